@@ -1,0 +1,1 @@
+"""Daybreak plans a microgrid's day ahead."""

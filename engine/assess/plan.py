@@ -1,0 +1,124 @@
+"""A plan: the schedule, what it means, and what it was made from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+from pydantic import AwareDatetime, Field
+
+from engine.forecast.schema import Forecast, SourceNote
+from engine.records import Finding, Record
+from engine.risk.schema import Window
+from engine.site.schema import Site
+from engine.site.settings import Method
+from engine.site.state import State
+
+PLAN_FORMAT = 1
+Progress = Callable[[float, str], None]
+"""Told the share done and what is being done."""
+
+
+class Indices(Record):
+    eens_kwh: float
+    critical_eens_kwh: float
+    wsi: float
+    wsi_mean: float
+    weakest_bus: str
+    security_energy_kwh: float
+    flexibility_held_kwh: float
+    flexibility_used_kwh: float
+    loss_kwh: float
+    v_min_pu: float
+    v_max_pu: float
+    voltage_deviation_pu: float
+    """The mean distance from 1.0 pu, over live buses and steps."""
+    critical_survival_hours: float | None
+    """The shortest over all start hours. None for a site with no critical load, and in a draft."""
+
+
+class Readiness(Record):
+    """This plan against one that ignores the weather, both met by the same outage probabilities."""
+
+    cash_cost: float
+    """What being ready adds to the day's cash cost."""
+    eens_saved_kwh: float
+    critical_eens_saved_kwh: float
+    lost_load_saved: float
+    """The value of that energy."""
+
+
+class Iteration(Record):
+    lower: float
+    upper: float
+    seconds: float
+
+
+class Summary(Record):
+    format_version: int = PLAN_FORMAT
+    id: str
+    created: AwareDatetime
+    kind: Literal["manual", "morning", "replan", "what_if"] = "manual"
+    parent: str | None = None
+    """The plan that this one varies or replaces."""
+    changes: tuple[str, ...] = ()
+    """What differs from the parent and why, in sentences."""
+    site: str
+    timezone: str
+    start: AwareDatetime
+    end: AwareDatetime
+    step_minutes: int
+    method: Method
+    status: Literal["optimal", "time_limit", "unproven", "draft"]
+    """`optimal`: the gap asked for is proven. A `draft` is audited but not yet assessed, and is never stored."""
+    gap: float | None
+    seconds: float
+    timings: dict[str, float] = Field(default_factory=dict)
+    """Seconds by stage."""
+    currency: str
+    cash_cost: float
+    """Of the published schedule, with no outage."""
+    objective: float
+    cash_costs: dict[str, float]
+    """The parts of `cash_cost`."""
+    other_costs: dict[str, float]
+    """Not cash: expected lost load, and incentives earned (negative)."""
+    incentive_cash_cost: float | None = None
+    """What following the incentives adds to the cash cost."""
+    verdict: str
+    indices: Indices
+    readiness: Readiness | None = None
+    """None where the weather changes nothing."""
+    storm_risk: Literal["none", "window", "unknown"]
+    windows: tuple[Window, ...]
+    findings: tuple[Finding, ...]
+    sources: tuple[SourceNote, ...]
+    iterations: tuple[Iteration, ...] = ()
+    worst_case: str | None = None
+    """For `robust` and `contingency`: the worst case found, and how it was searched for."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`tables` holds the five of a Schedule, by their names there, and these.
+
+    devices also has flex_up_kw and flex_down_kw; buses also has voltage_low_pu and voltage_high_pu, over the cases.
+    steps: time, buy_per_mwh, sell_per_mwh, marginal_per_mwh, position_kw (NaN unless the site trades), cash_cost,
+        failure_rate, outage_probability, outage_hours, eens_kwh, critical_eens_kwh, islanded, wsi, weakest_bus,
+        loss_kw, security_kw, spring_load_up_kw, spring_load_down_kw. EENS is by the step in which the outage starts.
+    survival: time, critical_hours, critical_at_least, all_hours, all_at_least, smooth, changeover_short_kw, leader.
+        A row for each start hour; `..._at_least` where the look-ahead ends first. Empty in a draft.
+    contingencies (that method only): rank, element, kind, time, hours, critical_unserved_kwh, unserved_kwh,
+        voltage_deviation_pu, loading, cost.
+    worst_case (`robust` only): time, load, price, renewable, ev (each −1, 0 or 1), islanded.
+    """
+
+    summary: Summary
+    site: Site
+    forecast: Forecast
+    state: State
+    tables: dict[str, pd.DataFrame]
+
+    @property
+    def id(self) -> str:
+        return self.summary.id

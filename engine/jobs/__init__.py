@@ -1,0 +1,1 @@
+"""The morning run, re-plans and notices."""

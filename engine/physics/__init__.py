@@ -1,0 +1,1 @@
+"""The AC flow and the audit. Nothing here knows of the optimisation."""

@@ -1,0 +1,212 @@
+"""site.toml: every key, its default and its range."""
+
+from datetime import time
+from typing import Literal
+from zoneinfo import available_timezones
+
+from pydantic import AwareDatetime, Field, field_validator, model_validator
+
+from engine.records import Record
+from engine.site.operations import Notices, Schedule
+from engine.site.sources import Sources, Tariff
+
+SITE_FORMAT = 1
+Method = Literal["hsro", "deterministic", "stochastic", "robust", "contingency"]
+Dimension = Literal["price", "load", "reactive", "pv", "wind"]
+
+
+class Grid(Record):
+    bus: str | None = None
+    """The bus of the grid connection. Default: the first in buses.csv."""
+    voltage_pu: float = Field(1.0, ge=0.8, le=1.2)
+    import_limit_kw: float | None = Field(None, ge=0)
+    export_limit_kw: float | None = Field(None, ge=0)
+    rating_kva: float | None = Field(None, gt=0)
+    """The station's apparent-power rating."""
+    min_power_factor: float = Field(0.0, ge=0, le=1)
+    """The lowest power factor at the station; 0 for none."""
+    reactive_price_per_mvarh: float = Field(0.0, ge=0)
+    demand_charge_per_kw: float = Field(0.0, ge=0)
+    """Paid on import above the month's peak so far."""
+    month_peak_kw: float = Field(0.0, ge=0)
+    """The month's peak so far, where no measured or carried state gives it."""
+    trades: bool = False
+    """Whether the site takes a day-ahead position and pays for deviating from it."""
+    deviation_factor: float = Field(0.2, ge=0)
+    """Deviations are priced at p ± this × |p|."""
+    gate_closure: time = time(12)
+    """Local time at which tomorrow's position is fixed."""
+
+
+class Correlation(Record):
+    between: tuple[Dimension, Dimension]
+    value: float = Field(gt=-1, lt=1)
+
+
+class Uncertainty(Record):
+    price: float | None = Field(None, ge=0, le=1)
+    """Relative standard deviation of the forecast. Unset: the measured error, else a default. So too the next four."""
+    load: float | None = Field(None, ge=0, le=1)
+    reactive: float | None = Field(None, ge=0, le=1)
+    pv: float | None = Field(None, ge=0, le=1)
+    wind: float | None = Field(None, ge=0, le=1)
+    estimated_factor: float = Field(2.0, ge=1)
+    """How much wider the price spread is in hours whose price is estimated."""
+    correlations: tuple[Correlation, ...] = ()
+    ev_sigma: float = Field(0.0, ge=0, lt=1)
+    """σ: chargers are planned this share weaker, and vehicles as needing this share more energy."""
+    ev_delta: float = Field(0.0, ge=0, lt=1)
+    """δ: the tolerance that gives some of σ back."""
+    ev_delta_past_ratings: bool = False
+    """Let δ exceed σ and so pass the ratings. For studies only."""
+    samples: int = Field(1000, ge=2, le=5000)
+    """Days sampled by the `stochastic` method."""
+    kept: int = Field(10, ge=1, le=200)
+    """Days kept by backward reduction."""
+    seed: int = Field(0, ge=0)
+
+
+class Robust(Record):
+    load_budget: int = Field(6, ge=0)
+    """Hours in which the load may be at a bound. So too the next two."""
+    price_budget: int = Field(6, ge=0)
+    renewable_budget: int = Field(6, ge=0)
+    ev_budget: int = Field(0, ge=0)
+    """Hours in which chargers may be weaker, and arriving vehicles emptier, by `ev_deviation`."""
+    load_deviation: float = Field(0.1, ge=0, le=1)
+    price_deviation: float = Field(0.1, ge=0, le=1)
+    renewable_deviation: float = Field(0.2, ge=0, le=1)
+    ev_deviation: float = Field(0.1, ge=0, lt=1)
+    islanding: Literal["weather", "reliability", "none"] = "weather"
+    extension_hours: int = Field(2, ge=0, le=24)
+    """Weather set: the hours by which an outage may extend a window, before and after together."""
+    outage_hours: int = Field(4, ge=0, le=24)
+    """Reliability set: Γ, the longest outage, starting at any time."""
+    search: Literal["auto", "local", "exact"] = "auto"
+    """How the worst case over the budgets is found. `auto` is exact on small sites."""
+
+
+class ManualWindow(Record):
+    start: AwareDatetime
+    end: AwareDatetime
+    probability: float = Field(gt=0, lt=1)
+    """That the grid fails at some time inside it."""
+    reason: str = "Entered by the operator"
+
+    @model_validator(mode="after")
+    def _in_order(self) -> "ManualWindow":
+        if self.end <= self.start:
+            raise ValueError("the end must come after the start")
+        return self
+
+
+class Islanding(Record):
+    use_weather: bool = True
+    """False: the weather and alerts raise no failure rate. Windows entered here still do."""
+    outages_per_year: float = Field(1.5, gt=0, le=8760)
+    """The grid's failure rate in calm weather."""
+    calm_gust_m_s: float = Field(15.0, ge=0)
+    gust_rates: tuple[tuple[float, float], ...] = ((20.0, 0.005), (26.0, 0.05), (33.0, 0.25))
+    """Pairs of gust (m/s) and failures per hour, interpolated on a log scale. Uncalibrated."""
+    thunder_rate: float = Field(0.02, ge=0)
+    freezing_rain_rate: float = Field(0.05, ge=0)
+    alert_rates: dict[Literal["minor", "moderate", "severe", "extreme", "unknown"], float] = Field(
+        default={"minor": 0.002, "moderate": 0.015, "severe": 0.05, "extreme": 0.25, "unknown": 0.015}
+    )
+    """Failures per hour under an official alert, by its severity."""
+    gust_factor: float = Field(1.5, ge=1)
+    """Gust over mean wind, where gusts are missing."""
+    window_rate: float = Field(0.01, gt=0)
+    """A window opens where the failure rate passes this."""
+    repair_hours: float = Field(5.0, gt=0, le=24)
+    windows: tuple[ManualWindow, ...] = ()
+    min_branch_probability: float = Field(0.002, ge=0, le=1)
+    """Outage starts less likely than this, per hour, are assessed but hold no reserve."""
+    ride_through_hours: float = Field(0.0, ge=0, le=24)
+    """Hours for which critical load must last at any time, storm or not."""
+    survival_hours: int = Field(12, ge=1, le=24)
+    """How far survival looks ahead."""
+    instant_trip_share: float = Field(0.0, ge=0, le=1)
+    """The share of ordinary load and charging that relays drop the moment the grid is lost."""
+    v_min_pu: float = Field(0.9, ge=0.7, le=1)
+    """In an island load is shed to keep this, or the bus's own band if that is wider. So too the next."""
+    v_max_pu: float = Field(1.1, ge=1, le=1.3)
+
+    @field_validator("gust_rates")
+    @classmethod
+    def _rising(cls, pairs: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+        gusts = [gust for gust, _ in pairs]
+        if not pairs or gusts != sorted(set(gusts)) or any(rate <= 0 for _, rate in pairs):
+            raise ValueError("give pairs of gust and rate, with rising gusts and rates above 0")
+        return pairs
+
+
+class LostLoad(Record):
+    critical_per_kwh: float = Field(20.0, gt=0)
+    ordinary_per_kwh: float = Field(2.0, gt=0)
+
+    @model_validator(mode="after")
+    def _critical_first(self) -> "LostLoad":
+        if self.critical_per_kwh < self.ordinary_per_kwh:
+            raise ValueError("critical load must be worth at least as much as ordinary load")
+        return self
+
+
+class Incentives(Record):
+    flexibility_per_mwh: float = Field(0.0, ge=0)
+    security_per_mwh: float = Field(0.0, ge=0)
+
+
+class Security(Record):
+    voltage_deviation_weight: float = Field(0.0, ge=0)
+    """Cost per bus and hour of 1 pu away from 1.0."""
+    wsi_floor: float = Field(0.0, ge=0, lt=1)
+    spinning_reserve_share: float = Field(0.0, ge=0, le=1)
+    """Headroom of running generators, as a share of the load."""
+
+
+class Adjust(Record):
+    """Changes to the forecast and the equipment, as a what-if makes them."""
+
+    load_scale: float = Field(1.0, ge=0, le=10)
+    price_scale: float = Field(1.0, ge=0, le=100)
+    devices_out: tuple[str, ...] = ()
+
+
+class Solver(Record):
+    method: Method = "hsro"
+    strategy: Literal["decomposed", "whole"] = "decomposed"
+    gap: float = Field(0.005, ge=0, le=0.5)
+    """The proven gap at which to stop, relative to gross cost."""
+    time_limit_seconds: float = Field(120.0, gt=0)
+    threads: int = Field(2, ge=1, le=64)
+
+
+class Settings(Record):
+    format_version: int = SITE_FORMAT
+    name: str = Field(min_length=1, max_length=200)
+    timezone: str
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-180, le=180)
+    currency: str = Field("EUR", min_length=1, max_length=8)
+    step_minutes: Literal[60, 30, 15] = 60
+    grid: Grid = Grid()
+    tariff: Tariff = Tariff()
+    sources: Sources = Sources()
+    uncertainty: Uncertainty = Uncertainty()
+    robust: Robust = Robust()
+    islanding: Islanding = Islanding()
+    lost_load: LostLoad = LostLoad()
+    incentives: Incentives = Incentives()
+    security: Security = Security()
+    adjust: Adjust = Adjust()
+    solver: Solver = Solver()
+    schedule: Schedule = Schedule()
+    notices: Notices = Notices()
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, zone: str) -> str:
+        if zone not in available_timezones():
+            raise ValueError("not a known time zone; use a name such as Europe/Amsterdam")
+        return zone

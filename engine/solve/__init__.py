@@ -1,0 +1,1 @@
+"""HiGHS, the decomposition and the methods."""

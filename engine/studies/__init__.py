@@ -1,0 +1,1 @@
+"""Sweeps, stress tests and backtests."""
