@@ -1,12 +1,167 @@
 """The [tariff] and [sources] tables of site.toml."""
 
+import re
+from datetime import time
+from typing import Annotated, Literal, Self
+from urllib.parse import parse_qsl, urlsplit
+
+from pydantic import Field, field_validator, model_validator
+
 from engine.records import Record
+
+Kind = Literal["prices", "load", "weather", "sessions", "alerts"]
+Feed = Literal["open-meteo", "nws", "entsoe", "energy-charts", "nyiso"]
+Price = Annotated[float, Field(ge=-1e9, le=1e9)]
+
+KINDS: tuple[Kind, ...] = ("prices", "load", "weather", "sessions", "alerts")
+FEED_KINDS: dict[Feed, Kind] = {
+    "open-meteo": "weather",
+    "nws": "alerts",
+    "entsoe": "prices",
+    "energy-charts": "prices",
+    "nyiso": "prices",
+}
+# The prefix keeps a site file from sending any other part of the environment to a server.
+SECRET_PLACEHOLDER = re.compile(r"\$\{(DAYBREAK_FEED_[A-Z0-9_]+)\}")
+_SECRET_PARAMETER = re.compile(r"token|key$|secret|passw|signature|^sig$|^auth|^appid$", re.IGNORECASE)
+
+
+class TariffPeriod(Record):
+    """Hours of the local clock with their own prices. Where periods overlap, the later one wins."""
+
+    months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = Field(tuple(range(1, 13)), min_length=1)
+    days: str = Field("1234567", pattern=r"^[1-7]{1,7}$")
+    """The weekdays on which it starts; 1 is Monday."""
+    start: time = time(0)
+    end: time = time(0)
+    """On the next day if not after `start`."""
+    price_per_mwh: Price | None = None
+    import_adder_per_mwh: Price | None = None
+    export_price_per_mwh: Price | None = None
+
+    @model_validator(mode="after")
+    def _sets_a_price(self) -> Self:
+        if self.price_per_mwh is None and self.import_adder_per_mwh is None and self.export_price_per_mwh is None:
+            raise ValueError("a period needs price_per_mwh, import_adder_per_mwh or export_price_per_mwh")
+        return self
 
 
 class Tariff(Record):
-    import_adder_per_mwh: float = 0.0
-    export_price_per_mwh: float | None = None
+    price_per_mwh: Price | None = None
+    """The energy price outside every period, for a site with no source of prices."""
+    import_adder_per_mwh: Price = 0.0
+    """Network charges and taxes on each MWh bought."""
+    export_price_per_mwh: Price | None = None
+    """Paid for each MWh sold. Unset: the energy price plus `export_adder_per_mwh`."""
+    export_adder_per_mwh: Price = 0.0
+    """Negative for a fee."""
+    periods: tuple[TariffPeriod, ...] = ()
+
+    @property
+    def sets_prices(self) -> bool:
+        return self.price_per_mwh is not None or any(period.price_per_mwh is not None for period in self.periods)
+
+
+class Source(Record):
+    """Where one kind of input comes from, and how to read it where the data does not say."""
+
+    file: str | None = Field(None, min_length=1)
+    """Relative to the site's folder."""
+    feed: Feed | None = None
+    url: str | None = None
+    """Any address that returns a layout that Daybreak reads. With `feed`: another address for that service."""
+    zone: str | None = None
+    """A price feed's bidding zone, such as NL or N.Y.C."""
+    select: str | None = None
+    """The column, zone or node to take from data that holds several."""
+    timezone: str | None = None
+    """The zone of time stamps that state none."""
+    unit: str | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    stale_hours: float | None = Field(None, gt=0)
+    """The age from which it is reported as stale."""
+
+    @field_validator("url")
+    @classmethod
+    def _no_secret(cls, url: str | None) -> str | None:
+        if url is None:
+            return None
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+            raise ValueError("give an address that starts with https:// or http://")
+        if "${" in SECRET_PLACEHOLDER.sub("", url) or "${" in parts.netloc:
+            raise ValueError("only variables named DAYBREAK_FEED_... can be used, and only in the path or query")
+        written_out = any(
+            _SECRET_PARAMETER.search(name) and not SECRET_PLACEHOLDER.fullmatch(value)
+            for name, value in parse_qsl(parts.query)
+        )
+        if written_out or "@" in parts.netloc:
+            raise ValueError(
+                "the address holds a secret, which every plan would store; "
+                "put it in the environment and write ${DAYBREAK_FEED_KEY} in its place"
+            )
+        return url
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if self.file and (self.feed or self.url):
+            raise ValueError("give a file, or a feed or url, not both")
+        if self.feed and FEED_KINDS[self.feed] == "prices" and not self.zone:
+            raise ValueError(f"the feed {self.feed} needs a zone")
+        return self
+
+    @property
+    def is_set(self) -> bool:
+        return bool(self.file or self.feed or self.url)
+
+
+class PriceSource(Source):
+    exchange_rate: float | None = Field(None, gt=0)
+    """Units of the site's currency for one of the source's."""
+
+
+class LoadSource(Source):
+    scale: float = Field(1.0, gt=0)
+    """Multiplies the readings, as for a meter's ratio or a borrowed profile."""
+
+
+class SessionSource(Source):
+    """A charger log seldom says these things, so they are assumed."""
+
+    lot: str | None = None
+    """The lot that the log is of. Default: the site's only lot."""
+    capacity_kwh: float = Field(60.0, gt=0)
+    departure_soc: float = Field(0.9, gt=0, le=1)
+    v2g: bool = False
+    """Whether these drivers allow discharge, in a lot that can."""
+
+
+class AlertSource(Source):
+    areas: tuple[str, ...] = ()
+    """The site's area names or codes, for alerts that carry no outline."""
 
 
 class Sources(Record):
-    pass
+    example: Literal["storm", "calm", "off"] = "off"
+    """Generate whichever of prices, load and weather has no source."""
+    prices: PriceSource = PriceSource()
+    load: LoadSource = LoadSource()
+    weather: Source = Source()
+    sessions: SessionSource = SessionSource()
+    alerts: AlertSource = AlertSource()
+    contact: str = Field("", pattern=r"^[ -~]*$")
+    """An e-mail or web address, sent to services that ask who is calling."""
+    timeout_seconds: float = Field(15.0, gt=0, le=300)
+    """For each attempt to fetch."""
+    retries: int = Field(2, ge=0, le=5)
+
+    @model_validator(mode="after")
+    def _feeds_fit(self) -> Self:
+        for kind in KINDS:
+            feed = self.of(kind).feed
+            if feed and FEED_KINDS[feed] != kind:
+                raise ValueError(f"the feed {feed} gives {FEED_KINDS[feed]}, not {kind}")
+        return self
+
+    def of(self, kind: Kind) -> Source:
+        return getattr(self, kind)
