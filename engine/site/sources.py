@@ -73,11 +73,15 @@ class Source(Record):
     zone: str | None = None
     """A price feed's bidding zone, such as NL or N.Y.C."""
     select: str | None = None
-    """The column, zone or node to take from data that holds several."""
+    """The zone, node or meter to take from data that holds several."""
+    column: str | None = None
     timezone: str | None = None
     """The zone of time stamps that state none."""
     unit: str | None = None
     date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    stamps: Literal["start", "end"] | None = None
+    """Which end of its interval a time stamp marks."""
     stale_hours: float | None = Field(None, gt=0)
     """The age from which it is reported as stale."""
 
