@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from flask import current_app, g
 
+from engine.paths import example_site_dir
+
 if TYPE_CHECKING:
-    from engine.jobs.loop import Loop
-    from engine.jobs.queue import JobQueue
-    from engine.site.schema import Site
+    from engine.jobs.service import Service
     from engine.store import Store
 
 Role = Literal["viewer", "operator"]
@@ -25,20 +25,21 @@ MAX_UPLOAD_BYTES = 48 * 2**20
 
 @dataclass(frozen=True)
 class Context:
-    site_dir: Path
-    store: Store
-    queue: JobQueue
-    loop: Loop
-    overrides: Mapping[str, object] = field(default_factory=dict)
-    """From `--set`."""
-    example: bool = False
-    """The site is the bundled example, whose folder must not be written to."""
+    service: Service
+    """The job queue and the morning loop."""
 
-    def load_site(self) -> Site:
-        """The site as it is on disk now."""
-        from engine.site.loading import load_site
+    @property
+    def store(self) -> Store:
+        return self.service.store
 
-        return load_site(self.site_dir, self.overrides)
+    @property
+    def site_dir(self) -> Path:
+        return Path(self.service.site_folder)
+
+    @property
+    def example(self) -> bool:
+        """The site is the bundled example, whose folder must not be written to."""
+        return self.site_dir.resolve() == example_site_dir()
 
 
 @dataclass(frozen=True)
