@@ -1,0 +1,56 @@
+"""The append-only record of who did what."""
+
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+
+from engine.store.disk import Disk, append_line, read_lines, signature
+from engine.store.schema import Act
+
+APPROVED, ADOPTED = "approved", "adopted"
+
+
+class Journal:
+    """A decision is its line in the record, so the two cannot disagree. Other acts go in a file for each month."""
+
+    def __init__(self, disk: Disk) -> None:
+        self._folder = disk.folder / "record"
+        self._decisions = self._folder / "decisions.jsonl"
+        self._cached: tuple[object, dict[tuple[str, str], Act]] = (None, {})
+
+    def decide(self, act: Act) -> None:
+        _append(self._decisions, act)
+
+    def note(self, act: Act) -> None:
+        _append(self._folder / f"{act.time:%Y-%m}.jsonl", act)
+
+    def decisions(self) -> dict[tuple[str, str], Act]:
+        """The latest, by action and plan."""
+        seen = signature(self._decisions)
+        cached = self._cached
+        if seen != cached[0]:
+            cached = self._cached = seen, {(act.action, act.subject): act for act in _read(self._decisions)}
+        return cached[1]
+
+    def latest(self, limit: int) -> list[Act]:
+        acts: list[Act] = []
+        for month in sorted(self._folder.glob("????-??.jsonl"), reverse=True):
+            if len(acts) >= limit:
+                break
+            acts += reversed(_read(month))
+        acts += reversed(_read(self._decisions))
+        return sorted(acts, key=lambda act: act.time, reverse=True)[:limit]
+
+
+def _append(path: Path, act: Act) -> None:
+    append_line(path, asdict(act) | {"time": act.time.isoformat()})
+
+
+def _read(path: Path) -> list[Act]:
+    acts = []
+    for line in read_lines(path):
+        try:
+            acts.append(Act(**line | {"time": datetime.fromisoformat(line["time"])}))
+        except (KeyError, TypeError, ValueError):
+            continue
+    return acts

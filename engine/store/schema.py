@@ -1,0 +1,88 @@
+"""The small records that a store hands out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING, Any
+
+from pydantic import AwareDatetime
+
+from engine.records import Record
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def utc(moment: datetime | None = None) -> datetime:
+    """The moment in UTC; the present if None."""
+    return datetime.now(UTC) if moment is None else moment.astimezone(UTC)
+
+
+@dataclass(frozen=True)
+class Act:
+    """One line of the record."""
+
+    time: datetime
+    who: str
+    action: str
+    subject: str = ""
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A plan as it is listed, without opening its tables."""
+
+    id: str
+    created: datetime
+    kind: str
+    parent: str | None
+    site: str
+    timezone: str
+    start: datetime
+    end: datetime
+    step_minutes: int
+    method: str
+    status: str
+    gap: float | None
+    seconds: float
+    currency: str
+    cash_cost: float
+    eens_kwh: float
+    critical_survival_hours: float | None
+    windows: int
+    verdict: str
+    stored: datetime
+    overrides: dict[str, Any] = field(default_factory=dict)
+    """The settings in which it departs from the site's folder."""
+    approval: Act | None = None
+    adoption: Act | None = None
+
+    def covers(self, now: datetime) -> bool:
+        """A plan made from the next step covers the minutes until then, so that it is the one under review."""
+        imminent = self.created < self.start <= self.created + timedelta(minutes=self.step_minutes)
+        return (self.created if imminent else self.start) <= now < self.end
+
+
+class RunStatus(Record):
+    """How the unattended runs are doing."""
+
+    last_success: AwareDatetime | None = None
+    failure: str | None = None
+    """Why the last run made no plan."""
+    failed_at: AwareDatetime | None = None
+    failures: int = 0
+    """In a row."""
+    retry_at: AwareDatetime | None = None
+    watched_at: AwareDatetime | None = None
+    watch_failure: str | None = None
+    notice_failure: str | None = None
+
+
+@dataclass(frozen=True)
+class Study:
+    kind: str
+    id: str
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
