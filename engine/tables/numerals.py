@@ -1,0 +1,53 @@
+"""Numbers as locales spell them."""
+
+import numpy as np
+import pandas as pd
+
+
+def _spelling(decimal: str, thousands: str) -> str:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    pattern = rf"[-+]?(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+    return pattern.replace(r"\d", "[0-9]")
+
+
+_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+
+
+def tidy(cells: pd.Series) -> pd.Series:
+    """Without what spreadsheets put around a number: currency signs, odd spaces, and other forms of minus."""
+    if not cells.str.contains(r"[^0-9.,-]|[0-9]-").any():
+        return cells
+    for pattern, plain in (
+        ('^="(.*)"$', r"\1"),
+        ("^'", ""),
+        ("[\xa0\u202f\u2009]", " "),
+        ("’", "'"),
+        ("[−–]", "-"),
+        (r"^([-(]?)[$€£] ?([-0-9])", r"\1\2"),
+        ("([0-9]) ?[$€£]$", r"\1"),
+        (r"^\(([0-9.,' ]+)\)$", r"-\1"),
+        ("^([0-9.,' ]+)-$", r"-\1"),
+    ):
+        cells = cells.str.replace(pattern, plain, regex=True)
+    return cells
+
+
+def unclear(cells: pd.Series) -> pd.Series:
+    """Cells such as 1.234, which both marks can read."""
+    return cells.str.fullmatch(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+
+
+def shown_mark(cells: pd.Series) -> str | None:
+    """The decimal mark of most of the cells that only one mark can read."""
+    dot, comma = (cells.str.fullmatch(_SPELLINGS[mark]) for mark in ".,")
+    dots, commas = (dot & ~comma).sum(), (comma & ~dot).sum()
+    return None if not dots + commas else "." if dots >= commas else ","
+
+
+def to_floats(cells: pd.Series, mark: str) -> pd.Series:
+    """NaN where a cell is no number with this decimal mark."""
+    valid = cells.str.fullmatch(_SPELLINGS[mark])
+    plain = cells[valid].str.replace("[, ']" if mark == "." else "[. ']", "", regex=True).str.replace(",", ".")
+    values = np.full(len(cells), np.nan)
+    values[valid.to_numpy()] = plain.to_numpy(dtype=object).astype(float)
+    return pd.Series(values, index=cells.index)
