@@ -120,6 +120,11 @@ class Store:
     def adopt(self, plan_id: str, who: str, now: datetime | None = None) -> Act:
         """Make a what-if, or an earlier plan, the newest."""
         self._plans.check(plan_id)
+        operating = self.operating(now)
+        if self.entry(plan_id).end <= utc(now) and operating and operating.covers(utc(now)):
+            raise refuse(
+                f"Plan {plan_id} has ended, so it cannot replace {operating.id}", "Run the what-if on that one"
+            )
         with self.disk.writing():
             self._journal.decide(act := Act(utc(now), who, ADOPTED, plan_id))
         log.info("%r adopted plan %s", who, plan_id)

@@ -94,7 +94,8 @@ def still_counting(readings: Iterable[State]) -> list[State]:
     """Oldest first, without those that later ones have replaced in full."""
     kept: list[State] = []
     covered: set[tuple[str, object]] = set()
-    for reading in reversed(sorted(readings, key=lambda reading: utc(reading.time))):
+    # Of two with one time stamp, the one that came last counts.
+    for reading in sorted(readings, key=lambda reading: utc(reading.time))[::-1]:
         if not subjects(reading) <= covered:
             kept.insert(0, reading)
             covered |= subjects(reading)
