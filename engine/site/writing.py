@@ -1,0 +1,233 @@
+"""Makes and edits site folders. Nothing is written unless the whole site is valid afterwards."""
+
+import os
+import re
+import shutil
+import textwrap
+import threading
+import tomllib
+import uuid
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from datetime import time
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from engine.errors import DaybreakError, InputError, Problem, refuse
+from engine.paths import example_site_dir
+from engine.records import Record
+from engine.site import template
+from engine.site.draft import SETTINGS_FILE, TABLES, Draft, Row
+from engine.site.equipment import Bus
+from engine.site.importers import import_network
+from engine.site.loading import read_draft, settings_text, unplaced
+from engine.site.overrides import override, plain, set_key, with_siblings
+from engine.site.schema import Site
+from engine.site.sheets import read_rows, write_rows
+from engine.site.validation import validate, zone_of
+from engine.site.values import suggest
+
+_EDITING = threading.Lock()
+_COMMENTED_HEADER = re.compile(r"^# ?\[\[?[a-z_.]+\]\]? *(#.*)?$", re.MULTILINE)
+_MASK = "commented-out-"
+
+
+def init_site(
+    folder: Path | str,
+    network: Path | str | None = None,
+    single_bus: bool = False,
+    overrides: Mapping[str, object] | None = None,
+) -> Site:
+    """Write a new site: the example, an imported feeder, or one meter. Other files in the folder are left alone."""
+    folder, overrides = Path(folder), overrides or {}
+    if network is not None and single_bus:
+        raise refuse("--network and --single-bus exclude each other", "Give one of them")
+    if network is None and not single_bus:
+        source = example_site_dir()
+        draft = read_draft(source)
+        files = {path.name: path.read_bytes() for path in sorted(source.iterdir()) if path.is_file()}
+        text = settings_text(source)
+    else:
+        text, draft = _new_site(folder, network)
+        files = {}
+    override(draft, overrides)
+    draft.problems += unplaced(draft)
+    draft.folder = folder.resolve()
+    site = validate(draft)
+    files |= _changed_files(draft, text, overrides, [table for table in TABLES if f"{table}.csv" not in files])
+    # site.toml goes last: until it is there, the folder is no site.
+    files.pop(SETTINGS_FILE, None)
+    if not os.path.lexists(folder / ".gitignore"):
+        files[".gitignore"] = template.IGNORED.encode()
+    _create(folder, files | {SETTINGS_FILE: _edited(text, overrides).encode()})
+    return site
+
+
+def save_table(folder: Path | str, table: str, rows: Iterable[Record | Mapping[str, object]]) -> Site:
+    """Replace one table. The user's own columns stay with the rows that stay."""
+    if table not in TABLES:
+        raise refuse(f"A site has no table {table}", suggest(table, TABLES, f"Use one of {', '.join(TABLES)}"))
+    with _EDITING:
+        draft = read_draft(Path(folder))
+        before = draft.rows(table)
+        if table not in draft.tables:
+            raise InputError(*draft.problems)
+        with suppress(InputError):
+            validate(draft)  # fills in the records, by which the old rows are recognised
+        draft.problems = [problem for problem in draft.problems if not _in_a_row_of(problem, table)]
+        draft.tables[table] = [Row(table, _cells(row), number) for number, row in enumerate(rows, 2)]
+        site = validate(draft)
+        _carry_notes(before, draft.tables[table])
+        _replace(Path(folder), _changed_files(draft, "", {}, [table]))
+    return site
+
+
+def set_keys(folder: Path | str, overrides: Mapping[str, object]) -> Site:
+    """Write overrides into the site's files, keeping comments. None removes a key."""
+    with _EDITING:
+        draft = read_draft(Path(folder), overrides)
+        draft.problems += unplaced(draft)
+        site = validate(draft)
+        _replace(Path(folder), _changed_files(draft, settings_text(Path(folder)), overrides, []))
+    return site
+
+
+def _new_site(folder: Path, network: Path | str | None) -> tuple[str, Draft]:
+    keys: dict[str, object] = {"name": folder.resolve().name[:200] or "My site"}
+    tables: dict[str, list[Row]] = {table: [] for table in TABLES}
+    if network is None:
+        notes = [template.ONE_METER_NOTE]
+        tables["buses"] = [Row.of("buses", Bus(bus="meter", kv=0.4, load_kw=100, load_kvar=0, critical_kw=0))]
+    else:
+        imported = import_network(network)
+        notes = [f"The feeder is from {Path(network).name}. {template.IMPORT_NOTE}", *imported.notes]
+        tables = Draft.of(imported.site).tables
+        keys |= {"grid.bus": imported.site.grid_bus, "grid.voltage_pu": imported.site.settings.grid.voltage_pu}
+    printable = ("".join(c if c.isprintable() else " " for c in note) for note in notes)
+    comment = "".join(f"# {line}\n" for note in printable for line in textwrap.wrap(note, 112))
+    text = _edited(template.NEW_SITE.replace("format_version", f"#\n{comment}format_version", 1), keys)
+    return text, Draft(tomllib.loads(text), tables)
+
+
+def _cells(row: Record | Mapping[str, object]) -> dict[str, Any]:
+    given = row.model_dump(exclude_unset=True) if isinstance(row, Record) else row
+    cells = {column: value.strip() if isinstance(value, str) else plain(value) for column, value in given.items()}
+    return {column: value for column, value in cells.items() if value not in (None, "")}
+
+
+def _in_a_row_of(problem: Problem, table: str) -> bool:
+    return problem.file == f"{table}.csv" and problem.place.startswith("row")
+
+
+def _carry_notes(before: list[Row], after: list[Row]) -> None:
+    """Unchanged rows are matched first, then changed ones by name. Outages share names, so they must be unchanged."""
+    for identity in (lambda row: row.record, lambda row: id(row) if row.table == "outages" else row.name):
+        left: dict[object, list[Row]] = {}
+        for row in before:
+            if row.notes:
+                left.setdefault(identity(row), []).append(row)
+        for row in after:
+            if not row.notes and (matches := left.get(identity(row))):
+                match = matches.pop(0)
+                row.notes, match.notes = match.notes, {}
+
+
+def _changed_files(draft: Draft, text: str, overrides: Mapping[str, object], tables: list[str]) -> dict[str, bytes]:
+    touched = {key.partition(".")[0] for key in overrides}
+    files = {}
+    for table in TABLES:
+        if table in touched or table in tables:
+            data = files[f"{table}.csv"] = write_rows(table, draft.tables[table], zone_of(draft))
+            problems: list[Problem] = []
+            names = [row.name for row in read_rows(table, data, zone_of(draft), problems)]
+            if problems or names != [row.name for row in draft.tables[table]]:
+                cause = "The table would not read back as it was given"
+                raise InputError(Problem(cause, "Use plain names, without line breaks", f"{table}.csv"), *problems)
+    if touched - set(TABLES):
+        files[SETTINGS_FILE] = _edited(text, overrides).encode()
+    return files
+
+
+def _edited(text: str, overrides: Mapping[str, object]) -> str:
+    # A header that is commented out counts as a real one meanwhile. Else a new key would land below it, and change
+    # tables on the day that it is uncommented.
+    masked = _COMMENTED_HEADER.sub(lambda header: f"[{_MASK}{header.start()}]{header[0]}", text)
+    document, expected = tomlkit.parse(masked), tomllib.loads(text)
+    for key, value in overrides.items():
+        if key.partition(".")[0] not in TABLES:
+            for step, item in with_siblings(expected, key, _for_toml(plain(value))):
+                set_key(document, step, item)
+                set_key(expected, step, item)
+    edited = re.sub(rf"\[{_MASK}\d+\]", "", tomlkit.dumps(document))
+    with suppress(ValueError):
+        if _pruned(tomllib.loads(edited)) == _pruned(expected):
+            return edited
+    raise refuse("The file's layout is one that cannot be edited safely", "Make the change by hand", SETTINGS_FILE)
+
+
+def _pruned(value: Any) -> Any:
+    """An empty table means the same as none."""
+    if not isinstance(value, dict):
+        return value
+    return {key: item for key in value if (item := _pruned(value[key])) != {}}
+
+
+def _for_toml(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _for_toml(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list):
+        return [_for_toml(item) for item in value]
+    return value.replace(microsecond=0) if isinstance(value, time) else value
+
+
+def _create(folder: Path, files: dict[str, bytes]) -> None:
+    if os.path.lexists(folder) and not os.path.isdir(folder):
+        raise refuse("This is a file, and a site is a folder", "Choose another name", folder)
+    if taken := [name for name in reversed(files) if os.path.lexists(folder / name)]:
+        raise refuse(f"It already holds {taken[0]}, and nothing is overwritten", "Choose another folder", folder)
+    new_folders = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+    written = []
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, data in files.items():
+            with (folder / name).open("xb") as stream:
+                written.append(folder / name)
+                stream.write(data)
+    except BaseException as error:
+        for path in written:
+            path.unlink(missing_ok=True)
+        for path in new_folders:
+            with suppress(OSError):
+                path.rmdir()
+        if isinstance(error, OSError):
+            cause = f"The site cannot be written: {error.strerror}"
+            raise refuse(cause, "Choose another folder, or check its permissions", folder) from None
+        raise
+
+
+def _replace(folder: Path, files: dict[str, bytes]) -> None:
+    """Every file is on the disk in full before the first takes its place, so a reader never sees half of one."""
+    if folder.resolve() == example_site_dir().resolve():
+        raise refuse("The bundled example cannot be changed", "Make your own copy with `daybreak init DIR`")
+    staged = {}
+    try:
+        for name, data in files.items():
+            target = (folder / name).resolve()
+            temporary = staged[target] = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
+            with temporary.open("xb") as stream:
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():
+                shutil.copymode(target, temporary)
+        for target, temporary in staged.items():
+            os.replace(temporary, target)
+    except OSError as error:
+        remedy = "Check the folder's permissions and free space, and close the file in other programs"
+        raise DaybreakError(f"The site in {folder} cannot be changed: {error.strerror}. {remedy}.") from None
+    finally:
+        for temporary in staged.values():
+            with suppress(OSError):
+                temporary.unlink()
