@@ -1,0 +1,95 @@
+"""The flexibility and security incentives, for springs, their loads and vehicles."""
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.model.assets.spring_load import reach
+from engine.model.assets.storage import band_kwh
+from engine.model.assets.vehicles import charger_kw
+from engine.model.day import Day, Setting
+from engine.model.network import column
+from engine.model.program import Sheet
+from engine.model.step import Model, decision, given
+
+
+def equations(m: Model, day: Day) -> None:
+    if not day.settings.incentives.flexibility_per_mwh:
+        return
+    stores, stays = day.site.storage, day.stays
+    for kind, index in (("store", m.stores), ("stay", m.stays)):
+        for name in ("up_kw", "down_kw"):
+            m.add_component(f"{kind}_{name}", decision(index))
+        for name in ("most_in_kw", "most_out_kw", "least_kwh", "most_kwh"):
+            m.add_component(f"{kind}_{name}", given(index))
+    m.stay_behind_kwh = decision(m.stays)
+
+    def held(kind: str, i: int, side: int, energy: Model, into: float, out: float) -> Model:
+        def own(name: str) -> Model:
+            return m.component(f"{kind}_{name}")[i]
+
+        power = own("discharge_kw") - own("charge_kw")
+        return (
+            power + own("up_kw") <= own("most_out_kw"),
+            own("down_kw") - power <= own("most_in_kw"),
+            energy - float(day.hours / out) * own("up_kw") >= own("least_kwh"),
+            energy + float(day.hours * into) * own("down_kw") <= own("most_kwh"),
+        )[side]
+
+    @m.Constraint(m.stores, range(4))
+    def flexibility_of_store(m: Model, i: int, side: int) -> Model:
+        """Only what the converter and the energy could really give for a step is held."""
+        return held("store", i, side, m.store_kwh[i], *stores[i].losses[:2])
+
+    @m.Constraint(m.stays, range(4))
+    def flexibility_of_vehicle(m: Model, s: int, side: int) -> Model:
+        """A vehicle must also still reach its target."""
+        energy = m.track_kwh[stays.track[s]] + m.stay_behind_kwh[s]
+        return held("stay", s, side, energy, stays.charge_efficiency[s], stays.discharge_efficiency[s])
+
+
+def least_kwh(setting: Setting) -> Array:
+    """By step and stay: the energy from which full charging just reaches the target."""
+    day, stays = setting.day, setting.day.stays
+    gain = charger_kw(setting) * stays.charge_efficiency * day.hours
+    return np.maximum(stays.target_kwh - (gain.sum(axis=0) - gain.cumsum(axis=0)), stays.floor_kwh)
+
+
+def fill(sheet: Sheet, setting: Setting) -> None:
+    day, case = setting.day, setting.case
+    site, stays, trunk = day.site, day.stays, not case.outage
+    is_spring = np.arange(len(site.storage)) >= len(site.batteries)
+    is_vehicle = stays.hub < len(site.lots)
+
+    security = trunk * day.settings.incentives.security_per_mwh / 1000 * day.hours
+    for out, into, counts in (
+        ("store_discharge_kw", "store_charge_kw", is_spring),
+        ("stay_discharge_kw", "stay_charge_kw", is_vehicle),
+        ("spring_lower_kw", "spring_raise_kw", True),
+    ):
+        sheet.price("security", out, -security * counts)
+        sheet.price("security", into, security * counts)
+    sheet.price("security", "renewable_kw", -security)
+
+    reward = day.settings.incentives.flexibility_per_mwh / 1000 * day.hours
+    if not reward:
+        return
+    power = setting.usable(site.storage) * np.minimum(column(site.storage, "power_kw"), column(site.storage, "kva"))
+    floor, ceiling = band_kwh(day)
+    start, chargers = setting.start.store_kwh, charger_kw(setting)
+    limits = {
+        "store": (power, power, np.minimum(floor, start), np.maximum(ceiling, start)),
+        "stay": (chargers, chargers * stays.v2g, least_kwh(setting), stays.capacity_kwh),
+    }
+    for kind, values in limits.items():
+        for name, value in zip(("most_in_kw", "most_out_kw", "least_kwh", "most_kwh"), values, strict=True):
+            sheet.give(f"{kind}_{name}", value)
+        for name in ("up_kw", "down_kw"):
+            sheet.price("flexibility", f"{kind}_{name}", -reward)
+    sheet.only(trunk & is_spring, "store_up_kw", "store_down_kw", "flexibility_of_store")
+    plugged = trunk & is_vehicle & (stays.share[case.span] > 0)
+    sheet.only(plugged, "stay_up_kw", "stay_down_kw", "stay_behind_kwh", "flexibility_of_vehicle")
+    # A vehicle that cannot reach its target holds nothing, and earns nothing by pretending.
+    sheet.price("targets", "stay_behind_kwh", 2 * reward / day.hours)
+    # What a spring's load can give up and down together is the same wherever it is set.
+    ordinary = setting.ordinary_kw[:, day.network.buses_of(site.springs)] * setting.usable(site.springs)
+    sheet.constants["flexibility"] = -trunk * reward * float((ordinary * sum(reach(day))).sum())

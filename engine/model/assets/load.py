@@ -1,0 +1,72 @@
+"""Load: what is shed, by class, and what is shifted."""
+
+import numpy as np
+
+from engine.model.day import Day, Setting
+from engine.model.network import column
+from engine.model.program import Sheet
+from engine.model.step import Model, before, decision, given, indices, scaled
+
+SHIFTING = ("shift_down_kw", "shift_up_kw", "shift_owed_kwh")
+
+
+def equations(m: Model, day: Day) -> None:
+    m.load_kw, m.load_kvar, m.ordinary_kw = given(m.buses), given(m.buses), given(m.buses)
+    m.critical_shed_kw, m.ordinary_shed_kw = decision(m.buses), decision(m.buses)
+    m.shiftable = indices(len(day.site.shiftable_loads))
+    for name in SHIFTING:
+        m.add_component(name, decision(m.shiftable))
+    bus_of = day.network.buses_of(day.site.shiftable_loads)
+    # Ordinary load that is off, by bus: a spring cannot turn it down again.
+    m.ordinary_off_kw = [m.ordinary_shed_kw[b] for b in m.buses]
+
+    for b in m.buses:
+        m.p_kw[b].append(-m.load_kw[b])
+        m.q_kvar[b].append(-m.load_kvar[b])
+        lessen(m, b, m.critical_shed_kw[b])
+        lessen(m, b, m.ordinary_shed_kw[b])
+    for i, b in enumerate(bus_of):
+        lessen(m, b, m.shift_down_kw[i])
+        lessen(m, b, m.shift_up_kw[i], -1)
+        m.ordinary_off_kw[b] = m.ordinary_off_kw[b] + m.shift_down_kw[i]
+
+    @m.Constraint(m.shiftable)
+    def load_shift_balance(m: Model, i: int) -> Model:
+        """What is put off is owed; a case ends owing nothing."""
+        moved = (m.shift_down_kw[i] - m.shift_up_kw[i]) * day.hours
+        return m.shift_owed_kwh[i] == before(m.shift_owed_kwh[i]) + moved
+
+    @m.Constraint(m.shiftable)
+    def load_shift_or_shed(m: Model, i: int) -> Model:
+        """No load is both put off and shed."""
+        return m.ordinary_off_kw[bus_of[i]] <= m.ordinary_kw[bus_of[i]]
+
+
+def lessen(m: Model, bus: int, kw: Model, sign: int = 1) -> None:
+    """Take power off a bus's load, at its power factor."""
+    m.p_kw[bus].append(sign * kw)
+    m.q_kvar[bus].append(sign * scaled(kw, "kvar_per_kw", bus))
+
+
+def fill(sheet: Sheet, setting: Setting) -> None:
+    day, case, dark = setting.day, setting.case, ~setting.topology.live
+    sheet.give("load_kw", setting.load_kw)
+    sheet.give("load_kvar", setting.load_kvar)
+    sheet.give("ordinary_kw", setting.ordinary_kw)
+    sheet.profile("kvar_per_kw", day.kvar_per_kw[case.span])
+    lost = day.settings.lost_load
+    sheet.only(day.critical_share > 0, "critical_shed_kw")
+    sheet.bound("critical_shed_kw", setting.critical_kw * dark, setting.critical_kw)
+    sheet.bound("ordinary_shed_kw", setting.ordinary_kw * dark, setting.ordinary_kw)
+    sheet.price("lost_critical_load", "critical_shed_kw", lost.critical_per_kwh * day.hours)
+    sheet.price("lost_load", "ordinary_shed_kw", lost.ordinary_per_kwh * day.hours)
+
+    loads = day.site.shiftable_loads
+    movable = setting.ordinary_kw[:, day.network.buses_of(loads)] * setting.usable(loads)
+    sheet.only(not case.outage, *SHIFTING, "load_shift_balance", "load_shift_or_shed")
+    sheet.bound("shift_down_kw", 0, movable * column(loads, "down_share"))
+    sheet.bound("shift_up_kw", 0, movable * column(loads, "up_share"))
+    owed = np.where(setting.last_step, 0, np.inf)
+    sheet.bound("shift_owed_kwh", -owed, owed)
+    sheet.price("shifting", "shift_down_kw", column(loads, "cost_per_kwh") * day.hours)
+    sheet.price("tie_break", "shift_down_kw", day.penalties.tie_per_kwh * day.hours)

@@ -1,0 +1,124 @@
+"""EV lots, vehicle by vehicle, and elastic loads."""
+
+import numpy as np
+from pyomo.core import Constraint
+
+from engine.arrays import Array
+from engine.model.assets.storage import waste_per_kwh
+from engine.model.day import Day, Setting
+from engine.model.network import column
+from engine.model.program import Sheet
+from engine.model.step import Model, before, decision, given, indices
+
+REACTIVE = ("lot_give_kvar", "lot_take_kvar")
+
+
+def equations(m: Model, day: Day) -> None:
+    stays, lots = day.stays, day.site.lots
+    m.stays, m.tracks, m.lots = indices(len(stays.hub)), indices(stays.tracks), indices(len(lots))
+    for name in ("stay_charge_kw", "stay_discharge_kw", "stay_short_kwh", "stay_elsewhere_kwh"):
+        m.add_component(name, decision(m.stays))
+    m.track_kwh, m.track_gain_kwh = decision(m.tracks), given(m.tracks)
+    m.lot_give_kvar, m.lot_take_kvar, m.lot_chargers_kva = decision(m.lots), decision(m.lots), given(m.lots)
+    members = [np.flatnonzero(stays.hub == hub).tolist() for hub in range(len(stays.hubs))]
+    track_starts = np.searchsorted(stays.track, np.arange(stays.tracks + 1))
+
+    hub_kw = [sum(m.stay_discharge_kw[s] - m.stay_charge_kw[s] for s in own) for own in members]
+    for i, b in enumerate(day.network.buses_of(stays.hubs)):
+        if i < len(lots):
+            hub_kw[i] = hub_kw[i] - lots[i].loss_per_kvar * (m.lot_give_kvar[i] + m.lot_take_kvar[i])
+            m.q_kvar[b].append(m.lot_give_kvar[i] - m.lot_take_kvar[i])
+        m.p_kw[b].append(hub_kw[i])
+
+    @m.Constraint(m.tracks)
+    def vehicle_energy_balance(m: Model, k: int) -> Model:
+        """A vehicle's energy follows its charger, what it arrives with, and its trips."""
+        charged = sum(
+            float(stays.charge_efficiency[s] * day.hours) * m.stay_charge_kw[s]
+            - float(day.hours / stays.discharge_efficiency[s]) * m.stay_discharge_kw[s]
+            + m.stay_elsewhere_kwh[s]
+            for s in range(track_starts[k], track_starts[k + 1])
+        )
+        return m.track_kwh[k] == before(m.track_kwh[k]) + m.track_gain_kwh[k] + charged
+
+    @m.Constraint(m.stays)
+    def vehicle_target(m: Model, s: int) -> Model:
+        """It leaves with its energy, or pays."""
+        return m.track_kwh[stays.track[s]] + m.stay_short_kwh[s] >= float(stays.planned_kwh[s])
+
+    @m.Constraint(m.lots)
+    def lot_reactive_room(m: Model, i: int) -> Model:
+        """Each charger keeps |P| + |Q| within its rating. Being linear, the lot's sum can always be shared out."""
+        busy = sum(m.stay_charge_kw[s] + m.stay_discharge_kw[s] for s in members[i])
+        return busy + m.lot_give_kvar[i] + m.lot_take_kvar[i] <= m.lot_chargers_kva[i]
+
+    @m.Constraint(m.lots)
+    def lot_limit(m: Model, i: int) -> Model:
+        """The lot keeps the limit of its connection."""
+        limit = lots[i].limit_kw
+        return (-limit, hub_kw[i], limit) if limit else Constraint.Skip
+
+
+def charger_kw(setting: Setting) -> Array:
+    """By step and stay: the mean power that its charger can give."""
+    stays, case = setting.day.stays, setting.case
+    strength = stays.planned_kw * np.where(stays.hub < len(setting.day.site.lots), case.charger_scale[case.span, None], 1)
+    return stays.share[case.span] * strength * setting.usable(stays.hubs)[:, stays.hub]
+
+
+def scheduled(setting: Setting) -> Array:
+    """By stay. In an outage charging stops, and only vehicles that can feed back, with a known energy, take part."""
+    stays, case = setting.day.stays, setting.case
+    inside = (stays.last >= case.start) & (stays.first < case.stop)
+    return inside & stays.v2g & ((stays.first < case.start) | ~stays.linked) if case.outage else inside
+
+
+def fill(sheet: Sheet, setting: Setting) -> None:
+    day, case = setting.day, setting.case
+    stays, lots, prices = day.stays, day.site.lots, day.penalties
+    step = np.arange(case.start, case.stop)[:, None]
+    taking_part = scheduled(setting)
+    plugged = (stays.share[case.span] > 0) & taking_part
+    power = charger_kw(setting)
+    sheet.only(plugged, "stay_charge_kw")
+    sheet.only(plugged & stays.v2g, "stay_discharge_kw")
+    sheet.bound("stay_charge_kw", 0, power)
+    sheet.bound("stay_discharge_kw", 0, power)
+    wear = np.r_[column(lots, "wear_per_kwh"), np.zeros(len(day.site.elastic_loads))][stays.hub]
+    sheet.price("wear", "stay_discharge_kw", wear * day.hours)
+    sheet.price("tie_break", "stay_discharge_kw", 10 * prices.tie_per_kwh * day.hours)
+    # At equal prices, sooner is safer.
+    sheet.price("tie_break", "stay_charge_kw", prices.tie_per_kwh * day.hours * (step - case.start) * day.hours / 4)
+
+    def by_track(values: Array, how: np.ufunc = np.add) -> Array:
+        return how.reduceat(values, np.flatnonzero(~stays.linked), axis=-1) if stays.tracks else values
+
+    arriving = plugged & (step == stays.first)
+    arrival_kwh = stays.start_kwh * np.where(stays.linked, 1, case.arrival_scale[stays.first])
+    there_before = by_track(taking_part & (stays.first < case.start), np.logical_or)
+    begun = by_track((step >= stays.first) & taking_part, np.logical_or)
+    unfinished = by_track((step <= stays.last) & taking_part, np.logical_or)
+    floor = by_track(plugged * np.minimum(stays.floor_kwh, arrival_kwh), np.maximum)
+    sheet.only(begun & unfinished, "track_kwh", "vehicle_energy_balance")
+    sheet.start("track_kwh", setting.start.track_kwh, there_before)
+    sheet.bound(
+        "track_kwh",
+        np.minimum(floor, np.where(there_before, setting.start.track_kwh, np.inf)),
+        by_track(stays.capacity_kwh, np.maximum),
+    )
+    sheet.give("track_gain_kwh", by_track(arriving * np.where(stays.linked, -stays.trip_kwh, arrival_kwh)))
+    # A vehicle that left short must have found the energy for its trip somewhere.
+    sheet.only(arriving & stays.linked, "stay_elsewhere_kwh")
+    sheet.price("targets", "stay_elsewhere_kwh", prices.last_per_kwh)
+
+    leaving = plugged & (step == np.minimum(stays.last, case.stop - 1)) & (not case.outage)
+    sheet.only(leaving, "stay_short_kwh", "vehicle_target")
+    sheet.price("targets", "stay_short_kwh", prices.vehicle_per_kwh)
+
+    in_lot = stays.hub[:, None] == np.arange(len(lots))
+    occupied = (stays.share[case.span] @ in_lot > 0) & (column(lots, "reactive") > 0)
+    sheet.only(occupied, *REACTIVE, "lot_reactive_room")
+    sheet.give("lot_chargers_kva", power @ in_lot)
+    for name in REACTIVE:
+        waste = column(lots, "loss_per_kvar") * waste_per_kwh(setting)
+        sheet.price("tie_break", name, (prices.tie_per_kwh + waste) * day.hours)

@@ -1,0 +1,159 @@
+"""Everything that the equations need, prepared once for a plan."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.forecast.schema import Forecast
+from engine.model.network import Network, Topology, column
+from engine.model.stays import lay_stays
+from engine.risk.cases import Case, forecast_case
+from engine.site.equipment import Device
+from engine.site.schema import Site
+from engine.site.state import GeneratorState, State
+
+
+@dataclass(frozen=True)
+class Start:
+    """The equipment at a case's first moment."""
+
+    store_kwh: Array
+    fuel_kwh: Array
+    on: Array
+    hours: Array
+    """For how long each generator has been on, or off."""
+    generator_kw: Array
+    """NaN where unknown."""
+    track_kwh: Array
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """The prices of soft limits. Their order decides what gives way first."""
+
+    tie_per_kwh: float
+    """Too small to change a decision that matters."""
+    store_per_kwh: float
+    """A store under its end target, or outside its band for an hour."""
+    vehicle_per_kwh: float
+    band_per_pu_h: float
+    last_per_kwh: float
+    """Above all lost load: for what must not happen at all."""
+
+
+class Day:
+    def __init__(self, site: Site, forecast: Forecast, state: State, ev_margin: float = 0.0) -> None:
+        self.site, self.forecast, self.state, self.settings = site, forecast, state, site.settings
+        self.hours, self.steps = forecast.step_hours, forecast.steps
+        self.network = Network(site)
+        self.base = forecast_case(site, forecast, state)
+        self.stays = lay_stays(site, forecast, state, ev_margin)
+
+        nominal_kw, nominal_kvar = column(site.buses, "load_kw"), column(site.buses, "load_kvar")
+        share = nominal_kw / nominal_kw.sum() if nominal_kw.sum() else np.arange(len(nominal_kw)) == self.network.root
+        total = forecast.series[["load_kw", "load_kvar"]].to_numpy(float) * self.settings.adjust.load_scale
+        self.load_kw = total[:, :1] * share
+        self.load_kvar = total[:, 1:] * (nominal_kvar / nominal_kvar.sum() if nominal_kvar.sum() else share)
+        self.kvar_per_kw = np.divide(
+            self.load_kvar, self.load_kw, out=np.zeros_like(self.load_kw), where=self.load_kw > 1e-6
+        )
+        self.critical_share = column(site.buses, "critical_kw") / np.maximum(nominal_kw, 1e-9)
+
+    @cached_property
+    def size_kw(self) -> float:
+        """The site's scale, for tolerances."""
+        return max(float(np.abs(self.load_kw).sum(axis=1).max()), self.ceiling_kw / 50, 1.0)
+
+    @cached_property
+    def ceiling_kw(self) -> float:
+        """More than could ever cross the connection."""
+        site = self.site
+        devices = sum(unit.p_max_kw for unit in site.generators) + sum(unit.kva for unit in site.storage)
+        devices += self.base.available_kw.sum(axis=1).max() + (self.stays.share @ self.stays.planned_kw).max()
+        shunts = np.hypot(column(site.buses, "shunt_kw"), column(site.buses, "shunt_kvar")).sum()
+        return float(5 * (np.hypot(self.load_kw, self.load_kvar).sum(axis=1).max() + devices + shunts) + 1)
+
+    @cached_property
+    def start(self) -> Start:
+        site, state = self.site, self.state
+        status = [
+            state.generators.get(unit.name, GeneratorState(on=unit.initially_on, hours=unit.initial_hours))
+            for unit in site.generators
+        ]
+        fuel = zip(site.generators, column(site.generators, "fuel_kwh"), strict=True)
+        return Start(
+            store_kwh=np.array([state.energy_kwh.get(s.name, s.initial_soc * s.capacity_kwh) for s in site.storage]),
+            fuel_kwh=np.array([state.energy_kwh.get(unit.name, on_hand) for unit, on_hand in fuel]),
+            on=column(status, "on"),
+            hours=column(status, "hours"),
+            generator_kw=column(status, "p_kw", np.nan),
+            track_kwh=self.stays.start_kwh[~self.stays.linked],
+        )
+
+    @cached_property
+    def penalties(self) -> Penalties:
+        lost = self.settings.lost_load
+        prices = np.abs([self.base.buy_per_kwh, self.base.sell_per_kwh])
+        vehicle = max(0.9 * lost.ordinary_per_kwh, 3 * prices.max())
+        return Penalties(
+            tie_per_kwh=1e-4 * max(prices.mean(), 1e-2 * lost.ordinary_per_kwh),
+            store_per_kwh=vehicle / 2,
+            vehicle_per_kwh=vehicle,
+            band_per_pu_h=0.8 * lost.ordinary_per_kwh / self._band_relief_pu_per_kw(),
+            last_per_kwh=5 * max(lost.critical_per_kwh, vehicle),
+        )
+
+    def _band_relief_pu_per_kw(self) -> float:
+        """The most that shedding 1 kW lifts the buses at risk, summed: priced below this, a band sheds no load."""
+        network, peak = self.network, int(self.load_kw.sum(axis=1).argmax())
+        path = network.path.astype(float)
+        shared_r, shared_x = (path * network.r) @ path.T, (path * network.x) @ path.T
+        drop = 1.3 * (shared_r @ self.load_kw[peak] + shared_x @ self.load_kvar[peak])
+        room = self.settings.grid.voltage_pu - drop - column(self.site.buses, "v_min_pu")
+        at_risk = (room < 0.01) & path.any(axis=1)
+        relief = shared_r + shared_x * self.kvar_per_kw[peak]
+        return float(max(relief[at_risk].sum(axis=0).max(), relief.max(), 1e-3 / self.size_kw))
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One case of a day, with what follows from it."""
+
+    day: Day
+    case: Case
+    topology: Topology
+    start: Start
+
+    @cached_property
+    def load_kw(self) -> Array:
+        """By step and bus. Generation that cannot be controlled stops on a dark bus."""
+        load = (self.day.load_kw * self.case.load_scale[:, None])[self.case.span]
+        return np.where(self.topology.live, load, np.maximum(load, 0))
+
+    @cached_property
+    def load_kvar(self) -> Array:
+        load = (self.day.load_kvar * self.case.kvar_scale[:, None])[self.case.span]
+        return np.where(self.topology.on_grid | (self.topology.live & (self.load_kw <= 0)), load, self._in_step)
+
+    @property
+    def _in_step(self) -> Array:
+        # Off the grid reactive load follows active load, so that shedding a bus leaves nothing behind.
+        return self.load_kw * self.day.kvar_per_kw[self.case.span]
+
+    @cached_property
+    def critical_kw(self) -> Array:
+        return np.maximum(self.load_kw, 0) * self.day.critical_share
+
+    @cached_property
+    def ordinary_kw(self) -> Array:
+        return np.maximum(self.load_kw, 0) - self.critical_kw
+
+    @property
+    def last_step(self) -> Array:
+        return (np.arange(self.case.steps) == self.case.steps - 1)[:, None]
+
+    def usable(self, devices: tuple[Device, ...]) -> Array:
+        """By step and device: in service, on a bus that can be live."""
+        return self.case.up(d.name for d in devices) & self.topology.live[:, self.day.network.buses_of(devices)]

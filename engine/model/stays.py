@@ -1,0 +1,187 @@
+"""Vehicles' stays and elastic loads, laid on the time grid.
+
+An elastic load is a stay on a charger that loses nothing. Stays joined by trips share one track of energy.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from engine.arrays import Array
+from engine.forecast.schema import STAY_COLUMNS, Forecast
+from engine.model.network import column
+from engine.site.equipment import ElasticLoad, Lot
+from engine.site.schema import Site
+from engine.site.state import State
+
+
+@dataclass(frozen=True)
+class Stays:
+    """Arrays are by stay, and `share` by step and stay."""
+
+    table: pd.DataFrame
+    hubs: tuple[Lot | ElasticLoad, ...]
+    hub: Array
+    track: Array
+    share: Array
+    first: Array
+    last: Array
+    linked: Array
+    """It arrives with what it last left with, less `trip_kwh`."""
+    trip_kwh: Array
+    capacity_kwh: Array
+    floor_kwh: Array
+    start_kwh: Array
+    target_kwh: Array
+    """Due when it leaves, or at the plan's end if that comes first."""
+    planned_kwh: Array
+    """The target with the margin for σ and δ."""
+    planned_kw: Array
+    """The charger's rating, less that margin."""
+    v2g: Array
+    charge_efficiency: Array
+    discharge_efficiency: Array
+    assumed: tuple[str, ...]
+    """Vehicles already plugged in, whose energy nobody gave."""
+    unplaced: tuple[str, ...]
+    """Vehicles in the state that have no stay, and too little to make one."""
+
+    @property
+    def tracks(self) -> int:
+        return int(self.track.max(initial=-1)) + 1
+
+
+def lay_stays(site: Site, forecast: Forecast, state: State, margin: float) -> Stays:
+    """`margin` is the share by which chargers are taken as weaker, and needs as greater."""
+    hubs = (*site.lots, *site.elastic_loads)
+    rows, assumed, unplaced = _with_state(forecast.stays.to_dict("records"), site, forecast, state)
+    table = pd.DataFrame([*rows, *_elastic_stays(site, forecast, state)], columns=[*STAY_COLUMNS, "start_kwh"])
+    for name in ("arrival", "departure"):
+        table[name] = pd.to_datetime(table[name], utc=True)
+    grid_end = forecast.times[-1] + forecast.step
+    inside = table["departure"].clip(upper=grid_end) > table["arrival"].clip(lower=forecast.start)
+    table = table[inside].sort_values(["vehicle", "arrival"]).reset_index(drop=True)
+
+    def numbers(name: str) -> Array:
+        return table[name].to_numpy(float, na_value=np.nan, copy=True)
+
+    arrives, leaves = (((table[n] - forecast.start) / forecast.step).to_numpy(float) for n in ("arrival", "departure"))
+    same_vehicle = (table["vehicle"] == table["vehicle"].shift()).to_numpy(bool)
+    # A vehicle that is back within the step in which it left plugs in at the next, if it stays that long.
+    next_step = np.ceil(np.roll(leaves, 1))
+    back_soon = same_vehicle & (arrives < next_step)
+    too_short = back_soon & (np.minimum(leaves, len(forecast.times)) <= next_step)
+    arrives = np.where(back_soon & ~too_short, next_step, arrives)
+    edges = np.arange(len(forecast.times))[:, None]
+    share = np.clip(np.minimum(edges + 1, leaves) - np.maximum(edges, arrives), 0, 1)
+
+    linked = same_vehicle & ~np.isnan(numbers("trip_kwh")) & ~too_short
+    trip = np.where(linked, numbers("trip_kwh"), 0.0)
+    start = numbers("start_kwh")
+    capacity = np.maximum(numbers("capacity_kwh"), start)
+    wanted = np.minimum(np.maximum(numbers("departure_kwh"), np.roll(trip, -1)), capacity)
+    start = np.where(linked, np.maximum(np.roll(wanted, 1) - trip, 0), start)
+    plugged = share[: forecast.steps].sum(axis=0)
+    due = np.minimum(plugged / (leaves - np.maximum(arrives, 0)), 1)
+    target = start + (wanted - start) * due
+
+    names = [hub.name for hub in hubs]
+    hub = np.array([names.index(name) for name in table["lot"]], int)
+    lossless = np.ones(len(site.elastic_loads))
+    into, out = (np.r_[column(site.lots, f"{way}_efficiency"), lossless][hub] for way in ("charge", "discharge"))
+    # The margin never costs a vehicle energy that its real charger could give.
+    margins = np.where(hub < len(site.lots), margin, 0.0)
+    need, charger = np.maximum(target - start, 0), numbers("charger_kw")
+    reach = charger * into * plugged * forecast.step_hours
+    strength = np.maximum(1 - margins, np.minimum(need / np.maximum(reach, 1e-9), 1))
+    extra = np.minimum(need * margins, np.maximum(reach * strength - need, 0))
+    return Stays(
+        table=table,
+        hubs=hubs,
+        hub=hub,
+        track=np.cumsum(~linked) - 1,
+        share=share,
+        first=(share > 0).argmax(axis=0),
+        last=len(share) - 1 - (share[::-1] > 0).argmax(axis=0),
+        linked=linked,
+        trip_kwh=trip,
+        capacity_kwh=capacity,
+        floor_kwh=np.minimum(numbers("min_kwh"), start),
+        start_kwh=start,
+        target_kwh=target,
+        planned_kwh=np.minimum(target + extra, capacity),
+        planned_kw=charger * strength,
+        v2g=table["v2g"].to_numpy(bool),
+        charge_efficiency=into,
+        discharge_efficiency=out,
+        assumed=tuple(assumed),
+        unplaced=tuple(unplaced),
+    )
+
+
+def _evenly(stay: dict[str, Any], now: pd.Timestamp) -> float:
+    """The energy by now, had it charged evenly since it arrived."""
+    done = (now - stay["arrival"]) / (stay["departure"] - stay["arrival"]) if stay["arrival"] < now else 0.0
+    return float(stay["arrival_kwh"] + max(stay["departure_kwh"] - stay["arrival_kwh"], 0) * min(done, 1))
+
+
+def _with_state(
+    rows: list[dict[str, Any]], site: Site, forecast: Forecast, state: State
+) -> tuple[list[dict[str, Any]], list[str], list[str]]:
+    now, lots = forecast.start, {lot.name: lot for lot in site.lots}
+    rows = [row for row in rows if row["lot"] in lots and row["departure"] > now]
+    waiting = dict(state.vehicles)
+    assumed, unplaced = [], []
+    for row in sorted(rows, key=lambda row: row["arrival"]):
+        row["start_kwh"] = _evenly(row, now)
+        row["v2g"] = bool(row["v2g"]) and lots[row["lot"]].v2g
+        if row["vehicle"] in waiting:
+            # It is plugged in now, even if it was expected later.
+            seen = waiting.pop(row["vehicle"])
+            told = seen.model_dump(exclude_none=True, exclude={"energy_kwh"} | (set() if seen.lot in lots else {"lot"}))
+            row.update(told, start_kwh=seen.energy_kwh, arrival=min(row["arrival"], now), trip_kwh=np.nan)
+        elif row["arrival"] < now:
+            assumed.append(row["vehicle"])
+    for name, seen in waiting.items():
+        if seen.lot not in lots or None in (seen.departure, seen.departure_kwh, seen.capacity_kwh):
+            unplaced.append(name)
+            continue
+        # Nobody has asked this driver, so the vehicle is only charged.
+        rows.append(
+            seen.model_dump(exclude={"energy_kwh"})
+            | {"vehicle": name, "arrival": now, "arrival_kwh": seen.energy_kwh, "start_kwh": seen.energy_kwh}
+            | {"min_kwh": 0.0, "charger_kw": lots[seen.lot].charger_kw, "v2g": False}
+        )
+    return rows, assumed, unplaced
+
+
+def _elastic_stays(site: Site, forecast: Forecast, state: State) -> list[dict[str, Any]]:
+    zone = site.settings.timezone
+    first, last = (time.tz_convert(zone).date() for time in (forecast.start, forecast.times[-1]))
+
+    def local(moment: datetime) -> pd.Timestamp:
+        return pd.Timestamp(moment).tz_localize(zone, ambiguous=True, nonexistent="shift_forward").tz_convert("UTC")
+
+    rows = []
+    for load in site.elastic_loads:
+        for offset in range(-1, (last - first).days + 1):
+            day = first + timedelta(days=offset)
+            row: dict[str, Any] = {
+                "vehicle": load.name,
+                "lot": load.name,
+                "arrival": local(datetime.combine(day, load.start)),
+                "departure": local(datetime.combine(day + timedelta(days=load.end <= load.start), load.end)),
+                "capacity_kwh": load.energy_kwh,
+                "arrival_kwh": 0.0,
+                "departure_kwh": load.energy_kwh,
+                "min_kwh": 0.0,
+                "charger_kw": load.max_kw,
+                "v2g": False,
+            }
+            begun = row["arrival"] < forecast.start
+            row["start_kwh"] = state.delivered_kwh.get(load.name, _evenly(row, forecast.start)) if begun else 0.0
+            rows.append(row)
+    return rows

@@ -1,0 +1,140 @@
+"""One time step, stated in Pyomo and compiled once into a template that any case repeats over its steps."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from engine.arrays import Array
+
+Model = Any
+"""A Pyomo ConcreteModel, whose components mypy cannot see."""
+_GIVEN = "given"
+
+
+def new_model() -> Model:
+    m = pyo.ConcreteModel()
+    m.alias = pyo.VarList()
+    m.aliased = {}
+    return m
+
+
+def indices(count: int) -> Any:
+    return pyo.Set(initialize=range(count))
+
+
+def decision(index: Any) -> Any:
+    """A variable, at least zero until a case bounds it."""
+    return pyo.Var(index)
+
+
+def given(index: Any) -> Any:
+    """A number that each case gives for each step."""
+    return pyo.Var(index, doc=_GIVEN)
+
+
+def before(variable: Any, steps: int = 1) -> Any:
+    """The variable some steps earlier. Before a case's start it is the given start value, else zero."""
+    return _alias(variable, steps, "", 0) if steps else variable
+
+
+def scaled(variable: Any, profile: str, item: int, steps_before: int = 0) -> Any:
+    """The variable times a coefficient that changes from step to step."""
+    return _alias(variable, steps_before, profile, item)
+
+
+def _alias(variable: Any, lag: int, profile: str, item: int) -> Any:
+    m = variable.model()
+    alias = m.alias.add()
+    m.aliased[id(alias)] = (variable, lag, profile, item)
+    return alias
+
+
+def facets(count: int) -> list[tuple[float, float]]:
+    """(a, b) with a·|P| + b·|Q| ≤ S for each side of a polygon inscribed in the circle, `count` to a quadrant."""
+    half = np.pi / 4 / count
+    angles = half * (2 * np.arange(count) + 1)
+    return list(zip((np.cos(angles) / np.cos(half)).tolist(), (np.sin(angles) / np.cos(half)).tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class Template:
+    """The step's matrix as entries, each with the lag and profile of its variable."""
+
+    columns: dict[str, slice]
+    givens: dict[str, slice]
+    rows: dict[str, slice]
+    row_item: Array
+    row_lower: Array
+    row_upper: Array
+    entry_row: Array
+    entry_column: Array
+    entry_lag: Array
+    entry_value: Array
+    profiled: dict[str, tuple[Array, Array]]
+    """By profile: its entries, and the item of the profile that each takes."""
+    given_matrix: sparse.csr_array
+
+    @property
+    def width(self) -> int:
+        return max(part.stop for part in self.columns.values())
+
+
+def compile_step(m: Model) -> Template:
+    columns: dict[str, slice] = {}
+    givens: dict[str, slice] = {}
+    column_of: dict[int, int] = {}
+    given_of: dict[int, int] = {}
+    for variable in m.component_objects(pyo.Var):
+        if variable is not m.alias:
+            spans, place = (givens, given_of) if variable.doc == _GIVEN else (columns, column_of)
+            spans[variable.name] = slice(len(place), len(place) + len(variable))
+            for one in variable.values():
+                place[id(one)] = len(place)
+
+    rows: dict[str, slice] = {}
+    bounds: list[tuple[int, float, float]] = []
+    entries: list[tuple[int, int, int, float]] = []
+    given_entries: list[tuple[int, int, float]] = []
+    profiled: dict[str, list[tuple[int, int]]] = {}
+    for constraint in m.component_objects(pyo.Constraint):
+        rows[constraint.name] = slice(len(bounds), len(bounds) + len(constraint))
+        for index, one in constraint.items():
+            lower, body, upper = one.to_bounded_expression(evaluate_bounds=True)
+            linear = generate_standard_repn(body, quadratic=False)
+            for term, value in zip(linear.linear_vars, linear.linear_coefs, strict=True):
+                variable, lag, profile, item = m.aliased.get(id(term), (term, 0, "", 0))
+                if id(variable) in given_of:
+                    given_entries.append((len(bounds), given_of[id(variable)], value))
+                    continue
+                if profile:
+                    profiled.setdefault(profile, []).append((len(entries), item))
+                entries.append((len(bounds), column_of[id(variable)], lag, value))
+            bounds.append(
+                (
+                    index[0] if isinstance(index, tuple) else index,
+                    -np.inf if lower is None else lower - linear.constant,
+                    np.inf if upper is None else upper - linear.constant,
+                )
+            )
+
+    item, row_lower, row_upper = map(np.array, zip(*bounds, strict=True))
+    row, column, lags, values = map(np.array, zip(*entries, strict=True))
+    given_row, given_column, given_value = zip(*given_entries, strict=True)
+    return Template(
+        columns=columns,
+        givens=givens,
+        rows=rows,
+        row_item=item,
+        row_lower=row_lower.astype(float),
+        row_upper=row_upper.astype(float),
+        entry_row=row,
+        entry_column=column,
+        entry_lag=lags,
+        entry_value=values.astype(float),
+        profiled={name: (np.array(pairs)[:, 0], np.array(pairs)[:, 1]) for name, pairs in profiled.items()},
+        given_matrix=sparse.csr_array((given_value, (given_row, given_column)), shape=(len(bounds), len(given_of))),
+    )

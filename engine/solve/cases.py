@@ -1,0 +1,162 @@
+"""All cases of a problem, each in its own solver, and what a decision costs over them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.model.build import Builder
+from engine.model.program import ABSENT, Rows
+from engine.risk.cases import Case
+from engine.solve.block import Block
+from engine.solve.branch import Branch, Met
+from engine.solve.highs import Solution
+from engine.solve.problem import Dispatch, Problem, Run, Solved
+
+# Prices of soft limits and tie-breaks are no cost to anyone, so they do not widen the gap's base.
+NOT_GROSS = ("limits", "targets", "tie_break", "reserve_tie_break", "displaced")
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What is decided now, as values of a trunk program's columns."""
+
+    on: Array
+    position_kw: Array
+    reserve_kwh: Array
+    """By column; zero where there is none."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    decision: Decision
+    trunk: list[Solution]
+    branches: list[Met]
+    value: float
+    gross: float
+
+
+class Cases:
+    """Each trunk block also carries an estimate of the branches' cost, held up by cuts that all blocks share."""
+
+    def __init__(self, builder: Builder, problem: Problem, run: Run) -> None:
+        self.builder, self.problem, self.run = builder, problem, run
+        self.weights = [weight for weight, _ in problem.trunk]
+        self._waiting = [case for _, case in problem.trunk[1:]]
+        self.lead = Block(builder.build(problem.trunk[0][1]), extra=len(problem.branches) + 1)
+        self._blocks = [self.lead]
+        self.program = program = self.lead.program
+        self.branches = [Branch(builder, case, program, weight) for weight, case in problem.branches]
+        self.weighted = len(self.branches)
+        """The branches from this one on are the outages of which the worst counts."""
+        self.estimates = program.width + np.arange(self.weighted + 1)
+        self.on = program.columns("on").ravel()
+        position = program.columns("position_kw").ravel()
+        self.position = position[position != ABSENT]
+        self._cut_once: set[int] = set()
+
+    @property
+    def blocks(self) -> list[Block]:
+        """Made late, so that they start from the lead's basis."""
+        self._blocks += [self.lead.twin(self.builder.build(case)) for case in self._waiting]
+        self._waiting = []
+        return self._blocks
+
+    def add_worst_day(self, case: Case) -> None:
+        self._waiting.append(case)
+        self.weights.append(0.0)
+        self.lead = self.blocks[-1]
+
+    def add_worst_outage(self, branch: Branch) -> None:
+        self.branches.append(branch)
+
+    def open(self, block: Block, on_lower: Array, on_upper: Array) -> None:
+        """Let a block choose its own reserves and commitment, with the branches' estimate in its cost."""
+        block.release()
+        block.bound(self.on, on_lower, on_upper)
+        block.cost[: self.program.width] = block.program.cost
+        block.cost[self.estimates] = 1
+        known = self.estimates[sorted(self._cut_once)]
+        block.bound(known, -np.inf, np.inf)
+        if self.problem.worst_outage == "possible":
+            block.bound(self.estimates[-1:], 0, np.inf)
+
+    def meet(self, x: Array) -> list[Met]:
+        """Solve the branches from a trunk's values, and learn a cut from each."""
+        met = self.run.each(lambda branch: branch.meet(x), self.branches)
+        for i, (branch, one) in enumerate(zip(self.branches, met, strict=True)):
+            slopes, own = branch.weight * one.slopes, min(i, self.weighted)
+            floor = branch.weight * one.value - slopes @ x[branch.links]
+            columns = np.r_[self.estimates[own], branch.links]
+            self.lead.cuts.append(Rows.of(columns, np.r_[1, -slopes], floor, np.inf, len(self.lead.cost)))
+            self._cut_once.add(own)
+        return met
+
+    def over_branches(self, values: list[float]) -> float:
+        weighted = [branch.weight * value for branch, value in zip(self.branches, values, strict=True)]
+        worst = weighted[self.weighted :] + [0.0] * (self.problem.worst_outage == "possible")
+        return sum(weighted[: self.weighted]) + max(worst, default=0.0)
+
+    def over_trunk(self, values: list[float]) -> float:
+        return max(values) if self.problem.worst_trunk else float(np.dot(self.weights, values))
+
+    def gross(self, block: Block, x: Array, met: list[Met]) -> float:
+        def size(block: Block, x: Array) -> float:
+            return sum(abs(cost) for name, cost in block.program.costs(x).items() if name not in NOT_GROSS)
+
+        sizes = [0 if b.case.critical_only else size(b.block, m.x) for b, m in zip(self.branches, met, strict=True)]
+        day = self.builder.day
+        return max(size(block, x) + self.over_branches(sizes), day.penalties.tie_per_kwh * day.size_kw * day.steps)
+
+    def decision(self, x: Array, met: list[Met]) -> Decision:
+        reserve = np.zeros(self.program.width)
+        for branch, one in zip(self.branches, met, strict=True):
+            needed = np.where(one.needed_kwh > branch.least_kwh + 1e-6, one.needed_kwh, 0)
+            reserve[branch.reserves] = np.maximum(reserve[branch.reserves], needed)
+        return Decision(np.round(x[self.on]), x[self.position], reserve)
+
+    def shortfall_prices(self) -> Array:
+        """By column: just more than a missing kWh of reserve could cost the branches."""
+        prices = np.zeros(self.program.width)
+        for branch in self.branches:
+            prices[branch.reserves] += 1.5 * branch.weight * self.builder.day.settings.lost_load.critical_per_kwh
+        return prices
+
+    def follow(self, block: Block, decision: Decision) -> Solution:
+        """A trunk case re-dispatched under a decision."""
+        self.open(block, decision.on, decision.on)
+        block.cost[self.estimates] = 0
+        block.bound(self.estimates, -np.inf, np.inf)
+        block.bound(self.position, decision.position_kw, decision.position_kw)
+        held = np.flatnonzero(decision.reserve_kwh)
+        return block.hold(held, decision.reserve_kwh[held] - 1e-7, self.shortfall_prices()[held])
+
+    def evaluate(self, decision: Decision, met: list[Met]) -> Outcome:
+        trunk = self.run.each(lambda block: self.follow(block, decision), self.blocks)
+        value = self.over_trunk([one.value for one in trunk]) + self.over_branches([one.value for one in met])
+        lead = self.blocks.index(self.lead)
+        return Outcome(decision, trunk, met, value, self.gross(self.lead, trunk[lead].x, met))
+
+    def with_median_position(self, outcome: Outcome) -> Outcome:
+        """Deviating costs the same either way, so the best position is near the median of the cases' flows."""
+        if not len(self.position) or len(outcome.trunk) == 1:
+            return outcome
+        flows = np.array(
+            [self.program.read(one.x, "import_kw") - self.program.read(one.x, "export_kw") for one in outcome.trunk]
+        )[..., 0]
+        median = np.quantile(flows, 0.5, axis=0, weights=np.array(self.weights) + 1e-12, method="inverted_cdf")
+        position = np.clip(median, self.program.lower[self.position], self.program.upper[self.position])
+        other = self.evaluate(replace(outcome.decision, position_kw=position), outcome.branches)
+        return min(outcome, other, key=lambda one: one.value)
+
+    def publish(self, decision: Decision) -> tuple[Solved, float]:
+        """The forecast's dispatch, settled finely, and what settling added to its cost."""
+        block, day = self._blocks[0], self.builder.day
+        rough = self.follow(block, decision)
+        steered = float(block.settler.steering() @ rough.x[: self.program.width])
+        fine = block.settle(solution=rough)
+        x = fine.x[: self.program.width]
+        balance = self.program.row_at[:, self.program.template.rows["feeder_active_balance"]][:, day.network.root]
+        value = fine.value - float(block.settler.steering() @ x)
+        solved = Solved(Dispatch(1.0, block.built, x), decision.reserve_kwh, fine.row_prices[balance] / day.hours, value)
+        return solved, value - (rough.value - steered)

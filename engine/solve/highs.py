@@ -1,0 +1,140 @@
+"""A linear program held in HiGHS, so that each solve starts from the last."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import highspy
+import numpy as np
+
+from engine.arrays import Array
+from engine.errors import DaybreakError
+from engine.model.program import Rows
+
+_Status = highspy.HighsModelStatus
+_DEVEX = 1
+
+
+class SolverError(DaybreakError):
+    pass
+
+
+class InfeasibleError(SolverError):
+    pass
+
+
+@dataclass(frozen=True)
+class Solution:
+    x: Array
+    value: float
+    bound: float
+    """Below `value` only for a program with integers."""
+    raw: Any
+
+    @cached_property
+    def reduced_costs(self) -> Array:
+        return np.array(self.raw.col_dual)
+
+    @cached_property
+    def row_prices(self) -> Array:
+        return np.array(self.raw.row_dual)
+
+
+class Lp:
+    def __init__(self, rows: Rows, lower: Array, upper: Array, cost: Array) -> None:
+        self._parts, self.lower, self.upper, self.cost = [rows], lower.copy(), upper.copy(), cost.copy()
+        self._highs = highspy.Highs()
+        # One thread each: cases run side by side instead, and a forked child of a threaded solver hangs.
+        self._options(output_flag=False, threads=1, simplex_dual_edge_weight_strategy=_DEVEX)
+        m, kinds = rows.matrix, np.zeros(self.width, np.int32)
+        shape = (self.width, len(rows), m.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0)
+        self._highs.passModel(*shape, cost, lower, upper, rows.lower, rows.upper, m.indptr, m.indices, m.data, kinds)
+
+    @property
+    def width(self) -> int:
+        return len(self.lower)
+
+    @property
+    def height(self) -> int:
+        return sum(map(len, self._parts))
+
+    @property
+    def rows(self) -> Rows:
+        return Rows.stack(self._parts, self.width)
+
+    def copy(self) -> "Lp":
+        return Lp(self.rows, self.lower, self.upper, self.cost)
+
+    def add_rows(self, rows: Rows) -> None:
+        m = rows.matrix
+        self._highs.addRows(len(rows), rows.lower, rows.upper, m.nnz, m.indptr[:-1], m.indices, m.data)
+        self._parts.append(rows)
+
+    def add_columns(self, cost: Array, upper: Array | float) -> Array:
+        added, lower, upper = self.width + np.arange(len(cost)), np.zeros(len(cost)), np.full(len(cost), upper, float)
+        none = np.zeros(0, np.int32)
+        self._highs.addCols(len(cost), cost, lower, upper, 0, np.zeros(len(cost), np.int32), none, np.zeros(0))
+        self.lower, self.upper, self.cost = np.r_[self.lower, lower], np.r_[self.upper, upper], np.r_[self.cost, cost]
+        return added
+
+    def set_bounds(self, columns: Array, lower: Array | float, upper: Array | float) -> None:
+        changed = columns[(self.lower[columns] != lower) | (self.upper[columns] != upper)]
+        self.lower[columns], self.upper[columns] = lower, upper
+        if len(changed):
+            self._highs.changeColsBounds(len(changed), changed, self.lower[changed], self.upper[changed])
+
+    def set_cost(self, cost: Array) -> None:
+        changed = np.flatnonzero(self.cost[: len(cost)] != cost)
+        if len(changed):
+            self.cost[changed] = cost[changed]
+            self._highs.changeColsCost(len(changed), changed, cost[changed])
+
+    def basis(self) -> Any:
+        return self._highs.getBasis()
+
+    def start_from(self, basis: Any) -> None:
+        self._highs.setBasis(basis)
+
+    def solve(self) -> Solution:
+        status = self._run()
+        if status not in (_Status.kOptimal, _Status.kInfeasible):
+            # A warm start can stall on bad numbers that a cold one never meets.
+            self._highs.clearSolver()
+            status = self._run()
+        if status != _Status.kOptimal:
+            raise self._failure(status)
+        return self._solution(integer=False)
+
+    def solve_integer(
+        self, integers: Array, seconds: float, gap: float = 1e-7, start: Array | None = None
+    ) -> Solution:
+        """The best found in the time, to an absolute gap. The program stays integer: call this on a copy."""
+        self._highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
+        self._options(time_limit=max(seconds, 0.05), mip_rel_gap=0.0, mip_abs_gap=gap)
+        if start is not None and len(integers):
+            self._highs.setSolution(len(integers), integers, start)
+        status = self._run()
+        found = self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        if status != _Status.kOptimal and not (found and len(integers)):
+            raise self._failure(status)
+        return self._solution(integer=len(integers) > 0)
+
+    def _options(self, **options: Any) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def _run(self) -> Any:
+        self._highs.run()
+        return self._highs.getModelStatus()
+
+    def _solution(self, integer: bool) -> Solution:
+        raw, info = self._highs.getSolution(), self._highs.getInfo()
+        value = info.objective_function_value
+        return Solution(np.array(raw.col_value), value, info.mip_dual_bound if integer else value, raw)
+
+    def _failure(self, status: Any) -> SolverError:
+        kind = InfeasibleError if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible) else SolverError
+        return kind(
+            f"The solver stopped without a schedule ({self._highs.modelStatusToString(status)}), so nothing was "
+            "published. Look for sizes or prices that are out of scale with `daybreak check`."
+        )

@@ -1,0 +1,33 @@
+"""The methods that weigh cases by their probability: `deterministic`, `hsro` and `stochastic`."""
+
+from engine.model.build import Builder
+from engine.risk.cases import Weighted
+from engine.risk.outages import forced_outages, grid_outages, likely, ride_through
+from engine.risk.sampling import reduced_cases
+from engine.risk.unscented import unscented_cases
+from engine.risk.windows import Risk
+from engine.solve.problem import Problem, Run, Solved
+from engine.solve.strategy import solve
+
+
+def deterministic(builder: Builder, risk: Risk, run: Run) -> Solved:
+    """The forecast alone. A ride-through rule is the site's demand and no guess, so it holds here too."""
+    day = builder.day
+    return solve(builder, Problem([(1.0, day.base)], ride_through(day.site, day.forecast, day.base)), run)
+
+
+def hsro(builder: Builder, risk: Risk, run: Run) -> Solved:
+    day = builder.day
+    return solve(builder, Problem(unscented_cases(day.site, day.forecast, day.base), branches(builder, risk)), run)
+
+
+def stochastic(builder: Builder, risk: Risk, run: Run) -> Solved:
+    day = builder.day
+    trunk = reduced_cases(day.site, day.forecast, day.base, day.load_kw.sum(axis=1))
+    return solve(builder, Problem(trunk, branches(builder, risk)), run)
+
+
+def branches(builder: Builder, risk: Risk) -> Weighted:
+    site, forecast, base = builder.day.site, builder.day.forecast, builder.day.base
+    possible = [*grid_outages(risk, base), *forced_outages(site, forecast, base)]
+    return [*likely(possible, site, forecast, risk), *ride_through(site, forecast, base)]

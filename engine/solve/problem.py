@@ -1,0 +1,78 @@
+"""What a method asks to have solved, and the answer."""
+
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Literal, TypeVar
+
+import pandas as pd
+
+from engine.arrays import Array
+from engine.model.build import Built
+from engine.risk.cases import Case, Weighted
+
+T, R = TypeVar("T"), TypeVar("R")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The cost is the trunk's mean (or its worst), plus the weighted branches, plus the worst of `outages`."""
+
+    trunk: Weighted
+    """The forecast comes first."""
+    branches: Weighted = field(default_factory=list)
+    worst_trunk: bool = False
+    worst_outage: Literal["none", "sure", "possible"] = "none"
+    """`possible`: the day may also pass with no outage."""
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    weight: float
+    built: Built
+    x: Array
+
+
+@dataclass(frozen=True)
+class Solved:
+    published: Dispatch
+    reserve_kwh: Array
+    """By column of the published program."""
+    marginal_per_kwh: Array
+    objective: float
+    gap: float | None = None
+    status: Literal["optimal", "time_limit", "unproven", "draft"] = "draft"
+    trunk: tuple[Dispatch, ...] = ()
+    branches: tuple[Case, ...] = ()
+    iterations: tuple[tuple[float, float, float], ...] = ()
+    """Lower bound, upper bound and seconds."""
+    worst_case: str | None = None
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+@dataclass
+class Run:
+    """The clock, the threads and the listeners of one solve."""
+
+    threads: int
+    seconds: float
+    say: Callable[[float, str], None] = lambda share, message: None
+    on_draft: Callable[[Solved], None] | None = None
+    started: float = field(default_factory=time.monotonic)
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def left(self) -> float:
+        return self.seconds - self.elapsed
+
+    def each(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+        """HiGHS releases the interpreter's lock, so threads use the cores."""
+        items = list(items)
+        if self.threads == 1 or len(items) < 2:
+            return [function(item) for item in items]
+        with ThreadPoolExecutor(self.threads) as pool:
+            return list(pool.map(function, items))

@@ -1,0 +1,84 @@
+"""From a problem to its answer, by the strategy that the site asks for."""
+
+from dataclasses import dataclass, replace
+
+from engine.model.build import Builder
+from engine.solve.cases import Cases, Outcome
+from engine.solve.decomposition import commit, prove, relax
+from engine.solve.highs import SolverError
+from engine.solve.problem import Dispatch, Problem, Run, Solved
+from engine.solve.whole import solve_whole
+
+# A trunk case this narrow is solved to the end, whatever gap was asked for: it costs next to nothing.
+SMALL_COLUMNS, SMALL_GAP = 600, 1e-7
+# The share of the gap kept for what settling the published schedule adds.
+SETTLING_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Proof:
+    best: Outcome
+    lower: float
+
+
+def target_gap(cases: Cases) -> float:
+    gap = cases.builder.day.settings.solver.gap * (1 - SETTLING_SHARE)
+    return min(gap, SMALL_GAP) if cases.program.width <= SMALL_COLUMNS else gap
+
+
+def optimise(cases: Cases, gap: float) -> Proof:
+    run = cases.run
+    run.say(0.1, "Choosing the reserves")
+    relaxed = relax(cases, gap)
+    if cases.builder.day.settings.solver.strategy == "whole":
+        run.say(0.3, "Solving every case as one program")
+        try:
+            return Proof(*solve_whole(cases, gap * cases.gross(cases.lead, relaxed[0].x, relaxed[1])))
+        except SolverError:
+            if run.left > 0:
+                raise
+
+    run.say(0.4, "Committing the generators")
+    solution, met = commit(cases, gap, relaxed)
+    decision = cases.decision(solution.x, met)
+    if run.on_draft:
+        run.on_draft(cases.publish(decision)[0])
+        run.on_draft = None
+    run.say(0.6, "Meeting the plan with every case")
+    best = cases.with_median_position(cases.evaluate(decision, met))
+    run.say(0.8, "Proving the gap")
+    best, lower = prove(cases, gap, best)
+    if best.value - lower > gap * best.gross and run.left > 0:
+        run.say(0.9, "Closing the gap with every case in one program")
+        try:
+            other, bound = solve_whole(cases, gap * best.gross, best.decision.on)
+        except SolverError:
+            return Proof(best, lower)  # The plan in hand stands, with the gap that it has.
+        best, lower = min(best, other, key=lambda outcome: outcome.value), max(lower, bound)
+    return Proof(best, lower)
+
+
+def conclude(cases: Cases, proof: Proof) -> Solved:
+    best, width = proof.best, cases.program.width
+    steering = cases.lead.settler.steering()
+    unsteered = [one.value - float(steering @ one.x[:width]) for one in best.trunk]
+    solved, added = cases.publish(best.decision)
+    gap = max(best.value + max(added, 0) - proof.lower, 0) / best.gross
+    proven = gap <= cases.builder.day.settings.solver.gap + 1e-6
+    return replace(
+        solved,
+        objective=cases.over_trunk(unsteered) + added + cases.over_branches([one.value for one in best.branches]),
+        gap=gap,
+        status="optimal" if proven else "time_limit" if cases.run.left <= 0 else "unproven",
+        trunk=tuple(
+            Dispatch(weight, block.built, one.x[:width])
+            for weight, block, one in zip(cases.weights, cases.blocks, best.trunk, strict=False)
+        ),
+        branches=tuple(branch.case for branch in cases.branches),
+        iterations=((proof.lower, best.value, cases.run.elapsed),),
+    )
+
+
+def solve(builder: Builder, problem: Problem, run: Run) -> Solved:
+    cases = Cases(builder, problem, run)
+    return conclude(cases, optimise(cases, target_gap(cases)))
