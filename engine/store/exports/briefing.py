@@ -50,7 +50,7 @@ def briefing(plan: Plan, entry: Entry) -> str:
 <div class="figures">{_figures(plan)}</div>
 <h2>What needs you</h2>{_findings(plan)}
 <div class="pair"><section><h2>When the grid may fail</h2>{_list(windows, MOST_WINDOWS, calm)}</section>
-<section><h2>What to hold and run</h2>{_list(_orders(plan), MOST_ORDERS, "No reserve and no generator.")}</section></div>
+<section><h2>What to hold and run</h2>{_list(_orders(plan), MOST_ORDERS, "No reserve, no generator.")}</section></div>
 <h2>The day</h2>{charts(plan)}</main>
 <footer class="quiet">{changes}<p><b>Inputs:</b> {_inputs(plan)}</p>
 <p><b>Plan {_text(plan.id)}</b>, made {local(summary.created, zone)} by the {summary.method} method.

@@ -1,0 +1,132 @@
+"""What has changed since a plan was made, in sentences, and whether it calls for another."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime, timedelta
+from typing import Any
+
+from engine.assess.plan import Plan
+from engine.forecast.schema import Forecast
+from engine.risk.schema import Window
+from engine.risk.windows import assess_risk
+from engine.site.schema import Site
+from engine.site.state import State
+from engine.store.exports.document import local
+
+LIKELIER = 0.1
+"""The rise in a window's probability that counts as a change."""
+MOST_DIFFERENCES = 12
+
+
+def reasons(plan: Plan, site: Site, forecast: Forecast, state: State) -> list[str]:
+    """The changes for which the remaining hours are planned again."""
+    zone = site.settings.timezone
+    urgent, relaxing = _windows(plan, assess_risk(site, forecast).windows, forecast.start, zone)
+    urgent += _island(plan, state, forecast.start, zone)
+    if (site.outages, site.settings.adjust.devices_out) != (plan.site.outages, plan.site.settings.adjust.devices_out):
+        urgent.append("The planned outages, or the devices out of service, have changed.")
+    # A feed that has gone silent looks like a storm that has passed. The plan that knew of it stays.
+    if blinded(plan, forecast):
+        return urgent
+    return urgent + relaxing + _prices(plan, forecast, zone)
+
+
+def blinded(plan: Plan, forecast: Forecast) -> list[str]:
+    """The sources of storm risk that have less to say now than when the plan was made."""
+    before = {source.kind: source for source in plan.forecast.sources}
+    lost = {
+        source.kind
+        for source in forecast.sources
+        if source.kind in ("weather", "alerts")
+        and source.status == "missing"
+        and source.kind in before
+        and before[source.kind].status != "missing"
+    }
+    gusts = forecast.series["gust_m_s"].iloc[: forecast.steps]
+    if (gusts.isna() & plan.forecast.series["gust_m_s"].reindex(gusts.index).notna()).any():
+        lost.add("weather")
+    return sorted(lost)
+
+
+def differences(before: Site, after: Site) -> list[str]:
+    """Each setting or cell in which two sites differ."""
+    old, new = dict(_cells(before)), dict(_cells(after))
+    found = [
+        f"{key}: {_shown(old.get(key))} → {_shown(new.get(key))}." for key in old | new if old.get(key) != new.get(key)
+    ]
+    more = len(found) - MOST_DIFFERENCES
+    return found if more <= 0 else [*found[:MOST_DIFFERENCES], f"And {more} more changes to the site."]
+
+
+def span(window: Window, zone: str) -> str:
+    return f"{local(window.start, zone, '%a %H:%M')} to {local(window.end, zone, '%a %H:%M')}"
+
+
+def _windows(plan: Plan, new: tuple[Window, ...], start: datetime, zone: str) -> tuple[list[str], list[str]]:
+    """Changes that add risk, and those that take it away."""
+    old = [window for window in plan.summary.windows if window.end > start]
+    urgent, relaxing = [], []
+    for window in new:
+        same = [other for other in old if other.start < window.end and window.start < other.end]
+        what = f"{span(window, zone)} ({window.probability:.0%}): {window.reason}."
+        if not same:
+            urgent.append(f"A window has opened, {what}")
+            continue
+        first, last = max(same[0].start, start), same[-1].end
+        if (window.start, window.end) != (first, last) or len(same) > 1:
+            wider = window.start < first or window.end > last or len(same) > 1
+            was = " and ".join(span(other, zone) for other in same)
+            (urgent if wider else relaxing).append(f"The window of {was} has moved: it is now {what}")
+        elif window.probability > same[0].probability + LIKELIER:
+            urgent.append(f"An outage has become likelier than {same[0].probability:.0%} in the window {what}")
+    for window in old:
+        if not any(other.start < window.end and window.start < other.end for other in new):
+            relaxing.append(f"The window of {span(window, zone)} has closed.")
+    return urgent, relaxing
+
+
+def _island(plan: Plan, state: State, start: datetime, zone: str) -> list[str]:
+    repair = timedelta(hours=plan.site.settings.islanding.repair_hours)
+    planned = plan.state.islanded and (plan.state.islanded_until or plan.summary.start + repair) > start
+    if state.islanded and not planned:
+        return ["The site is still islanded." if plan.state.islanded else "The site is islanded."]
+    if state.islanded and state.islanded_until and state.islanded_until != plan.state.islanded_until:
+        return [f"The grid is now expected back at {local(state.islanded_until, zone, '%a %H:%M')}."]
+    return ["The grid is back."] if planned and not state.islanded else []
+
+
+def _prices(plan: Plan, forecast: Forecast, zone: str) -> list[str]:
+    new = forecast.series.iloc[: forecast.steps]
+    old = plan.forecast.series.reindex(new.index)
+    arrived = old["price_estimated"].eq(True) & ~new["price_estimated"].astype(bool)
+    if not arrived.any():
+        return []
+    first, last = new.index[arrived][0], new.index[arrived][-1] + forecast.step
+    real, guess = (series["price_per_mwh"][arrived].mean() for series in (new, old))
+    return [
+        f"Prices have arrived for {local(first, zone, '%a %H:%M')} to {local(last, zone, '%a %H:%M')}: "
+        f"{real:,.2f} {plan.summary.currency}/MWh on average, against an estimate of {guess:,.2f}."
+    ]
+
+
+def _cells(site: Site) -> Iterator[tuple[str, Any]]:
+    tables = site.model_dump(mode="json")
+    yield from _flat(tables.pop("settings"))
+    for table, rows in tables.items():
+        seen: dict[str, int] = {}
+        for row in rows:
+            name = next(iter(row.values()))
+            seen[name] = seen.get(name, 0) + 1
+            yield from _flat(row, f"{table}.{name}{f' ({seen[name]})' if seen[name] > 1 else ''}.")
+
+
+def _flat(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in tree.items():
+        yield from _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return "(" + ", ".join(_shown(item) for item in value.values()) + ")"
+    if isinstance(value, list):
+        return ", ".join(map(_shown, value)) or "none"
+    return "none" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
