@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from engine.forecast.horizon import QUARTER, wall_clock
-from engine.forecast.renewables import sun_position
+from engine.forecast.renewables import clear_sky_w_m2, sun_position
 
 # By hour of the local clock.
 # fmt: off
@@ -19,13 +19,13 @@ _STORM_PEAK_M_S = 30.0
 
 def example_prices(quarters: pd.DatetimeIndex, timezone: str) -> pd.DataFrame:
     clock = wall_clock(quarters, timezone)
-    level = (1 + 0.08 * _wobble(clock, 1)) * np.where(clock.dayofweek >= 5, 0.88, 1)
+    level = (1 + 0.08 * _wobble(clock, 1)) * np.where(clock.day_of_week >= 5, 0.88, 1)
     return pd.DataFrame({"price_per_mwh": (np.take(_PRICE_PER_MWH, clock.hour) * level).round(2)}, quarters)
 
 
 def example_load(quarters: pd.DatetimeIndex, timezone: str, nominal_kw: float) -> pd.DataFrame:
     clock = wall_clock(quarters, timezone)
-    level = (1 + 0.02 * _wobble(clock, 2)) * np.where(clock.dayofweek >= 5, 0.93, 1)
+    level = (1 + 0.02 * _wobble(clock, 2)) * np.where(clock.day_of_week >= 5, 0.93, 1)
     share = np.interp(_hours(clock), np.arange(24) + 0.5, _LOAD_SHARE, period=24)
     return pd.DataFrame({"load_kw": nominal_kw * share * level}, quarters)
 
@@ -40,13 +40,11 @@ def example_weather(
     breeze = 7.0 + 0.6 * _wobble(clock, 3) + np.cos((hour - 14) * np.pi / 12)
     gust = breeze + (_STORM_PEAK_M_S + 0.4 * _wobble(clock, 4) - breeze) * gale
     zenith, _ = sun_position(quarters + QUARTER / 2, latitude, longitude)
-    height = np.cos(np.radians(zenith)).clip(1e-6)
-    clear_sky = 1098 * height * np.exp(-0.059 / height)  # Haurwitz's model
-    summer = -np.cos((clock.dayofyear.to_numpy() - 20) * 2 * np.pi / 365) * np.sign(latitude)
+    summer = -np.cos((clock.day_of_year.to_numpy() - 20) * 2 * np.pi / 365) * np.sign(latitude)
     columns = {
         "gust_m_s": gust,
         "wind_m_s": gust / 1.45,
-        "ghi_w_m2": clear_sky * (0.75 + 0.08 * _wobble(clock, 5)) * (1 - 0.75 * gale),
+        "ghi_w_m2": clear_sky_w_m2(zenith) * (0.75 + 0.08 * _wobble(clock, 5)) * (1 - 0.75 * gale),
         "temperature_c": 10.5 + 7 * summer + 3 * np.cos((hour - 15) * np.pi / 12) - 2 * gale,
         "weather_code": np.where(gale > 0.5, 63.0, 2.0),
     }

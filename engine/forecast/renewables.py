@@ -9,7 +9,7 @@ ANEMOMETER_HEIGHT_M = 10.0
 
 
 def wind_power_kw(turbine: Wind, wind_m_s: np.ndarray) -> np.ndarray:
-    """From the mean wind at 10 m: a power law up to the hub, then cubic from cut-in to rated, and nothing past cut-out."""
+    """From the mean wind at 10 m: a power law up to the hub, cubic from cut-in to rated, and nothing past cut-out."""
     hub = wind_m_s * (turbine.hub_height_m / ANEMOMETER_HEIGHT_M) ** turbine.shear_exponent
     share = (hub**3 - turbine.cut_in_m_s**3) / (turbine.rated_m_s**3 - turbine.cut_in_m_s**3)
     return np.where(hub >= turbine.cut_out_m_s, 0.0, turbine.rated_kw * share.clip(0, 1))
@@ -21,6 +21,13 @@ def sun_position(times: pd.DatetimeIndex, latitude: float, longitude: float) -> 
 
     sun = solarposition.get_solarposition(times, latitude, longitude)
     return sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
+
+
+def clear_sky_w_m2(zenith_deg: np.ndarray) -> np.ndarray:
+    """Global horizontal irradiance, by Haurwitz's model."""
+    from pvlib import clearsky
+
+    return clearsky.haurwitz(pd.Series(zenith_deg))["ghi"].to_numpy()
 
 
 def pv_power_kw(
@@ -35,7 +42,7 @@ def pv_power_kw(
     from pvlib import irradiance, pvsystem, temperature
 
     zenith, azimuth = sun
-    day = times.dayofyear.to_numpy()
+    day = times.day_of_year.to_numpy()
     light = irradiance.erbs(ghi_w_m2, zenith, day)
     plane = irradiance.get_total_irradiance(
         array.tilt_deg,
