@@ -1,0 +1,154 @@
+"""`daybreak drill` and `daybreak drills`."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from datetime import UTC, datetime, time, timedelta
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from dashboard.cli.options import JsonOption, PlanOption, SetOption, SiteOption, StoreOption
+from dashboard.cli.output import say, show_json, show_table
+from dashboard.cli.workspace import Workspace, login_name
+from engine.errors import InputError, Problem, refuse
+
+if TYPE_CHECKING:
+    from engine.assess.event import Event
+    from engine.assess.plan import Summary
+
+CLOCK_TIME = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)", re.ASCII)
+# A drill meets a fixed plan: a setting of the forecast, the prices or the solver would be taken and do nothing.
+NO_EFFECT = ("sources", "tariff", "uncertainty", "robust", "incentives", "solver", "schedule", "notices")
+FIXED = ("timezone", "step_minutes", "latitude", "longitude")
+
+
+def drill(
+    start: Annotated[
+        str | None,
+        Option(metavar="HH:MM", help="The site's time, the first such in the plan. Or a date too: 2021-03-11T14:00."),
+    ] = None,
+    hours: Annotated[float | None, Option(metavar="N", help="For how long the grid is lost.")] = None,
+    without: Annotated[list[str] | None, Option(metavar="DEVICE", help="A device that fails. Repeatable.")] = None,
+    open_lines: Annotated[list[str] | None, Option("--open", metavar="LINE", help="A line lost. Repeatable.")] = None,
+    close_lines: Annotated[
+        list[str] | None, Option("--close", metavar="LINE", help="A tie to close. Repeatable.")
+    ] = None,
+    load_scale: Annotated[float | None, Option(metavar="X", help="Multiplies the load, such as by 1.2.")] = None,
+    save: Annotated[str | None, Option(metavar="NAME", help="Keep the drill under this name.")] = None,
+    saved: Annotated[str | None, Option(metavar="NAME", help="Run a saved drill. Other flags replace its own.")] = None,
+    plan_id: PlanOption = None,
+    site: SiteOption = None,
+    store: StoreOption = None,
+    settings: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Meet a plan with an outage.
+
+    Shows who goes dark and when, how long critical load lasts, and the steps to take. The plan stays as it is.
+    """
+    if saved is None and (start is None or hours is None):
+        raise refuse("A drill needs --start and --hours", "Such as --start 14:00 --hours 4; or name one with --saved")
+    work = Workspace(site, store, settings)
+    for key in work.overrides:
+        if key.partition(".")[0] in NO_EFFECT + FIXED:
+            raise refuse("A drill cannot change this in a fixed plan", "Use `daybreak what-if`", "--set", key)
+    plan = work.plan(plan_id)
+
+    from dashboard.cli.reports import show_drill
+    from dashboard.documents import drill_result
+    from engine.assess.drill import run_drill
+    from engine.site.overrides import apply_overrides
+
+    fields: dict[str, Any] = {}
+    if saved is not None:
+        known = work.store.drills(plan)
+        if saved not in known:
+            raise refuse(f"There is no saved drill {saved!r}", "`daybreak drills` lists them", place="--saved")
+        fields = dict(known[saved])
+    given = {
+        "start": None if start is None else start_in(plan.summary, start),
+        "hours": hours,
+        "without": without,
+        "open_lines": open_lines,
+        "close_lines": close_lines,
+        "load_scale": load_scale,
+    }
+    event = _event(fields | {name: value for name, value in given.items() if value is not None})
+    result = run_drill(replace(plan, site=apply_overrides(plan.site, work.overrides)), event)
+    if save is not None:
+        work.store.save_drill(save, event, login_name(), plan.summary.timezone)
+        say(f"Saved as {save!r}{', without its --set' if settings else ''}. Run it on a later plan with --saved.")
+    if as_json:
+        show_json(drill_result(result))
+    else:
+        show_drill(result, work.store.entry(plan.id))
+
+
+def drills(
+    delete: Annotated[str | None, Option(metavar="NAME", help="Delete this one first.")] = None,
+    site: SiteOption = None,
+    store: StoreOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List the saved drills, or delete one."""
+    from dashboard.ui.words import Clock
+
+    work = Workspace(site, store)
+    if delete is not None:
+        if delete not in work.store.drills():
+            raise refuse(f"There is no saved drill {delete!r}", "`daybreak drills` lists them", place="--delete")
+        work.store.delete_drill(delete, login_name())
+        say(f"Deleted {delete!r}.")
+    plan = work.store.load() if work.store.operating() else None
+    events = work.store.drills(plan)
+    if as_json:
+        show_json(events)
+    elif events:
+        zone = plan.summary.timezone if plan else "UTC"
+        rows = [
+            (
+                name,
+                Clock(zone).time(event.start),
+                f"{event.hours:g}",
+                *(", ".join(names) or "–" for names in (event.without, event.open_lines, event.close_lines)),
+                f"{event.load_scale:g}",
+            )
+            for name, event in events.items()
+        ]
+        show_table(rows, ("Name", f"Start ({zone})", "Hours", "Without", "Open", "Close", "Load scale"))
+    else:
+        say("There are no saved drills. Keep one with `daybreak drill --save NAME`.")
+
+
+def start_in(plan: Summary, text: str) -> datetime:
+    """The instant that --start means: for a clock time, the first in the plan at which the site's clocks show it."""
+    from dashboard.ui.words import Clock
+
+    clock = Clock(plan.timezone)
+    if re.match(r"\d{4}-\d\d-\d\d[T ]\d", text):
+        return clock.read(text, "--start")
+    if not (parts := CLOCK_TIME.fullmatch(text.strip())):
+        raise refuse(f"{text!r} is not a time", "Write it as 14:00, or as 2021-03-11T14:00", place="--start")
+    wanted = time(int(parts[1]), int(parts[2]))
+    # Walking the minutes meets a repeated hour in order, and never a skipped one.
+    moment = plan.start.astimezone(UTC)
+    while moment < plan.end:
+        if clock.local(moment).time() == wanted:
+            return moment
+        moment += timedelta(minutes=1)
+    cause = f"The site's clocks never show {wanted:%H:%M} in this plan, {clock.span(plan.start, plan.end, dated=True)}"
+    raise refuse(cause, "Choose another time, or another plan with --plan", place="--start")
+
+
+def _event(fields: dict[str, Any]) -> Event:
+    from pydantic import ValidationError
+
+    from engine.assess.event import Event
+
+    try:
+        return Event(**fields)
+    except ValidationError as error:
+        faults = ((fault["msg"], f"--{fault['loc'][0]}".replace("_", "-")) for fault in error.errors())
+        raise InputError(*(Problem(cause, place=flag) for cause, flag in faults)) from None

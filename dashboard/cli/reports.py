@@ -1,0 +1,115 @@
+"""Plans and drills as text: the verdict, then what needs action, then the detail."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+from dashboard.cli.output import show, show_table, show_wrapped
+from dashboard.ui.words import Clock, lasting, listed, money, number, percent
+from engine.assess.event import Drill
+from engine.assess.plan import Plan, Summary
+from engine.records import Finding
+from engine.store import Entry
+from engine.store.exports.document import approval_words, status_words
+
+SEVERITIES = ("critical", "warning", "info")
+
+
+def plan_heading(entry: Entry) -> str:
+    span = Clock(entry.timezone).span(entry.start, entry.end, dated=True)
+    year = Clock(entry.timezone).local(entry.start).year
+    ended = ", which is past" if entry.end <= datetime.now(UTC) else ""
+    return f"Plan {entry.id} for {entry.site}: {span} ({year}, {entry.timezone}){ended}. {approval_words(entry)}."
+
+
+def show_plan(plan: Plan, entry: Entry) -> None:
+    summary, indices = plan.summary, plan.summary.indices
+    clock = Clock(summary.timezone)
+    show_wrapped(summary.verdict)
+    show_wrapped(plan_heading(entry))
+    _show_findings(summary.findings)
+    rows = [("Changed", change) for change in summary.changes]
+    rows += [
+        ("Window", f"{clock.span(window.start, window.end)}, {percent(window.probability)} risk: {window.reason}")
+        for window in summary.windows
+    ]
+    if summary.storm_risk == "unknown":
+        rows.append(("Storm risk", "unknown"))
+    rows += [("Critical load lasts", _survival(plan)), ("Cash cost", money(summary.cash_cost, summary.currency))]
+    if ready := summary.readiness:
+        cost, saved = money(ready.cash_cost, summary.currency), number(ready.eens_saved_kwh, "kWh")
+        rows.append(("Being ready", f"costs {cost} of that, and saves {saved} of expected unserved energy"))
+    critical = number(indices.critical_eens_kwh, "kWh")
+    rows.append(("Unserved energy (EENS)", f"{number(indices.eens_kwh, 'kWh')}, of which critical {critical}"))
+    if plan.site.lines:
+        band = f"{indices.v_min_pu:.3f} to {indices.v_max_pu:.3f} pu"
+        rows.append(("Voltage", f"{band}; stability index {indices.wsi:.3f} at bus {indices.weakest_bus}"))
+    for source in summary.sources:
+        uncovered = f", {number(source.uncovered_hours, 'h')} not covered" if source.uncovered_hours else ""
+        rows.append((source.kind.capitalize(), f"{source.origin} ({source.status}{uncovered})"))
+    rows.append(("Solver", f"{summary.method}, {summary.seconds:.1f} s; {status_words(entry)}"))
+    show()
+    show_table(rows)
+
+
+def show_comparison(before: Summary, after: Summary) -> None:
+    def column(summary: Summary) -> tuple[str, ...]:
+        indices = summary.indices
+        energies = (number(kwh, "kWh") for kwh in (indices.eens_kwh, indices.critical_eens_kwh))
+        return money(summary.cash_cost, summary.currency), *energies, lasting(indices.critical_survival_hours)
+
+    labels = ("Cash cost", "Unserved energy (EENS)", "Of which critical", "Critical load lasts")
+    show()
+    show_table(zip(labels, column(before), column(after), strict=True), ("", before.id, "This what-if"))
+
+
+def _survival(plan: Plan) -> str:
+    hours, curve = plan.summary.indices.critical_survival_hours, plan.tables["survival"]
+    if hours is None or curve.empty:
+        return "no load is marked critical"
+    worst = curve.sort_values(["critical_hours", "critical_at_least", "time"]).iloc[0]
+    if worst["critical_at_least"]:
+        return f"{lasting(hours, True)}, whenever the grid fails"
+    return f"{lasting(hours)} at worst, if the grid fails {Clock(plan.summary.timezone).day_time(worst['time'])}"
+
+
+def show_drill(drill: Drill, entry: Entry) -> None:
+    summary, event, clock = drill.summary, drill.summary.event, Clock(entry.timezone)
+    show_wrapped(summary.verdict)
+    show_wrapped(f"A drill on this plan, which it leaves unchanged. {plan_heading(entry)}")
+    _show_findings(summary.findings)
+    rows = [("Outage", f"{event.hours:g} h from {clock.full(event.start)}")]
+    changes = (("Without", event.without), ("Lines opened", event.open_lines), ("Lines closed", event.close_lines))
+    rows += [(label, ", ".join(names)) for label, names in changes if names]
+    if event.load_scale != 1:
+        rows.append(("Load", f"{event.load_scale:g} times the forecast"))
+    lasts = "to the end" if summary.survives else lasting(summary.critical_survival_hours)
+    has_critical = any(drill.schedule.buses["critical_kw"] > 0)
+    critical = number(summary.critical_unserved_kwh, "kWh")
+    rows += [
+        ("Critical load lasts", lasts if has_critical else "no load is marked critical"),
+        ("Unserved energy", f"{number(summary.unserved_kwh, 'kWh')}, of which critical {critical}"),
+    ]
+    for island in summary.islands:
+        start = "smooth change-over" if island.smooth else "needs a black start"
+        state = f"led by {island.leader}, {start}" if island.leader else "dark, with no grid-forming source"
+        rows.append(("Island", f"{'bus' if len(island.buses) == 1 else 'buses'} {listed(island.buses, 6)}: {state}"))
+    if summary.ran_out:
+        rows.append(("Ran out first", summary.ran_out))
+    for load_class, dark in drill.dark.groupby("load_class"):
+        first = clock.day_time(dark["start"].min())
+        buses = listed(dark.sort_values("start")["bus"].unique(), 6)
+        rows.append((f"Shed, {load_class}", f"from {first}, at bus {buses}"))
+    show()
+    show_table(rows)
+    if summary.instructions:
+        show("\nSteps, in order")
+        for step in summary.instructions:
+            show_wrapped(step.text, f"  {clock.day_time(step.time)}  ")
+
+
+def _show_findings(findings: Iterable[Finding]) -> None:
+    ordered = sorted(findings, key=lambda finding: SEVERITIES.index(finding.severity))
+    if ordered:
+        show()
+    for finding in ordered:
+        show_wrapped(f"{finding.cause} {finding.consequence} {finding.action}", f"{finding.severity.upper():<9}")

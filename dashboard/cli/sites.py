@@ -1,0 +1,187 @@
+"""`daybreak init`, `check` and `inspect`."""
+
+from __future__ import annotations
+
+import shlex
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from dashboard.cli.options import DateOption, JsonOption, SetOption, SiteOption, StoreOption
+from dashboard.cli.output import say, show, show_json, show_table, show_text
+from dashboard.cli.workspace import Workspace
+from engine.errors import InputError, Problem, refuse
+
+if TYPE_CHECKING:
+    from engine.site.schema import Site
+
+Kind = Literal["prices", "load", "weather", "sessions", "alerts", "network"]
+
+
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR")],
+    network: Annotated[Path | None, Option(metavar="FILE", help="A MATPOWER case or pandapower JSON file.")] = None,
+    single_bus: Annotated[bool, Option("--single-bus", help="One meter and no feeder model.")] = False,
+    settings: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a site: the example, an imported feeder, or one meter."""
+    from engine.site.importers import import_network
+    from engine.site.overrides import parse_overrides
+    from engine.site.writing import init_site
+
+    overrides = parse_overrides(settings)
+    site = init_site(folder, network, single_bus, overrides)
+    notes = list(import_network(network).notes) if network else []
+    if network or single_bus:
+        if unset := [key for key in ("timezone", "latitude", "longitude") if key not in overrides]:
+            notes.append(f"These are placeholders in site.toml, to be set first: {', '.join(unset)}.")
+        if not any(bus.critical_kw for bus in site.buses):
+            notes.append("No load is critical yet: fill in critical_kw in buses.csv.")
+    if as_json:
+        show_json({"folder": folder, **_counts(site), "notes": notes})
+    else:
+        show(f"Wrote {folder}: {_described(site)}.")
+    for note in notes:
+        say(note)
+    say(f"Edit its files, then run: daybreak check --site {shlex.quote(str(folder))}")
+
+
+def check(
+    date: DateOption = None,
+    fetch: Annotated[bool, Option("--fetch", help="Also call the live feeds.")] = False,
+    site: SiteOption = None,
+    store: StoreOption = None,
+    settings: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List every problem of a site and its sources.
+
+    Each comes with its file, row, cause and remedy. The exit status is 2 if there is one.
+    """
+    from engine.forecast.build import check_sources, source_health
+
+    try:
+        work = Workspace(site, store, settings)
+        problems, checked = _site_problems(work)
+        if checked is not None:
+            problems += check_sources(checked, date, fetch=fetch)
+        if problems or checked is None:
+            raise InputError(*problems)
+    except InputError as error:
+        if as_json:
+            show_json({"ok": False, "problems": [asdict(problem) for problem in error.problems]})
+        raise
+    sources = source_health(checked, cache=work.store.cache)
+    if as_json:
+        show_json({"ok": True, "problems": [], **_counts(checked), "sources": sources})
+        return
+    show(f"No problems in {checked.settings.name}: {_described(checked)}.")
+    show_table([(note.kind, note.origin, note.status, note.detail) for note in sources], indent="  ")
+    if not fetch and any((source := checked.settings.sources.of(note.kind)).feed or source.url for note in sources):
+        say("The live feeds were not called. Add --fetch to try them.")
+
+
+def inspect(
+    kind: Annotated[Kind, Argument(metavar="KIND", help="prices, load, weather, sessions, alerts or network.")],
+    file: Annotated[Path, Argument(metavar="FILE")],
+    select: Annotated[str | None, Option(metavar="NAME", help="The zone, node or meter, if there are several.")] = None,
+    timezone: Annotated[str | None, Option(metavar="TZ", help="The zone of times that state none.")] = None,
+    unit: Annotated[str | None, Option(metavar="U", help="The unit of values that state none, such as kWh.")] = None,
+    column: Annotated[str | None, Option(metavar="NAME", help="The column that holds the values.")] = None,
+    date_order: Annotated[Literal["dmy", "mdy"] | None, Option(help="Whether the day or month comes first.")] = None,
+    decimal: Annotated[Literal[".", ","] | None, Option(help="The decimal mark.")] = None,
+    stamps: Annotated[Literal["start", "end"] | None, Option(help="Which end of its interval a time marks.")] = None,
+    year: Annotated[int | None, Option(min=1900, max=2199, metavar="YYYY", help="For a typical year.")] = None,
+    site: Annotated[
+        Path | None,
+        Option(envvar="DAYBREAK_SITE", metavar="DIR", help="Read it as this site would: in its zone, for its place."),
+    ] = None,
+    settings: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Print a file as Daybreak reads it.
+
+    The rows go to standard output, as CSV in the plain layout with UTC times. How it was read goes to standard error.
+    """
+    options: dict[str, Any] = {"select": select, "timezone": timezone, "unit": unit, "column": column}
+    options |= {"date_order": date_order, "decimal": decimal, "stamps": stamps, "year": year}
+    options = {name: value for name, value in options.items() if value is not None}
+    if kind == "network":
+        if options:
+            raise refuse("A feeder's file takes no such flag", "Leave it out", place=f"--{next(iter(options))}")
+        _inspect_network(file)
+        return
+
+    from engine.forecast.readers import Place, describe, read_file, to_csv
+    from engine.store.exports.document import table_rows
+
+    if site is not None or settings:
+        known = Workspace(site, None, settings).site.settings
+        options["site_timezone"] = known.timezone
+        if kind == "alerts":
+            options["place"] = Place(known.latitude, known.longitude, areas=known.sources.alerts.areas)
+    elif kind == "alerts":
+        options["all_alerts"] = True
+    reading = read_file(kind, file, **options)
+    say(describe(reading))
+    if as_json:
+        told = ("kind", "layout", "unit", "timezone", "currency", "gaps", "notes", "warnings")
+        show_json({name: getattr(reading, name) for name in told} | {"rows": table_rows(reading.frame)})
+    else:
+        show_text(to_csv(reading))
+
+
+def _inspect_network(file: Path) -> None:
+    from engine.physics.flow import nominal_flow
+    from engine.site.importers import import_network
+
+    imported = import_network(file)
+    for note in imported.notes:
+        say(note)
+    show_json(nominal_flow(imported.site))
+
+
+def _site_problems(work: Workspace) -> tuple[list[Problem], Site | None]:
+    """Where the tables are broken but site.toml is not, a stand-in site, so that the sources are checked too."""
+    from pydantic import ValidationError
+
+    from engine.site.equipment import Bus
+    from engine.site.loading import read_draft
+    from engine.site.schema import Site
+    from engine.site.settings import Settings
+
+    try:
+        return [], work.site
+    except InputError as error:
+        problems = list(error.problems)
+    try:
+        draft = read_draft(work.site_dir, work.overrides)
+        settings = Settings.model_validate(draft.settings)
+    except (InputError, ValidationError):
+        return problems, None
+    return problems, Site(settings=settings, buses=(Bus(bus="1", kv=1),), folder=draft.folder)
+
+
+def _counts(site: Site) -> dict[str, Any]:
+    return {
+        "name": site.settings.name,
+        "buses": len(site.buses),
+        "lines": len(site.lines),
+        "devices": len(site.devices),
+        "vehicles": len({stay.vehicle for stay in site.vehicles}),
+        "load_kw": sum(bus.load_kw for bus in site.buses),
+        "critical_kw": sum(bus.critical_kw for bus in site.buses),
+    }
+
+
+def _described(site: Site) -> str:
+    from dashboard.ui.words import count, number
+
+    has = _counts(site)
+    things = [count(has["buses"], "bus", "buses"), *(count(has[f"{n}s"], n) for n in ("line", "device", "vehicle"))]
+    return (
+        f"{', '.join(things)}; nominal load {number(has['load_kw'], 'kW')}, {number(has['critical_kw'], 'kW')} critical"
+    )

@@ -1,0 +1,87 @@
+"""The site and the store that a command works on."""
+
+from __future__ import annotations
+
+import getpass
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dashboard.cli.output import say
+from engine.errors import refuse
+from engine.paths import example_site_dir
+
+if TYPE_CHECKING:
+    from dashboard.server.accounts import Accounts
+    from engine.assess.plan import Plan
+    from engine.site.schema import Site
+    from engine.store import Store
+
+STORE_NAME = "daybreak-store"
+
+
+def login_name(by: str | None = None) -> str:
+    """Who to record. --by is only a claim, so the login stands beside it."""
+    try:
+        login = getpass.getuser()
+    except (KeyError, OSError):
+        login = "command line"
+    if by is not None and not (by.strip() and by.isprintable() and len(by) <= 100):
+        raise refuse("A name is one line of up to 100 characters", place="--by")
+    return login if by in (None, login) else f"{by} (via {login})"
+
+
+class Workspace:
+    """From the options --site, --store and --set. Nothing is read until it is asked for, and nothing is written."""
+
+    def __init__(self, site: Path | None = None, store: Path | None = None, settings: list[str] | None = None) -> None:
+        self._named_site = site is not None
+        self._settings = settings
+        self.site_dir = site.expanduser() if site else Path() if Path("site.toml").is_file() else example_site_dir()
+        self.example = self.site_dir.resolve() == example_site_dir()
+        # Beside its site, so that one site's plan is never taken for another's.
+        self.store_dir = store.expanduser() if store else (Path() if self.example else self.site_dir) / STORE_NAME
+        if not self.site_dir.is_dir():
+            cause = "This is a file, and a site is a folder" if self.site_dir.exists() else "There is no such folder"
+            raise refuse(cause, "Name the folder that holds site.toml, or make one with `daybreak init`", self.site_dir)
+
+    @cached_property
+    def overrides(self) -> dict[str, object]:
+        if not self._settings:
+            return {}
+        from engine.site.overrides import parse_overrides
+
+        return parse_overrides(self._settings)
+
+    @cached_property
+    def site(self) -> Site:
+        from engine.site.loading import load_site
+
+        if self.example and not self._named_site:
+            say("Using the example site. Name your own with --site DIR.")
+        return load_site(self.site_dir, self.overrides)
+
+    @cached_property
+    def store(self) -> Store:
+        from engine.store import Store
+
+        folder = self.store_dir.absolute()
+        nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))
+        if not nearest.is_dir():
+            raise refuse(f"{nearest.name} is a file, not a folder", "Name a folder with --store", self.store_dir)
+        return Store(folder)
+
+    @cached_property
+    def accounts(self) -> Accounts:
+        from dashboard.server.accounts import Accounts
+
+        return Accounts(self.store.folder)
+
+    def plan(self, plan_id: str | None) -> Plan:
+        """By default the operating plan. If a plan is damaged, the one that stands in for it is not passed off."""
+        plan = self.store.load(plan_id)
+        if plan_id is None:
+            for reason in self.store.damaged().values():
+                say(f"Passed over: {reason}")
+        return plan

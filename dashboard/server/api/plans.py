@@ -1,0 +1,181 @@
+"""Plans, the approved schedule and drills."""
+
+import io
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from flask import abort, send_file
+from pydantic import Field
+from werkzeug.wrappers import Response
+
+from dashboard.documents import Document, DrillResult, ListedPlan, Rows, drill_result, listed_plan
+from dashboard.server.api.routing import Routes
+from dashboard.server.context import current_context, current_user
+from engine.assess.event import Event
+from engine.assess.plan import Plan
+from engine.errors import refuse
+from engine.records import Finding, Record
+from engine.store.exports import FORMATS, download
+from engine.store.exports.document import ExportedSummary, plan_tables, summary_document, table_rows
+
+api = Routes("Plans")
+
+OPERATING = "operating"
+PlanId = Annotated[str, Field(description=f"A plan's id, or `{OPERATING}`.")]
+ExportFormat = Annotated[str, Field(json_schema_extra={"enum": [*FORMATS]})]
+
+
+class Page(Record):
+    limit: int = Field(100, ge=1, le=5000)
+    offset: int = Field(0, ge=0)
+    kind: Literal["manual", "morning", "replan", "what_if"] | None = None
+
+
+class PlanList(Document):
+    total: int
+    operating: str | None
+    plans: list[ListedPlan]
+    damaged: list[str]
+    """The ids of plans that cannot be opened."""
+
+
+class ExportOptions(Record):
+    ocpp_version: Literal["1.6", "2.0.1", "2.1"] | None = None
+    """Default: all three."""
+
+
+class ApprovedSchedule(Document):
+    plan: ListedPlan
+    in_force: bool
+    """False before the plan's start and after its end."""
+    awaiting_approval: str | None
+    """The operating plan, if it is another and not yet approved."""
+    findings: tuple[Finding, ...]
+    devices: Rows
+    vehicles: Rows
+
+
+def load_plan(plan_id: str) -> Plan:
+    return current_context().store.load(None if plan_id == OPERATING else plan_id)
+
+
+def _named(plan_id: str) -> str:
+    if plan_id == OPERATING:
+        raise refuse("The operating plan may have changed since you read it", "Name the plan by its id")
+    return plan_id
+
+
+def _saved_drill(name: str, plan: Plan | None = None) -> Event:
+    return current_context().store.drills(plan).get(name) or abort(404, f"There is no saved drill {name!r}.")
+
+
+@api.get("/plans", "viewer")
+def list_plans(query: Page) -> PlanList:
+    """Stored plans, newest first."""
+    store = current_context().store
+    operating = store.operating()
+    entries = [entry for entry in store.entries() if query.kind in (None, entry.kind)]
+    return PlanList(
+        total=len(entries),
+        operating=operating.id if operating else None,
+        plans=[listed_plan(entry) for entry in entries[query.offset : query.offset + query.limit]],
+        damaged=list(store.damaged()),
+    )
+
+
+@api.get("/plans/<plan_id>", "viewer")
+def get_plan(plan_id: PlanId) -> ExportedSummary:
+    """A plan's summary: verdict, costs, indices, windows, findings, sources and approval."""
+    plan = load_plan(plan_id)
+    return ExportedSummary.model_validate(summary_document(plan, current_context().store.entry(plan.id)))
+
+
+@api.get("/plans/<plan_id>/tables/<table>", "viewer")
+def get_table(plan_id: PlanId, table: str) -> Rows:
+    """One table of a plan, such as devices, buses, lines, vehicles or survival."""
+    tables = plan_tables(load_plan(plan_id))
+    if table not in tables:
+        abort(404, f"The plan has no table {table!r}. It has {', '.join(tables)}.")
+    return table_rows(tables[table])
+
+
+@api.get("/plans/<plan_id>/export/<format>", "viewer")
+def export_plan(plan_id: PlanId, format: ExportFormat, query: ExportOptions) -> Response:
+    """A plan as a file.
+
+    CSV and Parquet come zipped. OCPP messages need an approved plan.
+    """
+    store, plan = current_context().store, load_plan(plan_id)
+    if format == "ocpp" and not store.entry(plan.id).approval:
+        abort(409, f"Plan {plan.id} is not approved. Messages for devices need an approved plan.")
+    file = download(store, plan.id, format, ocpp_version=query.ocpp_version)
+    response = send_file(io.BytesIO(file.data), as_attachment=format != "briefing", download_name=file.name)
+    response.content_type = file.media_type
+    response.headers["Content-Security-Policy"] = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+    return response
+
+
+@api.post("/plans/<plan_id>/approve", "operator")
+def approve_plan(plan_id: str) -> ListedPlan:
+    """Approve a plan, by its id. Approving it again changes nothing."""
+    store = current_context().store
+    store.approve(_named(plan_id), current_user().name)
+    return listed_plan(store.entry(plan_id))
+
+
+@api.post("/plans/<plan_id>/adopt", "operator")
+def adopt_plan(plan_id: str) -> ListedPlan:
+    """Make a what-if, or an earlier plan, the operating one."""
+    store = current_context().store
+    store.adopt(_named(plan_id), current_user().name)
+    return listed_plan(store.entry(plan_id))
+
+
+@api.get("/schedule", "viewer")
+def get_schedule() -> ApprovedSchedule:
+    """The approved schedule that devices should follow."""
+    store, now = current_context().store, datetime.now(UTC)
+    approved = store.approved(now) or abort(404, "No plan has been approved.")
+    plan, operating = store.load(approved.id), store.operating(now)
+    return ApprovedSchedule(
+        plan=listed_plan(approved),
+        in_force=approved.start <= now < approved.end,
+        awaiting_approval=operating.id if operating and not operating.approval else None,
+        findings=plan.summary.findings,
+        devices=table_rows(plan.tables["devices"]),
+        vehicles=table_rows(plan.tables["vehicles"]),
+    )
+
+
+@api.post("/plans/<plan_id>/drills", "viewer")
+def run_drill(plan_id: PlanId, body: Event) -> DrillResult:
+    """Meet a plan with an outage. Nothing is stored."""
+    return drill_result(current_context().service.drill(load_plan(plan_id).id, body))
+
+
+@api.get("/plans/<plan_id>/drills/<path:name>", "viewer")
+def run_saved_drill(plan_id: PlanId, name: str) -> DrillResult:
+    """Meet a plan with a saved drill, at the same local clock time."""
+    plan = load_plan(plan_id)
+    return drill_result(current_context().service.drill(plan.id, _saved_drill(name, plan)))
+
+
+@api.get("/drills", "viewer")
+def list_drills() -> dict[str, Event]:
+    """The saved drills, by name."""
+    return current_context().store.drills()
+
+
+@api.put("/drills/<path:name>", "operator")
+def save_drill(name: str, body: Event) -> Event:
+    """Save a drill under a name, in place of any that had it."""
+    context = current_context()
+    context.store.save_drill(name, body, current_user().name, context.service.site().settings.timezone)
+    return body
+
+
+@api.delete("/drills/<path:name>", "operator", 204)
+def delete_drill(name: str) -> None:
+    """Delete a saved drill."""
+    _saved_drill(name)
+    current_context().store.delete_drill(name, current_user().name)

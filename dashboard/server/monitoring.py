@@ -1,0 +1,75 @@
+"""/health and /metrics."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from flask import Flask, g, jsonify, make_response, request
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.exposition import choose_encoder
+from prometheus_client.registry import Collector
+from werkzeug.wrappers import Response
+
+from dashboard.server.context import Context, public, viewer_safe
+
+
+def _gauge(name: str, meaning: str, value: float | datetime | None) -> GaugeMetricFamily:
+    """What is unknown has no sample, rather than a zero."""
+    number = value.timestamp() if isinstance(value, datetime) else value
+    return GaugeMetricFamily(f"daybreak_{name}", meaning, value=number)
+
+
+class _Operations(Collector):
+    def __init__(self, context: Context) -> None:
+        self._context = context
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        store, service = self._context.store, self._context.service
+        status = store.status()
+        yield _gauge("healthy", "1 while /health passes.", service.health().ok)
+        yield _gauge("plans", "Plans in the store.", len(store.entries()))
+        yield _gauge("damaged_plans", "Stored plans that cannot be read.", len(store.damaged()))
+        yield _gauge("jobs", "Jobs queued or running.", service.queue.depth())
+        yield _gauge("run_failures", "Failed runs since the last good one.", status.failures)
+        yield _gauge("last_success_timestamp_seconds", "When a run last made a plan.", status.last_success)
+        if (plan := store.operating()) is None:
+            return
+        yield _gauge("plan_created_timestamp_seconds", "When the operating plan was made.", plan.created)
+        yield _gauge("plan_end_timestamp_seconds", "When it ends.", plan.end)
+        yield _gauge("plan_approved", "1 if it is approved.", plan.approval is not None)
+        yield _gauge("plan_solve_seconds", "How long it took to make.", plan.seconds)
+        yield _gauge("plan_gap_ratio", "Its proven gap.", plan.gap)
+        yield _gauge("plan_cash_cost", "Its cash cost, in the site's currency.", plan.cash_cost)
+        yield _gauge("plan_eens_kwh", "Its expected unserved energy.", plan.eens_kwh)
+        yield _gauge("plan_windows", "Its windows in which the grid may be lost.", plan.windows)
+        survival = plan.critical_survival_hours
+        yield _gauge("plan_critical_survival_hours", "How long critical load lasts, at the worst hour.", survival)
+
+
+def add_monitoring(server: Flask, context: Context) -> None:
+    registry = CollectorRegistry()
+    registry.register(_Operations(context))
+    ProcessCollector(registry=registry)
+    requests = Counter("daybreak_http_requests", "Requests answered.", ("route", "status"), registry=registry)
+    seconds = Histogram("daybreak_http_request_seconds", "Time to answer a request.", registry=registry)
+
+    @server.after_request
+    def count(response: Response) -> Response:
+        # By rule, not by path, so that callers cannot add labels without end.
+        requests.labels(request.url_rule.rule if request.url_rule else "none", response.status_code).inc()
+        seconds.observe(g.get("seconds", 0.0))
+        return response
+
+    @server.get("/health")
+    @public
+    def health() -> Response:
+        # Anyone may ask, so the reason stays behind /api/v1/status.
+        found = context.service.health()
+        body = jsonify(status="ok" if found.ok else "failing", plan_age_hours=found.age_hours)
+        return make_response(body, 200 if found.ok else 503)
+
+    @server.get("/metrics")
+    @viewer_safe
+    def metrics() -> Response:
+        encode, content_type = choose_encoder(request.headers.get("Accept", ""))
+        return Response(encode(registry), content_type=content_type)
