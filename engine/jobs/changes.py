@@ -64,7 +64,8 @@ def span(window: Window, zone: str) -> str:
 def _windows(plan: Plan, new: tuple[Window, ...], start: datetime, zone: str) -> tuple[list[str], list[str]]:
     """Changes that add risk, and those that take it away."""
     old = [window for window in plan.summary.windows if window.end > start]
-    urgent, relaxing = [], []
+    urgent: list[str] = []
+    relaxing: list[str] = []
     for window in new:
         same = [other for other in old if other.start < window.end and window.start < other.end]
         what = f"{span(window, zone)} ({window.probability:.0%}): {window.reason}."

@@ -28,7 +28,7 @@ Runner = Callable[..., Any]
 LONGEST_WAIT = timedelta(hours=1)
 PLANNING, WATCHING = "Planning the day", "Checking the sources"
 # Stands in until a site has been read once, so that a broken one can still be reported.
-_UNREAD = Settings(name="Daybreak", timezone="UTC", latitude=0, longitude=0)
+_UNREAD = Settings.model_validate({"name": "Daybreak", "timezone": "UTC", "latitude": 0, "longitude": 0})
 
 
 class Stopped(Exception):

@@ -17,7 +17,6 @@ from engine.jobs import tasks
 from engine.jobs.loop import WATCHING, Clock, Loop, Stopped
 from engine.jobs.queue import Job, JobQueue
 from engine.jobs.timetable import Health, health
-from engine.jobs.variation import varied_site
 from engine.site.loading import load_site
 from engine.site.schema import Site
 from engine.site.settings import Settings
@@ -96,6 +95,8 @@ class Service:
 
     def what_if(self, plan_id: str, overrides: Mapping[str, object], owner: str, who: str) -> Job:
         """Bad overrides are refused here, before anything is queued."""
+        from engine.jobs.variation import varied_site
+
         varied_site(self.store.load(plan_id), overrides)
         arguments = (self.store, plan_id, dict(overrides), who, None if self._clock is utc else self._clock())
         return self.queue.submit(tasks.what_if, *arguments, owner=owner, label="What-if", lane="what_if")

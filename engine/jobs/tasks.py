@@ -115,7 +115,7 @@ def drill(store: Store, plan_id: str, event: Event) -> Drill:
 def prepare_drills(store: Store, plan_id: str) -> None:
     from engine.assess.event import Event
 
-    drill(store, plan_id, Event(start=store.entry(plan_id).start, hours=4))
+    drill(store, plan_id, Event(start=store.entry(plan_id).start, hours=4, load_scale=1.0))
 
 
 def morning(

@@ -4,6 +4,7 @@ It is a fresh interpreter: a forked child hangs in HiGHS, and `multiprocessing` 
 """
 
 import contextlib
+import functools
 import importlib
 import inspect
 import os
@@ -88,13 +89,13 @@ def _serve(preload: Sequence[str]) -> None:
 
 
 def _run(request: bytes, reply: Any) -> None:
+    def progress(share: float, message: str = "") -> None:
+        reply("progress", (float(share), str(message)))
+
+    hooks = {"progress": progress, "on_draft": functools.partial(reply, "draft")}
     try:
         function, args, kwargs = pickle.loads(request)
         function = pkgutil.resolve_name(function) if isinstance(function, str) else function
-        hooks = {
-            "progress": lambda share, message="": reply("progress", (float(share), str(message))),
-            "on_draft": lambda draft: reply("draft", draft),
-        }
         with contextlib.suppress(ValueError):  # a built-in has no signature
             kwargs = {name: hooks[name] for name in inspect.signature(function).parameters if name in hooks} | kwargs
         reply("done", function(*args, **kwargs))

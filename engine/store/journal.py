@@ -50,7 +50,7 @@ def _read(path: Path) -> list[Act]:
     acts = []
     for line in read_lines(path):
         try:
-            acts.append(Act(**line | {"time": datetime.fromisoformat(line["time"])}))
+            acts.append(Act(datetime.fromisoformat(line.pop("time")), **line))
         except (KeyError, TypeError, ValueError):
             continue
     return acts

@@ -94,7 +94,8 @@ def _figures(plan: Plan) -> str:
 
 def _findings(plan: Plan) -> str:
     findings = sorted(plan.summary.findings, key=lambda finding: list(_MARKS).index(finding.severity))
-    items, room = [], FINDING_CHARACTERS
+    items: list[str] = []
+    room = FINDING_CHARACTERS
     for finding in findings[:MOST_FINDINGS]:
         what, action = _text(f"{finding.cause} {finding.consequence}", 340), _text(finding.action, 180)
         room -= len(what) + len(action)
