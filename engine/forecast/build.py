@@ -1,18 +1,30 @@
-"""Site and sources to Forecast."""
+"""From a site and its sources to a Forecast."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import pandas as pd
 
-from engine.forecast import example
-from engine.forecast.horizon import QUARTER, horizon
-from engine.forecast.renewables import pv_power_kw, sun_position, wind_power_kw
-from engine.forecast.schema import Forecast, SourceNote
-from engine.forecast.stays import recurring_stays
+from engine.errors import InputError, Problem, refuse
+from engine.forecast.feeds.services import addresses
+from engine.forecast.health import source_health
+from engine.forecast.horizon import DAY, Horizon, grid, horizon, instant
+from engine.forecast.inputs import obtain
+from engine.forecast.load import load_series
+from engine.forecast.prices import own_prices, price_series
+from engine.forecast.report import Report
+from engine.forecast.resample import to_steps
+from engine.forecast.schema import ALERT_COLUMNS, Forecast
+from engine.forecast.sessions import all_stays
+from engine.forecast.weather import weather_series
 from engine.records import Finding
 from engine.site.schema import Site
+from engine.site.sources import KINDS, Kind
+
+__all__ = ["check_sources", "make_forecast", "source_health"]
+
+Files = Mapping[str, Path | str | None]
 
 
 def make_forecast(
@@ -22,53 +34,126 @@ def make_forecast(
     start: dt.datetime | None = None,
     end: dt.datetime | None = None,
     now: dt.datetime | None = None,
-    files: Mapping[str, Path] | None = None,
+    files: Files | None = None,
     cache: Path | None = None,
 ) -> Forecast:
+    """The forecast for the local day `date`, or else from `start` (default: the next step) to the end of tomorrow.
+
+    `files` replace the site's sources, by kind. `cache` is the folder for the last good replies of feeds.
+    """
     settings = site.settings
-    span = horizon(settings.timezone, settings.step_minutes, date, start=start, end=end, now=now)
-    zone, quarters, place = span.timezone, span.quarters, (settings.latitude, settings.longitude)
-    nominal_kw = sum(bus.load_kw for bus in site.buses)
-    parts = {
-        "prices": example.example_prices(quarters, zone),
-        "load": example.example_load(quarters, zone, nominal_kw),
-        "weather": example.example_weather(quarters, zone, *place, storm=settings.sources.example != "calm"),
-    }
-    files = files or {}
-    for kind, path in files.items():
-        parts[kind] = pd.read_csv(path, index_col="time", parse_dates=True).reindex(quarters, method="ffill")
-    fine = pd.concat(parts.values(), axis=1).astype(float)
-    fine["load_kvar"] = fine["load_kw"] * sum(bus.load_kvar for bus in site.buses) / nominal_kw
-    fine["buy_per_mwh"] = fine["price_per_mwh"] + settings.tariff.import_adder_per_mwh
-    fine["sell_per_mwh"] = fine["price_per_mwh"]
-    sky = [fine[name].to_numpy() for name in ("ghi_w_m2", "temperature_c", "wind_m_s")]
-    sun = sun_position(quarters + QUARTER / 2, *place)
-    power = {array.name: pv_power_kw(array, quarters, sun, *sky) for array in site.pv}
-    power |= {turbine.name: wind_power_kw(turbine, sky[2]) for turbine in site.wind}
-    steps = fine.resample(span.step, origin=span.start)
-    series = steps.mean().assign(price_estimated=False, load_estimated=False, gust_estimated=False)
-    series[["gust_m_s", "weather_code"]] = steps[["gust_m_s", "weather_code"]].max()
-    invented = [kind for kind in parts if kind not in files]
-    finding = Finding(
-        code="example_data",
-        severity="info",
-        cause=f"These inputs are generated examples: {', '.join(invented)}.",
-        consequence="The plan says nothing about a real day.",
-        action="Name your own files or feeds under [sources] in site.toml.",
-    )
+    moment = instant(now, settings.timezone)
+    span = horizon(settings.timezone, settings.step_minutes, date, start=start, end=end, now=moment)
+    reports = _open_all(site, span, moment, _given(files), cache)
+    sky = reports["weather"].source
+
+    prices, price_error = price_series(site, reports["prices"])
+    load, spreads = load_series(site, reports["load"], sky.reading if sky else None)
+    weather, available_kw = weather_series(site, reports["weather"])
+    stays = all_stays(site, reports["sessions"])
+    alerts = _alerts(reports["alerts"])
+
+    if price_error is not None:
+        # Estimated hours get this spread times the factor, which makes it the error that was measured.
+        spreads["price"] = price_error / settings.uncertainty.estimated_factor
+    optional = {"sessions": bool(site.lots), "alerts": False}
+    used = [report for report in reports.values() if report.source or optional.get(report.kind, True)]
     return Forecast(
-        series,
-        span.steps,
-        span.step_minutes,
-        pd.DataFrame(power, quarters).resample(span.step, origin=span.start).mean(),
-        recurring_stays(site, span),
-        sources=tuple(
-            SourceNote.model_validate(
-                {"kind": kind, "origin": Path(files[kind]).name, "status": "ok"}
-                if kind in files
-                else {"kind": kind, "origin": "generated", "status": "example"}
-            )
-            for kind in parts
-        ),
-        findings=(finding,) if invented else (),
+        series=to_steps(pd.concat([prices, load, weather], axis=1), span),
+        steps=span.steps,
+        step_minutes=span.step_minutes,
+        available_kw=to_steps(available_kw, span) if site.renewables else pd.DataFrame(index=span.times),
+        stays=stays,
+        alerts=alerts,
+        spreads={name: min(error, 1.0) for name, error in spreads.items()},
+        sources=tuple(report.note() for report in used),
+        findings=(*_example_findings(used), *(finding for report in used for finding in report.findings)),
     )
+
+
+def check_sources(
+    site: Site,
+    date: dt.date | str | None = None,
+    *,
+    now: dt.datetime | None = None,
+    files: Files | None = None,
+    cache: Path | None = None,
+    fetch: bool = False,
+) -> list[Problem]:
+    """All that would stop or ruin the forecast for `date`, or this morning's. Feeds are called only if `fetch`."""
+    settings, given = site.settings, _given(files)
+    moment = instant(now, settings.timezone)
+    span = horizon(settings.timezone, settings.step_minutes, date, now=moment)
+    builders: dict[Kind, Callable[[Report], object]] = {
+        "prices": lambda report: price_series(site, report),
+        "load": lambda report: load_series(site, report, None),
+        "sessions": lambda report: all_stays(site, report),
+    }
+    problems: list[Problem] = []
+    for kind in KINDS:
+        source = settings.sources.of(kind)
+        try:
+            if source.is_set and not (source.file or kind in given or fetch):
+                addresses(kind, settings, span)
+                continue
+            if kind == "prices" and settings.tariff.sets_prices and not (source.is_set or kind in given):
+                own_prices(settings, grid(span.start, span.start + 366 * DAY))
+            report = Report(kind, span, moment, obtain(kind, site, span, moment, given.get(kind), cache))
+            if report.source and report.source.failure:
+                cause = f"Nothing came from {report.origin}: {report.source.failure}"
+                raise refuse(cause, "Check the connection and this source", "site.toml", f"sources.{kind}")
+            if kind in builders:
+                builders[kind](report)
+            problems += [Problem(f.cause, f.action, report.origin) for f in report.findings if f.severity == "critical"]
+        except InputError as error:
+            problems += error.problems
+    return problems
+
+
+def _given(files: Files | None) -> dict[str, Path]:
+    given = {kind: Path(path) for kind, path in (files or {}).items() if path is not None}
+    if unknown := sorted(set(given) - set(KINDS)):
+        raise refuse(f"{unknown[0]!r} is not a kind of input", f"Use one of {', '.join(KINDS)}")
+    return given
+
+
+def _open_all(
+    site: Site, span: Horizon, now: pd.Timestamp, given: dict[str, Path], cache: Path | None
+) -> dict[Kind, Report]:
+    reports: dict[Kind, Report] = {}
+    problems: list[Problem] = []
+    for kind in KINDS:
+        try:
+            reports[kind] = Report(kind, span, now, obtain(kind, site, span, now, given.get(kind), cache))
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*problems)
+    return reports
+
+
+def _alerts(report: Report) -> pd.DataFrame:
+    span, source = report.span, report.source
+    alerts = (source.reading.frame if source and source.reading else pd.DataFrame()).reindex(columns=ALERT_COLUMNS)
+    # An alert with no start is in force, and one with no end stays so.
+    for column, default in (("start", span.start), ("end", span.far_end)):
+        alerts[column] = pd.to_datetime(alerts[column], utc=True).dt.as_unit("us").fillna(default)
+    alerts = alerts[(alerts["end"] > span.start) & (alerts["start"] < span.far_end)]
+    if source and source.reading:
+        report.details.append(f"Alerts that threaten the grid here in these hours: {len(alerts)}.")
+    return alerts.astype({"event": "str", "severity": "str"}).reset_index(drop=True)
+
+
+def _example_findings(reports: list[Report]) -> list[Finding]:
+    kinds = [report.kind for report in reports if report.status == "example"]
+    if not kinds:
+        return []
+    return [
+        Finding(
+            code="example_data",
+            severity="info",
+            cause=f"These inputs are generated examples: {', '.join(kinds)}.",
+            consequence="The plan does not describe a real day.",
+            action="Name your own files or feeds under [sources] in site.toml.",
+        )
+    ]

@@ -78,7 +78,7 @@ class Source(Record):
     timezone: str | None = None
     """The zone of time stamps that state none."""
     unit: str | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
     stamps: Literal["start", "end"] | None = None
     """Which end of its interval a time stamp marks."""

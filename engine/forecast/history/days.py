@@ -26,7 +26,7 @@ class Window:
 
 
 def window(known_days: np.ndarray, target_day: int) -> Window:
-    """The last eight weeks. If those are old or nearly empty: the eight around this date in the latest year with any."""
+    """The last eight weeks. If those are old or nearly empty: the eight around this date in an earlier year."""
     days = np.unique(known_days)
     chosen = days[days > days[-1] - WINDOW_DAYS]
     if target_day - days[-1] > RECENT_DAYS or len(chosen) < LEAST_DAYS:

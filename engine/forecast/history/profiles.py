@@ -122,7 +122,7 @@ def _mean(values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
 
 
 def _weekday_effects(values: np.ndarray, chosen: Window) -> np.ndarray:
-    """Seven days by slots: working days against the weekend, then each day's own difference as far as it beats noise."""
+    """Seven days by slots: working days against the weekend, then each day's own difference if it beats noise."""
     starts = np.clip(np.arange(len(values)) - 3, 0, max(len(values) - 7, 0))
     departure = values - np.stack([_mean(values[start : start + 7]) for start in starts])
     days = weekday(chosen.days)
