@@ -188,7 +188,7 @@ def ac_flow(site: Site, p_kw: ArrayLike, q_kvar: ArrayLike, closed: ArrayLike, s
     far_bus = np.full(by_line, -1, dtype=np.int64)
     for layout, members in layouts.items():
         part = _live_part(feeder, *layout)
-        buses, lines = np.ix_(members, part.buses), np.ix_(members, part.lines)
+        buses, lines = np.ix_(np.array(members), part.buses), np.ix_(np.array(members), part.lines)
         voltage[buses], at_start[lines], at_end[lines] = part.solve(injected[members], held_pu[members])
         far_bus[lines] = part.far
 
@@ -212,7 +212,7 @@ def ac_flow(site: Site, p_kw: ArrayLike, q_kvar: ArrayLike, closed: ArrayLike, s
         loading=np.maximum(abs(at_start), abs(at_end)) / feeder.rating_kva,
         wsi=np.where(far_bus >= 0, wsi, np.nan),
         far_bus=far_bus,
-        converged=np.isfinite(voltage).all(axis=1) & np.isfinite(supplied).all(axis=1),
+        converged=np.asarray(np.isfinite(voltage + supplied).all(axis=1)),
     )
 
 

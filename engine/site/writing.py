@@ -20,7 +20,6 @@ from engine.paths import example_site_dir
 from engine.records import Record
 from engine.site import template
 from engine.site.draft import SETTINGS_FILE, TABLES, Draft, Row
-from engine.site.equipment import Bus
 from engine.site.importers import import_network
 from engine.site.loading import read_draft, settings_text, unplaced
 from engine.site.overrides import override, plain, set_key, with_siblings
@@ -99,7 +98,7 @@ def _new_site(folder: Path, network: Path | str | None) -> tuple[str, Draft]:
     tables: dict[str, list[Row]] = {table: [] for table in TABLES}
     if network is None:
         notes = [template.ONE_METER_NOTE]
-        tables["buses"] = [Row.of("buses", Bus(bus="meter", kv=0.4, load_kw=100, load_kvar=0, critical_kw=0))]
+        tables["buses"] = [Row("buses", {"bus": "meter", "kv": 0.4, "load_kw": 100, "load_kvar": 0, "critical_kw": 0})]
     else:
         imported = import_network(network)
         notes = [f"The feeder is from {Path(network).name}. {template.IMPORT_NOTE}", *imported.notes]

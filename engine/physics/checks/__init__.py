@@ -1,0 +1,1 @@
+"""The rules of the audit, one file for each kind of asset."""

@@ -1,0 +1,43 @@
+"""Batteries and springs: their energy from their power. And the reserves of everything that holds one."""
+
+import numpy as np
+
+from engine.physics.checks.evidence import Evidence, column, outside, tolerance
+
+
+def check_stores(e: Evidence) -> None:
+    units = e.site.storage
+    names, at = [unit.name for unit in units], e.of(units)
+    p, q, mismatch = e.p_kw[:, at], e.q_kvar[:, at], e.mismatch_kw[:, at]
+    kva = column(units, "kva")
+    excess = np.maximum(abs(p) - column(units, "power_kw"), np.hypot(p, q) - kva)
+    e.limit("store_rating", "A store passes its rating", names, excess, tolerance(kva), "kVA", excused=mismatch)
+
+    capacity = column(units, "capacity_kwh")
+    start = np.array([e.state.energy_kwh.get(unit.name, unit.initial_soc * unit.capacity_kwh) for unit in units])
+    charging, discharging, per_kvar = np.array([unit.losses for unit in units]).reshape(-1, 3).T
+    gained = np.where(p < 0, -p * charging, -p / discharging) - per_kvar * abs(q)
+    # From the start, not from the step before, so that small gifts cannot add up.
+    energy = start + gained.cumsum(axis=0) * e.hours
+    allowed, excused = tolerance(capacity), mismatch.cumsum(axis=0) * e.hours
+    error = abs(np.nan_to_num(e.energy_kwh[:, at], nan=np.inf) - energy)
+    text = "A store's energy does not follow from its power"
+    e.limit("store_balance", text, names, error, allowed, "kWh", excused=excused)
+
+    low, high = capacity * column(units, "min_soc"), capacity * column(units, "max_soc")
+    excess = outside(energy, np.minimum(low, start), np.maximum(high, start))
+    e.limit("store_band", "A store leaves its band", names, excess, allowed, "kWh", excused=excused)
+    inherited = np.where(excess > allowed, 0, outside(energy, low, high))
+    text = "A store that started outside its band is still outside it"
+    e.limit("store_recovering", text, names, inherited, allowed, "kWh", fatal=False)
+    if not e.outage:
+        wanted = np.array([unit.initial_soc if unit.end_soc is None else unit.end_soc for unit in units])
+        short = e.at_end(np.clip(wanted * capacity, low, high) - energy[-1])
+        e.limit("end_target", "A store ends below its target", names, short, allowed, "kWh", fatal=False)
+
+
+def check_reserves(e: Evidence) -> None:
+    if not e.outage:
+        reserve = e.devices.optional("reserve_kwh")
+        text = "A reserve is not held"
+        e.limit("reserve", text, e.device_names, reserve - e.energy_kwh, tolerance(reserve), "kWh", fatal=False)
