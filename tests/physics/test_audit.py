@@ -191,7 +191,7 @@ CASES = [
     Case("", SPRING, tables=spring(0.05)),
     Case("served", SPRING, tables=spring(0)),
     Case("store_balance", SPRING | {"es.energy_kwh": 50}, tables=spring(0.05)),
-    Case("elastic_power", {"pump.p_kw": [0, -21, -10, 0]}),
+    Case("elastic_power elastic_short?", {"pump.p_kw": [0, -30, 0, 0]}),
     Case("elastic_power elastic_short?", {"pump.p_kw": [-10, -20, 0, 0]}),
     Case("elastic_surplus", {"pump.p_kw": [0, -20, -20, 0]}),
     Case("elastic_surplus", site={"elastic_loads.pump.start": "22:00"}, state={"delivered_kwh": {"pump": 15}}),
