@@ -112,12 +112,12 @@ def append_line(path: Path, value: Mapping[str, Any]) -> None:
     try:
         # The "?" spoils a torn line for good, even one that lacks only its newline: it was never acknowledged.
         _append(path, (b"?\n" if torn else b"") + json.dumps(value).encode() + b"\n")
+        if not size:
+            sync_folder(path.parent)
     except OSError:
         if path.exists():
             os.truncate(path, size)
         raise
-    if not size:
-        sync_folder(path.parent)
 
 
 def read_lines(path: Path) -> list[dict[str, Any]]:

@@ -8,15 +8,18 @@ from engine.store.exports.charts import charts
 from engine.store.exports.document import approval_words, local, status_words
 from engine.store.schema import Entry
 
-# What fits on A4 and on US Letter. Whatever is left out is counted on the page.
+# What fits on A4 and on US Letter, the charts shrinking if they must. Whatever is left out is counted.
 MOST_FINDINGS, FINDING_CHARACTERS, MOST_ORDERS, MOST_WINDOWS = 5, 1250, 5, 3
 _MARKS = {"critical": "■ Critical", "warning": "▲ Warning", "info": "● Note"}
 _STYLE = """
 @page { margin: 10mm }
 * { box-sizing: border-box; print-color-adjust: exact; -webkit-print-color-adjust: exact }
-body { font: 8.6pt/1.28 system-ui, "Segoe UI", Roboto, Arial, sans-serif; color: #1c242d; background: #fff;
+body { font: 8.6pt/1.28 "Segoe UI", Roboto, Arial, sans-serif; color: #1c242d; background: #fff;
   max-width: 190mm; margin: 8mm auto; overflow-wrap: anywhere }
-@media print { body { margin: 0 auto } }
+@media print {
+  body { margin: 0 auto; max-height: 256mm } body, main { display: flex; flex-direction: column; min-height: 0 }
+  svg { min-height: 0 }
+}
 header { display: flex; justify-content: space-between; gap: 6mm; align-items: start }
 h1 { font-size: 14pt; margin: 0 } p { margin: 0 } ul { margin: 0; padding: 0; list-style: none } li { margin: .6mm 0 }
 h2 { font-size: 8pt; letter-spacing: .06em; text-transform: uppercase; color: #4d5967; margin: 2.4mm 0 .8mm;

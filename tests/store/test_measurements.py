@@ -1,0 +1,133 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from engine.errors import InputError
+from engine.site.state import State
+from engine.store import measured
+from engine.store.actuals import parse_actuals, read_actuals
+from engine.store.measured import parse_state
+from tests.store.handmade import HOUR, START, plan, site
+
+
+def test_partial_readings_merge_and_an_island_lasts_until_withdrawn(store):
+    def report(minutes, **fields):
+        store.save_state(State(**fields), "scada", site(), START + minutes * HOUR / 60)
+
+    report(0, islanded=True, energy_kwh={"store": 50, "diesel": 400})
+    for minute in range(1, 6):
+        report(minute, energy_kwh={"store": 50 - minute})
+    report(6, time=START, energy_kwh={"store": 199})
+    state = store.state()
+    assert (state.energy_kwh, state.islanded, state.origin) == ({"store": 45, "diesel": 400}, True, "measured")
+    assert len(store.readings()) == 2
+    report(7, islanded=False)
+    assert not store.state().islanded and len(store.record()) == 8
+
+
+@given(st.lists(st.tuples(st.integers(0, 5), st.dictionaries(st.sampled_from("abc"), st.integers(0, 9), min_size=1))))
+def test_dropping_replaced_readings_never_changes_the_newest_values(reports):
+    kept, newest = [], {}
+    for hour, values in reports:
+        kept = measured.still_counting([*kept, State(time=START + hour * HOUR, energy_kwh=values)])
+        newest |= {name: (hour, kwh) for name, kwh in values.items() if hour >= newest.get(name, (0,))[0]}
+    assert (measured.merged(kept) or State()).energy_kwh == {name: kwh for name, (_, kwh) in newest.items()}
+    assert len(kept) <= 3
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ('{"energy_kwh": {"stor": 1}}', "energy_kwh.stor.*It has: store, diesel"),
+        ('{"energy_kwh": {"store": 201}}', "at most 200 kWh"),
+        ('{"energy_kwh": {"store": true}}', "energy_kwh.store"),
+        ('{"energy_kwh": {"store": NaN}}', "energy_kwh.store"),
+        ('{"energy_kwh": {"store": -1}}', "energy_kwh.store"),
+        ('{"generators": {"diesel": {"on": true, "p_kw": 50000}}}', "rated 50 kW"),
+        ('{"vehicles": {"bus": {"energy_kwh": 5}}}', "visitor"),
+        ('{"vehicles": {"van": {"energy_kwh": 61}}}', "at most 60 kWh"),
+        ('{"islanded": true, "time": "2021-03-11T07:00:00Z"}', "future"),
+        ('{"islanded": true, "time": "2021-03-11T06:00:00"}', "timezone"),
+        ('{"islanded_until": "2021-03-12T00:00:00Z"}', "islanded to be true"),
+        ("{}", "no value"),
+        ("{", "Invalid JSON"),
+    ],
+)
+def test_a_reading_that_cannot_be_true_is_refused(store, text, said):
+    with pytest.raises(InputError, match=said):
+        store.save_state(parse_state(text), "ann", site(), START)
+    assert not store.folder.exists()
+
+
+def metered(start, step, **columns):
+    count = len(next(iter(columns.values())))
+    return pd.DataFrame({"time": pd.date_range(start, periods=count, freq=step), **columns})
+
+
+def test_plan_against_actual_averages_whole_steps_only(store):
+    store.save(plan())
+    load = [100, 110, 120, 130, 80, 80, np.nan, 80, 90, 90, 90, 90]
+    price = [60, *[np.nan] * 3, 40, *[np.nan] * 7]
+    assert store.save_actuals(metered(START, "15min", load_kw=load, price_per_mwh=price), "meter") == 11
+    store.save_actuals(metered(START + HOUR, "h", grid_kw=[1.0]), "meter")
+    store.save_actuals(metered(START + HOUR, "h", grid_kw=[100.0]), "meter")
+    table = store.plan_against_actual("p1")
+    found = [((row.time - START) / HOUR, row.quantity, row.planned, row.actual) for row in table.itertuples()]
+    assert found == [
+        (1, "grid_kw", 97.4, 100),
+        (0, "load_kw", 100, 115),
+        (2, "load_kw", 100, 90),
+        (0, "price_per_mwh", 50, 60),
+        (1, "price_per_mwh", 50, 40),
+    ]
+    assert table["error"].tolist() == pytest.approx([2.6, 15, -10, 10, -10])
+
+
+def test_lone_readings_add_up_to_a_step(store):
+    store.save(plan())
+    for quarter, kw in enumerate([100.0, 100, 100, 140]):
+        store.save_actuals(metered(START + quarter * HOUR / 4, "h", load_kw=[kw]), "meter")
+    assert store.plan_against_actual("p1")["actual"].tolist() == [110]
+
+
+def test_forecast_error_is_that_of_each_morning_plan_across_a_month_end(store):
+    first = pd.Timestamp("2021-03-31T06:00Z")
+    store.save(plan("early", first - HOUR, hours=40))
+    store.save(plan("day1", first, hours=40, kind="morning"))
+    store.save(plan("day2", first + 24 * HOUR, hours=40, kind="morning"))
+    store.save_actuals(metered(first, "h", load_kw=[110.0, 94] * 12 + [70] * 2, pv_kw=[10.0] * 26), "meter")
+    errors = store.forecast_errors().set_index(["plan", "quantity"])[["hours", "mean_actual", "bias", "mae"]]
+    assert {key: list(row) for key, row in errors.iterrows()} == {
+        ("day1", "load_kw"): [24, 102, 2, 8],
+        ("day1", "pv_kw"): [24, 10, 0, 0],
+        ("day2", "load_kw"): [2, 70, -30, 30],
+        ("day2", "pv_kw"): [2, 10, 0, 0],
+    }
+
+
+@pytest.mark.parametrize(
+    ("rows", "said"),
+    [
+        ([{"time": "2021-03-11T06:00:00Z", "load_kw": True}], "row 1, column load_kw"),
+        ([{"time": "2021-03-11T06:00:00Z", "load_mw": 1}], "load_mw"),
+        ([{"time": "2021-03-11T06:00:00", "load_kw": 1}], "timezone"),
+        ([{"time": "2021-03-11T06:00:00Z", "load_kw": kw} for kw in (1, 2)], "two different values"),
+        ([{"time": "2121-03-11T06:00:00Z", "load_kw": 1}], "future"),
+        ([], "no value"),
+    ],
+)
+def test_bad_actuals_are_refused(store, rows, said):
+    with pytest.raises(InputError, match=said):
+        store.save_actuals(parse_actuals(rows), "meter")
+    assert not store.folder.exists()
+
+
+def test_actuals_from_a_spreadsheets_csv(tmp_path):
+    path = tmp_path / "meter.csv"
+    path.write_text("Time;Load (kW)\n2021-03-11 07:00;1,5\n2021-03-11 08:00;2,5\n")
+    assert read_actuals(path, "Europe/Amsterdam").values.tolist() == [[START, 1.5], [START + HOUR, 2.5]]
+    path.write_text("time,load_mw\n2021-03-11 07:00,1\n")
+    with pytest.raises(InputError, match="load_mw"):
+        read_actuals(path, "UTC")
