@@ -118,6 +118,8 @@ def _scalar(kind: Any, value: Any, zone: tzinfo) -> Any:
     """Closes pydantic's gaps: it would read `true` as 1 kW, and `run_at = 6` as six seconds past midnight."""
     if kind in (float, int) and isinstance(value, bool):
         raise _Refused(f"{quoted(value)} is not a number", "Give a number")
+    if isinstance(value, str) and re.search("[\ud800-\udfff]", value):
+        raise _Refused("The text is not valid Unicode", "Give it in UTF-8")
     if kind is str and type(value) is int:
         return str(value)
     if kind is time:

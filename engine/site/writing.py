@@ -94,7 +94,7 @@ def set_keys(folder: Path | str, overrides: Mapping[str, object]) -> Site:
 
 
 def _new_site(folder: Path, network: Path | str | None) -> tuple[str, Draft]:
-    keys: dict[str, object] = {"name": folder.resolve().name[:200] or "My site"}
+    keys: dict[str, object] = {"name": _printable(folder.resolve().name)[:200].strip() or "My site"}
     tables: dict[str, list[Row]] = {table: [] for table in TABLES}
     if network is None:
         notes = [template.ONE_METER_NOTE]
@@ -104,10 +104,13 @@ def _new_site(folder: Path, network: Path | str | None) -> tuple[str, Draft]:
         notes = [f"The feeder is from {Path(network).name}. {template.IMPORT_NOTE}", *imported.notes]
         tables = Draft.of(imported.site).tables
         keys |= {"grid.bus": imported.site.grid_bus, "grid.voltage_pu": imported.site.settings.grid.voltage_pu}
-    printable = ("".join(c if c.isprintable() else " " for c in note) for note in notes)
-    comment = "".join(f"# {line}\n" for note in printable for line in textwrap.wrap(note, 112))
+    comment = "".join(f"# {line}\n" for note in notes for line in textwrap.wrap(_printable(note), 112))
     text = _edited(template.NEW_SITE.replace("format_version", f"#\n{comment}format_version", 1), keys)
     return text, Draft(tomllib.loads(text), tables)
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def _cells(row: Record | Mapping[str, object]) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Collects a feeder in the site's units, whichever file it comes from."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from engine.errors import InputError, Problem
@@ -48,7 +47,7 @@ class Network:
     def add_bus(self, name: str, kv: float, v_min_pu: float | None, v_max_pu: float | None) -> None:
         if name in self.buses:
             self.refuse(f"bus {name}", "It is listed twice", "Give each bus its own number")
-        if not 0 < kv < 1e4:
+        if not 1e-3 <= kv < 1e4:
             self.refuse(f"bus {name}", f"Its voltage is {kv:g} kV", "Give the bus its nominal voltage")
         self.buses[name] = {"bus": name, "kv": kv, "load_kw": 0.0, "load_kvar": 0.0, "shunt_kw": 0.0, "shunt_kvar": 0.0}
         for column, value, low, high in (("v_min_pu", v_min_pu, 0.5, 1.2), ("v_max_pu", v_max_pu, 0.8, 1.5)):
@@ -121,7 +120,7 @@ class Network:
             self.refuse("", cause, "A site has one grid connection: keep one feeder, or join them at one bus")
         self.stop_if_refused()
         bus, voltage_pu = self.sources[0]
-        settings = {"name": Path(self.file).stem[:200], **PLACEHOLDERS, "grid": {"bus": bus, "voltage_pu": voltage_pu}}
+        settings = {"name": "Imported feeder", **PLACEHOLDERS, "grid": {"bus": bus, "voltage_pu": voltage_pu}}
         tables: dict[str, list[Row]] = {table: [] for table in TABLES}
         for table, rows in (("buses", self.buses), ("lines", self.lines)):
             tables[table] = [Row(table, {key: _tidy(value) for key, value in row.items()}) for row in rows.values()]
