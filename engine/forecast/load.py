@@ -36,7 +36,7 @@ def load_series(site: Site, report: Report, weather: Reading | None) -> tuple[pd
         report.origin, report.status = "generated", "example"
     else:
         load = pd.DataFrame({"load_kw": float(nominal_kw), "load_estimated": True}, span.quarters)
-        cause = f"There are no load readings, so the nominal {nominal_kw:,.0f} kW is taken for every hour."
+        cause = f"There are no load readings, so the nominal {_kw(nominal_kw)} kW is taken for every hour."
         report.origin = source.origin if source else "nominal load in buses.csv"
         report.mark("missing", cause)
         action = "Give a meter export with --load, or name one under [sources.load] in site.toml."
@@ -119,9 +119,13 @@ def _question_size(peak_kw: float, nominal_kw: float, report: Report) -> None:
         report.add(
             "load_size",
             "critical" if factor > _ABSURD_SIZE else "warning",
-            f"The load in {report.origin} peaks near {peak_kw:,.6g} kW, but the nominal load in buses.csv is "
-            f"{nominal_kw:,.6g} kW.",
+            f"The load in {report.origin} peaks near {_kw(peak_kw)} kW, but the nominal load in buses.csv is "
+            f"{_kw(nominal_kw)} kW.",
             "Either a unit is wrong (W, MW, or kWh per interval) or buses.csv is. Critical load is scaled with the "
             "readings, so reserves and survival may be far off.",
             "Set sources.load.unit or sources.load.scale, or correct load_kw and critical_kw in buses.csv.",
         )
+
+
+def _kw(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

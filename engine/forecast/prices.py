@@ -72,7 +72,11 @@ def _from_reading(settings: Settings, reading: Reading, report: Report) -> tuple
         days = wall_clock(span.quarters, span.timezone).normalize()
         # Tomorrow's prices are never out in the morning. Today's should be.
         expected = days[during][0] > days[0]
-        error = "" if filled.error is None else f" Such estimates were lately off by about {filled.error:.0%}."
+        error = (
+            " The history is too short to measure its error."
+            if filled.error is None
+            else f" Such estimates were lately off by about {filled.error:.0%}."
+        )
         cause = f"{report.origin} has no prices for {report.when(during)}, so they are estimated from recent ones."
         report.mark("estimated", cause + error)
         report.add(

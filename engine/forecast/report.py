@@ -55,7 +55,7 @@ class Report:
         subjects: tuple[str, ...] = (),
     ) -> None:
         """`during` marks quarter hours of the horizon."""
-        times = self.span.quarters[during] if during is not None else ()
+        times = self.span.quarters[during] if during is not None else []
         start, end = (times[0].to_pydatetime(), (times[-1] + QUARTER).to_pydatetime()) if len(times) else (None, None)
         self.findings.append(
             Finding(

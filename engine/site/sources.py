@@ -29,8 +29,8 @@ _SECRET_PARAMETER = re.compile(r"token|key$|secret|passw|signature|^sig$|^auth|^
 class TariffPeriod(Record):
     """Hours of the local clock with their own prices. Where periods overlap, the later one wins."""
 
-    months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = Field(tuple(range(1, 13)), min_length=1)
-    days: str = Field("1234567", pattern=r"^[1-7]{1,7}$")
+    months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = Field(default=tuple(range(1, 13)), min_length=1)
+    days: str = Field(default="1234567", pattern=r"^[1-7]{1,7}$")
     """The weekdays on which it starts; 1 is Monday."""
     start: time = time(0)
     end: time = time(0)
@@ -65,7 +65,7 @@ class Tariff(Record):
 class Source(Record):
     """Where one kind of input comes from, and how to read it where the data does not say."""
 
-    file: str | None = Field(None, min_length=1)
+    file: str | None = Field(default=None, min_length=1)
     """Relative to the site's folder."""
     feed: Feed | None = None
     url: str | None = None
@@ -82,7 +82,7 @@ class Source(Record):
     decimal: Literal[".", ","] | None = None
     stamps: Literal["start", "end"] | None = None
     """Which end of its interval a time stamp marks."""
-    stale_hours: float | None = Field(None, gt=0)
+    stale_hours: float | None = Field(default=None, gt=0)
     """The age from which it is reported as stale."""
 
     @field_validator("url")
@@ -120,12 +120,12 @@ class Source(Record):
 
 
 class PriceSource(Source):
-    exchange_rate: float | None = Field(None, gt=0)
+    exchange_rate: float | None = Field(default=None, gt=0)
     """Units of the site's currency for one of the source's."""
 
 
 class LoadSource(Source):
-    scale: float = Field(1.0, gt=0)
+    scale: float = Field(default=1.0, gt=0)
     """Multiplies the readings, as for a meter's ratio or a borrowed profile."""
 
 
@@ -134,8 +134,8 @@ class SessionSource(Source):
 
     lot: str | None = None
     """The lot that the log is of. Default: the site's only lot."""
-    capacity_kwh: float = Field(60.0, gt=0)
-    departure_soc: float = Field(0.9, gt=0, le=1)
+    capacity_kwh: float = Field(default=60.0, gt=0)
+    departure_soc: float = Field(default=0.9, gt=0, le=1)
     v2g: bool = False
     """Whether these drivers allow discharge, in a lot that can."""
 
@@ -153,11 +153,11 @@ class Sources(Record):
     weather: Source = Source()
     sessions: SessionSource = SessionSource()
     alerts: AlertSource = AlertSource()
-    contact: str = Field("", pattern=r"^[ -~]*$")
+    contact: str = Field(default="", pattern=r"^[ -~]*$")
     """An e-mail or web address, sent to services that ask who is calling."""
-    timeout_seconds: float = Field(15.0, gt=0, le=300)
+    timeout_seconds: float = Field(default=15.0, gt=0, le=300)
     """For each attempt to fetch."""
-    retries: int = Field(2, ge=0, le=5)
+    retries: int = Field(default=2, ge=0, le=5)
 
     @model_validator(mode="after")
     def _feeds_fit(self) -> Self:

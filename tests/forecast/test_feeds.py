@@ -128,6 +128,12 @@ def test_entsoe(server, shared_data, monkeypatch):
     assert (query["securityToken"], query["documentType"], query["in_Domain"]) == (TOKEN, "A44", "10YBE----------2")
     assert utc(query["periodEnd"]) == forecast.times[-1] + forecast.step
 
+    server.replies = [
+        b"<Acknowledgement_MarketDocument><Reason><code>999</code><text>No matching data found</text></Reason>"
+        b"</Acknowledgement_MarketDocument>"
+    ]
+    assert "No matching data" in finding(make_forecast(site, now=NOW), "prices_feed_failed").cause
+
 
 def test_energy_charts(server, shared_data):
     server.replies = [(shared_data / "prices/other/energycharts.json").read_bytes()]
