@@ -1,0 +1,47 @@
+import json
+import logging
+from datetime import timedelta
+
+from engine.jobs.notices import Notifier
+from engine.site.overrides import apply_overrides
+from engine.store import Store
+from tests.store.faults import fault_at, full_disk
+from tests.store.handmade import START, plan, site
+
+
+def test_apprise_delivers_once_to_each_address_and_retries_only_the_one_that_failed(world, monkeypatch, caplog):
+    host = world.address.removeprefix("http://")
+    monkeypatch.setenv("DAYBREAK_NOTIFY", f"json://{host}/chat json://ann:hunter2@{host}/mail nonsense://hunter2")
+    caplog.set_level(logging.DEBUG)
+    store, settings = world.store, apply_overrides(site(), {"notices.link": "https://plans.example"}).settings
+    store.save(plan())
+    world.down = {"mail"}
+    notifier = Notifier(store)
+    notifier.deliver(settings, START)
+    assert [path for path, _ in world.posts] == ["chat", "chat"]
+    first = json.loads(world.posts[0][1])
+    assert first["title"] == "Clinic: a plan is ready"
+    assert first["message"].splitlines() == ["Ready for the storm.", "Plan p1. Not approved.", "https://plans.example"]
+    assert "Address 2" in store.status().notice_failure and "Address 3" in store.status().notice_failure
+
+    world.down = set()
+    notifier.deliver(settings, START + timedelta(minutes=1))
+    assert len(world.posts) == 2
+    for later in (notifier, Notifier(Store(store.folder))):
+        later.deliver(settings, START + timedelta(minutes=6))
+    assert [path for path, _ in world.posts] == ["chat", "chat", "mail", "mail"]
+    assert "Address 2" not in store.status().notice_failure
+    kept = b"".join(path.read_bytes() for path in store.folder.glob("*.json*"))
+    assert b"hunter2" not in kept and "hunter2" not in caplog.text
+
+
+def test_a_full_disk_does_not_repeat_a_notice_and_kinds_can_be_switched_off(world):
+    world.store.save(plan())
+    notifier, settings = (
+        Notifier(world.store, world.send),
+        apply_overrides(site(), {"notices.send": ["window_opened"]}).settings,
+    )
+    with fault_at(1, full_disk) as struck:
+        notifier.deliver(settings, START)
+    notifier.deliver(settings, START)
+    assert struck == ["write"] and [notice.kind for notice in world.sent] == ["window_opened"]
