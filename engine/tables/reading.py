@@ -80,7 +80,7 @@ def parse_table(
         preamble=best.preamble,
         separator=best.grid.separator,
         decimal=decimal,
-        parts=tuple(block.grid.label for block in joined) if len(grids) > 1 else (),
+        parts=tuple(block.grid.label for block in joined) if len(grids) > 1 or named else (),
         notes=list(dict.fromkeys(notes + [note for block in joined for note in block.notes])),
     )
 

@@ -92,7 +92,7 @@ def _is_military(times: pd.Series) -> bool:
 
 def _tidy(cells: pd.Series) -> pd.Series:
     text = cells.str.lower().str.replace("[ \xa0\u202f]{2,}|[\xa0\u202f]", " ", regex=True)
-    text = text.str.replace("^(?:'|=\")|\"$|^(?:na|n/a|nat|null|none|-)$", "", regex=True)
+    text = text.str.replace('^(?:\'|=")|"$|^(?:na|n/a|nat|null|none|-)$', "", regex=True)
     # 10:00-11:00 is a range, but 10:00-05:00 is an offset: ranges end at many times, offsets take two values.
     if text.str.fullmatch(_TIGHT_RANGE).any() and text.str.replace(_TIGHT_RANGE, r"\2", regex=True).nunique() > 3:
         return text.str.replace(_TIGHT_RANGE, r"\1 - \2", regex=True)
@@ -187,7 +187,10 @@ def _settle(
     # Days that follow one another in one order are a month apart in the other.
     steps = {name: np.diff(np.unique(readings[name])).astype(int) for name in possible}
     running = [name for name in possible if len(steps[name]) and (steps[name] == 1).all()]
-    if len(running) == 1:
+    days = len(steps[possible[0]]) + 1
+    if len(running) == 1 and (days > 3 or len(parts) >= 6 * days):
+        if running[0] != usual:
+            table.notes.append(f"Dates were read as {running[0]}, in which the days follow one another (--date-order).")
         return readings[running[0]]
     if usual in possible:
         return readings[usual]

@@ -1,0 +1,181 @@
+"""Finding a table's times: one column, a date beside a clock or an hour's number, or a column for each hour."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from engine.forecast.readers.layouts import MISSING, Layout, columns
+from engine.forecast.readers.reading import Job, listing
+from engine.tables import Table, key_of
+from engine.tables.grids import is_number
+from engine.tables.stamps import looks_like_date, read_stamps
+from engine.tables.table import PART_LINES
+
+END = r"(^|_)(end|ends|ending|ended|ende|to|bis|until|till|tot|fin|he|stop)(_|$)|end(time|date|zeit)|end$|ending"
+START = r"start|begin|(^|_)(from|von|van|ab|debut)(_|$)"
+_TIMELY = r"time|dat[eu]|zeit|tijd|stamp|epoch|unix|yyyy|day|hour|fecha|mtu|^(ts|dt|t)$|period|arrival|departure"
+_OTHER_TIMES = r"updat|creat|publi|issue|modif|export|sunrise|sunset|retriev|generat"
+_CLOCK = (
+    r"(?:1(?:899|900)-\d\d-\d\d[ t])?\d{1,2}(?:[:h]\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?| ?[ap]m)"
+    r"(?: ?[-–] ?\d{1,2}:\d\d.*| ?[a-z+].{0,8})?"
+)
+_COUNTS = (
+    r"hh?|he|hr|(opr|delivery|trading|settlement)?_?(hour|hr|period|interval)(_?(ending|beginning|end|start))?"
+    r"(_(no|number|of_day|utc|[a-z]{3}))?|stunde|uur|heure|hora|ora|periode?|time"
+)
+_TOTALS = r"(?i)^\W*(grand )?(total|sum|gesamt|totaal|average|avg|mean|mittel|min|max|count|source|quelle|note|end of)"
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    date: str
+    clock: str | None = None
+    count: str | None = None
+    """A column that numbers the day's hours or periods."""
+    end: "TimeColumns | None" = None
+
+    @property
+    def keys(self) -> list[str]:
+        return [key for key in (self.date, self.clock, self.count) if key]
+
+
+def _sample(table: Table, key: str) -> list[str]:
+    cells = table.frame[key]
+    cells = cells[cells.ne("")]
+    return [cell for cell in cells.iloc[:: len(cells) // 20 + 1] if cell.lower() not in MISSING]
+
+
+def date_columns(table: Table) -> list[str]:
+    """Columns of dates. Bare numbers count only under a name that speaks of time, or in an unnamed first column."""
+    found = []
+    for at, key in enumerate(table.titles):
+        sample = _sample(table, key)
+        named = re.search(f"{_TIMELY}|{START}|{END}", key) or (at == 0 and not table.titles[key])
+        named = named and not re.search(r"(^|_)(id|[km]?wh?)(_|$)|duration|meter", key)
+        dated = [
+            bool(named and (looks_like_date(cell) or re.fullmatch(r"[345]\d{4}([.,]\d+)?", cell)))
+            if is_number(cell) and len(re.findall(r"\d\.\d", cell)) < 2 and not re.fullmatch(r"\d+\.\d\.\d+", cell)
+            else looks_like_date(cell)
+            for cell in sample
+        ]
+        if sample and sum(dated) >= len(sample) / 2:
+            found.append(key)
+    return found
+
+
+def clock_columns(table: Table) -> list[str]:
+    found = []
+    for key in table.titles:
+        sample = [cell.lower() for cell in _sample(table, key)]
+        pattern = _CLOCK + (r"|\d\d?\.[0-5]\d" if re.fullmatch("time|(uhr)?zeit|tijd|klo", key) else "")
+        clocks = sum(bool(re.fullmatch(pattern, cell)) for cell in sample)
+        if sample and clocks >= len(sample) / 2 and not re.search("duration|dauer|hh_mm_ss|charging_time", key):
+            found.append(key)
+    return found
+
+
+def has_clock(table: Table, key: str) -> bool:
+    """Whether the dates bring their own time of day, other than the midnight that exports add to a bare date."""
+    cells = table.frame[key].str.replace(r"(?i)[ t](0?0:00(:00(\.0+)?)?|12:00(:00)? am)$", "", regex=True)
+    return bool(
+        cells.str.contains(r"(?i)\d[:h]\d\d|\d{10}|\d ?[ap]m|\dt\d|^\d{5}[.,]\d|[./-]\d+ \d\d?(?:\.\d\d)?$").any()
+    )
+
+
+def find_times(table: Table, layout: Layout, job: Job) -> TimeColumns:
+    dates = columns(table, layout.time)
+    if not dates or dates[0] in clock_columns(replace(table, titles={dates[0]: ""})):
+        dates = date_columns(table)
+    if not dates:
+        dates = columns(table, "time|date|date_?time|time_?stamp")  # so that its first bad cell is named
+    if not dates:
+        cause = f"No column holds dates and times. The columns are {listing(map(table.title, table.titles))}"
+        raise job.refuse(cause, "Give the table a time column, with times such as 2024-03-31 14:00")
+
+    def rank(key: str) -> tuple[bool, ...]:
+        is_exact = re.search("utc|gmt", key) or re.search(
+            r"(?i)\d(z|:\d\d[+-]\d\d:?\d*)$", "".join(_sample(table, key)[:1])
+        )
+        return bool(re.search(_OTHER_TIMES, key)), not has_clock(table, key), is_end(key), not is_exact
+
+    date = min(dates, key=rank)
+    ends = [key for key in dates if key != date and is_end(key) and rank(key)[3] == rank(date)[3]]
+    if has_clock(table, date):
+        return TimeColumns(date, end=TimeColumns(ends[0]) if ends and has_clock(table, ends[0]) else None)
+    if clocks := sorted(clock_columns(table), key=is_end):
+        closing = [key for key in clocks[1:] if is_end(key) and not is_end(clocks[0])]
+        return TimeColumns(date, clocks[0], end=TimeColumns((ends or [date])[0], closing[0]) if closing else None)
+    for key in columns(table, _COUNTS):
+        sample = _sample(table, key)
+        if key != date and sample and all(re.fullmatch(r"\d{1,4}([.,]0+)?", cell) for cell in sample):
+            is_military = table.frame[key].str.fullmatch(r"(?:1[1-9]|2\d)[0-5]\d|0\d{3}").any()
+            return TimeColumns(date, key) if is_military else TimeColumns(date, count=key)
+    if not read_stamps(table, date, order=job.options.date_order, usual_order="dmy").has_clock:
+        raise daily(job)
+    return TimeColumns(date)
+
+
+def daily(job: Job) -> Exception:
+    cause = "The file has only daily values, or fewer, which say nothing of the hours within a day"
+    return job.refuse(cause, "Download hourly or finer data")
+
+
+def is_end(key: str) -> bool:
+    return bool(re.search(END, key)) and not re.search(START, key)
+
+
+def with_one_date(table: Table) -> Table:
+    """The table with a date column, where it has the year, month and day apart."""
+    parts = [table.find(*names.split()) for names in ("year jahr yr", "month monat mo", "day tag dy")]
+    if not all(parts) or date_columns(table):
+        return table
+    year, month, day = (table.frame[key] for key in parts)
+    frame = table.frame.drop(columns=parts).assign(date=year + "-" + month + "-" + day)
+    hour, minute = table.find("hour", "stunde", "hr"), table.find("minute", "min")
+    if hour and minute:
+        frame["date"] += " " + frame.pop(hour) + ":" + frame.pop(minute).str.zfill(2)
+    return replace(table, frame=frame, titles={key: table.titles.get(key, key) for key in frame})
+
+
+def unpivoted(table: Table) -> Table:
+    """One row for each interval, where the table has a row for each day and a column for each interval."""
+    pattern = r"(?i)(?:h|he|hr|hour|hh|p|period)? ?(\d{1,3})|(\d{1,2}:\d\d(?::00)?(?: ?[ap]m)?(?: ?- ?\d{1,2}:\d\d)?)"
+    labels = {key: re.fullmatch(pattern, title) for key, title in table.titles.items()}
+    slots = {key: found[1] or found[2] for key, found in labels.items() if found}
+    if len(slots) < 24:
+        return table
+    kept = [key for key in table.titles if key not in slots and not re.search("total|sum|max|min|av", key)]
+    clock = "time" if ":" in next(iter(slots.values())) else "period"
+    kept = [key for key in kept if key not in (clock, "value")]
+    frame = table.frame[kept].iloc[np.repeat(np.arange(len(table.frame)), len(slots))].copy()
+    frame[clock] = pd.array(list(slots.values()) * len(table.frame), dtype="str")
+    frame["value"] = pd.array(table.frame[list(slots)].to_numpy().ravel(), dtype="str")
+    # Rows need their own index; the line stays in its low digits, where messages look for it.
+    span = int(table.frame.index.max()) // PART_LINES + 1
+    frame.index = frame.index + np.tile(np.arange(len(slots)), len(table.frame)) * span * PART_LINES
+    parts = (table.parts or ("",) * span)[:span] * len(slots)
+    frame = frame[frame["value"].ne("")] if clock == "period" else frame
+    return replace(table, frame=frame, titles={key: table.titles.get(key, key) for key in frame}, parts=parts)
+
+
+def without_totals(table: Table, job: Job) -> Table:
+    """Without the totals and remarks that exports put around and between their rows."""
+    frame = table.frame
+    dates = date_columns(table)
+    if not dates:
+        return table
+    suspects = frame[~frame[dates[0]].str.contains(r"^\W?\d") & ~frame[dates[0]].str.contains(r"\d:\d\d.{0,12}$")]
+    if len(suspects) > 1000:
+        return table
+    lines = []
+    for line, *cells in suspects.itertuples():
+        filled = [cell for cell in cells if cell]
+        if filled and not any(looks_like_date(cell) and not is_number(cell) for cell in filled):
+            is_remark = not any(map(is_number, filled)) and (len(filled) == 1 or not re.search(r"\d", "".join(filled)))
+            if re.search(_TOTALS, filled[0]) or (is_remark and key_of(filled[0]) not in ("nan", "true")):
+                lines.append(line)
+    extra = pd.Series(frame.index.isin(lines), index=frame.index)
+    job.drop(table, extra, "a total or a remark, with no time")
+    return table.where(~extra)

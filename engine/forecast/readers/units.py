@@ -1,0 +1,123 @@
+"""Units as headers and users write them. Each parser gives None where the text states no unit of its kind."""
+
+import re
+from dataclasses import dataclass
+
+from engine.tables import key_of
+
+_CURRENCIES = "eur usd gbp chf dkk nok sek pln czk huf ron bgn aud nzd cad jpy inr zar brl mxn sgd uah cny krw"
+_CURRENCY = rf"(?:^|_|price)({_CURRENCIES.replace(' ', '|')})(?:os?)?(?:_|$|per|cent|[km]wh)"
+_HUNDREDTHS = r"(?:^|_|euro?)(?:c|ct|cts|cents?|snt|p|pence|ore|oere|rp|rappen|gr)_?(?:per_?|pro_)?kwh|cent|pence"
+_MONEY = rf"{_CURRENCY}|dollar|price|preis|prijs|prix|cost|kosten|tariff|per_[km]wh"
+_SCALES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
+
+
+@dataclass(frozen=True)
+class Unit:
+    """The plain layout's value is the file's times `factor`, plus `offset`."""
+
+    label: str
+    factor: float
+    offset: float = 0.0
+    per_interval: bool = False
+    """An amount for the whole interval, still to be divided by its hours."""
+    currency: str | None = None
+
+    def same_size(self, other: "Unit") -> bool:
+        return (self.factor, self.offset, self.per_interval) == (other.factor, other.offset, other.per_interval)
+
+
+def currency_in(text: str) -> str | None:
+    found = re.search(_CURRENCY, key_of(text))
+    return found[1].upper() if found else None
+
+
+def is_money(text: str) -> bool:
+    return re.search(f"{_MONEY}|(?:^|_)(?:ct|cents?|p)_kwh", key_of(text)) is not None
+
+
+def price(text: str) -> Unit | None:
+    key = key_of(text)
+    found = re.search(r"([km])wh|(?:_|^)(m)w(?:_h)?$", key)
+    if not found or not (is_money(text) or "/" in text or re.search(_HUNDREDTHS, key)):
+        return None
+    per_kwh = found[1] == "k"
+    hundredths = re.search(_HUNDREDTHS, key.replace("central", "").replace("percent", "")) is not None
+    currency = currency_in(text) or ("GBP" if re.search(r"(?:^|_)(?:p|pence)_(?:per_)?kwh", key) else None)
+    money = " ".join(filter(None, (currency, "cents" if hundredths else None)))
+    label = f"{money} per {'kWh' if per_kwh else 'MWh'}".strip()
+    return Unit(label, (1000.0 if per_kwh else 1.0) / (100 if hundredths else 1), currency=currency)
+
+
+def power(text: str) -> Unit | None:
+    if is_money(text):
+        return None
+    key = re.sub(r"wh_(?:per_)?(?:h|hr|hour)(?=_|$)", "w", key_of(text))
+    if re.search(r"w_(?:h|m2|m_2)(?:_|$)", key):  # kW/h means nothing, and is written for both
+        return None
+    if found := re.search(r"([kmg])wh|(?:^|_)wh(?:_|$)", key):
+        scale = found[1] or ""
+        return Unit(f"{_prefix(scale)}Wh", _SCALES[scale], per_interval=True)
+    if found := re.search(r"([kmg])w(?:_|$)|(?:^|_)(?:w|watts?)$", key):
+        scale = found[1] or ""
+        return Unit(f"{_prefix(scale)}W", _SCALES[scale])
+    return None
+
+
+def reactive(text: str) -> Unit | None:
+    found = re.search(r"(?:([km])|^|_)var(h)?(?:_|$)", key_of(text))
+    if not found:
+        return None
+    scale = found[1] or ""
+    return Unit(f"{_prefix(scale)}var{found[2] or ''}", _SCALES[scale], per_interval=bool(found[2]))
+
+
+def _prefix(scale: str) -> str:
+    return scale if scale == "k" else scale.upper()
+
+
+def _first(text: str, units: dict[str, Unit]) -> Unit | None:
+    key = key_of(text)
+    return next((unit for pattern, unit in units.items() if re.search(rf"(?:^|_)(?:{pattern})(?:_|$)", key)), None)
+
+
+def speed(text: str) -> Unit | None:
+    return _first(
+        text,
+        {
+            "0_1_m_s": Unit("0.1 m/s", 0.1),
+            "km_?h|kph|km_hr|kmph": Unit("km/h", 1 / 3.6),
+            "mp_?h|mi_h": Unit("mph", 0.44704),
+            "kn|kts?|knots?": Unit("knots", 1852 / 3600),
+            "m_?s|mps|m_sec": Unit("m/s", 1.0),
+        },
+    )
+
+
+def temperature(text: str) -> Unit | None:
+    return _first(
+        text,
+        {
+            "0_1_c": Unit("0.1 °C", 0.1),
+            "(?:deg|o)?c|celsius": Unit("°C", 1.0),
+            "(?:deg|o)?f|fahrenheit": Unit("°F", 5 / 9, -160 / 9),
+            "k|kelvin": Unit("K", 1.0, -273.15),
+        },
+    )
+
+
+def irradiance(text: str) -> Unit | None:
+    area = "_?(?:m_?2|m|sqm)"
+    return _first(
+        text,
+        {
+            f"kwh{area}": Unit("kWh/m²", 1000.0, per_interval=True),
+            f"wh{area}": Unit("Wh/m²", 1.0, per_interval=True),
+            f"mj{area}": Unit("MJ/m²", 1e6 / 3600, per_interval=True),
+            f"kj{area}": Unit("kJ/m²", 1e3 / 3600, per_interval=True),
+            "j_cm_?2": Unit("J/cm²", 1e4 / 3600, per_interval=True),
+            f"j{area}": Unit("J/m²", 1 / 3600, per_interval=True),
+            f"kw{area}": Unit("kW/m²", 1000.0),
+            f"w{area}": Unit("W/m²", 1.0),
+        },
+    )
