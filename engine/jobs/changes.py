@@ -1,5 +1,6 @@
 """What has changed since a plan was made, in sentences, and whether it calls for another."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 from typing import Any
@@ -49,10 +50,14 @@ def blinded(plan: Plan, forecast: Forecast) -> list[str]:
 
 def differences(before: Site, after: Site) -> list[str]:
     """Each setting or cell in which two sites differ."""
-    old, new = dict(_cells(before)), dict(_cells(after))
-    found = [
-        f"{key}: {_shown(old.get(key))} → {_shown(new.get(key))}." for key in old | new if old.get(key) != new.get(key)
-    ]
+    old, new = _rows(before), _rows(after)
+    found = []
+    for row in old | new:
+        if row in old and row in new:
+            changed = [key for key in old[row] | new[row] if old[row].get(key) != new[row].get(key)]
+            found += [f"{row}{key}: {_shown(old[row].get(key))} → {_shown(new[row].get(key))}." for key in changed]
+        else:
+            found.append(f"{row[:-1]}: {'added' if row in new else 'removed'}.")
     more = len(found) - MOST_DIFFERENCES
     return found if more <= 0 else [*found[:MOST_DIFFERENCES], f"And {more} more changes to the site."]
 
@@ -109,15 +114,17 @@ def _prices(plan: Plan, forecast: Forecast, zone: str) -> list[str]:
     ]
 
 
-def _cells(site: Site) -> Iterator[tuple[str, Any]]:
+def _rows(site: Site) -> dict[str, dict[str, Any]]:
+    """By what their keys start with: nothing for the settings, `batteries.NAME.` for a table's row."""
     tables = site.model_dump(mode="json")
-    yield from _flat(tables.pop("settings"))
+    found = {"": dict(_flat(tables.pop("settings")))}
     for table, rows in tables.items():
-        seen: dict[str, int] = {}
+        seen: Counter[str] = Counter()
         for row in rows:
             name = next(iter(row.values()))
-            seen[name] = seen.get(name, 0) + 1
-            yield from _flat(row, f"{table}.{name}{f' ({seen[name]})' if seen[name] > 1 else ''}.")
+            seen[name] += 1
+            found[f"{table}.{name}{f' ({seen[name]})' if seen[name] > 1 else ''}."] = row
+    return found
 
 
 def _flat(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -76,6 +76,8 @@ class Loop:
                 self._work(settings)
             except Stopped:
                 return
+            except Exception as error:
+                self._fail(error, settings)
             self._notifier.deliver(settings, utc(self._clock()))
 
     def read_settings(self) -> Settings:
@@ -102,9 +104,9 @@ class Loop:
             if status.failed_at <= now < status.retry_at and not morning_since:
                 return
         if due(settings, self._store, now):
-            self._attempt(PLANNING, tasks.morning, settings, now)
+            self._attempt(PLANNING, tasks.morning, now)
         elif island_news or status.failure or self._watch_is_due(settings, now, edited):
-            self._attempt(WATCHING, tasks.watch, settings, now)
+            self._attempt(WATCHING, tasks.watch, now)
 
     def _watch_is_due(self, settings: Settings, now: datetime, edited: bool) -> bool:
         last, every = self._store.status().watched_at, timedelta(minutes=settings.schedule.watch_minutes)
@@ -112,25 +114,25 @@ class Loop:
 
     def _island_news(self, settings: Settings, now: datetime) -> bool:
         """Word of an island cannot wait for the watch. Each step of one is news too, as it may outlast its plan's."""
-        island = islanded(self._store.readings(), now)
-        news = (island, now.timestamp() // (60 * settings.step_minutes) if island[0] else None)
+        try:
+            island = islanded(self._store.readings(), now)
+            news: object = (island, now.timestamp() // (60 * settings.step_minutes) if island[0] else None)
+        except DaybreakError as error:
+            news = str(error)  # the run will fail on it, and say so
         seen, self._island = self._island, news
         return news != seen
 
-    def _attempt(self, label: str, task: Callable[..., tasks.Outcome], settings: Settings, now: datetime) -> None:
-        try:
-            outcome = self._run(label, task, *self._place, now)
-        except Stopped:
-            raise
-        except Exception as error:
-            if not isinstance(error, DaybreakError):
-                log.exception("The run met a fault")
-            failures = self._store.status().failures + 1
-            wait = min(timedelta(minutes=settings.schedule.retry_minutes) * 2 ** min(failures - 1, 6), LONGEST_WAIT)
-            ended, message = utc(self._clock()), str(error) or type(error).__name__
-            log.error("The run failed, and is tried again in %d minutes: %s", wait.total_seconds() / 60, message)
-            self._store.set_status(failure=message, failed_at=ended, failures=failures, retry_at=ended + wait)
-            return
+    def _fail(self, error: Exception, settings: Settings) -> None:
+        if not isinstance(error, DaybreakError):
+            log.error("The run met a fault", exc_info=error)
+        failures = self._store.status().failures + 1
+        wait = min(timedelta(minutes=settings.schedule.retry_minutes) * 2 ** min(failures - 1, 6), LONGEST_WAIT)
+        ended, message = utc(self._clock()), str(error) or type(error).__name__
+        log.error("The run failed, and is tried again in %d minutes: %s", wait.total_seconds() / 60, message)
+        self._store.set_status(failure=message, failed_at=ended, failures=failures, retry_at=ended + wait)
+
+    def _attempt(self, label: str, task: Callable[..., tasks.Outcome], now: datetime) -> None:
+        outcome = self._run(label, task, *self._place, now)
         changes: dict[str, object] = {"watched_at": now, "watch_failure": outcome.warning}
         if outcome.warning and outcome.warning != self._store.status().watch_failure:
             log.warning("The sources cannot be watched: %s", outcome.warning)

@@ -135,7 +135,6 @@ class Service:
                     self._scheduler.add_job(self._woken.set, trigger, id="morning", replace_existing=True)
             except DaybreakError as error:
                 log.error("%s", error)
-                self.store.set_status(failure=str(error), failed_at=utc(self._clock()))
             except Exception:
                 log.exception("The loop met a fault, and carries on")
 

@@ -41,6 +41,10 @@ def starting_state(site: Site, store: Store, forecast: Forecast, now: datetime) 
         unseen_from = _state_taken(store, previous) - fresh_for
         unseen = [reading for reading in readings if reading not in fresh and utc(reading.time) >= unseen_from]
         state = _corrected(_carried(previous, start), previous, unseen, start)
+        # A stay that was only expected, and no longer is, would count twice beside the one that replaced it.
+        withdrawn = set(previous.forecast.stays["vehicle"]) - set(forecast.stays["vehicle"])
+        vehicles = {name: vehicle for name, vehicle in state.vehicles.items() if name not in withdrawn}
+        state = state.model_copy(update={"vehicles": vehicles})
     if measured := merged(fresh):
         state = _overlaid(state, measured, _same_month(utc(measured.time), start, site))
     changes: dict[str, Any] = {"position_kw": state.position_kw | approved_position(site, store, forecast)}

@@ -5,7 +5,7 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -137,12 +137,12 @@ def read_lines(path: Path) -> list[dict[str, Any]]:
     return found
 
 
-def read_json(path: Path, absent: Any) -> Any:
+def read_json(path: Path, absent: Any, parse: Callable[[Any], Any] = dict) -> Any:
     try:
-        return json.loads(path.read_bytes())
+        return parse(json.loads(path.read_bytes()))
     except (FileNotFoundError, NotADirectoryError):
         return absent
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         raise DaybreakError(f"{path} cannot be read. Restore it from a backup, or delete it.") from error
 
 

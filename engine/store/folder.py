@@ -162,11 +162,14 @@ class Store:
         """By name. Given a plan, each starts at its own clock time inside that plan."""
         from engine.assess.event import Event
 
-        found = {}
-        for name, saved in sorted(read_json(self.folder / "drills.json", {}).items()):
-            event = Event.model_validate(saved["event"])
-            found[name] = drills.moved_into(event, saved["timezone"], plan.summary) if plan else event
-        return found
+        def parse(saved: dict[str, Any]) -> dict[str, Event]:
+            found = {}
+            for name, drill in sorted(saved.items()):
+                event = Event.model_validate(drill["event"])
+                found[name] = drills.moved_into(event, drill["timezone"], plan.summary) if plan else event
+            return found
+
+        return read_json(self.folder / "drills.json", {}, parse)
 
     # Measured state
 
@@ -186,7 +189,7 @@ class Store:
         """Those that later ones have not replaced, oldest first."""
         from engine.site.state import State
 
-        return [State.model_validate(reading) for reading in read_json(self.folder / "state.json", [])]
+        return read_json(self.folder / "state.json", [], lambda kept: [State.model_validate(one) for one in kept])
 
     def state(self) -> State | None:
         """The newest measured value of each thing, however old."""
@@ -249,8 +252,8 @@ class Store:
         if self._unsaved_status:
             return self._unsaved_status
         try:
-            return RunStatus.model_validate(read_json(self.folder / "status.json", {}))
-        except (DaybreakError, ValueError):
+            return read_json(self.folder / "status.json", RunStatus(), RunStatus.model_validate)
+        except DaybreakError:
             return RunStatus()
 
     def set_status(self, **changes: object) -> None:

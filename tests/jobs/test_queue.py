@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -78,9 +79,9 @@ def test_every_kind_of_failure_is_a_message_and_the_queue_goes_on(queue, tmp_pat
         assert job.status == "failed" and said in job.error and "Traceback" not in job.error
     with pytest.raises(DaybreakError, match=r"stopped after 0.2 seconds"):
         run(queue, chores.until, tmp_path / "never", 0, lane="brief")
-    idle = psutil.Process(run(queue, chores.pid))
-    idle.kill()
-    eventually(lambda: gone(idle.pid) or None)
+    idle = run(queue, chores.pid)
+    os.kill(idle, signal.SIGKILL)
+    os.waitid(os.P_PID, idle, os.WEXITED | os.WNOWAIT)
     assert run(queue, "math:sqrt", 4) == 2
 
 
