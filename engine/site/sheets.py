@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from datetime import datetime, time, tzinfo
@@ -34,8 +35,6 @@ def read_rows(table: str, data: bytes, zone: tzinfo, problems: list[Problem]) ->
     """The rows as typed cells. Faults in cells go to `problems`; a file that makes no table is an InputError."""
     model, file = TABLES[table], f"{table}.csv"
     kinds = field_types(model)
-    if table != "buses" and not data.removeprefix(b"\xef\xbb\xbf").strip():
-        return []
     sheet = parse_table(data, file, expect=kinds)
     if len(sheet.frame) > MAX_ROWS:
         raise refuse(f"The table has {len(sheet.frame):,} rows", f"The limit is {MAX_ROWS:,}", file)
@@ -55,11 +54,13 @@ def read_rows(table: str, data: bytes, zone: tzinfo, problems: list[Problem]) ->
 
     rows = {line: Row(table, {}, line, unreadable={*needed, *misspelt}) for line in sheet.frame.index.tolist()}
     for column in sheet.titles:
-        texts = {line: _unguarded(text) for line, text in _filled(sheet.frame[column]).items()}
+        texts = {line: _unguarded(tidy_text(text)) for line, text in _filled(sheet.frame[column]).items()}
         if column not in kinds:
             for line, row in rows.items():
                 row.notes[sheet.titles[column]] = texts.get(line, "")
             continue
+        if column == "days":  # a spreadsheet takes these digits for a number
+            texts = {line: re.sub(r"[.,]0+$", "", text) for line, text in texts.items()}
         values = _plainly(texts, kinds[column], sheet.separator)
         if values is None:
             values = _typed(sheet, column, kinds[column], zone, problems)
@@ -69,6 +70,11 @@ def read_rows(table: str, data: bytes, zone: tzinfo, problems: list[Problem]) ->
             else:
                 rows[line].unreadable.add(column)
     return list(rows.values())
+
+
+def tidy_text(text: str) -> str:
+    """Names that look the same are the same, however their accents and spaces were typed."""
+    return unicodedata.normalize("NFC", " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", text).split()))
 
 
 def _filled(cells: pd.Series) -> dict[int, Any]:
@@ -171,7 +177,7 @@ def _cell(value: object, zone: tzinfo) -> str:
     if isinstance(value, time):
         return value.isoformat("auto" if value.second else "minutes")
     if isinstance(value, str):
-        text = re.sub(r"[\x00-\x1f\x7f]+", " ", value).strip()
+        text = tidy_text(value)
         return f"'{text}" if _FORMULA.match(text) else text
     return "" if value is None else str(value)
 

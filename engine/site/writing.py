@@ -24,7 +24,7 @@ from engine.site.importers import import_network
 from engine.site.loading import read_draft, settings_text, unplaced
 from engine.site.overrides import override, plain, set_key, with_siblings
 from engine.site.schema import Site
-from engine.site.sheets import read_rows, write_rows
+from engine.site.sheets import read_rows, tidy_text, write_rows
 from engine.site.validation import validate, zone_of
 from engine.site.values import suggest
 
@@ -115,7 +115,7 @@ def _printable(text: str) -> str:
 
 def _cells(row: Record | Mapping[str, object]) -> dict[str, Any]:
     given = row.model_dump(exclude_unset=True) if isinstance(row, Record) else row
-    cells = {column: value.strip() if isinstance(value, str) else plain(value) for column, value in given.items()}
+    cells = {column: tidy_text(value) if isinstance(value, str) else plain(value) for column, value in given.items()}
     return {column: value for column, value in cells.items() if value not in (None, "")}
 
 

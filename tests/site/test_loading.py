@@ -23,7 +23,7 @@ def test_empty_cells_take_the_defaults(depot):
 
 
 def test_one_bus_needs_two_files(depot):
-    site = load_site(depot(buses_csv="bus,kv\n007,0.4\n", lines_csv=None, batteries_csv=None, lots_csv=""))
+    site = load_site(depot(buses_csv="bus,kv\n007,0.4\n", lines_csv=None, batteries_csv=None, lots_csv=None))
     assert site.grid_bus == "007"
 
 
@@ -31,6 +31,12 @@ def test_one_bus_needs_two_files(depot):
 def test_a_table_as_a_german_spreadsheet_saves_it(depot, encoding):
     text = "Übersicht;;;\r\n\r\nBus;kV;Load (kW);Critical kW\r\n1;10;;\r\n;;;\r\n2;10;100,5;40\r\n 3 ;10;50;\r\n"
     assert load_site(depot()).buses == load_site(depot(buses_csv=text.encode(encoding))).buses
+
+
+def test_names_and_weekdays_survive_a_spreadsheet(depot):
+    stay = "van,Cafe\u0301\xa0 yard,18:00,07:00,60,20,50,12345.0\n"
+    (van,) = load_site(depot(lots_csv="name,bus\nCaf\xe9 yard,3\n", vehicles_csv=STAYS + stay)).vehicles
+    assert (van.lot, van.days) == ("Caf\xe9 yard", "12345")
 
 
 def test_every_problem_is_listed_at_once(depot, refusals):
@@ -100,6 +106,7 @@ def test_data_files_and_copies_may_lie_beside_the_tables(depot):
         ({"buses_csv": "bus,kv\n"}, "has no bus"),
         ({"buses_csv": None}, "no such file"),
         ({"buses_csv": b"\x00\x01\x02" * 50}, "not a text file"),
+        ({"outages_csv": ""}, "is empty"),
         ({"lots_csv": "yard,3\n"}, "no header"),
         ({"lots_csv": "name,bus\nstore,3\n"}, "already used in batteries.csv"),
         ({"lots_csv": "name,bus\nGrid,3\n"}, "kept for the grid"),

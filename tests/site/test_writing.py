@@ -107,4 +107,4 @@ def test_any_row_reads_back_as_it_was_saved(depot, name, size):
     folder = depot()
     saved = save_table(folder, "batteries", [{"name": name, "bus": 2, "capacity_kwh": size, "power_kw": 1.234}])
     assert load_site(folder) == saved
-    assert (saved.batteries[0].name, saved.batteries[0].capacity_kwh) == (name.strip(), size)
+    assert (saved.batteries[0].name, saved.batteries[0].capacity_kwh) == (" ".join(name.split()), size)

@@ -7,6 +7,7 @@ from typing import Any
 
 from engine.errors import InputError, refuse
 from engine.site.importers.network import Imported, Network
+from engine.site.sheets import tidy_text
 from engine.tables import parse_json
 
 _READ = ("bus", "ext_grid", "load", "sgen", "shunt", "line", "trafo", "switch")
@@ -34,7 +35,7 @@ class _Element:
     @property
     def name(self) -> str:
         name = self.cells.get("name")
-        return "" if name is None else " ".join(str(name).split())[:90]
+        return "" if name is None else tidy_text(str(name)[:90])
 
     def fault(self, cause: str, remedy: str) -> InputError:
         return refuse(cause, remedy, self.file, self.label)
