@@ -1,0 +1,1 @@
+"""Functions from a plan to a Plotly figure."""

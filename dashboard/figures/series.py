@@ -1,0 +1,51 @@
+"""Series that several figures and pages take from a plan's tables."""
+
+import pandas as pd
+
+from engine.assess.plan import Plan
+
+STORES = ("battery", "spring")
+
+
+def total(table: pd.DataFrame, column: str) -> pd.Series:
+    """The sum at each step; unknown where no row has a value."""
+    return table[column].astype(float).groupby(table["time"]).sum(min_count=1)
+
+
+def of_kind(devices: pd.DataFrame, *kinds: str) -> pd.DataFrame:
+    return devices[devices["kind"].isin(kinds)]
+
+
+def by_step(plan: Plan) -> pd.DataFrame:
+    return plan.tables["steps"].set_index("time")
+
+
+def prices_estimated(plan: Plan) -> pd.Series:
+    return plan.forecast.series["price_estimated"].iloc[: plan.forecast.steps].astype(bool)
+
+
+def live_voltages(buses: pd.DataFrame) -> pd.DataFrame:
+    """The `min` and `max` at each step over buses that are not dark."""
+    return buses["voltage_pu"].where(buses["voltage_pu"] > 0).groupby(buses["time"]).agg(["min", "max"])
+
+
+def survival_class(plan: Plan) -> str:
+    """Whose survival leads: `critical`, or `all` on a site that marks no load as critical."""
+    return "critical" if any(bus.critical_kw > 0 for bus in plan.site.buses) else "all"
+
+
+def survival(plan: Plan) -> pd.DataFrame:
+    """By start hour: `hours` and `at_least` of the leading class, the expected `outage_hours`, and if `short`."""
+    table = plan.tables.get("survival")
+    if table is None or table.empty:
+        return pd.DataFrame()
+    table, lead = table.set_index("time"), survival_class(plan)
+    hours, at_least = table[f"{lead}_hours"].astype(float), table[f"{lead}_at_least"].eq(True)
+    expected = by_step(plan)["outage_hours"].reindex(table.index)
+    return table.assign(
+        hours=hours,
+        at_least=at_least,
+        smooth=table["smooth"].eq(True),
+        outage_hours=expected,
+        short=(hours < expected - 1e-6) & ~at_least & (lead == "critical"),
+    )

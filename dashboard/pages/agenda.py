@@ -1,0 +1,80 @@
+"""What happens when: the turning points of a plan, read from its schedule."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+import pandas as pd
+
+from dashboard.figures import series
+from dashboard.figures.chart import AMBER, COLOURS, Span
+from dashboard.ui.words import listed, number, percent
+from engine.assess.plan import Plan
+
+Item = tuple[datetime, str, str | None]
+"""A time, what happens then, and the colour of what it happens to."""
+
+
+def agenda(plan: Plan) -> list[Item]:
+    span = Span.of(plan)
+    items = [*_grid(plan, span), *_reserves(plan, span), *_generators(plan, span), *_prices(plan)]
+    return sorted(items, key=lambda item: item[0])
+
+
+def runs(flags: pd.Series, step: pd.Timedelta) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    """The start and end of each unbroken stretch of true steps."""
+    flags = flags.astype(bool)
+    starts = flags.index[flags & ~flags.shift(1, fill_value=False)]
+    ends = flags.index[flags & ~flags.shift(-1, fill_value=False)] + step
+    return list(zip(starts, ends, strict=True))
+
+
+def _grid(plan: Plan, span: Span) -> Iterator[Item]:
+    for window in plan.summary.windows:
+        if window.start < span.end and window.end > span.start:
+            risk = f"{percent(window.probability)} chance of losing the grid by {span.clock.day_time(window.end)}"
+            opens = "opens" if window.start > span.start else "is open"
+            yield max(window.start, span.start), f"Window {opens}: {risk}. {window.reason.rstrip('.')}.", AMBER
+    for start, end in runs(series.by_step(plan)["islanded"], span.step):
+        yield start, f"Off the grid, as an island, until {span.clock.day_time(end)}.", AMBER
+
+
+def _reserves(plan: Plan, span: Span) -> Iterator[Item]:
+    stores = series.of_kind(plan.tables["devices"], *series.STORES)
+    if stores.empty:
+        return
+    energy, reserve, power = (series.total(stores, column) for column in ("energy_kwh", "reserve_kwh", "p_kw"))
+    floor = sum(store.min_soc * store.capacity_kwh for store in plan.site.storage)
+    noticeable = max(0.5, 0.01 * sum(store.capacity_kwh for store in plan.site.storage))
+    for start, end in runs(reserve > floor + noticeable, span.step):
+        held = reserve[start : end - span.step]
+        peak = held.index[(held >= held.max() - noticeable).argmax()]
+        # Energy and reserve are at a step's end.
+        when = span.clock.day_time(peak + span.step)
+        size = f"{number(held.max(), 'kWh')} by {when}" if peak > start else number(held.max(), "kWh")
+        until = f"Keep a reserve until {span.clock.day_time(end)}"
+        yield start + span.step, f"{until}: {'rising to' if peak > start else 'up to'} {size}.", COLOURS["battery"]
+        before = energy[:peak]
+        lacking = before.index[before < held.max() - noticeable]
+        filled = lacking[-1] + span.step if len(lacking) else None
+        for began, ended in runs(power < -1e-3, span.step):
+            if filled is not None and began <= filled < ended:
+                stormy = any(window.start <= end and window.end > start for window in plan.summary.windows)
+                yield began, f"Start charging for the {'outage window' if stormy else 'reserve'}.", COLOURS["battery"]
+
+
+def _generators(plan: Plan, span: Span) -> Iterator[Item]:
+    spells: dict[tuple[pd.Timestamp, pd.Timestamp], list[str]] = {}
+    for name, rows in series.of_kind(plan.tables["devices"], "generator").groupby("device", sort=False):
+        for spell in runs(rows.set_index("time")["on"], span.step):
+            spells.setdefault(spell, []).append(str(name))
+    for (start, end), names in spells.items():
+        until = span.clock.day_time(end) if end < span.end else "the plan's end"
+        yield start, f"Run {listed(names)} until {until}.", COLOURS["generator"]
+
+
+def _prices(plan: Plan) -> Iterator[Item]:
+    price, estimated = series.by_step(plan)["buy_per_mwh"], series.prices_estimated(plan)
+    if price.max() - price.min() >= 1:
+        for name, time in (("Cheapest", price.idxmin()), ("Dearest", price.idxmax())):
+            amount = number(price[time], f"{plan.summary.currency}/MWh")
+            yield time, f"{name} power: {amount}{' (estimated)' if estimated[time] else ''}.", None

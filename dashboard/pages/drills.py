@@ -1,0 +1,232 @@
+"""Drills: the plan, unchanged, met by an outage."""
+
+from functools import lru_cache
+from typing import Any
+
+import pandas as pd
+from dash import html
+
+from dashboard.figures import dispatch, series
+from dashboard.figures.diagram import Moment, one_line
+from dashboard.pages import drill_form
+from dashboard.pages.network import time_slider
+from dashboard.ui import forms, parts, shell, words
+from dashboard.ui.forms import Fields
+from dashboard.ui.markup import Node
+from dashboard.ui.tables import paged_table, table
+from dashboard.ui.view import Done, Page, View
+from dashboard.ui.words import number
+from engine.assess.event import Drill, Event
+from engine.errors import DaybreakError
+from engine.jobs.service import Service
+
+STEPS_SHOWN = 10
+
+
+@lru_cache(maxsize=16)
+def _solved(service: Service, plan_id: str, event: Event) -> Drill:
+    """Plans never change, so the slider and the back button need no second solve."""
+    return service.drill(plan_id, event)
+
+
+def render(view: View) -> Node:
+    event, result, below = drill_form.likeliest(view), _introduction(view), None
+    if "start" in view.query:
+        try:
+            event = drill_form.read(view, view.query)
+            drill = _solved(view.service, view.plan.id, event)
+            result, below = _result(view, drill), _detail(view, drill)
+        except DaybreakError as error:
+            result = parts.banner([html.Strong("This drill cannot be run. "), str(error)], "warning")
+    else:
+        view.service.prepare_drills(view.plan.id)
+    return [
+        parts.heading("Drills", "Meet the plan with an outage. Nothing is switched, and the plan does not change."),
+        parts.columns(
+            parts.stack(parts.card("The event", drill_form.form(view, event)), _saved(view, event if below else None)),
+            parts.stack(result),
+            split="narrow-first",
+        ),
+        below,
+    ]
+
+
+def _introduction(view: View) -> Node:
+    links = [parts.link_button(text, url) for text, url in drill_form.suggestions(view).items()]
+    advice = "See who goes dark, how long critical load lasts, and the steps to take. Or start from one of these."
+    return parts.empty("Choose an event and run it", advice, *links, symbol="drills")
+
+
+def _result(view: View, drill: Drill) -> Node:
+    summary = drill.summary
+    has_critical = series.survival_class(view.plan) == "critical"
+    tone: parts.Tone = "critical" if not summary.survives else "trial" if summary.smooth else "warning"
+    live = [island for island in summary.islands if island.leader]
+    rough = bool(live) and not all(island.smooth for island in live)
+    short_kw = sum(island.changeover_short_kw for island in live)
+    if not live:
+        change_over = parts.tile("Change-over", "None", "No source can form a grid", tone="critical")
+    elif rough:
+        change_over = parts.tile(
+            "Change-over", "Black start", f"Short of headroom by {number(short_kw, 'kW')}", tone="warning"
+        )
+    else:
+        dark = len(summary.islands) - len(live)
+        led = f"Led by {words.listed(str(island.leader) for island in live)}"
+        change_over = parts.tile(
+            "Change-over", "Smooth", led, parts.badge(f"{words.count(dark, 'part')} dark", "warning") if dark else None
+        )
+    lasts = parts.tile(
+        "Critical load lasts",
+        words.lasting(summary.critical_survival_hours, summary.survives) if has_critical else words.UNKNOWN,
+        parts.badge("After a black start", "warning")
+        if rough and has_critical and summary.critical_survival_hours
+        else None,
+        "No load is marked as critical"
+        if not has_critical
+        else "To the drill's end"
+        if summary.survives
+        else f"Of {summary.event.hours:g} h",
+        tone="normal" if summary.survives else "critical",
+    )
+    steps = [(step.time, step.text, None) for step in summary.instructions]
+    return [
+        parts.verdict(f"Drill · {drill_form.describe(view, summary.event)}", summary.verdict, tone),
+        parts.tiles(
+            lasts,
+            change_over,
+            parts.tile(
+                "Unserved energy",
+                number(summary.unserved_kwh, "kWh"),
+                f"Of which critical: {number(summary.critical_unserved_kwh, 'kWh')}",
+            ),
+        ),
+        parts.card("What ran out first", html.P(summary.ran_out)) if summary.ran_out else None,
+        parts.card(
+            "Steps to take, in order",
+            parts.agenda(steps[:STEPS_SHOWN], view.clock),
+            parts.more(
+                words.count(len(steps) - STEPS_SHOWN, "more step"), parts.agenda(steps[STEPS_SHOWN:], view.clock)
+            )
+            if len(steps) > STEPS_SHOWN
+            else None,
+        )
+        if steps
+        else None,
+        parts.card("Findings", parts.findings(summary.findings, view.clock)) if summary.findings else None,
+    ]
+
+
+def _times(drill: Drill) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(drill.schedule.buses["time"].unique()).sort_values()
+
+
+def _detail(view: View, drill: Drill) -> Node:
+    times, site = _times(drill), view.plan.site
+    figure = dispatch.island(drill.schedule, site, view.span.over(times))
+    slider = time_slider(view, times, view.step(times, times[0]))
+    return [
+        parts.card(
+            "The island's dispatch and voltages",
+            parts.chart(figure, "Power, energy left and voltages during the drill"),
+        ),
+        parts.card("The island", shell.part(diagram(view)), tools=slider) if site.lines else None,
+        parts.columns(_dark(view, drill), _islands(view, drill), split="wide-first"),
+    ]
+
+
+def diagram(view: View) -> Node:
+    drill = _solved(view.service, view.plan.id, drill_form.read(view, view.query))
+    times, schedule = _times(drill), drill.schedule
+    time = times[view.step(times, times[0])]
+    moment = Moment.at(time, schedule.buses, schedule.lines, schedule.devices)
+    return parts.chart(
+        one_line(view.plan.site, moment), f"One-line diagram of the drill at {view.clock.day_time(time)}"
+    )
+
+
+def _dark(view: View, drill: Drill) -> Node:
+    if drill.dark.empty:
+        return parts.card(
+            "Who goes dark, and when",
+            parts.muted("No load is shed." if drill.summary.smooth else "Once the island is running, no load is shed."),
+        )
+
+    def cells(row: dict[Any, Any]) -> list[Node]:
+        kind = (
+            parts.badge("Critical", "critical") if row["load_class"] == "critical" else words.label(row["load_class"])
+        )
+        return [row["bus"], kind, html.Time(view.clock.span(row["start"], row["end"])), number(row["unserved_kwh"])]
+
+    rows = sorted(drill.dark.to_dict("records"), key=lambda row: (row["load_class"] != "critical", row["start"]))
+    headers = ["Bus", "Load", "Without supply", ">Unserved (kWh)"]
+    return parts.card(
+        "Who goes dark, and when",
+        paged_table(view, "Loads that lose supply", headers, rows, cells, size=10),
+        note="Critical load first.",
+    )
+
+
+def _islands(view: View, drill: Drill) -> Node:
+    rows = [
+        [
+            words.listed(island.buses, 5),
+            island.leader or "Nothing",
+            "Smooth"
+            if island.leader and island.smooth
+            else parts.badge(*(("Black start", "warning") if island.leader else ("Dark", "critical"))),
+        ]
+        for island in drill.summary.islands
+    ]
+    return parts.card("Parts of the feeder", table("Islands", ["Buses", "Led by", "Change-over"], rows))
+
+
+def _saved(view: View, event: Event | None) -> Node:
+    items = [
+        html.Li(
+            [
+                html.Div(
+                    [html.A(name, href=drill_form.link(view, saved)), html.Small(drill_form.describe(view, saved))]
+                ),
+                forms.action_button(view, "delete_drill", "Delete", small=True, name=name),
+            ]
+        )
+        for name, saved in view.store.drills(view.plan).items()
+    ]
+    saving = event and forms.action_form(
+        view,
+        "save_drill",
+        "Save this drill",
+        forms.hidden((key, value) for key, values in drill_form.query_of(event).items() for value in values),
+        forms.entry("Name", "name", required=True, maxLength=100),
+        primary=False,
+    )
+    listing = (
+        html.Ul(items, className="listing")
+        if items
+        else None
+        if saving
+        else parts.muted("None yet. Run a drill, then name it.")
+    )
+    return parts.card("Saved drills", listing, saving, note="Each runs on this plan at its own time of day.")
+
+
+def save(view: View, fields: Fields) -> Done:
+    view.store.save_drill(fields.get("name", ""), drill_form.read(view, fields), view.user.name, view.clock.zone)
+    return Done("The drill is saved.")
+
+
+def delete(view: View, fields: Fields) -> Done:
+    view.store.delete_drill(fields["name"], view.user.name)
+    return Done("The drill is deleted.")
+
+
+PAGE = Page(
+    drill_form.PATH,
+    "Drills",
+    "drills",
+    render,
+    {"save_drill": save, "delete_drill": delete},
+    part=diagram,
+    trial=lambda view: "Drill" if "start" in view.query else None,
+)

@@ -1,0 +1,39 @@
+"""Site: what the microgrid is now, where its inputs come from, and what the operator reports."""
+
+from dashboard.pages.site import equipment, outages, sources, state, uploads
+from dashboard.ui import forms, parts
+from dashboard.ui.markup import Node
+from dashboard.ui.view import Page, View, address
+
+PATH = "/site"
+TABS = {
+    "equipment": ("Feeder and devices", equipment.render),
+    "sources": ("Sources and uploads", sources.render),
+    "outages": ("Outages", outages.render),
+    "state": ("Measured state", state.render),
+}
+
+
+def render(view: View) -> Node:
+    name, body = TABS.get(view.query.get("tab", ""), TABS["equipment"])
+    links = {title: address(PATH, tab=key) for key, (title, _) in TABS.items()}
+    lead = f"{view.site.settings.name}, as its folder describes it now. A change takes effect in the next plan."
+    fixed = view.context.example and body in (sources.render, outages.render)
+    return [
+        parts.heading("Site", lead, forms.action_button(view, "replan", "Re-plan now")),
+        parts.tabs(links, name),
+        parts.banner(uploads.EXAMPLE_IS_FIXED, "info") if fixed else None,
+        body(view),
+    ]
+
+
+ACTIONS = {
+    "upload": uploads.hold,
+    "accept_upload": uploads.accept,
+    "add_outage": outages.add,
+    "remove_outage": outages.remove,
+    "devices_out": outages.set_devices_out,
+    "report_state": state.report,
+    "upload_state": state.report_file,
+}
+PAGE = Page(PATH, "Site", "site", render, ACTIONS, needs_plan=False)

@@ -1,0 +1,86 @@
+"""The feeder and the devices, as the site's tables have them."""
+
+from dashboard.figures.chart import COLOURS
+from dashboard.figures.diagram import one_line
+from dashboard.ui import parts, words
+from dashboard.ui.markup import Node
+from dashboard.ui.tables import paged_table
+from dashboard.ui.view import View
+from dashboard.ui.words import KINDS, number
+from engine.site import equipment as rows
+
+
+def render(view: View) -> Node:
+    site = view.site
+    load, critical = (sum(getattr(bus, column) for bus in site.buses) for column in ("load_kw", "critical_kw"))
+    renewable = sum(unit.peak_kw for unit in site.pv) + sum(unit.rated_kw for unit in site.wind)
+    vehicles = len({stay.vehicle for stay in site.vehicles})
+    out = set(site.settings.adjust.devices_out) | {
+        outage.what
+        for outage in site.outages
+        if (outage.start or view.now) <= view.now and not (outage.end and outage.end <= view.now)
+    }
+
+    def cells(device: rows.Device) -> list[Node]:
+        status = parts.badge("Out of service", "warning") if device.name in out else "In service"
+        return [
+            device.name,
+            [parts.swatch(COLOURS[device.kind]), _kind(device)],
+            device.bus,
+            _size(device),
+            status,
+        ]
+
+    devices = sorted(site.devices, key=lambda device: (device.name not in out, device.kind in ("spring", "ev_lot")))
+    feeder = f"{words.count(len(site.buses), 'bus', 'buses')} and {words.count(len(site.lines), 'line')}."
+    return [
+        parts.tiles(
+            parts.tile("Nominal load", number(load, "kW"), f"Of which critical: {number(critical, 'kW')}"),
+            parts.tile(
+                "Generators",
+                number(sum(unit.p_max_kw for unit in site.generators), "kW"),
+                words.count(len(site.generators), "unit"),
+            ),
+            parts.tile(
+                "Batteries and springs",
+                number(sum(unit.capacity_kwh for unit in site.storage), "kWh"),
+                words.count(len(site.storage), "unit"),
+            ),
+            parts.tile("PV and wind", number(renewable, "kW"), words.count(len(site.renewables), "unit")),
+            parts.tile("Vehicles listed", number(vehicles), f"In {words.count(len(site.lots), 'lot')}"),
+        ),
+        parts.card("The feeder", parts.chart(one_line(site), "One-line diagram of the site"), note=feeder)
+        if site.lines
+        else None,
+        parts.card(
+            "Devices",
+            paged_table(view, "Devices", ["Device", "Kind", "Bus", "Size", "Status"], devices, cells, size=15)
+            if devices
+            else parts.muted("None yet. Add rows to the device tables in the site's folder."),
+        ),
+    ]
+
+
+def _kind(device: rows.Device) -> str:
+    return "Battery" if device.kind == "battery" else KINDS[device.kind].removesuffix("s")
+
+
+def _size(device: rows.Device) -> str:
+    match device:
+        case rows.Generator():
+            fuel = "no fuel limit" if device.fuel_kwh is None else f"{number(device.fuel_kwh, 'kWh')} of fuel"
+            return f"{number(device.p_max_kw, 'kW')}, {fuel}{', grid-forming' * device.grid_forming}"
+        case rows.Storage():
+            energy = number(device.capacity_kwh, "kWh")
+            return f"{number(device.power_kw, 'kW')}, {energy}{', grid-forming' * device.grid_forming}"
+        case rows.Lot():
+            return f"{number(device.charger_kw, 'kW')} chargers{', V2G' * device.v2g}"
+        case rows.Pv():
+            return f"{number(device.peak_kw, 'kW')} peak"
+        case rows.Wind():
+            return number(device.rated_kw, "kW")
+        case rows.ElasticLoad():
+            return f"{number(device.energy_kwh, 'kWh')} from {device.start:%H:%M} to {device.end:%H:%M}"
+        case rows.ShiftableLoad():
+            return f"{words.percent(device.down_share)} down, {words.percent(device.up_share)} up"
+    return ""

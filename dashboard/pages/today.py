@@ -1,0 +1,204 @@
+"""Today: the operator's four questions, in their order."""
+
+from dash import html
+
+from dashboard.figures import overview, series
+from dashboard.pages import drill_form
+from dashboard.pages.agenda import agenda
+from dashboard.ui import forms, parts, shell, words
+from dashboard.ui.forms import Fields
+from dashboard.ui.markup import Node
+from dashboard.ui.view import Done, Page, View
+from dashboard.ui.words import Clock, money, number
+from engine.assess.plan import Plan
+
+ORIGINS = {
+    "measured": "measured",
+    "carried": "assumed: carried from the previous plan",
+    "site": "assumed: from the site's tables",
+}
+
+
+def render(view: View) -> Node:
+    plan = view.plan
+    kicker = {"critical": "Act now", "warning": "Needs attention", "normal": "Nothing needs you"}
+    tone = parts.worst(plan.summary.findings)
+    return [
+        parts.verdict(kicker[tone], plan.summary.verdict, tone, first=True),
+        parts.tiles(trust_tile(plan), survival_tile(plan, view.clock), cost_tile(plan), readiness_tile(plan)),
+        _changes(view),
+        parts.columns(_findings(view), _worse(view), split="wide-first"),
+        parts.columns(
+            parts.card("The day", parts.chart(overview.day(plan, view.span), "Prices, outage risk and stored energy")),
+            _agenda(view),
+            split="wide-first",
+        ),
+        _survival(view),
+        _made_from(view),
+    ]
+
+
+def trust_tile(plan: Plan) -> Node:
+    summary = plan.summary
+    gap = (
+        "No bound on its cost was proven"
+        if summary.gap is None
+        else f"Within {words.percent(summary.gap)} of the best possible"
+    )
+    state = "Starting state " + (
+        "assumed" if plan.state.origin != "measured" else "partly assumed" if plan.state.assumed else "measured"
+    )
+    unproven = shell.UNPROVEN.get(summary.status)
+    return parts.tile(
+        "The plan",
+        "Audited",
+        parts.badge(unproven, "warning") if unproven else None,
+        f"{gap}. {state}.",
+        explain="Before a plan is shown, a full AC power flow and an independent audit check every step of it.",
+    )
+
+
+def survival_tile(plan: Plan, clock: Clock) -> Node:
+    table, lead = series.survival(plan), series.survival_class(plan)
+    name = f"Without the grid, {lead} load lasts"
+    if table.empty:
+        return parts.tile(name, words.UNKNOWN, "Not assessed yet.")
+    least = table["hours"].min()
+    worst = table[table["hours"] <= least + 1e-9]
+    exact = worst[~worst["at_least"]]
+    rough = int((~table["smooth"] & (table["hours"] > 0)).sum())
+    when = (
+        "Whenever it fails."
+        if len(worst) == len(table)
+        else f"At worst: if it fails {clock.day_time((exact if len(exact) else worst).index[0])}."
+    )
+    return parts.tile(
+        name,
+        words.lasting(least, exact.empty),
+        parts.badge(f"Black start in {rough} of {len(table)} hours", "warning") if rough else None,
+        when + ("" if lead == "critical" else " No load is marked as critical."),
+        tone="normal"
+        if lead != "critical"
+        else "critical"
+        if least == 0
+        else "warning"
+        if table["short"].any()
+        else "normal",
+        explain="The shortest time, over every hour at which the grid could fail. "
+        "Where the change-over is not smooth, the site is dark until a black start.",
+    )
+
+
+def cost_tile(plan: Plan) -> Node:
+    summary, estimated = plan.summary, series.prices_estimated(plan)
+    hours = (summary.end - summary.start).total_seconds() / 3600
+    guessed = f" Prices for {estimated.sum() * plan.forecast.step_hours:g} h are estimated." if estimated.any() else ""
+    earns = " Below zero: the site earns." if summary.cash_cost < -0.5 else ""
+    return parts.tile(
+        "Cash cost",
+        money(summary.cash_cost, summary.currency),
+        f"For {hours:g} hours, if the grid holds.{earns}{guessed}",
+        explain="Energy, fuel, starts, wear and charges. Lost load and incentives are not cash, and are not in it.",
+    )
+
+
+def readiness_tile(plan: Plan) -> Node:
+    summary, ready = plan.summary, plan.summary.readiness
+    name = "Being ready costs"
+    explain = "This plan against one that ignores the weather, both met by the same chances of an outage."
+    if ready:
+        saved, critical = ready.eens_saved_kwh, ready.critical_eens_saved_kwh
+        text = (
+            f"It {'saves' if saved >= 0 else 'adds'} an expected {number(abs(saved), 'kWh')} unserved"
+            f" (critical: {number(critical if saved >= 0 else -critical, 'kWh')})."
+            f" Value saved: {money(ready.lost_load_saved, summary.currency)}."
+        )
+        return parts.tile(name, money(ready.cash_cost, summary.currency), text, explain=explain)
+    if summary.storm_risk == "unknown":
+        return parts.tile(
+            name, "Unknown", "The storm risk is unknown: wind data is missing.", tone="warning", explain=explain
+        )
+    if summary.storm_risk == "window":
+        return parts.tile(name, words.UNKNOWN, "Not compared with a plan that ignores the weather.", explain=explain)
+    return parts.tile(name, "Nothing", "No window is open, so the weather changes nothing.", explain=explain)
+
+
+def _changes(view: View) -> Node:
+    summary = view.plan.summary
+    if not summary.changes:
+        return None
+    compare = summary.parent and parts.link_button(
+        "Compare", view.to("/history", plan=None, a=summary.parent, b=summary.id), small=True
+    )
+    return parts.card("What changed, and why", parts.bullets(summary.changes), tools=compare)
+
+
+def _findings(view: View) -> Node:
+    found = sorted(view.plan.summary.findings, key=lambda finding: list(parts.SEVERITIES).index(finding.severity))
+    shown = max(sum(finding.severity != "info" for finding in found), 1 if len(found) > 2 else 2)
+    rest = found[shown:]
+    return parts.card(
+        "Findings",
+        parts.findings(found[:shown], view.clock) if found else parts.muted("None. Every limit and target is kept."),
+        parts.more(words.count(len(rest), "more note"), parts.findings(rest, view.clock)) if rest else None,
+    )
+
+
+def _worse(view: View) -> Node:
+    links = [html.A(text, href=url) for text, url in drill_form.suggestions(view).items()]
+    replan = html.A("Plan again with other assumptions", href=view.to("/what-if"))
+    return parts.card("What if it goes worse?", parts.bullets([*links, replan]), note="None of these changes the plan.")
+
+
+def _agenda(view: View) -> Node:
+    items = agenda(view.plan)
+    now = view.now if view.span.start <= view.now < view.span.end else None
+    return parts.card(
+        "What happens when", parts.agenda(items, view.clock, now) if items else parts.muted("Nothing to start or hold.")
+    )
+
+
+def _survival(view: View) -> Node:
+    if series.survival(view.plan).empty:
+        return None
+    return parts.card(
+        "If the grid fails",
+        parts.chart(
+            overview.survival(view.plan, view.span), "Hours for which load lasts, by the time at which the grid fails"
+        ),
+        note="From the energy that the plan holds at that hour, within the feeder's limits.",
+    )
+
+
+def _made_from(view: View) -> Node:
+    plan = view.plan
+    state = ORIGINS[plan.state.origin] + (f", except {words.listed(plan.state.assumed)}" if plan.state.assumed else "")
+    facts: dict[str, Node] = {
+        words.label(source.kind): [source.origin, "" if source.status == "ok" else f" ({source.status})"]
+        for source in plan.summary.sources
+    }
+    facts |= {"Starting state": words.sentence(state), "Method": words.METHODS[plan.summary.method]}
+    credits = dict.fromkeys(source.attribution for source in plan.summary.sources if source.attribution)
+    return parts.card(
+        "Made from",
+        parts.facts(facts),
+        [parts.muted(parts.linked(credit)) for credit in credits],
+        parts.muted("The chances of an outage come from uncalibrated failure rates, which the site can edit."),
+        tools=parts.row(
+            parts.link_button("Report measured state", "/site?tab=state", small=True),
+            forms.action_button(view, "replan", "Re-plan now", small=True),
+        ),
+    )
+
+
+def approve(view: View, fields: Fields) -> Done:
+    act = view.store.approve(fields["plan"], view.user.name)
+    return Done(f"Plan {act.subject} is approved by {act.who}.")
+
+
+def replan(view: View, fields: Fields) -> Done:
+    view.service.replan(view.user.name)
+    return Done("Planning has started. The new plan will need approval.")
+
+
+PAGE = Page("/", "Today", "today", render, {"approve": approve, "replan": replan})

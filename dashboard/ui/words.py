@@ -1,0 +1,153 @@
+"""Numbers and times as an operator reads them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from engine.errors import refuse
+
+UNKNOWN = "–"
+SYMBOLS = {"EUR": "€", "USD": "$", "GBP": "£"}
+KINDS = {
+    "grid": "Grid",
+    "pv": "PV",
+    "wind": "Wind",
+    "generator": "Generators",
+    "battery": "Batteries",
+    "spring": "Springs",
+    "ev_lot": "EV lots",
+    "elastic_load": "Elastic loads",
+    "shiftable_load": "Shiftable loads",
+}
+METHODS = {
+    "hsro": "Hybrid (hsro)",
+    "deterministic": "Deterministic",
+    "stochastic": "Stochastic",
+    "robust": "Robust",
+    "contingency": "Contingency",
+}
+
+
+def number(value: float | None, unit: str = "", digits: int | None = None, *, signed: bool = False) -> str:
+    """Without `digits`: whole numbers from 10, one decimal from 1, two below that."""
+    if value is None or not math.isfinite(value):
+        return UNKNOWN
+    size = abs(value)
+    text = f"{size:,.{digits if digits is not None else 0 if size >= 10 else 1 if size >= 1 else 2}f}"
+    if digits is None and "." in text:
+        text = text.rstrip("0").rstrip(".")
+    sign = "" if not text.strip("0.") else "−" if value < 0 else "+" if signed else ""
+    return f"{sign}{text}\N{NO-BREAK SPACE}{unit}" if unit else sign + text
+
+
+def money(value: float | None, currency: str, *, signed: bool = False) -> str:
+    text = number(value, digits=2 if value and 0.005 <= abs(value) < 10 else 0, signed=signed)
+    if text == UNKNOWN:
+        return text
+    if currency not in SYMBOLS:
+        return f"{text}\N{NO-BREAK SPACE}{currency}"
+    digits = text.lstrip("+−")
+    return text.removesuffix(digits) + SYMBOLS[currency] + digits
+
+
+def percent(share: float | None) -> str:
+    if share is None or not math.isfinite(share):
+        return UNKNOWN
+    return "over 99%" if 0.995 <= share < 0.99999 else f"{number(100 * share)}%"
+
+
+def lasting(hours: float | None, at_least: bool = False) -> str:
+    """A survival time. It is never rounded up."""
+    if hours is None or not math.isfinite(hours):
+        return UNKNOWN
+    return f"{'at least ' if at_least else ''}{math.floor(hours * 100 + 1e-6) / 100:g}\N{NO-BREAK SPACE}h"
+
+
+def count(how_many: int, noun: str, plural: str = "") -> str:
+    return f"{how_many:,} {noun if how_many == 1 else plural or noun + 's'}"
+
+
+def listed(names: Iterable[str], most: int = 4) -> str:
+    items = list(names)
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def sentence(text: str) -> str:
+    """A capital first letter, and the rest untouched."""
+    return text[:1].upper() + text[1:]
+
+
+def label(key: str) -> str:
+    """A key such as `lost_load` as a heading."""
+    return sentence(key.replace("_", " "))
+
+
+def age(then: datetime, now: datetime) -> str:
+    minutes = (now - then).total_seconds() / 60
+    if minutes < 1:
+        return "just now"
+    if minutes < 90:
+        return f"{minutes:.0f} min ago"
+    return f"{minutes / 60:.0f} h ago" if minutes < 48 * 60 else f"{minutes / 1440:,.0f} days ago"
+
+
+def stamp(time: datetime) -> str:
+    """An instant for an address."""
+    return time.astimezone(UTC).strftime("%Y-%m-%dT%H:%MZ")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The site's wall clock. The hour that comes twice in autumn carries its zone's name."""
+
+    zone: str
+
+    def local(self, time: datetime) -> datetime:
+        return datetime.fromtimestamp(time.timestamp(), ZoneInfo(self.zone))
+
+    def time(self, time: datetime) -> str:
+        local = self.local(time)
+        twice = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+        return f"{local:%H:%M %Z}" if twice else f"{local:%H:%M}"
+
+    def day_time(self, time: datetime) -> str:
+        return f"{self.local(time):%a} {self.time(time)}"
+
+    def date(self, time: datetime) -> str:
+        local = self.local(time)
+        return f"{local:%a} {local.day} {local:%b}"
+
+    def full(self, time: datetime) -> str:
+        return f"{self.date(time)} {self.local(time).year}, {self.time(time)}"
+
+    def span(self, start: datetime, end: datetime, *, dated: bool = False) -> str:
+        day = self.date if dated else lambda time: f"{self.local(time):%a}"
+        last = end - pd.Timedelta(seconds=1)
+        until = "24:00" if self.time(end) == "00:00" else self.time(end)
+        if self.local(last).date() <= self.local(start).date():
+            return f"{day(start)} {self.time(start)}–{until}"
+        return f"{day(start)} {self.time(start)} – {day(last if until == '24:00' else end)} {until}"
+
+    def field(self, time: datetime) -> str:
+        """The value of a date-and-time field."""
+        return f"{self.local(time):%Y-%m-%dT%H:%M}"
+
+    def read(self, text: str, place: str, *, later: bool = False) -> datetime:
+        """The instant that a field or an address means. Of an hour that comes twice: the first, or the `later`."""
+        try:
+            time = datetime.fromisoformat(text)
+            if not 1970 <= time.year <= 2200:
+                raise ValueError
+        except ValueError:
+            raise refuse(f"'{text}' is not a date and time", "Write it like 2026-03-11T14:00", place=place) from None
+        if time.tzinfo is None:
+            wall, time = time, time.replace(tzinfo=ZoneInfo(self.zone), fold=int(later))
+            if self.local(time).replace(tzinfo=None) != wall.replace(microsecond=self.local(time).microsecond):
+                raise refuse(f"The clocks skip {wall:%H:%M} on that day", "Choose another time", place=place)
+        return time.astimezone(UTC)
