@@ -142,6 +142,8 @@ def approve(
     """Approve a plan, so that devices may follow it."""
     work = Workspace(site, store)
     summary = work.plan(plan_id).summary
+    if plan_id is None and (damaged := work.store.damaged()):
+        raise DaybreakError(f"You may have meant {', '.join(damaged)}. Name the plan to approve with --plan.")
     work.store.approve(summary.id, login_name(by))
     for finding in summary.findings:
         if finding.severity == "critical":

@@ -35,7 +35,7 @@ def listen(host: str, port: int) -> socket.socket:
         number = getattr(error, "errno", None)
         if number == errno.EADDRINUSE:
             raise DaybreakError(
-                f"Port {port} on {host} is taken, perhaps by another Daybreak. Stop that, or choose another with --port."
+                f"Port {port} on {host} is taken, perhaps by another Daybreak. Stop it, or choose another --port."
             ) from None
         if number == errno.EACCES:
             raise DaybreakError(f"This user may not listen on port {port}. Choose one above 1023.") from None
