@@ -1,0 +1,37 @@
+"""The real scheduler and real workers."""
+
+from datetime import timedelta
+
+import pytest
+
+from engine.assess.event import Event
+from engine.errors import InputError
+from engine.jobs.service import Service
+from tests.jobs.waiting import eventually
+
+
+def test_it_plans_at_once_and_serves_what_ifs_and_drills(world, monkeypatch):
+    monkeypatch.delenv("DAYBREAK_NOTIFY")
+    store = world.store
+    service = Service(world.site, store, clock=lambda: world.now)
+    service.start()
+    try:
+        assert eventually(service.planning).label == "Planning the day"
+        eventually(lambda: store.status().last_success or store.status().failure)
+        (morning,) = store.entries()
+        assert morning.kind == "morning" and service.health().ok and service.planning() is None
+        trigger = eventually(lambda: service._scheduler.get_job("morning")).trigger
+        assert str(trigger.timezone) == "Europe/Amsterdam"
+
+        with pytest.raises(InputError, match="no such key"):
+            service.what_if(morning.id, {"adjust.lode_scale": 2}, "a", "ann")
+        scales = {"a": 1.2, "b": 0.8}
+        jobs = {who: service.what_if(morning.id, {"adjust.load_scale": scales[who]}, who, who) for who in scales}
+        start = morning.start + timedelta(hours=2)
+        drill = service.drill(morning.id, Event(start=start, hours=2, without=("store",)))
+        assert drill.summary.unserved_kwh == pytest.approx(200)
+        for who, job in jobs.items():
+            assert store.load(service.queue.result(job)).site.settings.adjust.load_scale == scales[who]
+        assert store.operating(world.now).id == morning.id
+    finally:
+        service.stop()
