@@ -50,16 +50,28 @@ def decode(data: bytes, name: str, notes: list[str] | None = None) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except (UnicodeDecodeError, LookupError):
-        if encoding:
+        if encoding not in (None, "utf-8"):
             raise refuse(f"The file is marked as {encoding} but is not", "Save it again as UTF-8", name) from None
-        text = data.decode("cp1252", errors="replace")
+        text = _mixed(data)
         if notes is not None:
             notes.append("The text is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
     text = text.rstrip("\x00\x1a")
+    if "\x00" in text:  # padding after a cell
+        text = re.sub('(?<!\x00)\x00{1,200}(?=[",;\t\r\n])', "", text)
     if re.search("[\x00-\x08]", text[:4096]) or "\x00" in text:
         raise refuse("This is not a text file", _EXPORT, name)
     # Byte-order marks also stand in the middle of files that were joined.
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _mixed(data: bytes) -> str:
+    """Windows-1252, except where an edit left only a few such bytes in a file of UTF-8."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    stray = "[\udc80-\udcff]"
+    valid = len(re.findall("[^\x00-\x7f\udc80-\udcff]", text[:100_000]))
+    if valid < max(1, len(re.findall(stray, text[:100_000]))):
+        return data.decode("cp1252", errors="replace")
+    return text.translate({0xDC00 + code: bytes([code]).decode("cp1252", "replace") for code in range(128, 256)})
 
 
 def _marked_encoding(data: bytes) -> str | None:

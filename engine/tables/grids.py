@@ -4,6 +4,8 @@ import csv
 import datetime as dt
 import io
 import re
+import unicodedata
+import zipfile
 from dataclasses import dataclass
 
 from engine.errors import refuse
@@ -31,6 +33,8 @@ def is_number(cell: str) -> bool:
 
 def text_grid(text: str, name: str, label: str = "") -> Grid:
     limits.check(text.count("\n"), limits.MAX_ROWS, "rows", name)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
     hint = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.I)
     if hint and hint[1] != '"':
         separator, text = hint[1], text[hint.end() - 1 :]
@@ -103,8 +107,6 @@ def workbook_grids(data: bytes, name: str) -> list[Grid]:
 
 def _vetted(data: bytes, name: str) -> bytes:
     """The workbook once its size is known to be sane: one far cell makes the reader fill the whole rectangle."""
-    import zipfile
-
     members = unzip(data, name)
     rows = cells = 0
     changed = False

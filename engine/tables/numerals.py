@@ -5,7 +5,9 @@ import pandas as pd
 
 
 def _spelling(decimal: str, thousands: str) -> str:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    # One number keeps to one kind of thousands mark, or 79 083,837 would be millions.
+    groups = "|".join(rf"(?:[{mark}]\d{{3}})+" for mark in (thousands, " ", "'"))
+    grouped = rf"[1-9]\d{{0,2}}(?:{groups})|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
     pattern = rf"[-+]?(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
     return pattern.replace(r"\d", "[0-9]")
 

@@ -16,7 +16,8 @@ from engine.tables.table import PART_LINES, Table, key_of
 
 _SEARCHED_ROWS = 300
 _UNIT = re.compile(
-    r"(?:[kmg]?(?:wh?|varh?|va|v|a)|(?:[a-z]{1,5}_)?[km]wh|(?:deg_?)?[cfk]|m_s|km_h|mph|kn|w_m2|pu|ohms?|utc|mm|hpa|)"
+    r"(?:[kmg]?(?:wh?|varh?|va|v|a)|(?:[a-z]{1,5}_)?[km]wh|(?:deg_?)?[cfk]|m_s|km_h|mph|kn|w_m2|pu|ohms?|utc|mm|hpa|"
+    r"eur|usd|gbp|dollar|k?g|[kc]?m|s|h|min|iso_?8601|)"
 )
 
 
@@ -103,7 +104,9 @@ def _block(grid: Grid, expected: set[str], name: str) -> _Block:
     preamble, first = grid.rows[: max(at, 0)], at + 1
     if not expected and at > 0 and _is_units(titles) and _is_header(head[at - 1]) and len(head[at - 1]) >= len(titles):
         units = titles + [""] * len(head[at - 1])
-        titles = [f"{title} ({unit})" if unit else title for title, unit in zip(head[at - 1], units, strict=False)]
+        titles = [
+            f"{title} ({unit})" if key_of(unit) else title for title, unit in zip(head[at - 1], units, strict=False)
+        ]
         preamble = preamble[:-1]
     if at < 0:
         titles = [""] * max(map(len, head))
@@ -175,7 +178,7 @@ def _width(row: list[str]) -> int:
 def _is_header(row: list[str]) -> bool:
     filled = [cell for cell in row if cell]
     if len(filled) == 1 and not row[0]:  # above an unnamed index, or a unit under its name
-        return len(row) == 2 and not is_number(filled[0]) and not looks_like_date(filled[0])
+        return _is_units(row) or (len(row) == 2 and not is_number(filled[0]) and not looks_like_date(filled[0]))
     numbers = [cell for cell in filled if is_number(cell)]
     counts_hours = len(numbers) >= 24 and numbers[-24:] == sorted(set(numbers[-24:]), key=lambda n: (len(n), n))
     if len(filled) < 2 or is_number(filled[0]) or (numbers and not counts_hours):
@@ -190,7 +193,10 @@ def _is_dated(row: list[str]) -> bool:
 
 
 def _is_units(row: list[str]) -> bool:
-    return all(_UNIT.fullmatch(key_of(cell)) or re.match(r"[\[(]|(?i:yyyy|dd|hh)\W", cell) for cell in row)
+    """Whether the row gives units or formats, not names."""
+    filled = [cell for cell in row if cell]
+    units = [_UNIT.fullmatch(key_of(cell)) or re.match(r"[\[(]|(?i:yyyy|dd|hh)\W", cell) for cell in filled]
+    return all(units) or (sum(map(bool, units)) > len(filled) / 2 and len(set(filled)) < len(filled))
 
 
 def _is_remark(row: list[str]) -> bool:

@@ -23,7 +23,9 @@ def key_of(title: str) -> str:
     """A name without its case, accents and punctuation: "Load (kW)" is `load_kw`."""
     title = title.replace("Â", "").replace("â‚¬", "€")  # UTF-8 that a spreadsheet opened as Windows-1252
     letters = unicodedata.normalize("NFKD", title.casefold().translate(_SIGNS))
-    return re.sub(r"[\W_]+", "_", "".join(c for c in letters if not unicodedata.combining(c)).lower()).strip("_")
+    key = re.sub(r"[\W_]+", "_", "".join(c for c in letters if not unicodedata.combining(c)).lower()).strip("_")
+    # A prefix split from its unit, as in "k Wh", must not leave watt-hours behind.
+    return re.sub(r"(?<![a-z0-9])(k|m|kilo|mega)_(wh?|varh?|watts?)(?![a-z0-9])", r"\1\2", key)
 
 
 def quoted(text: object) -> str:

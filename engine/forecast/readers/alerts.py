@@ -181,6 +181,8 @@ def read_alert_table(table: Table, job: Job) -> Reading:
             raise table.refusal(key, bad, "is not a time that exists", "Give each alert its start and end")
     if (early := times[1] <= times[0]).any():
         raise table.refusal(keys[1], early, "is not after the start", "Correct the row")
+    if (unnamed := table.frame[keys[2]].eq("")).any():
+        raise table.refusal(keys[2], unnamed, "stands where the event should", "Name it, as in High Wind Warning")
     frame = table.frame.reindex(columns=[keys[2], "severity", "status"], fill_value="").astype("str")
     severities = frame["severity"].str.lower().replace(_COLOURS | {"": "unknown"})
     if (bad := ~severities.isin(SEVERITIES)).any():

@@ -19,6 +19,7 @@ _PRICE = r"price|preis|prijs|prix|precio|pris|lb?mp|tariff?|rate|spot"
 _LOAD = r"load|demand|consum|usage|import|verbr|bezug|last|afname|forbruk|power|leistung|energy"
 _NOT_LOAD = r"export|generat|einspeis|teruglever|(^|_)(pv|solar|wind)(_|$)|factor|apparent|kva(_|$)|volt|current"
 _REACTIVE = r"reactive|blind|varh?(_|$)"
+_SENTINELS = (-999.9, -9999, -9999.9, -99999, -999999)
 _REGISTER = r"cumul|register|zahlerstand|meterstand|counter|odometer"
 _BOOKKEEPING = r"(.*_)?(id|no|nr|number|index|version|status|quality|flag|year|month|day|hour|minute|weekday)|unnamed_0"
 
@@ -30,8 +31,7 @@ def read_prices(table: Table, when: TimeColumns, names: list[str], layout: Layou
         raise job.refuse("This column holds power or energy, not prices", "Check the file", f"column {title}")
     stated = stated_unit(table, key, units.price, job) or units.price(layout.unit)
     unit = settle_unit(stated, title, _price_unit, "EUR/MWh, USD/kWh or ct/kWh", job, job.options.unit)
-    values = table.numbers(key, layout.missing) * unit.factor
-    _refuse_beyond(table, key, values, 1e8, "price")
+    values = _values(table, key, unit, layout)
     series = read_series(table, when, values.to_frame("price_per_mwh"), layout, job)
     currency = unit.currency or layout.currency or _stated_currency(table, key, job)
     return job.reading(layout.name, series.frame, table, unit=unit.label, currency=currency, **series.facts())
@@ -79,8 +79,7 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
         sources["load_kvar"] = (others[0], units.reactive(table.title(others[0])) or unit)
     elif others:
         job.notes.append("Reactive power was left out: it is not clear which column goes with the load.")
-    values = pd.DataFrame({name: table.numbers(k, layout.missing) * u.factor for name, (k, u) in sources.items()})
-    _refuse_beyond(table, key, values["load_kw"], 1e10, "load")
+    values = pd.DataFrame({name: _values(table, *source, layout) for name, source in sources.items()})
     series = read_series(table, when, values.where(values["load_kw"].notna()), layout, job)
     if unit.per_interval and _is_register(series, table.title(key), job):
         series = _differences(series, table, job)
@@ -142,9 +141,13 @@ def _value_column(
     return key
 
 
-def _refuse_beyond(table: Table, key: str, values: pd.Series, limit: float, what: str) -> None:
-    if (bad := values.abs() > limit).any():
-        raise table.refusal(key, bad, f"is too large to be a {what}", "Correct it, or leave the cell empty")
+def _values(table: Table, key: str, unit: Unit, layout: Layout) -> pd.Series:
+    values = table.numbers(key, layout.missing)
+    if (bad := values.abs() > 1e10 / unit.factor).any():
+        raise table.refusal(key, bad, "is too large to be true", "Correct it, or leave the cell empty")
+    if (bad := values.isin(_SENTINELS)).any():
+        raise table.refusal(key, bad, "is a logger's mark for a missing value", "Leave the cell empty")
+    return values * unit.factor
 
 
 def _is_register(series: Series, title: str, job: Job) -> bool:

@@ -9,7 +9,7 @@ from engine.forecast.readers.choosing import asked_column, numeric_columns, sett
 from engine.forecast.readers.layouts import Layout, columns
 from engine.forecast.readers.reading import Job, Reading, listing
 from engine.forecast.readers.time_columns import END, START, TimeColumns, clock_columns, date_columns, has_clock
-from engine.forecast.readers.timeline import DAY, ZERO
+from engine.forecast.readers.timeline import DAY, ZERO, day_and_month_swapped
 from engine.forecast.readers.units import Unit
 from engine.forecast.readers.zones import file_zone, with_zone_column
 from engine.tables import Table
@@ -122,10 +122,7 @@ def _unswapped(first: Stamps, last: Stamps, job: Job) -> tuple[Stamps, Stamps]:
     """Undoes a spreadsheet's swap of day and month on days 1 to 12, where the stays prove that it happened."""
 
     def swapped(stamps: Stamps) -> Stamps:
-        time = stamps.wall.dt
-        days = pd.to_datetime({"year": time.year, "month": time.day, "day": time.month}, errors="coerce")
-        wall = (days + (stamps.wall - time.normalize())).fillna(stamps.wall).astype("datetime64[us]")
-        return Stamps(wall, stamps.zone, True, False)
+        return Stamps(day_and_month_swapped(stamps.wall), stamps.zone, True, False)
 
     def absurd(start: Stamps, end: Stamps) -> int:
         stay = end.wall - start.wall

@@ -53,6 +53,8 @@ def read_series(table: Table, when: TimeColumns, values: pd.DataFrame, layout: L
     if layout.hours_among_quarters:
         alone = filled.groupby(frame["time"].dt.floor("h")).transform("sum").eq(1) & frame["time"].dt.minute.eq(0)
         lengths = lengths.mask(alone & (lengths < HOUR), HOUR)
+    if (empty := int((~filled).sum())) and not layout.hours_among_quarters:
+        job.notes.append(f"{empty:,} of {len(frame):,} rows hold no value and were left out.")
     frame, lengths = frame[filled], lengths[filled]
     if frame.empty:
         raise job.refuse("No row has both a time and a value", "Check the file")
@@ -76,6 +78,8 @@ def _intervals(
     if (timeless := filled & stamps.wall.isna()).any():
         key = when.clock if when.clock and table.frame.loc[timeless, when.clock].eq("").any() else when.date
         raise table.refusal(key, timeless, "stands where the row's time should", "Give the time, or delete the row")
+    if not order:
+        _refuse_swapped_days(table, when.date, stamps.wall, job)
     zone = file_zone(table, when.keys, stamps, layout, job)
     end = stamps.end
     if when.end:
@@ -95,6 +99,23 @@ def _intervals(
         raise table.refusal(when.date, skipped & (skipped.cumsum() == 1), cause, remedy)
     job.drop(table, starts.isna() & filled, "zero in the hour that the clocks skip")
     return starts, None if end is None else _stated_lengths(stamps, end, starts)
+
+
+def _refuse_swapped_days(table: Table, key: str, wall: pd.Series, job: Job) -> None:
+    """A spreadsheet in the wrong locale turns 2 March into 3 February, and leaves 13 March alone."""
+    days = wall.dropna().dt.normalize().drop_duplicates()
+    if len(days) < 3 or days.is_monotonic_increasing or days.is_monotonic_decreasing:
+        return
+    if (day_and_month_swapped(days).diff().dropna().abs() == DAY).all():
+        cause = "Day and month seem swapped on days 1 to 12: only swapped back do the days follow one another"
+        remedy = "Use the file as it was downloaded, or give --date-order to read the dates as they stand"
+        raise job.refuse(cause, remedy, f"column {table.title(key)}")
+
+
+def day_and_month_swapped(wall: pd.Series) -> pd.Series:
+    """Swapped wherever that gives a date."""
+    days = pd.to_datetime({"year": wall.dt.year, "month": wall.dt.day, "day": wall.dt.month}, errors="coerce")
+    return (days + (wall - wall.dt.normalize())).fillna(wall).astype("datetime64[us]")
 
 
 def _commonest_step(times: pd.Series) -> pd.Timedelta | None:

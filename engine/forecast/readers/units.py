@@ -53,12 +53,13 @@ def power(text: str) -> Unit | None:
     if is_money(text):
         return None
     key = re.sub(r"wh_(?:per_)?(?:h|hr|hour)(?=_|$)", "w", key_of(text))
+    key = re.sub(r"(?:(k)ilo|(m)ega|(?<![a-z]))watts?(?:_?(h)ours?)?", r"\1\2w\3", key)
     if re.search(r"w_(?:h|m2|m_2)(?:_|$)", key):  # kW/h means nothing, and is written for both
         return None
     if found := re.search(r"([kmg])wh|(?:^|_)wh(?:_|$)", key):
         scale = found[1] or ""
         return Unit(f"{_prefix(scale)}Wh", _SCALES[scale], per_interval=True)
-    if found := re.search(r"([kmg])w(?:_|$)|(?:^|_)(?:w|watts?)$", key):
+    if found := re.search(r"([kmg])w(?:_|$)|(?:^|_)w$", key):
         scale = found[1] or ""
         return Unit(f"{_prefix(scale)}W", _SCALES[scale])
     return None
