@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import AwareDatetime, Field
 
 from engine.forecast.schema import Forecast, SourceNote
+from engine.physics.schedule import Schedule
 from engine.records import Finding, Record
 from engine.risk.schema import Window
 from engine.site.schema import Site
@@ -122,3 +123,8 @@ class Plan:
     @property
     def id(self) -> str:
         return self.summary.id
+
+    @property
+    def schedule(self) -> Schedule:
+        tables = (self.tables[name] for name in ("devices", "buses", "lines", "vehicles", "stays"))
+        return Schedule(self.forecast.step_hours, *tables)

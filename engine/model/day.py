@@ -44,12 +44,15 @@ class Penalties:
 
 
 class Day:
-    def __init__(self, site: Site, forecast: Forecast, state: State, ev_margin: float = 0.0) -> None:
+    def __init__(self, site: Site, forecast: Forecast, state: State) -> None:
         self.site, self.forecast, self.state, self.settings = site, forecast, state, site.settings
         self.hours, self.steps = forecast.step_hours, forecast.steps
         self.network = Network(site)
         self.base = forecast_case(site, forecast, state)
-        self.stays = lay_stays(site, forecast, state, ev_margin)
+        rules = self.settings.uncertainty
+        margin = rules.ev_sigma - rules.ev_delta if self.settings.solver.method == "hsro" else 0.0
+        self.ev_margin = margin if rules.ev_delta_past_ratings else max(margin, 0.0)
+        self.stays = lay_stays(site, forecast, state, self.ev_margin)
 
         nominal_kw, nominal_kvar = column(site.buses, "load_kw"), column(site.buses, "load_kvar")
         share = nominal_kw / nominal_kw.sum() if nominal_kw.sum() else np.arange(len(nominal_kw)) == self.network.root

@@ -30,7 +30,9 @@ def forming_rows(program: Program, setting: Setting) -> list[Rows]:
                 rows.append(Rows.of(np.r_[shed, on], values, wanted, np.inf, program.width))
                 if wait := delay[step, leaders].min():
                     rows.append(Rows.of(np.r_[shed, was_on], values, wanted * wait, np.inf, program.width))
-            fed = np.concatenate([program.columns(name)[step, np.isin(at, part.buses)] for name, at in supplies.items()])
+            fed = np.concatenate(
+                [program.columns(name)[step, np.isin(at, part.buses)] for name, at in supplies.items()]
+            )
             values = np.r_[np.ones(len(fed)), np.full(len(on), -day.ceiling_kw)]
             rows.append(Rows.of(np.r_[fed, on], values, -np.inf, 0, program.width))
     return rows

@@ -35,6 +35,7 @@ class Stays:
     capacity_kwh: Array
     floor_kwh: Array
     start_kwh: Array
+    wanted_kwh: Array
     target_kwh: Array
     """Due when it leaves, or at the plan's end if that comes first."""
     planned_kwh: Array
@@ -111,6 +112,7 @@ def lay_stays(site: Site, forecast: Forecast, state: State, margin: float) -> St
         capacity_kwh=capacity,
         floor_kwh=np.minimum(numbers("min_kwh"), start),
         start_kwh=start,
+        wanted_kwh=wanted,
         target_kwh=target,
         planned_kwh=np.minimum(target + extra, capacity),
         planned_kw=charger * strength,

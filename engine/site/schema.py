@@ -30,6 +30,9 @@ class Site(Record):
     folder: Path | None = Field(None, exclude=True)
     """Where it was read from. Not stored with a plan."""
 
+    def with_settings(self, **tables: Record) -> "Site":
+        return self.model_copy(update={"settings": self.settings.model_copy(update=tables)})
+
     @property
     def grid_bus(self) -> str:
         return self.settings.grid.bus or self.buses[0].bus

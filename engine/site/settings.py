@@ -86,6 +86,15 @@ class Robust(Record):
     """How the worst case over the budgets is found. `auto` is exact on small sites."""
 
 
+class Contingency(Record):
+    hours: float = Field(1.0, gt=0, le=24)
+    """How long an outage lasts in the `contingency` method."""
+    min_outages_per_year: float = Field(0.0, ge=0)
+    """Lines and generators that fail less often than this are left out."""
+    include_grid: bool = True
+    """Whether the loss of the connection itself is among the outages."""
+
+
 class ManualWindow(Record):
     start: AwareDatetime
     end: AwareDatetime
@@ -195,6 +204,7 @@ class Settings(Record):
     sources: Sources = Sources()
     uncertainty: Uncertainty = Uncertainty()
     robust: Robust = Robust()
+    contingency: Contingency = Contingency()
     islanding: Islanding = Islanding()
     lost_load: LostLoad = LostLoad()
     incentives: Incentives = Incentives()

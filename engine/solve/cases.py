@@ -26,6 +26,11 @@ class Decision:
     reserve_kwh: Array
     """By column; zero where there is none."""
 
+    def as_columns(self, cases: "Cases") -> Array:
+        x = self.reserve_kwh.copy()
+        x[cases.on] = self.on
+        return x
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -158,5 +163,7 @@ class Cases:
         x = fine.x[: self.program.width]
         balance = self.program.row_at[:, self.program.template.rows["feeder_active_balance"]][:, day.network.root]
         value = fine.value - float(block.settler.steering() @ x)
-        solved = Solved(Dispatch(1.0, block.built, x), decision.reserve_kwh, fine.row_prices[balance] / day.hours, value)
+        solved = Solved(
+            Dispatch(1.0, block.built, x), decision.reserve_kwh, fine.row_prices[balance] / day.hours, value
+        )
         return solved, value - (rough.value - steered)

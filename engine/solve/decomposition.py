@@ -13,10 +13,10 @@ from engine.arrays import Array
 from engine.solve.block import MOST_ROUNDS, Block
 from engine.solve.branch import Met
 from engine.solve.cases import Cases, Outcome
+from engine.solve.dive import dive, fractions, is_whole
 from engine.solve.highs import InfeasibleError, Solution
 from engine.solve.settle import ROUGH
 
-WHOLE_NUMBER = 1e-4
 # The share of the gap that the branches' cuts may leave open.
 CUT_SHARE = 0.15
 MOST_NODES = 40
@@ -53,34 +53,15 @@ def _fullest(cases: Cases) -> Array:
     return full
 
 
-def _fractions(on: Array) -> Array:
-    return np.abs(on - np.round(on))
-
-
 def _split(lower: Array, upper: Array, where: int) -> list[tuple[Array, Array]]:
     at = np.arange(len(lower)) == where
     return [(lower, np.where(at, 0, upper)), (np.where(at, 1, lower), upper)]
 
 
-def dive(cases: Cases, solution: Solution) -> Array:
-    """A whole commitment: fix the most fractional unit and step the cheaper way, until none is left."""
-    lead, lower, upper = cases.lead, cases.program.lower[cases.on], cases.program.upper[cases.on]
-    while (fractions := _fractions(solution.x[cases.on])).max(initial=0) > WHOLE_NUMBER:
-        children = []
-        for bounds in _split(lower, upper, int(fractions.argmax())):
-            cases.open(lead, *bounds)
-            try:
-                children.append((lead.solve(), bounds))
-            except InfeasibleError:
-                continue
-        solution, (lower, upper) = min(children, key=lambda child: child[0].value)
-    return np.round(solution.x[cases.on])
-
-
 def commit(cases: Cases, gap: float, relaxed: tuple[Solution, list[Met]]) -> tuple[Solution, list[Met]]:
-    if _fractions(relaxed[0].x[cases.on]).max(initial=0) <= WHOLE_NUMBER:
+    if is_whole(relaxed[0].x[cases.on]):
         return relaxed
-    on = dive(cases, relaxed[0])
+    on = np.round(dive(cases.lead, cases.on, relaxed[0]).x[cases.on])
     return converge(cases, gap, on, on)
 
 
@@ -122,10 +103,9 @@ def prove(cases: Cases, gap: float, best: Outcome) -> tuple[Outcome, float]:
         value, _, on, bounds = nodes[0]
         if best.value - value <= gap * best.gross or cases.run.left < 0:
             break
-        fractions = _fractions(on)
-        if fractions.max(initial=0) > WHOLE_NUMBER:
+        if not is_whole(on):
             heapq.heappop(nodes)
-            for child in _split(*bounds, int(fractions.argmax())):
+            for child in _split(*bounds, int(fractions(on).argmax())):
                 child_value, child_on = _bound(cases, prices, *child)
                 heapq.heappush(nodes, (max(child_value, value), next(order), child_on, child))
         elif (key := np.round(on).astype(bool).tobytes()) not in tried:

@@ -19,6 +19,8 @@ SETTLING_SHARE = 0.1
 class Proof:
     best: Outcome
     lower: float
+    missed: float = 0.0
+    """The cost of a worse case that was found but is not in the problem."""
 
 
 def target_gap(cases: Cases) -> float:
@@ -63,11 +65,14 @@ def conclude(cases: Cases, proof: Proof) -> Solved:
     steering = cases.lead.settler.steering()
     unsteered = [one.value - float(steering @ one.x[:width]) for one in best.trunk]
     solved, added = cases.publish(best.decision)
-    gap = max(best.value + max(added, 0) - proof.lower, 0) / best.gross
+    gap = max(best.value + proof.missed + max(added, 0) - proof.lower, 0) / best.gross
     proven = gap <= cases.builder.day.settings.solver.gap + 1e-6
     return replace(
         solved,
-        objective=cases.over_trunk(unsteered) + added + cases.over_branches([one.value for one in best.branches]),
+        objective=cases.over_trunk(unsteered)
+        + added
+        + proof.missed
+        + cases.over_branches([one.value for one in best.branches]),
         gap=gap,
         status="optimal" if proven else "time_limit" if cases.run.left <= 0 else "unproven",
         trunk=tuple(

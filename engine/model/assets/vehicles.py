@@ -62,7 +62,9 @@ def equations(m: Model, day: Day) -> None:
 def charger_kw(setting: Setting) -> Array:
     """By step and stay: the mean power that its charger can give."""
     stays, case = setting.day.stays, setting.case
-    strength = stays.planned_kw * np.where(stays.hub < len(setting.day.site.lots), case.charger_scale[case.span, None], 1)
+    strength = stays.planned_kw * np.where(
+        stays.hub < len(setting.day.site.lots), case.charger_scale[case.span, None], 1
+    )
     return stays.share[case.span] * strength * setting.usable(stays.hubs)[:, stays.hub]
 
 

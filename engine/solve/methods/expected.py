@@ -27,6 +27,11 @@ def stochastic(builder: Builder, risk: Risk, run: Run) -> Solved:
     return solve(builder, Problem(trunk, branches(builder, risk)), run)
 
 
+def forecast_with_branches(builder: Builder, risk: Risk, run: Run) -> Solved:
+    """The lead of `hsro` without its other cases: quick, for comparisons."""
+    return solve(builder, Problem([(1.0, builder.day.base)], branches(builder, risk)), run)
+
+
 def branches(builder: Builder, risk: Risk) -> Weighted:
     site, forecast, base = builder.day.site, builder.day.forecast, builder.day.base
     possible = [*grid_outages(risk, base), *forced_outages(site, forecast, base)]

@@ -1,0 +1,53 @@
+"""The state in which a plan leaves the site, for the next plan to start from."""
+
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from engine.assess.plan import Plan
+from engine.assess.timeline import Timeline, as_state
+from engine.model.day import Day
+from engine.site.schema import GRID
+from engine.site.state import PluggedVehicle, State
+
+
+def state_at(plan: Plan, time: datetime) -> State:
+    """At the last step boundary up to `time`, had the plan been followed. Past its end, as the end leaves it."""
+    day = Day(plan.site, plan.forecast, plan.state)
+    line, forecast, stays, site = Timeline(day, plan.schedule), plan.forecast, day.stays, plan.site
+    step = int(np.clip((time - forecast.start) // forecast.step, 0, day.steps))
+    start = day.start
+    if step:
+        on, kw = line.on[step - 1], line.generator_kw[step - 1]
+        energies = {"store_kwh": line.store_kwh[step], "fuel_kwh": line.fuel_kwh[step]}
+        start = replace(start, on=on, hours=line.hours_in(on, step), generator_kw=kw, **energies)
+
+    vehicles, delivered = {}, {}
+    elastic_kwh = -line.devices(site.elastic_loads, "p_kw") * day.hours
+    for stay in np.flatnonzero((stays.table["arrival"] < time) & (stays.table["departure"] > time)):
+        row, hub = stays.table.iloc[stay], stays.hub[stay] - len(site.lots)
+        if hub >= 0:
+            given = stays.start_kwh[stay] + elastic_kwh[stays.first[stay] : step, hub].sum()
+            delivered[row["vehicle"]] = max(float(given), 0)
+        elif not np.isnan(energy := line.stay_kwh[step, stay]):
+            vehicles[row["vehicle"]] = PluggedVehicle(
+                energy_kwh=max(float(energy), 0),
+                lot=row["lot"],
+                departure=row["departure"],
+                departure_kwh=row["departure_kwh"],
+                capacity_kwh=row["capacity_kwh"],
+            )
+    changes = {"time": time, "vehicles": vehicles, "delivered_kwh": delivered}
+    return as_state(day, start).model_copy(update=changes | {"month_peak_kw": _month_peak_kw(plan, time)})
+
+
+def _month_peak_kw(plan: Plan, time: datetime) -> float:
+    zone, devices = plan.site.settings.timezone, plan.tables["devices"]
+    month_start = pd.Timestamp(time).tz_convert(zone).tz_localize(None).to_period("M").start_time
+    grid = devices[(devices["device"] == GRID) & (devices["time"] < time)]
+    imports = grid["p_kw"][grid["time"].dt.tz_convert(zone).dt.tz_localize(None) >= month_start]
+    known = plan.site.settings.grid.month_peak_kw if plan.state.month_peak_kw is None else plan.state.month_peak_kw
+    same_month = plan.forecast.start.tz_convert(zone).tz_localize(None) >= month_start
+    return float(max(0.0, known * same_month, *imports))

@@ -1,0 +1,66 @@
+"""Whether an island holds in the instant when the grid is lost. Enough energy is not enough for that."""
+
+import numpy as np
+
+from engine.assess.event import Island
+from engine.assess.timeline import Timeline
+from engine.model.assets.storage import band_kwh
+from engine.model.day import Setting
+from engine.model.network import column
+from engine.site.equipment import Generator
+
+# A store with less than this left, either way, gives no headroom.
+BRIDGE_HOURS = 1 / 60
+
+
+class Changeover:
+    def __init__(self, timeline: Timeline) -> None:
+        self.timeline, self.day = timeline, timeline.day
+        site = self.day.site
+        self.devices = tuple(device for device in site.devices if device not in site.shiftable_loads)
+        self.p_kw = timeline.devices(self.devices, "p_kw")
+        self.bus_of = self.day.network.buses_of(self.devices)
+        self.is_charging = np.array([device.kind in ("ev_lot", "elastic_load") for device in self.devices], bool)
+        self.load_kw = timeline.buses("load_kw")
+        self.critical_kw = timeline.buses("critical_kw") - timeline.buses("critical_shed_kw")
+        lines = timeline.schedule.lines
+        self.loss_kw = lines["loss_kw"].to_numpy(float).reshape(len(timeline.times), len(site.lines))
+
+    def islands(self, outage: Setting) -> list[Island]:
+        day, step, start = self.day, outage.case.start, outage.start
+        site, network = day.site, day.network
+        p_kw = self.p_kw[step] * outage.case.up(device.name for device in self.devices)[0]
+        scale = outage.case.load_scale[step]
+        floor, ceiling = band_kwh(day)
+        islands = []
+        for part in outage.topology.parts[0]:
+            here = np.isin(self.bus_of, part.buses)
+            load = scale * self.load_kw[step, part.buses].sum()
+            lost_import = load + self.loss_kw[step, np.isin(network.to_bus, part.buses)].sum() - p_kw[here].sum()
+            lost_import += column(site.buses, "shunt_kw")[part.buses].sum()
+            ordinary = max(load - scale * self.critical_kw[step, part.buses].sum(), 0)
+            charging = -np.minimum(p_kw, 0)[here & self.is_charging].sum()
+            up, down, running = day.settings.islanding.instant_trip_share * (ordinary + charging), 0.0, []
+            for unit in part.formers:
+                now = p_kw[self.devices.index(unit)]
+                if isinstance(unit, Generator):
+                    if not start.on[site.generators.index(unit)]:
+                        continue
+                    most, least = unit.p_max_kw, unit.p_min_kw
+                else:
+                    i, rated = site.storage.index(unit), min(unit.power_kw, unit.kva)
+                    most = np.clip((start.store_kwh[i] - floor[i]) / BRIDGE_HOURS, 0, rated)
+                    least = -np.clip((ceiling[i] - start.store_kwh[i]) / BRIDGE_HOURS, 0, rated)
+                up, down = up + most - now, down + now - least
+                running.append(unit)
+            short = float(max(lost_import - up, -lost_import - down, 0))
+            leader = (running or part.formers or [None])[0]
+            islands.append(
+                Island(
+                    buses=tuple(site.buses[bus].bus for bus in part.buses),
+                    leader=leader and leader.name,
+                    smooth=bool(running) and short < 0.5,
+                    changeover_short_kw=short,
+                )
+            )
+        return islands

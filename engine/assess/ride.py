@@ -1,0 +1,188 @@
+"""Riding through an outage as it would really go: generators on or off, and load shed in whole blocks."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.model.assets.generator import unready
+from engine.model.build import Built
+from engine.model.network import column
+from engine.model.program import ABSENT, Rows
+from engine.solve.block import Block
+from engine.solve.dive import dive
+from engine.solve.highs import InfeasibleError, Solution, SolverError
+from engine.solve.settle import FINE, ROUGH
+
+CRITICAL, EVERYTHING = 1, 2
+SHED_KW = 1e-3
+# Up to this many blocks of load, over all steps, are chosen exactly. More are rounded from the continuous answer.
+EXACT_BLOCKS = 100
+EXACT_SECONDS = 5.0
+
+
+class Ride:
+    """Arrays are by step, load class (critical first) and bus."""
+
+    def __init__(self, built: Built) -> None:
+        self.block, self.setting, program = Block(built), built.setting, built.program
+        self.day = day = built.setting.day
+        self.shed = np.stack([program.columns("critical_shed_kw"), program.columns("ordinary_shed_kw")], axis=1)
+        self.load_kw = np.stack([self.setting.critical_kw, self.setting.ordinary_kw], axis=1)
+        self.exists = (self.shed != ABSENT) & (self.load_kw > SHED_KW)
+        self.is_block = self.exists & self._switched_whole()[:, None, :]
+        self.on = program.columns("on").ravel()
+        self.step = np.arange(len(self.shed))[:, None, None]
+        self.limits = program.terms["limits"][0]
+        # Survival counts no money: only what must not happen, and what breaks ties.
+        self._bare_cost = np.zeros(program.width)
+        for name in ("limits", "tie_break"):
+            np.add.at(self._bare_cost, *program.terms[name])
+        self._worth = day.settings.lost_load.critical_per_kwh * day.hours
+
+    def _switched_whole(self) -> Array:
+        """By step and bus. An island that waits for its first generator is dark for part of a step, all of it."""
+        whole = self.setting.topology.live & (column(self.day.site.buses, "continuous") == 0)
+        starting = (unready(self.setting) % 1 > 0) & (self.setting.start.on == 0)
+        for step in np.flatnonzero(starting.any(axis=1)):
+            for part in self.setting.topology.parts[step]:
+                units = [self.day.site.generators.index(unit) for unit in part.formers] if part.needs_generator else []
+                whole[step, part.buses] &= not (units and (self.setting.start.on[units] == 0).all())
+        return whole
+
+    def _needed(self, classes: int, steps: int) -> Array:
+        return self.exists & (np.arange(2)[:, None] < classes) & (self.step < steps)
+
+    def _served_steps(self, solution: Solution, classes: int) -> int:
+        broken = (self._needed(classes, len(self.shed)) & (solution.x[self.shed] > SHED_KW)).any(axis=(1, 2))
+        return int(np.r_[broken, True].argmax())
+
+    def _price_shed(self, base: Array, where: Array, prices: Array | float) -> None:
+        self.block.cost = base.copy()
+        self.block.cost[self.shed[where]] = np.broadcast_to(prices, where.shape)[where]
+
+    def lasting(self, classes: int, most: int | None = None) -> int:
+        """The most steps for which these classes can stay fully served without a break."""
+        most = len(self.shed) if most is None else most
+        self.block.release()
+        # Earlier steps weigh more, which nearly always finds the answer at once. One step more then proves it.
+        self._price_shed(self._bare_cost, self._needed(classes, most), self._worth * 0.1 ** (self.step / max(most, 1)))
+        solution = self.block.settle(ROUGH, steer=False)
+        steps = min(self._served_steps(solution, classes), most)
+        while steps < most:
+            self._price_shed(self._bare_cost, self._needed(classes, steps + 1), self._worth)
+            longer = self.block.settle(ROUGH, steer=False)
+            if self._served_steps(longer, classes) <= steps:
+                break
+            solution, steps = longer, steps + 1
+        while steps and not self._can_commit(solution, classes, steps):
+            steps -= 1
+        return steps
+
+    def _can_commit(self, relaxed: Solution, classes: int, steps: int) -> bool:
+        """Whether the steps are still served with whole generators and whole blocks."""
+        if not len(self.on):
+            return True
+        needed = self._needed(classes, steps)
+        self._price_shed(self._bare_cost, needed, self._worth)
+        early = self.limits[self.block.program.step_of[self.limits] < steps]
+        spare = self.is_block & ~needed & (self.step < steps)
+
+        def holds(on: Array, off: Array) -> bool:
+            self.block.release()
+            self.block.bound(self.on, on, on)
+            self.block.bound(self.shed[off], self.load_kw[off], self.load_kw[off])
+            self.block.bound(self.shed[spare & ~off], 0, 0)
+            self.block.bound(early, 0, relaxed.x[early] + 1e-6)
+            try:
+                return self._served_steps(self.block.settle(ROUGH, steer=False), classes) >= steps
+            except InfeasibleError:
+                return False
+
+        if holds((relaxed.x[self.on] > 1e-6).astype(float), spare):
+            return True
+        # Other load may have to stay on, to take a generator's least output. A store could take that as well.
+        choose = spare & (spare.sum() <= EXACT_BLOCKS or not self.day.site.storage)
+        for _ in range(3):
+            self.block.release()
+            self.block.bound(self.shed[needed], 0, 0)
+            self.block.bound(self.shed[spare & ~choose], self.load_kw[spare & ~choose], self.load_kw[spare & ~choose])
+            self.block.bound(early, 0, relaxed.x[early] + 1e-6)
+            if (exact := self._exactly(choose, gap=np.inf)) is None:
+                return False
+            if holds(np.round(exact.x[self.on]), spare & (exact.x[self.shed] > self.load_kw / 2)):
+                return True
+        return False
+
+    def _exactly(self, blocks: Array, gap: float) -> Solution | None:
+        """A solution with binaries for the generators and these blocks, shed in order of priority."""
+        self.block.sync()
+        lp = self.block.lp.copy()
+        off = np.full(blocks.shape, ABSENT)
+        off[blocks] = lp.add_columns(np.zeros(blocks.sum()), 1)
+        values = np.c_[np.ones(blocks.sum()), -self.load_kw[blocks]]
+        lp.add_rows(Rows.of(np.c_[self.shed[blocks], off[blocks]], values, 0, 0, lp.width))
+        priority = column(self.day.site.buses, "priority")
+        for step, parts in enumerate(self.setting.topology.parts):
+            for part in parts:
+                for switches in off[step][:, part.buses]:
+                    rank = priority[part.buses]
+                    levels = [switches[(rank == level) & (switches != ABSENT)] for level in np.unique(rank)]
+                    for first, later in pairwise(level for level in levels if len(level)):
+                        pairs = np.stack(np.meshgrid(first, later), axis=-1).reshape(-1, 2)
+                        lp.add_rows(Rows.of(pairs, (1, -1), 0, np.inf, lp.width))
+        try:
+            return lp.solve_integer(np.r_[self.on, off[blocks]], EXACT_SECONDS, min(gap, 1e12))
+        except SolverError:
+            return None
+
+    def run(self) -> Solution:
+        """Critical load for as long as it can last, then the least weighted loss."""
+        needed = self._needed(CRITICAL, self.lasting(CRITICAL))
+        lost, own = self.day.settings.lost_load, self.block.program.cost
+        levels, rank = np.unique(column(self.day.site.buses, "priority"), return_inverse=True)
+        tilt = 1 + min(0.5, lost.critical_per_kwh / lost.ordinary_per_kwh - 1) * rank / len(levels)
+        # Lost load decides, and money only breaks its ties.
+        base = self._bare_cost + 1e-3 * (own - self._bare_cost)
+        self._price_shed(base, self.exists, np.where(needed, 4 * self._worth, own[self.shed] * tilt))
+        self.block.release()
+        solution = self.block.settle(ROUGH, steer=False)
+
+        exact = None
+        if self.is_block.sum() <= EXACT_BLOCKS:
+            self.block.bound(self.shed[needed], 0, 0)
+            exact = self._exactly(self.is_block, gap=1e-6)
+            self.block.release()
+        if exact is None:
+            solution = self._round_blocks(solution, refill=True)
+            solution = dive(self.block, self.on, solution)
+        else:
+            self.block.bound(self.on, np.round(exact.x[self.on]), np.round(exact.x[self.on]))
+            solution = self._round_blocks(exact, refill=False)
+        for _ in range(self.is_block.sum() + 1):
+            solution = self.block.settle(FINE)
+            if not self._partly_shed(solution).any():
+                break
+            self._round_blocks(solution, refill=False)
+        return solution
+
+    def _partly_shed(self, solution: Solution) -> Array:
+        shed = solution.x[self.shed]
+        return self.is_block & (shed > SHED_KW) & (shed < self.load_kw - SHED_KW)
+
+    def _round_blocks(self, solution: Solution, refill: bool) -> Solution:
+        """Shed whole what was shed at all. With `refill`, the next blocks in line take up what that frees."""
+        shed = solution.x[self.shed]
+        off = self.is_block & (shed > SHED_KW)
+        if refill:
+            freed = 0.97 * ((self.load_kw - shed) * off).sum(axis=(1, 2))
+            price = self.block.cost[self.shed]
+            for step in np.flatnonzero(freed > SHED_KW):
+                waiting = np.argwhere(off[step])
+                best = price[step][off[step]].max()
+                for group, bus in waiting[price[step][off[step]] >= best * (1 - 1e-9)]:
+                    if self.load_kw[step, group, bus] <= freed[step]:
+                        freed[step] -= self.load_kw[step, group, bus]
+                        off[step, group, bus] = False
+        self.block.bound(self.shed[off], self.load_kw[off], self.load_kw[off])
+        return self.block.solve()

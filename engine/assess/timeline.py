@@ -1,0 +1,60 @@
+"""Where a published schedule has the equipment at each step."""
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.assess.tables import by_step
+from engine.model.day import Day, Start
+from engine.physics.schedule import Schedule
+from engine.site.equipment import Device
+from engine.site.state import GeneratorState, State
+
+
+class Timeline:
+    """Energies are by step boundary, from the plan's start to its end."""
+
+    def __init__(self, day: Day, schedule: Schedule) -> None:
+        self.day, self.schedule = day, schedule
+        self.times = day.forecast.times[: day.steps]
+        site, start, stays = day.site, day.start, day.stays
+        self.store_kwh = np.vstack([start.store_kwh, self.devices(site.storage, "energy_kwh")])
+        fuel = np.nan_to_num(self.devices(site.generators, "energy_kwh"), nan=np.inf)
+        self.fuel_kwh = np.maximum(np.vstack([start.fuel_kwh, fuel]), 0)
+        self.on, self.generator_kw = (self.devices(site.generators, name) for name in ("on", "p_kw"))
+        plugged = by_step(schedule.vehicles, "stay", range(len(stays.hub)), "energy_kwh", self.times)
+        self.stay_kwh = np.vstack([np.where(stays.first == 0, stays.start_kwh, np.nan), plugged])
+
+    def devices(self, group: tuple[Device, ...], value: str) -> Array:
+        return by_step(self.schedule.devices, "device", [device.name for device in group], value, self.times)
+
+    def buses(self, value: str) -> Array:
+        return by_step(self.schedule.buses, "bus", list(self.day.network.index), value, self.times)
+
+    def hours_in(self, on: Array, step: int) -> Array:
+        """For how long each generator has had this status when `step` begins."""
+        start = self.day.start
+        same = np.cumprod(self.on[:step][::-1] == on, axis=0).sum(axis=0)
+        return same * self.day.hours + np.where((same == step) & (start.on == on), start.hours, 0)
+
+    def at(self, step: int) -> Start:
+        """As an outage in that step finds it: a generator scheduled for the step is running."""
+        stays = self.day.stays
+        track_kwh = np.zeros(stays.tracks)
+        np.fmax.at(track_kwh, stays.track, self.stay_kwh[step])
+        on = self.on[step]
+        return Start(
+            self.store_kwh[step], self.fuel_kwh[step], on, self.hours_in(on, step), self.generator_kw[step], track_kwh
+        )
+
+
+def as_state(day: Day, start: Start) -> State:
+    site = day.site
+    energies = zip((*site.storage, *site.generators), np.r_[start.store_kwh, start.fuel_kwh], strict=True)
+    return State(
+        origin="carried",
+        energy_kwh={device.name: max(float(kwh), 0) for device, kwh in energies if np.isfinite(kwh)},
+        generators={
+            unit.name: GeneratorState(on=bool(on), hours=float(hours), p_kw=None if np.isnan(kw) else max(float(kw), 0))
+            for unit, on, hours, kw in zip(site.generators, start.on, start.hours, start.generator_kw, strict=True)
+        },
+    )

@@ -1,0 +1,120 @@
+"""A site and a forecast in, a plan out."""
+
+import secrets
+import time
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime
+from typing import Any
+
+from engine.assess.appraisal import Appraisal
+from engine.assess.baselines import incentive_cash_cost, readiness
+from engine.assess.plan import Plan, Progress, Summary
+from engine.assess.survival import survival_table
+from engine.errors import refuse
+from engine.forecast.schema import Forecast
+from engine.model.build import Builder
+from engine.model.day import Day
+from engine.risk.windows import assess_risk
+from engine.site.schema import Site
+from engine.site.state import State
+from engine.solve.methods import METHODS
+from engine.solve.problem import Run, Solved
+
+
+def make_plan(
+    site: Site,
+    forecast: Forecast,
+    state: State | None = None,
+    *,
+    method: str | None = None,
+    kind: str = "manual",
+    parent: str | None = None,
+    changes: Iterable[str] = (),
+    now: datetime | None = None,
+    progress: Progress | None = None,
+    on_draft: Callable[[Plan], None] | None = None,
+) -> Plan:
+    """Nothing is stored. `on_draft` is given an audited schedule as soon as there is one."""
+    site, state, watch = _with_method(site, method), state or State(), _Watch(progress)
+    solver, created = site.settings.solver, now or datetime.now(UTC)
+
+    def as_plan(appraisal: Appraisal, **more: Any) -> Plan:
+        described, tables = appraisal.describe()
+        identity = {"id": _new_id(site, forecast), "created": created, "kind": kind, "parent": parent}
+        summary = _heading(site, forecast) | identity | described | more | watch.read() | {"changes": tuple(changes)}
+        return Plan(Summary.model_validate(summary), site, forecast, state, tables)
+
+    def draft(solved: Solved) -> None:
+        if on_draft:
+            on_draft(as_plan(Appraisal.of(builder, risk, solved)))
+
+    def quietly() -> Run:
+        return Run(solver.threads, solver.time_limit_seconds)
+
+    watch.begin("model", 0.0, "Stating the model")
+    risk = assess_risk(site, forecast)
+    builder = Builder(Day(site, forecast, state))
+
+    watch.begin("solve", 0.05, "Solving")
+    run = Run(solver.threads, solver.time_limit_seconds, watch.within(0.05, 0.6), draft if on_draft else None)
+    solved = METHODS[solver.method](builder, risk, run)
+
+    watch.begin("audit", 0.6, "Checking the schedule with an AC flow and the audit")
+    appraisal = Appraisal.of(builder, risk, solved)
+
+    watch.begin("outages", 0.65, "Meeting the plan with an outage at every hour")
+    appraisal.meet_outages(quietly())
+
+    watch.begin("survival", 0.75, "Working out how long the load lasts")
+    appraisal.survival = survival_table(builder, appraisal.timeline, quietly())
+
+    watch.begin("comparison", 0.85, "Comparing with a plan that ignores the weather")
+    ready, incentives = readiness(appraisal, quietly()), incentive_cash_cost(appraisal, quietly())
+
+    watch.begin("indices", 0.97, "Writing the findings")
+    return as_plan(appraisal, readiness=ready, incentive_cash_cost=incentives)
+
+
+def _with_method(site: Site, method: str | None) -> Site:
+    if method is None:
+        return site
+    if method not in METHODS:
+        raise refuse(f"There is no method {method!r}", f"Choose one of {', '.join(METHODS)}", place="method")
+    return site.with_settings(solver=site.settings.solver.model_copy(update={"method": method}))
+
+
+def _new_id(site: Site, forecast: Forecast) -> str:
+    return f"{forecast.start.tz_convert(site.settings.timezone):%Y-%m-%d}-{secrets.token_hex(4)}"
+
+
+def _heading(site: Site, forecast: Forecast) -> dict[str, object]:
+    return {
+        "site": site.settings.name,
+        "timezone": site.settings.timezone,
+        "currency": site.settings.currency,
+        "method": site.settings.solver.method,
+        "start": forecast.start,
+        "end": forecast.end,
+        "step_minutes": forecast.step_minutes,
+        "sources": forecast.sources,
+    }
+
+
+class _Watch:
+    """Times the stages, and tells whoever is waiting."""
+
+    def __init__(self, progress: Progress | None) -> None:
+        self._say = progress or (lambda share, message: None)
+        self._marks: list[tuple[str, float]] = []
+
+    def begin(self, stage: str, share: float, message: str) -> None:
+        self._marks.append((stage, time.monotonic()))
+        self._say(share, message)
+
+    def within(self, first: float, last: float) -> Progress:
+        return lambda share, message: self._say(first + share * (last - first), message)
+
+    def read(self) -> dict[str, object]:
+        times = [*(moment for _, moment in self._marks), time.monotonic()]
+        timings = {stage: times[i + 1] - times[i] for i, (stage, _) in enumerate(self._marks)}
+        return {"seconds": times[-1] - times[0], "timings": timings}

@@ -1,0 +1,1 @@
+from engine.solve.methods.expected import deterministic as robust  # noqa
