@@ -21,7 +21,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except SystemExit as done:
         if done.code == 130:
             say("Interrupted.")
-        return done.code if done.code in (0, 2) else 1  # type: ignore[return-value]
+        return done.code if done.code in (0, 2) else 1
     except BrokenPipeError:
         # The reader, such as `head`, has had enough. Python would complain again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

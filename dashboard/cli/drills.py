@@ -56,10 +56,9 @@ def drill(
             raise refuse("A drill cannot change this in a fixed plan", "Use `daybreak what-if`", "--set", key)
     plan = work.plan(plan_id)
 
-    from engine.assess.drill import run_drill
-
     from dashboard.cli.reports import show_drill
     from dashboard.documents import drill_result
+    from engine.assess.drill import run_drill
     from engine.site.overrides import apply_overrides
 
     fields: dict[str, Any] = {}

@@ -142,7 +142,9 @@ def approve(
     """Approve a plan, so that devices may follow it."""
     work = Workspace(site, store)
     summary = work.plan(plan_id).summary
-    if plan_id is None and (damaged := work.store.damaged()):
+    # An id begins with its day, which is all that is sure of a damaged plan.
+    damaged = [other for other in work.store.damaged() if other[:10] >= summary.id[:10]]
+    if plan_id is None and damaged:
         raise DaybreakError(f"You may have meant {', '.join(damaged)}. Name the plan to approve with --plan.")
     work.store.approve(summary.id, login_name(by))
     for finding in summary.findings:

@@ -162,7 +162,7 @@ def _site_problems(work: Workspace) -> tuple[list[Problem], Site | None]:
         settings = Settings.model_validate(draft.settings)
     except (InputError, ValidationError):
         return problems, None
-    return problems, Site(settings=settings, buses=(Bus(bus="1", kv=1),), folder=draft.folder)
+    return problems, Site(settings=settings, buses=(Bus.model_validate({"bus": "1", "kv": 1}),), folder=draft.folder)
 
 
 def _counts(site: Site) -> dict[str, Any]:

@@ -79,7 +79,7 @@ class Workspace:
         return Accounts(self.store.folder)
 
     def plan(self, plan_id: str | None) -> Plan:
-        """By default the operating plan. If a plan is damaged, the one that stands in for it is not passed off."""
+        """By default the operating plan, with a word on any damaged plan that was passed over."""
         plan = self.store.load(plan_id)
         if plan_id is None:
             for reason in self.store.damaged().values():

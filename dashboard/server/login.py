@@ -45,7 +45,7 @@ def add_login(server: Flask) -> None:
         name = request.form.get("name", "").strip()[:64]
         if wait := attempts.begin(address, name):
             response = _form(429, f"Too many attempts. Try again in {math.ceil(wait / 60)} min.", name)
-            response.retry_after = math.ceil(wait)  # type: ignore[assignment]
+            response.retry_after = math.ceil(wait)
             return response
         key = guard.sessions.open(name, request.form.get("password", ""))
         if key is None:

@@ -13,17 +13,16 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import replace
-from datetime import timedelta
 from pathlib import Path
 
 import httpx
-import pandas as pd
 import psutil
 
+from engine.jobs.tasks import plan_now
+from engine.site.loading import load_site
 from engine.store import Store
+from tests.benchmarks.bench_store import fill
 from tests.dashboard.clinic import write_site
-from tests.store import handmade
 
 COMMAND = [sys.executable, "-m", "dashboard"]
 PLANS = 3650
@@ -74,19 +73,16 @@ def bench_help(folder):
 
 def bench_start(folder):
     site, store = write_site(folder / "site"), Store(folder / "store")
-    start = pd.Timestamp.now("UTC").floor("h")
-    plan = handmade.plan("plan", start)
-    for age in reversed(range(PLANS)):
-        back = timedelta(days=age)
-        dates = {"created": start - back, "start": start - back, "end": plan.summary.end - back}
-        store.save(replace(plan, summary=plan.summary.model_copy(update={"id": f"plan-{PLANS - age:04}", **dates})))
+    plan = plan_now(load_site(site), store)
+    store.approve(plan.id, "operator")
+    fill(store, plan, PLANS)
     for _ in range(3):
         began = time.perf_counter()
         with server("--site", site, "--store", store.folder) as (process, client):
             client.get("/health").raise_for_status()
             healthy, cpu = time.perf_counter() - began, sum(process.cpu_times()[:2])
             seconds, history = timed(page_drawer(client), "/history")
-            assert f"plan-{PLANS}" in history.text
+            assert plan.id in history.text
             assert client.get("/api/v1/plans").json()["total"] >= PLANS
             print(f"{PLANS} plans: /health passes after {healthy:.2f} s ({cpu:.2f} s of CPU); History {seconds:.2f} s")
 
@@ -106,7 +102,10 @@ def bench_readers(folder):
                 try:
                     seconds, response = timed(*visits[turn % len(visits)])
                     found.append(
-                        (seconds, "fault on the page" if "a fault in" in response.text else response.status_code)
+                        (
+                            seconds,
+                            "fault on the page" if "a fault in Daybreak" in response.text else response.status_code,
+                        )
                     )
                 except httpx.HTTPError as error:
                     found.append((0.0, type(error).__name__))
@@ -123,7 +122,7 @@ def bench_readers(folder):
                 solved.set()
         seconds, outcomes = zip(*(one for reader in readers for one in reader), strict=True)
         print(
-            f"{READERS} readers during a re-plan of the example ({run['status']}, {time.perf_counter() - began:.0f} s): "
+            f"{READERS} readers during a re-plan ({run['status']}, {time.perf_counter() - began:.0f} s): "
             f"{dict(Counter(outcomes))}; median {statistics.median(seconds):.2f} s, "
             f"95% {statistics.quantiles(seconds, n=20)[-1]:.2f} s, slowest {max(seconds):.2f} s"
         )

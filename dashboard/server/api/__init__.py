@@ -1,6 +1,6 @@
 """The REST API under /api/v1."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 from flask import Flask, abort
 
@@ -28,5 +28,5 @@ def add_api(server: Flask) -> None:
     # Without this, Dash would answer a mistyped address with a page and status 200.
     @server.route("/api/<path:rest>", methods=["GET", "POST", "PUT", "PATCH", "DELETE"])
     @viewer_safe
-    def unknown_route(rest: str) -> None:
+    def unknown_route(rest: str) -> NoReturn:
         abort(404, f"There is no such route, or it takes another method. {PREFIX}/openapi.json lists them.")

@@ -85,6 +85,7 @@ def test_the_tutorial(daybreak, monkeypatch):
     assert "Shed, ordinary" in printed["drill"][1]
     assert summary["id"] in printed["approve"][0]
     assert Path("storm-plan.xlsx").is_file()
+    assert "Open-Meteo" in printed["check"][1]
 
 
 def test_the_python_example(daybreak, clinic):
