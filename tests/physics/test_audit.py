@@ -230,6 +230,15 @@ CASES = [
     Case("v2g vehicle_band vehicle_target?", V2G, {"lots.lot.v2g": False}),
     Case("vehicle_band vehicle_short_hidden vehicle_target?", V2G | {"stay.short_kwh": 0}),
     Case("charger_reactive", {"van.q_kvar": [0, 1, 0, 0]}, {"lots.lot.reactive": False}),
+    Case(
+        "vehicle_floor? vehicle_target?",
+        {
+            "van.p_kw": [-5, 2.751, 0, 0],
+            "van.energy_kwh": [14.5, 11.5, 11.5, 0],
+            "stay.start_kwh": 10,
+            "stay.short_kwh": 31,
+        },
+    ),
     Case("vehicle_reserve?", {"van.reserve_kwh": 30}),
     Case("malformed", {"stay.vehicle": "ghost"}),
 ]

@@ -25,6 +25,8 @@ def check_demand(e: Evidence, load_scale: float | None) -> None:
     scale = load_scale * e.site.settings.adjust.load_scale
     nominal = column(buses, "load_kw")
     demand = _spread(series["load_kw"].to_numpy() * scale, nominal)
+    # Generation that is entered as a negative load may be shown as nothing while its bus is dark.
+    demand = np.where((demand < 0) & (e.voltage_pu == 0) & (e.buses.numbers("demand_kw") == 0), 0, demand)
     critical = np.maximum(demand, 0) * column(buses, "critical_kw") / np.where(nominal > 0, nominal, 1)
     error = np.maximum(abs(e.buses.numbers("demand_kw") - demand), abs(e.buses.numbers("critical_kw") - critical))
     e.limit("demand", "The demand is not the forecast's", e.bus_names, error, tolerance(demand), "kW")

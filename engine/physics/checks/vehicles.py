@@ -78,8 +78,11 @@ def check_vehicles(e: Evidence) -> None:
     error = np.maximum(abs(sheet.numbers("energy_kwh") - energy) * sheet.present, abs(final - energy) * last_step)
     e.limit("vehicle_balance", "A vehicle's energy does not follow from its power", names, error, allowed, "kWh")
     floor = np.where(from_battery > CHARGER_KW, column(stays, "min_kwh") - (stretch - 1) * capacity, 0)
-    excess = outside(energy, floor, np.maximum(capacity * stretch, start)) * sheet.present
+    excess = outside(energy, np.minimum(floor, start), np.maximum(capacity * stretch, start)) * sheet.present
     e.limit("vehicle_band", "A vehicle is overfilled, or discharged below its floor", names, excess, allowed, "kWh")
+    below = np.where(excess > allowed, 0, floor - energy)
+    text = "A vehicle that came in below its floor is discharged below it again"
+    e.limit("vehicle_floor", text, names, below, allowed, "kWh", fatal=False)
     if e.outage:
         return
     hidden = (target - short - energy) * last_step
