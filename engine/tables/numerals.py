@@ -12,6 +12,7 @@ def _spelling(decimal: str, thousands: str) -> str:
     return pattern.replace(r"\d", "[0-9]")
 
 
+PLAIN = r"(?:-?[0-9]{1,15}(?:\.[0-9]+)?)?"
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 

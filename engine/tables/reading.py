@@ -99,7 +99,7 @@ def _keys(titles: list[str]) -> list[str]:
 def _block(grid: Grid, expected: set[str], name: str) -> _Block:
     head = grid.rows[:_SEARCHED_ROWS]
     limits.check(max(map(len, head)), limits.MAX_COLUMNS, "columns", name)
-    at, rank = _named_header(head, expected) if expected else _dated_header(head)
+    at, rank = _named_header(head, expected) if expected else _dated_header(head, grid.lines)
     titles = list(grid.rows[at]) if at >= 0 else []
     preamble, first = grid.rows[: max(at, 0)], at + 1
     if not expected and at > 0 and _is_units(titles) and _is_header(head[at - 1]) and len(head[at - 1]) >= len(titles):
@@ -112,7 +112,8 @@ def _block(grid: Grid, expected: set[str], name: str) -> _Block:
         titles = [""] * max(map(len, head))
     header, width = grid.rows[at] if at >= 0 else None, len(titles)
     limits.check(width * len(grid.rows), limits.MAX_CELLS, "cells", name)
-    rows, lines, notes = [], [], []
+    rows: list[list[str]] = []
+    lines, notes = [], []
     for number in range(first, len(grid.rows)):
         row, line = grid.rows[number], grid.lines[number]
         if row == header or (row[0].startswith("#") and (row[0][1:2] in " #" or not any(row[1:]))):
@@ -151,13 +152,18 @@ def _named_header(head: list[list[str]], expected: set[str]) -> tuple[int, int]:
     return next((at for at, row in enumerate(head) if sum(map(bool, row)) > 1), 0), 0
 
 
-def _dated_header(head: list[list[str]]) -> tuple[int, int]:
+def _dated_header(head: list[list[str]], lines: list[int]) -> tuple[int, int]:
     """The row of names above the first real run of dated rows (-1 if they have none), and that run's length."""
     runs, current = {-1: 0}, -1
+    dated = [_is_dated(row) for row in head]
+    if sum(dated) < len(head) / 10:  # the year, month and day may stand apart, or as a spreadsheet's count of days
+        dated = [is_dated or _is_numeric(row) for is_dated, row in zip(dated, head, strict=True)]
     for at, row in enumerate(head):
-        if _is_header(row):
+        # Text in the thick of a table is a bad row, not a new header.
+        inside = runs[current] and dated[at - 1] and lines[at] == lines[at - 1] + 1 and len(row) == len(head[at - 1])
+        if _is_header(row) and not (inside and current >= 0 and looks_like_date(head[at - 1][0])):
             current, runs[at] = at, 0
-        elif _is_dated(row) and (current >= 0 or runs[-1] == at):
+        elif dated[at] and (current >= 0 or runs[-1] == at):
             runs[current] += 1
     longest = max(runs.values())
     if not longest:
@@ -188,8 +194,14 @@ def _is_header(row: list[str]) -> bool:
 
 def _is_dated(row: list[str]) -> bool:
     filled = [cell for cell in row if cell]
+    if looks_like_date(filled[0]):
+        return True
     dates, numbers = sum(map(looks_like_date, filled)), sum(map(is_number, filled))
-    return looks_like_date(filled[0]) or (dates > 0 and dates + numbers > 1) or numbers > max(1, len(filled) / 2)
+    return dates > 0 and dates + numbers > 1
+
+
+def _is_numeric(row: list[str]) -> bool:
+    return sum(map(is_number, row)) > max(1, sum(map(bool, row)) / 2)
 
 
 def _is_units(row: list[str]) -> bool:

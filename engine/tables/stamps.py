@@ -64,6 +64,7 @@ def read_stamps(
     text = _tidy(table.frame[key])
     if clock:
         times = _tidy(table.frame[clock]).str.replace(r"^1(?:899|900)-\d\d-\d\d[ t]", "", regex=True)
+        times = times.str.replace(r"^(\d\d?) ?- ?(\d\d?)$", r"\1:00 - \2:00", regex=True)
         times = times.str.replace(r"^(\d{1,2}(?::\d\d)?) ?- ?(\d{1,2}:\d\d)$", r"\1 - \2", regex=True)
         times = times.str.replace(r"^(\d\d?)(\d\d)$", r"\1:\2", regex=True) if _is_military(times) else times
         dates = text.str.replace(r"[ t]0?0:00(?::00(?:\.0+)?)?$| 12:00(?::00)? am$", "", regex=True)
@@ -122,6 +123,7 @@ def _parse(table: Table, key: str, clock: str | None, text: pd.Series, order: st
         days = _settle(table, key, parts, a, b, c, order, usual) if spelling == "numeric" else _days(a, b, c)
         hour, minute, second = (_integers(parts[part]) for part in "HMS")
         valid = (minute < 60) & (second <= 60) & ((hour < 24) | ((hour == 24) & (minute + second == 0)))
+        valid &= ~parts["c" if spelling == "numeric" else "a"].str.fullmatch(r"0\d{3}").to_numpy()
         if "half" in parts:
             halved = parts["half"].ne("").to_numpy() & (hour <= 12)
             hour = np.where(halved, hour % 12 + 12 * parts["half"].str.startswith("p").to_numpy(), hour)

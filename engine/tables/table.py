@@ -93,7 +93,10 @@ class Table:
 
     def numbers(self, key: str, missing: tuple[str, ...] = ()) -> pd.Series:
         """The column as finite floats. Empty cells, and those that say one of `missing` in lower case, are NaN."""
-        cells = numerals.tidy(self.frame[key])
+        cells = self.frame[key]
+        if self.separator in (",", "") and self.decimal != "," and cells.str.fullmatch(numerals.PLAIN).all():
+            return pd.Series([float(cell or "nan") for cell in cells.tolist()], index=cells.index, dtype=float)
+        cells = numerals.tidy(cells)
         absent = cells.eq("") | self.frame[key].str.lower().isin(missing)
         cells = cells.mask(absent, "")
         mark = self.decimal or self._decimal_mark(key, cells)

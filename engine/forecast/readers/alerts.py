@@ -86,7 +86,8 @@ def read_cap(roots: list[Element], job: Job) -> Reading:
     if not messages and (roots[0].tag not in ("alerts", "feed") or any(map(_links_elsewhere, entries))):
         cause = f"This XML document ({quoted(roots[0].tag)}) holds no CAP alert"
         raise job.refuse(cause, "If it is an index of alerts, give the CAP file that it links to")
-    alerts, replaced, sent = [], set(), []
+    alerts, replaced = [], set()
+    sent: list[pd.Timestamp] = []
     for number, message in enumerate(messages, 1):
         head = _fields(message)
         status, kind = head.get("status", "actual").lower(), head.get("msgType", head.get("message_type", "")).lower()

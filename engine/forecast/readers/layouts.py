@@ -32,6 +32,8 @@ class Layout:
     missing: tuple[str, ...] = MISSING
     hours_among_quarters: bool = False
     """A value on the full hour, above three empty quarters, holds for that hour."""
+    minutes_end: bool = False
+    """Times less than an hour apart mark the ends of their intervals."""
     plain: bool = False
 
 
@@ -70,7 +72,7 @@ LAYOUTS = (
     Layout(
         "SMARD",
         "prices",
-        ("datum(_von)?|(start_)?date", ".*eur_mwh_.*(auflosung|resolution).*"),
+        ("datum(_von)?|(start_)?date", ".*eur_mwh_.*(auflosung|resolution).*|deutschland_luxemburg_eur_mwh"),
         zone="Europe/Berlin",
         date_order="dmy",
         hours_among_quarters=True,
@@ -81,6 +83,7 @@ LAYOUTS = (
         value="lbmp_.*",
         zone="America/New_York",
         series="name",
+        minutes_end=True,
         **_US,
     ),
     Layout(

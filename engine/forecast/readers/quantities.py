@@ -61,7 +61,12 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
         sizes = [units.power(table.title(other)) for other in table.titles if is_active(other)]
         return bool(unit and not unit.per_interval and len(list(filter(None, sizes))) == 2 and _are_twins(table))
 
-    preferences = [is_active, lambda k: units.power(table.title(k)), is_power]
+    def is_likely(key: str) -> bool:
+        """It states a unit of power or energy, or it alone is named like a load."""
+        named = [k for k in _candidates(table, when) if is_active(k) and re.search(_LOAD, k)]
+        return bool(units.power(table.title(key))) or named == [key]
+
+    preferences: list[Callable[[str], object]] = [is_active, is_likely, is_power]
     key = _value_column(table, when, names, layout, job, preferences, _has(_LOAD))
     if not is_active(key) and not (names or job.options.column):
         cause = "This column does not look like the site's load"
@@ -83,7 +88,7 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
     series = read_series(table, when, values.where(values["load_kw"].notna()), layout, job)
     if unit.per_interval and _is_register(series, table.title(key), job):
         series = _differences(series, table, job)
-    frame = series.frame.copy()
+    frame = series.frame.dropna(axis=1, how="all")
     for name, (_, its_unit) in sources.items():
         if its_unit.per_interval and name in frame:
             frame[name] /= series.durations / HOUR

@@ -19,7 +19,7 @@ _TIMELY = r"time|dat[eu]|zeit|tijd|stamp|epoch|unix|yyyy|day|hour|fecha|mtu|^(ts
 _OTHER_TIMES = r"updat|creat|publi|issue|modif|export|sunrise|sunset|retriev|generat"
 _CLOCK = (
     r"(?:1(?:899|900)-\d\d-\d\d[ t])?\d{1,2}(?:[:h]\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?| ?[ap]m)"
-    r"(?: ?[-–] ?\d{1,2}:\d\d.*| ?[a-z+].{0,8})?"
+    r"(?: ?[-–] ?\d{1,2}:\d\d.*| ?[a-z+].{0,8})?|\d\d? ?- ?\d\d?"
 )
 _COUNTS = (
     r"hh?|he|hr|(opr|delivery|trading|settlement)?_?(hour|hr|period|interval)(_?(ending|beginning|end|start))?"
@@ -169,11 +169,11 @@ def without_totals(table: Table, job: Job) -> Table:
     suspects = frame[~frame[dates[0]].str.contains(r"^\W?\d") & ~frame[dates[0]].str.contains(r"\d:\d\d.{0,12}$")]
     if len(suspects) > 1000:
         return table
-    lines = []
+    lines, last = [], frame.index.difference(suspects.index).max()
     for line, *cells in suspects.itertuples():
         filled = [cell for cell in cells if cell]
         if filled and not any(looks_like_date(cell) and not is_number(cell) for cell in filled):
-            is_remark = not any(map(is_number, filled)) and (len(filled) == 1 or not re.search(r"\d", "".join(filled)))
+            is_remark = not any(map(is_number, filled)) and (len(filled) == 1 or line > last)
             if re.search(_TOTALS, filled[0]) or (is_remark and key_of(filled[0]) not in ("nan", "true")):
                 lines.append(line)
     extra = pd.Series(frame.index.isin(lines), index=frame.index)

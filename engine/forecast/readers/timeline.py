@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,7 @@ class Series:
     frame: pd.DataFrame
     durations: pd.Series
 
-    def facts(self) -> dict[str, object]:
+    def facts(self) -> dict[str, Any]:
         starts, ends = self.frame["time"].array[1:], (self.frame["time"] + self.durations).array[:-1]
         return {
             "step": self.durations.mode().iloc[0],
@@ -58,6 +59,8 @@ def read_series(table: Table, when: TimeColumns, values: pd.DataFrame, layout: L
     frame, lengths = frame[filled], lengths[filled]
     if frame.empty:
         raise job.refuse("No row has both a time and a value", "Check the file")
+    if lengths.nunique() > 1:
+        job.notes.append("The rows differ in length; each was read at its own.")
     if lengths.mode().iloc[0] > DAY - 2 * HOUR:
         raise daily(job)
     again = frame.assign(length=lengths).duplicated()
@@ -139,6 +142,8 @@ def _mark_ends(table: Table, when: TimeColumns, stamps: Stamps, layout: Layout, 
     wall, step = stamps.wall.dropna(), _commonest_step(stamps.wall)
     if step is None or re.search(START, " ".join(when.keys)):
         return False
+    if layout.minutes_end and step < HOUR:
+        return True
     opens_late = wall.min() == wall.min().normalize() + step
     if stamps.has_24 and wall.min() != wall.min().normalize():
         return True
@@ -248,8 +253,11 @@ def _inferred_lengths(times: pd.Series, job: Job) -> pd.Series:
     common = waits.mode().iloc[0]
     if common > HOUR and len(distinct) < 12 and common < DAY - 2 * HOUR:  # too few rows to show a rhythm
         common = min(waits.min(), common)
-    run = waits.groupby((waits != waits.shift()).cumsum()).transform("size")
-    steady = waits.where((waits == common) | (waits.isin(_USUAL_STEPS) & (run >= 3)))
+    runs = (waits != waits.shift()).cumsum()
+    size = waits.groupby(runs).transform("size")
+    # A short stretch of longer waits inside the file is rows gone missing, not a change of resolution.
+    lasting = (waits < common) | (size * waits > DAY - 2 * HOUR) | runs.isin((1, runs.iloc[-2]))
+    steady = waits.where((waits == common) | (waits.isin(_USUAL_STEPS) & (size >= 3) & lasting))
     rhythm = steady.ffill().bfill()
     lengths = rhythm.mask(waits < rhythm, waits)
     return pd.Series(lengths.to_numpy()[np.cumsum(~times.duplicated().to_numpy()) - 1], index=times.index)

@@ -67,7 +67,7 @@ def _in_year(frame: pd.DataFrame, year: int) -> pd.DataFrame:
     time = frame["time"].dt
     parts = pd.DataFrame({"year": year, "month": time.month, "day": time.day, "hour": time.hour})
     moved = frame.assign(time=pd.to_datetime(parts, errors="coerce")).dropna(subset="time")
-    day = moved["time"].dt.dayofyear
+    day = moved["time"].dt.day_of_year
     if calendar.isleap(year) and not day.eq(60).any():
         moved = pd.concat([moved, moved[day.eq(59)].assign(time=lambda rows: rows["time"] + 24 * HOUR)])
     return moved.reset_index(drop=True)

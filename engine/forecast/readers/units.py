@@ -7,7 +7,10 @@ from engine.tables import key_of
 
 _CURRENCIES = "eur usd gbp chf dkk nok sek pln czk huf ron bgn aud nzd cad jpy inr zar brl mxn sgd uah cny krw"
 _CURRENCY = rf"(?:^|_|price)({_CURRENCIES.replace(' ', '|')})(?:os?)?(?:_|$|per|cent|[km]wh)"
-_HUNDREDTHS = r"(?:^|_|euro?)(?:c|ct|cts|cents?|snt|p|pence|ore|oere|rp|rappen|gr)_?(?:per_?|pro_)?kwh|cent|pence"
+_HUNDREDTHS = (
+    r"(?:^|_|euro?|dollar_)(?:c|ct|cts|cents?|centimes?|snt|p|pence|ore|oere|rp|rappen|gr)"
+    r"(?:_(?:eur|dollar|usd))?_?(?:per_?|pro_)?kwh|(?:^|_|euro?)(?:cents?|pence)(?:_|$)"
+)
 _MONEY = rf"{_CURRENCY}|dollar|price|preis|prijs|prix|cost|kosten|tariff|per_[km]wh"
 _SCALES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 
@@ -42,7 +45,7 @@ def price(text: str) -> Unit | None:
     if not found or not (is_money(text) or "/" in text or re.search(_HUNDREDTHS, key)):
         return None
     per_kwh = found[1] == "k"
-    hundredths = re.search(_HUNDREDTHS, key.replace("central", "").replace("percent", "")) is not None
+    hundredths = re.search(_HUNDREDTHS, key) is not None
     currency = currency_in(text) or ("GBP" if re.search(r"(?:^|_)(?:p|pence)_(?:per_)?kwh", key) else None)
     money = " ".join(filter(None, (currency, "cents" if hundredths else None)))
     label = f"{money} per {'kWh' if per_kwh else 'MWh'}".strip()

@@ -45,7 +45,11 @@ QUANTITIES = {
         100,
     ),
     "ghi_w_m2": _Quantity(
-        ("ghi|shortwave_radiation", "shortwave_radiation_instant", ".*(ghi|radiation|irradiance|globalstrahlung).*"),
+        (
+            "ghi|shortwave_radiation",
+            "shortwave_radiation_instant",
+            ".*(ghi|radiation|irradiance|globalstrahlung).*|solar",
+        ),
         units.irradiance,
         "W/m2 or J/cm2",
         -50,

@@ -97,7 +97,7 @@ def _open_meteo_offset(table: Table) -> str | None:
 def _exact(text: str) -> str | None:
     if re.search(r"(?i)gmt\W+bst|bst\W+gmt", text):
         return None
-    found = re.search(_REGION, text, re.I) or re.search(_UTC, text, re.I) or re.search("(?<=[a-z])UTC", text)
+    found = re.search(_REGION, text, re.I) or re.search(_UTC, text, re.I) or re.search("UTC", text)
     if not found:
         return None
     try:

@@ -80,6 +80,18 @@ SAME = {
     ),
     "zone column": ("load", "Time,Time Zone,kW\n01/14/2024 18:00,EST,40\n01/14/2024 19:00,EST,60", {}),
     "offset in header": ("load", "Time (UTC+1),kW\n2024-01-15 00:00,40\n2024-01-15 01:00,60", UTC),
+    "hour ranges": ("load", "Date;Hour;kWh\n15/01/2024;00 - 01;40\n15/01/2024;01 - 02;60", BERLIN),
+    "no cents in recent": ("prices", "time,Recent EUR/MWh\n2024-01-14T23:00Z,40\n2024-01-15T00:00Z,60", {}),
+    "nyiso real time": (
+        "prices",
+        "Time Stamp,Name,LBMP ($/MWHr)\n01/14/2024 18:05:00,WEST,40\n01/14/2024 18:10:00,WEST,60",
+        {},
+    ),
+    "old smard": (
+        "prices",
+        "Datum;Uhrzeit;Deutschland/Luxemburg[€/MWh]\n15.01.2024;00:00;40,00\n15.01.2024;01:00;60,00",
+        {"site_timezone": "America/Denver"},
+    ),
     "cents": ("prices", "Zeit;Preis (ct/kWh)\n15.01.2024 00:00;4,0\n15.01.2024 01:00;6,0", BERLIN),
     "per kWh": ("prices", "start,EUR_per_kWh\n2024-01-14T23:00Z,0.04\n2024-01-15T00:00Z,0.06", {}),
     "pence": ("prices", "from,Rate (p/kWh)\n2024-01-14T23:00Z,4\n2024-01-14T23:30Z,6", {}),
@@ -174,6 +186,14 @@ REFUSED = {
         UTC,
         "row 3, column time",
     ),
+    "text among rows": (
+        "load",
+        lines("time,kW", [f"{HOURS[0]},1", "a,b", *(f"{t},1" for t in HOURS[1:])]),
+        UTC,
+        "row 3",
+    ),
+    "unit elsewhere": ("load", "time,Consumption,Limit kW\n2024-01-15T00:00Z,1,2", {}, "--select"),
+    "year one": ("load", "time,kW\n0001-01-01T00:00Z,1", {}, "not a date"),
     "daily": ("load", "date,kWh\n2024-01-15,1\n2024-01-16,1", UTC, "daily"),
     "load as prices": ("prices", "time,load_kw\n2024-01-15T00:00Z,1", {}, "holds load"),
     "prices as load": ("load", "time,Price EUR/MWh\n2024-01-15T00:00Z,1", {"unit": "kW"}, "does not look like"),
@@ -185,7 +205,8 @@ REFUSED = {
     "web page": ("alerts", "<!DOCTYPE html><html><body>Busy</body></html>", {}, "web page"),
     "acknowledgement": (
         "prices",
-        "<Acknowledgement_MarketDocument><Reason><text>No matching data</text></Reason></Acknowledgement_MarketDocument>",
+        "<Acknowledgement_MarketDocument><Reason><text>No matching data</text></Reason>"
+        "</Acknowledgement_MarketDocument>",
         {},
         "No matching data",
     ),
@@ -289,6 +310,12 @@ def test_a_row_for_each_day(slots):
     assert frame["load_kw"].tolist() == [2 * (day + n) for day in (15, 16) for n in range(48)]
 
 
+def test_every_other_row_missing_for_a_while_does_not_halve_the_load():
+    times = pd.date_range("2024-01-15", periods=24, freq="15min").delete([9, 11, 13, 15])
+    reading = read("load", lines("time,kWh", [f"{time},10" for time in times]), **UTC)
+    assert (set(reading.frame["load_kw"]), len(reading.gaps)) == ({40}, 4)
+
+
 def test_a_meter_workbook():
     book = openpyxl.Workbook()
     book.active.append(["Read me first"])
@@ -331,7 +358,8 @@ def test_open_meteo_keeps_one_offset_across_a_clock_change_and_missing_is_not_ze
         "Plug in,Charge start,Charge end,Plug out,kWh requested,kWh\n"
         "2024-01-15 22:00,2024-01-15 23:00,2024-01-16 01:00,2024-01-16 06:30,30,12.5",
         "Started;Duration (min);Energy kWh;Cost\n15.01.2024 22:00;510;12,5;3,10",
-        "Start Date,Total Duration (hh:mm:ss),Charging Time (hh:mm:ss),Energy (kWh)\n1/15/2024 22:00,8:30:00,2:00:00,12.5",
+        "Start Date,Total Duration (hh:mm:ss),Charging Time (hh:mm:ss),Energy (kWh)\n"
+        "1/15/2024 22:00,8:30:00,2:00:00,12.5",
     ],
 )
 def test_charging_logs(text):
