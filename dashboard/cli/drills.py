@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
+from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -15,13 +16,20 @@ from dashboard.cli.workspace import Workspace, login_name
 from engine.errors import InputError, Problem, refuse
 
 if TYPE_CHECKING:
-    from engine.assess.event import Event
-    from engine.assess.plan import Summary
+    from engine.assess.event import Drill, Event
+    from engine.assess.plan import Plan, Summary
 
 CLOCK_TIME = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)", re.ASCII)
-# A drill meets a fixed plan: a setting of the forecast, the prices or the solver would be taken and do nothing.
-NO_EFFECT = ("sources", "tariff", "uncertainty", "robust", "incentives", "solver", "schedule", "notices")
-FIXED = ("timezone", "step_minutes", "latitude", "longitude")
+# These act only once the grid is lost. Any other key would be without effect, or at odds with the fixed schedule.
+OUTAGE_KEYS = (
+    "islanding.instant_trip_share",
+    "islanding.v_m??_pu",
+    "lost_load.*",
+    "buses.*.priority",
+    "buses.*.continuous",
+    "generators.*.start_delay_minutes",
+    "*.grid_forming",
+)
 
 
 def drill(
@@ -51,15 +59,10 @@ def drill(
     if saved is None and (start is None or hours is None):
         raise refuse("A drill needs --start and --hours", "Such as --start 14:00 --hours 4; or name one with --saved")
     work = Workspace(site, store, settings)
-    for key in work.overrides:
-        if key.partition(".")[0] in NO_EFFECT + FIXED:
-            raise refuse("A drill cannot change this in a fixed plan", "Use `daybreak what-if`", "--set", key)
     plan = work.plan(plan_id)
 
     from dashboard.cli.reports import show_drill
     from dashboard.documents import drill_result
-    from engine.assess.drill import run_drill
-    from engine.site.overrides import apply_overrides
 
     fields: dict[str, Any] = {}
     if saved is not None:
@@ -76,14 +79,14 @@ def drill(
         "load_scale": load_scale,
     }
     event = _event(fields | {name: value for name, value in given.items() if value is not None})
-    result = run_drill(replace(plan, site=apply_overrides(plan.site, work.overrides)), event)
+    result = _run(plan, event, work.overrides)
     if save is not None:
         work.store.save_drill(save, event, login_name(), plan.summary.timezone)
         say(f"Saved as {save!r}{', without its --set' if settings else ''}. Run it on a later plan with --saved.")
     if as_json:
         show_json(drill_result(result))
     else:
-        show_drill(result, work.store.entry(plan.id))
+        show_drill(result, work.store.entry(plan.id), settings or ())
 
 
 def drills(
@@ -140,6 +143,24 @@ def start_in(plan: Summary, text: str) -> datetime:
         moment += timedelta(minutes=1)
     cause = f"The site's clocks never show {wanted:%H:%M} in this plan, {clock.span(plan.start, plan.end, dated=True)}"
     raise refuse(cause, "Choose another time, or another plan with --plan", place="--start")
+
+
+def _run(plan: Plan, event: Event, overrides: dict[str, object]) -> Drill:
+    from engine.assess.drill import run_drill
+    from engine.site.overrides import apply_overrides
+
+    if not overrides:
+        return run_drill(plan, event)
+    site = apply_overrides(plan.site, overrides)
+    for key, value in overrides.items():
+        allowed = any(fnmatchcase(key, pattern) for pattern in OUTAGE_KEYS)
+        if not allowed and apply_overrides(plan.site, {key: value}).model_dump() != plan.site.model_dump():
+            remedy = "Use --without or --load-scale; or run `daybreak what-if` with it, and drill that plan"
+            raise refuse("A drill meets a fixed plan, which was not made with this", remedy, "--set", key)
+    # Compiled models are kept by the plan's id, so a changed site needs an id of its own.
+    varied = replace(plan, site=site, summary=plan.summary.model_copy(update={"id": f"{plan.id} {overrides}"}))
+    result = run_drill(varied, event)
+    return replace(result, summary=result.summary.model_copy(update={"plan": plan.id}))
 
 
 def _event(fields: dict[str, Any]) -> Event:

@@ -9,7 +9,7 @@ from dashboard.cli import output
 from dashboard.cli.options import ByOption, DateOption, JsonOption, PlanOption, SetOption, SiteOption, StoreOption
 from dashboard.cli.output import progress, say, show_json, show_table
 from dashboard.cli.workspace import Workspace, login_name
-from engine.errors import DaybreakError, refuse
+from engine.errors import DaybreakError, InputError, refuse
 
 # Spelled out, because their homes take long to import. A test holds each to its home.
 Method = Literal["hsro", "deterministic", "stochastic", "robust", "contingency"]
@@ -40,15 +40,19 @@ def plan(
     if out is not None:
         _check_out(work, out, "csv")
 
+    from dashboard.cli.remedies import as_settings
     from engine.jobs.tasks import plan_now
     from engine.store.exports import export_plan
 
     named = {"prices": prices, "weather": weather, "load": load, "sessions": sessions, "alerts": alerts}
     files = {kind: path for kind, path in named.items() if path is not None}
-    with progress() as report:
-        made = plan_now(
-            work.site, work.store, date=date, method=method, files=files, overrides=work.overrides, progress=report
-        )
+    try:
+        with progress() as report:
+            made = plan_now(
+                work.site, work.store, date=date, method=method, files=files, overrides=work.overrides, progress=report
+            )
+    except InputError as error:
+        raise InputError(*as_settings(error.problems, work.site, files)) from None
     work.store.note(login_name(), "made plan", made.id, " ".join(settings or ()))
     say(f"Stored in {work.store.folder}.")
     if others := {entry.site for entry in work.store.entries()} - {made.summary.site}:
@@ -129,7 +133,7 @@ def plans(
     ]
     show_table(rows, ("Id", "Covers", "Kind", "Status", "Cash cost", "Critical lasts", "Approved by"))
     if len(entries) > limit:
-        say(f"{len(entries) - limit:,} older plans are left out; see --limit.")
+        say(f"These are the newest {limit:,} of {len(entries):,}; see --limit.")
 
 
 def approve(

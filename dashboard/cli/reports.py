@@ -1,6 +1,6 @@
 """Plans and drills as text: the verdict, then what needs action, then the detail."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
 from dashboard.cli.output import show, show_table, show_wrapped
@@ -44,7 +44,7 @@ def show_plan(plan: Plan, entry: Entry) -> None:
         band = f"{indices.v_min_pu:.3f} to {indices.v_max_pu:.3f} pu"
         rows.append(("Voltage", f"{band}; stability index {indices.wsi:.3f} at bus {indices.weakest_bus}"))
     for source in summary.sources:
-        uncovered = f", {number(source.uncovered_hours, 'h')} not covered" if source.uncovered_hours else ""
+        uncovered = f"; no value for {number(source.uncovered_hours, 'h')}" if source.uncovered_hours else ""
         rows.append((source.kind.capitalize(), f"{source.origin} ({source.status}{uncovered})"))
     rows.append(("Solver", f"{summary.method}, {summary.seconds:.1f} s; {status_words(entry)}"))
     show()
@@ -72,14 +72,17 @@ def _survival(plan: Plan) -> str:
     return f"{lasting(hours)} at worst, if the grid fails {Clock(plan.summary.timezone).day_time(worst['time'])}"
 
 
-def show_drill(drill: Drill, entry: Entry) -> None:
+def show_drill(drill: Drill, entry: Entry, settings: Iterable[str] = ()) -> None:
     summary, event, clock = drill.summary, drill.summary.event, Clock(entry.timezone)
     show_wrapped(summary.verdict)
     show_wrapped(f"A drill on this plan, which it leaves unchanged. {plan_heading(entry)}")
     _show_findings(summary.findings)
-    rows = [("Outage", f"{event.hours:g} h from {clock.full(event.start)}")]
+    # As it was run, which is in whole steps.
+    times = drill.schedule.buses["time"]
+    rows = [("Outage", f"{times.nunique() * drill.schedule.step_hours:g} h from {clock.full(times.min())}")]
     changes = (("Without", event.without), ("Lines opened", event.open_lines), ("Lines closed", event.close_lines))
     rows += [(label, ", ".join(names)) for label, names in changes if names]
+    rows += [("Assuming", setting) for setting in settings]
     if event.load_scale != 1:
         rows.append(("Load", f"{event.load_scale:g} times the forecast"))
     lasts = "to the end" if summary.survives else lasting(summary.critical_survival_hours)
@@ -92,19 +95,21 @@ def show_drill(drill: Drill, entry: Entry) -> None:
     for island in summary.islands:
         start = "smooth change-over" if island.smooth else "needs a black start"
         state = f"led by {island.leader}, {start}" if island.leader else "dark, with no grid-forming source"
-        rows.append(("Island", f"{'bus' if len(island.buses) == 1 else 'buses'} {listed(island.buses, 6)}: {state}"))
+        rows.append(("Island", f"{_buses(island.buses)}: {state}"))
     if summary.ran_out:
         rows.append(("Ran out first", summary.ran_out))
-    for load_class, dark in drill.dark.groupby("load_class"):
-        first = clock.day_time(dark["start"].min())
-        buses = listed(dark.sort_values("start")["bus"].unique(), 6)
-        rows.append((f"Shed, {load_class}", f"from {first}, at bus {buses}"))
+    for (load_class, start, end), dark in drill.dark.groupby(["load_class", "start", "end"]):
+        rows.append((f"Shed, {load_class}", f"{clock.span(start, end)}, at {_buses(dark['bus'].tolist())}"))
     show()
     show_table(rows)
     if summary.instructions:
         show("\nSteps, in order")
         for step in summary.instructions:
             show_wrapped(step.text, f"  {clock.day_time(step.time)}  ")
+
+
+def _buses(names: Sequence[str]) -> str:
+    return f"{'bus' if len(names) == 1 else 'buses'} {listed(names, 10)}"
 
 
 def _show_findings(findings: Iterable[Finding]) -> None:

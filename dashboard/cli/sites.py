@@ -61,20 +61,21 @@ def check(
 
     Each comes with its file, row, cause and remedy. The exit status is 2 if there is one.
     """
-    from engine.forecast.build import check_sources, source_health
+    from engine.forecast.build import source_health
 
     try:
         work = Workspace(site, store, settings)
-        problems, checked = _site_problems(work)
-        if checked is not None:
-            problems += check_sources(checked, date, fetch=fetch)
-        if problems or checked is None:
-            raise InputError(*problems)
+        checked = _checked(work, date, fetch)
     except InputError as error:
         if as_json:
             show_json({"ok": False, "problems": [asdict(problem) for problem in error.problems]})
         raise
     sources = source_health(checked, cache=work.store.cache)
+    if not _has_prices(checked):
+        say(
+            "It has no prices yet, so it can be planned only with --prices FILE, and not each morning. "
+            "Set tariff.price_per_mwh, or name a source under [sources.prices]."
+        )
     if as_json:
         show_json({"ok": True, "problems": [], **_counts(checked), "sources": sources})
         return
@@ -144,25 +145,52 @@ def _inspect_network(file: Path) -> None:
     show_json(nominal_flow(imported.site))
 
 
-def _site_problems(work: Workspace) -> tuple[list[Problem], Site | None]:
-    """Where the tables are broken but site.toml is not, a stand-in site, so that the sources are checked too."""
+def _has_prices(site: Site) -> bool:
+    settings = site.settings
+    return settings.sources.prices.is_set or settings.tariff.sets_prices or settings.sources.example != "off"
+
+
+def _checked(work: Workspace, date: str | None, fetch: bool) -> Site:
+    from dashboard.cli.remedies import as_settings
+    from engine.forecast.build import check_sources
+    from engine.site.overrides import apply_overrides
+
+    try:
+        site = work.site
+    except InputError as error:
+        raise InputError(*error.problems, *_unreadable_sources(work, date)) from None
+    # A site may bring its prices with each plan, so having none is said, but is no fault.
+    priced = site if _has_prices(site) else apply_overrides(site, {"tariff.price_per_mwh": 0})
+    if problems := check_sources(priced, date, fetch=fetch):
+        raise InputError(*as_settings(problems, site, {}))
+    return site
+
+
+def _unreadable_sources(work: Workspace, date: str | None) -> list[Problem]:
+    """Of a broken site: the faults of its source files themselves, so long as site.toml still says which they are."""
     from pydantic import ValidationError
 
-    from engine.site.equipment import Bus
+    from dashboard.cli.remedies import as_settings
+    from engine.forecast.horizon import horizon, instant
+    from engine.forecast.inputs import obtain
     from engine.site.loading import read_draft
     from engine.site.schema import Site
     from engine.site.settings import Settings
+    from engine.site.sources import KINDS
 
-    try:
-        return [], work.site
-    except InputError as error:
-        problems = list(error.problems)
     try:
         draft = read_draft(work.site_dir, work.overrides)
         settings = Settings.model_validate(draft.settings)
+        span = horizon(settings.timezone, settings.step_minutes, date)
     except (InputError, ValidationError):
-        return problems, None
-    return problems, Site(settings=settings, buses=(Bus.model_validate({"bus": "1", "kv": 1}),), folder=draft.folder)
+        return []
+    bare, problems = Site(settings=settings, buses=(), folder=draft.folder), list[Problem]()
+    for kind in (kind for kind in KINDS if settings.sources.of(kind).file):
+        try:
+            obtain(kind, bare, span, instant(None, settings.timezone), None, None)
+        except InputError as error:
+            problems += error.problems
+    return as_settings(problems, bare, {})
 
 
 def _counts(site: Site) -> dict[str, Any]:

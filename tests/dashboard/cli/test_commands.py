@@ -78,7 +78,6 @@ def test_the_manual_has_every_command_and_flag(daybreak):
         ("inspect tides bad.csv", "prices"),
         ("drill --start 14:00 --hours 2", "no plan"),
         ("drill --start 14:00", "--hours"),
-        ("drill --start 14:00 --hours 2 --set tariff.price_per_mwh=1", "what-if"),
         ("drills --delete none", "none"),
         ("what-if", "--set"),
         ("approve", "no plan"),
@@ -144,6 +143,20 @@ def test_init_writes_what_is_set(daybreak):
     assert 'timezone = "Asia/Tokyo"' in Path("depot/site.toml").read_text()
     assert daybreak("check --site depot --json").json["ok"]
     assert daybreak("init copy --json").json["buses"] == 33
+
+
+def test_a_new_site_without_prices_passes_the_check_and_is_told(daybreak):
+    daybreak("init depot --single-bus")
+    result = daybreak("check --site depot")
+    assert re.search(r"prices +none +missing", result.out) and "no prices yet" in result.err
+    assert "no prices" in daybreak("plan --site depot", 2).err
+
+
+def test_a_readers_flag_is_explained_for_the_command_in_use(daybreak, clinic):
+    (clinic / "meter.csv").write_text("time,value\n2021-03-11T00:00Z,40\n2021-03-11T01:00Z,41\n")
+    for line in ("plan --load clinic/meter.csv", "check --set sources.load.file=meter.csv"):
+        assert "--set sources.load.unit=" in daybreak(f"{line} --date 2021-03-11", 2).err
+    assert daybreak("check --date 2021-03-11 --set sources.load.file=meter.csv --set sources.load.unit=kW").out
 
 
 def test_check_lists_the_tables_problems_and_the_sources_at_once(daybreak, clinic):

@@ -56,6 +56,16 @@ def test_a_saved_drill_meets_a_later_plan(daybreak, clinic, tmp_path):
     assert daybreak("drills --delete 'All [out]' --json").json == {}
 
 
+def test_a_setting_either_acts_on_a_drill_or_is_refused(daybreak, clinic):
+    plan_id = daybreak("plan --date 2021-03-11 --json").json["id"]
+    line = "drill --start 14:00 --hours 1 --json"
+    assert daybreak(line).json["critical_unserved_kwh"] == 0
+    dark = daybreak(f"{line} --set batteries.store.grid_forming=false --set tariff.price_per_mwh=200").json
+    assert (dark["plan"], dark["critical_unserved_kwh"]) == (plan_id, pytest.approx(30))
+    for setting in ("batteries.store.capacity_kwh=5", "tariff.price_per_mwh=1", "adjust.devices_out=store"):
+        assert "what-if" in daybreak(f"{line} --set {setting}", 2).err
+
+
 def test_a_what_if_leaves_the_operating_plan_alone(daybreak, clinic):
     operating = daybreak("plan --date 2021-03-11 --json").json["id"]
     assert re.search(r"Cash cost +€480 +€720", daybreak("what-if --set adjust.load_scale=1.5").out)
