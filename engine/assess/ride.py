@@ -12,13 +12,14 @@ from engine.model.program import ABSENT, Rows
 from engine.solve.block import Block
 from engine.solve.dive import dive
 from engine.solve.highs import InfeasibleError, Solution, SolverError
-from engine.solve.settle import FINE, ROUGH
+from engine.solve.settle import FINE, ISLAND_FINENESS, ROUGH
 
 CRITICAL, EVERYTHING = 1, 2
 SHED_KW = 1e-3
 # Up to this many blocks of load, over all steps, are chosen exactly. More are rounded from the continuous answer.
 EXACT_BLOCKS = 100
 EXACT_SECONDS = 5.0
+LOOSE = 30 * ROUGH
 
 
 class Ride:
@@ -61,9 +62,11 @@ class Ride:
         self.block.cost = base.copy()
         self.block.cost[self.shed[where]] = np.broadcast_to(prices, where.shape)[where]
 
-    def lasting(self, classes: int, most: int | None = None) -> int:
+    def lasting(self, classes: int) -> int:
         """The most steps for which these classes can stay fully served without a break."""
-        most = len(self.shed) if most is None else most
+        most = len(self.shed)
+        if self._lasts_easily(classes, most):
+            return most
         self.block.release()
         # Earlier steps weigh more, which nearly always finds the answer at once. One step more then proves it.
         self._price_shed(self._bare_cost, self._needed(classes, most), self._worth * 0.1 ** (self.step / max(most, 1)))
@@ -78,6 +81,36 @@ class Ride:
         while steps and not self._can_commit(solution, classes, steps):
             steps -= 1
         return steps
+
+    def _lasts_easily(self, classes: int, steps: int) -> bool:
+        """A quick proof where there is plenty: generators run flat out for as long as their fuel lasts, other load is
+        off, and the leader throws away as much as the loose tolerance could hide in losses.
+        """
+        day, program, setting = self.day, self.block.program, self.setting
+        units, needed = day.site.generators, self._needed(classes, steps)
+        if any(len(parts) > 1 or not parts[0].live or parts[0].needs_generator for parts in setting.topology.parts):
+            return False
+        able = setting.usable(units) & ((setting.start.on > 0) | (unready(setting) < 1))
+        able &= (setting.start.on > 0) | (
+            setting.start.hours + self.step[:, 0] * day.hours >= column(units, "min_down_hours")
+        )
+        burnt = able.cumsum(axis=0) * (column(units, "p_max_kw") + column(units, "idle_fuel_kwh_per_h")) * day.hours
+        on = (able & (burnt <= setting.start.fuel_kwh)).ravel().astype(float)
+        thrown_away = program.columns("spill_kw")[~np.isnan(setting.topology.source_pu)]
+        margin_kw = LOOSE * ISLAND_FINENESS * day.size_kw * bool(day.site.lines)
+        self.block.release()
+        self.block.bound(self.on, on, on)
+        self.block.bound(self.limits, 0, 0)
+        self.block.bound(thrown_away, margin_kw, margin_kw)
+        self.block.bound(self.shed[needed], 0, 0)
+        self.block.bound(self.shed[self.exists & ~needed], *[self.load_kw[self.exists & ~needed]] * 2)
+        self.block.cost = self._bare_cost.copy()
+        self.block.cost[self.limits] = 0
+        try:
+            self.block.settle(LOOSE, steer=False)
+        except InfeasibleError:
+            return False
+        return True
 
     def _can_commit(self, relaxed: Solution, classes: int, steps: int) -> bool:
         """Whether the steps are still served with whole generators and whole blocks."""

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from engine.assess.changeover import Changeover
+from engine.assess.operation import stay_start_kwh
 from engine.assess.ride import CRITICAL, EVERYTHING, Ride
 from engine.assess.timeline import Timeline
 from engine.model.assets.spring_load import reach
+from engine.model.assets.storage import band_kwh
 from engine.model.assets.vehicles import charger_kw, scheduled
 from engine.model.build import Builder
 from engine.model.day import Setting
@@ -33,10 +35,12 @@ def survival_table(builder: Builder, timeline: Timeline, run: Run) -> pd.DataFra
 
     def row(step: int) -> tuple[object, ...]:
         built = builder.build(day.base.branch(step, look_ahead), timeline.at(step))
-        ride, steps = Ride(built), built.setting.case.steps
-        critical = ride.lasting(CRITICAL) if day.critical_share.any() else steps
-        most = min(critical, _steps_with_power_for_all(built.setting))
-        everything = ride.lasting(EVERYTHING, most) if most else 0
+        steps = built.setting.case.steps
+        critical = Ride(built).lasting(CRITICAL) if day.critical_share.any() else steps
+        most = min(critical, _steps_with_enough_for_all(built.setting))
+        everything = (
+            Ride(builder.build(day.base.branch(step, most), timeline.at(step))).lasting(EVERYTHING) if most else 0
+        )
         islands = changeover.islands(built.setting)
         main = max(islands, key=lambda island: (island.leader is not None, len(island.buses)))
         return (
@@ -53,14 +57,19 @@ def survival_table(builder: Builder, timeline: Timeline, run: Run) -> pd.DataFra
     return pd.DataFrame(run.each(row, hour_starts(day.forecast)), columns=COLUMNS).astype({"leader": "str"})
 
 
-def _steps_with_power_for_all(setting: Setting) -> int:
-    """A bound that spares the solver: every source at full power, with no feeder in between."""
-    day, site = setting.day, setting.day.site
-    power = (
-        setting.usable(site.generators) @ column(site.generators, "p_max_kw")
-        + setting.usable(site.storage) @ column(site.storage, "power_kw")
-        + (setting.usable(site.renewables) * setting.case.available_kw[setting.case.span]).sum(axis=1)
-        + charger_kw(setting) @ scheduled(setting)
-        + setting.ordinary_kw[:, day.network.buses_of(site.springs)] @ reach(day)[0]
+def _steps_with_enough_for_all(setting: Setting) -> int:
+    """A bound that spares the solver: every source at full power and every store emptied, with nothing lost."""
+    day, site, start, stays = setting.day, setting.day.site, setting.start, setting.day.stays
+    wanted_kw = (
+        setting.load_kw.sum(axis=1)
+        - (setting.usable(site.renewables) * setting.case.available_kw[setting.case.span]).sum(axis=1)
+        - setting.ordinary_kw[:, day.network.buses_of(site.springs)] @ reach(day)[0]
     )
-    return int(np.r_[power < setting.load_kw.sum(axis=1) - 1e-6, True].argmax())
+    units_kw = setting.usable(site.generators) * column(site.generators, "p_max_kw")
+    stores_kw = setting.usable(site.storage) * column(site.storage, "power_kw")
+    vehicles_kw = charger_kw(setting) * scheduled(setting)
+    power_kw = np.hstack([units_kw, stores_kw, vehicles_kw])
+    stored_kwh = np.r_[start.fuel_kwh, start.store_kwh - band_kwh(day)[0], stay_start_kwh(setting) - stays.floor_kwh]
+    energy_kwh = np.minimum(power_kw.cumsum(axis=0) * day.hours, np.maximum(stored_kwh, 0)).sum(axis=1)
+    short = (power_kw.sum(axis=1) < wanted_kw - 1e-6) | (energy_kwh < wanted_kw.cumsum() * day.hours - 1e-6)
+    return int(np.r_[short, True].argmax())

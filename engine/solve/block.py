@@ -6,13 +6,14 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.model.build import Built
-from engine.model.program import Rows
+from engine.model.program import ABSENT, Rows
 from engine.solve.highs import InfeasibleError, Lp, Solution, SolverError
 from engine.solve.settle import FINE, Settler
 
 MOST_ROUNDS = 30
 # Up to this many pairs that run both ways, in a program this small, get binaries. Beyond it their way is guessed.
 EXACT_PAIRS, EXACT_COLUMNS = 100, 3000
+LARGE_FLEET_COLUMNS = 1000
 
 
 class Block:
@@ -94,6 +95,30 @@ class Block:
                 break
             solution = self.solve()
         return solution
+
+    def settle_around_vehicles(self, solution: Solution, tolerance: float) -> Solution:
+        """Settle with a large fleet held where it is, and left so.
+
+        Each new cut would otherwise reshuffle hundreds of vehicles for next to no gain. The result is a real
+        schedule, so its cost above `solution` bounds what holding them lost.
+        """
+        fleet = np.r_[self.program.columns("stay_charge_kw").ravel(), self.program.columns("stay_discharge_kw").ravel()]
+        fleet = fleet[fleet != ABSENT]
+        if len(fleet) > LARGE_FLEET_COLUMNS and not self.settler.both_ways(solution.x).any():
+            self.bound(fleet, solution.x[fleet], solution.x[fleet])
+        return self.settle(tolerance, solution=solution)
+
+    def held_back(self, free: Solution, settled: Solution) -> float:
+        """At most what holding the fleet has cost."""
+        charge = self.program.columns("stay_charge_kw")
+        charge = charge[charge != ABSENT]
+        is_held = len(charge) and (self.lp.lower[charge] == self.lp.upper[charge]).all()
+        return max(self.unsteered(settled) - self.unsteered(free), 0) if is_held else 0.0
+
+    def unsteered(self, solution: Solution) -> float:
+        """The solution's cost without the prices that keep it physical."""
+        paid = self.lp.cost[len(self.cost) : len(solution.x)] @ solution.x[len(self.cost) :]
+        return float(self.cost @ solution.x[: len(self.cost)] + paid + self.program.constant)
 
     def _choose_ways(self) -> None:
         chosen = np.flatnonzero(self.settler.pair_price > 0)

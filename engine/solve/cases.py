@@ -8,10 +8,11 @@ from engine.arrays import Array
 from engine.model.build import Builder
 from engine.model.program import ABSENT, Rows
 from engine.risk.cases import Case
-from engine.solve.block import Block
+from engine.solve.block import MOST_ROUNDS, Block
 from engine.solve.branch import Branch, Met
 from engine.solve.highs import Solution
 from engine.solve.problem import Dispatch, Problem, Run, Solved
+from engine.solve.settle import FINE
 
 # Prices of soft limits and tie-breaks are no cost to anyone, so they do not widen the gap's base.
 NOT_GROSS = ("limits", "targets", "tie_break", "reserve_tie_break", "displaced")
@@ -137,10 +138,11 @@ class Cases:
         return block.hold(held, decision.reserve_kwh[held] - 1e-7, self.shortfall_prices()[held])
 
     def evaluate(self, decision: Decision, met: list[Met]) -> Outcome:
-        trunk = self.run.each(lambda block: self.follow(block, decision), self.blocks)
+        # The lead goes first, since cases that are new start from its basis.
+        led = self.follow(self.lead, decision)
+        trunk = self.run.each(lambda block: led if block is self.lead else self.follow(block, decision), self.blocks)
         value = self.over_trunk([one.value for one in trunk]) + self.over_branches([one.value for one in met])
-        lead = self.blocks.index(self.lead)
-        return Outcome(decision, trunk, met, value, self.gross(self.lead, trunk[lead].x, met))
+        return Outcome(decision, trunk, met, value, self.gross(self.lead, led.x, met))
 
     def with_median_position(self, outcome: Outcome) -> Outcome:
         """Deviating costs the same either way, so the best position is near the median of the cases' flows."""
@@ -154,16 +156,22 @@ class Cases:
         other = self.evaluate(replace(outcome.decision, position_kw=position), outcome.branches)
         return min(outcome, other, key=lambda one: one.value)
 
-    def publish(self, decision: Decision) -> tuple[Solved, float]:
-        """The forecast's dispatch, settled finely, and what settling added to its cost."""
-        block, day = self._blocks[0], self.builder.day
-        rough = self.follow(block, decision)
-        steered = float(block.settler.steering() @ rough.x[: self.program.width])
-        fine = block.settle(solution=rough)
-        x = fine.x[: self.program.width]
+    def publish(self, decision: Decision, allowed: float) -> tuple[Solved, float]:
+        """The forecast's dispatch, settled finely to within an allowed cost, and what settling added to it."""
+        block = self._blocks[0]
+        free = self.follow(block, decision)
+        rough_value = block.unsteered(free)
+        for _ in range(MOST_ROUNDS):
+            fine = block.settle_around_vehicles(free, FINE)
+            if block.held_back(free, fine) <= allowed:
+                break
+            free = self.follow(block, decision)
+        else:
+            fine = block.settle(solution=free)
+        return self.as_solved(block, fine, decision), block.unsteered(fine) - rough_value
+
+    def as_solved(self, block: Block, fine: Solution, decision: Decision) -> Solved:
+        day = self.builder.day
         balance = self.program.row_at[:, self.program.template.rows["feeder_active_balance"]][:, day.network.root]
-        value = fine.value - float(block.settler.steering() @ x)
-        solved = Solved(
-            Dispatch(1.0, block.built, x), decision.reserve_kwh, fine.row_prices[balance] / day.hours, value
-        )
-        return solved, value - (rough.value - steered)
+        published, value = Dispatch(1.0, block.built, fine.x[: self.program.width]), block.unsteered(fine)
+        return Solved(published, decision.reserve_kwh, fine.row_prices[balance] / day.hours, value)

@@ -17,32 +17,35 @@ from engine.solve.dive import dive, fractions, is_whole
 from engine.solve.highs import InfeasibleError, Solution
 from engine.solve.settle import ROUGH
 
-# The share of the gap that the branches' cuts may leave open.
-CUT_SHARE = 0.15
+# The share of the gap that the lead's cuts may leave open.
+CUT_SHARE = 0.4
 MOST_NODES = 40
 
 
-def converge(cases: Cases, gap: float, on_lower: Array, on_upper: Array) -> tuple[Solution, list[Met]]:
-    """Solve the lead until its losses and its estimate of the branches are true."""
+def converge(
+    cases: Cases, gap: float, on_lower: Array, on_upper: Array, rounds: int = MOST_ROUNDS
+) -> tuple[Solution, list[Met]]:
+    """Solve the lead until neither its losses nor its estimate of the branches hide much of its cost."""
     lead = cases.lead
-    for _ in range(MOST_ROUNDS):
+    for _ in range(rounds):
         cases.open(lead, on_lower, on_upper)
-        solution = lead.solve()
-        unsettled = lead.refine(solution, ROUGH)
+        free = lead.solve()
+        solution = lead.settle_around_vehicles(free, ROUGH)
         met = cases.meet(solution.x)
         missed = cases.over_branches([one.value for one in met]) - solution.x[cases.estimates].sum()
-        close = abs(missed) <= CUT_SHARE * gap * cases.gross(lead, solution.x, met)
-        if (close and not unsettled) or cases.run.left < 0:
+        hidden = abs(missed) + lead.held_back(free, solution)
+        if hidden <= CUT_SHARE * gap * cases.gross(lead, solution.x, met) or cases.run.left < 0:
             break
     return solution, met
 
 
-def relax(cases: Cases, gap: float) -> tuple[Solution, list[Met]]:
+def relax(cases: Cases, gap: float, rounds: int = MOST_ROUNDS) -> tuple[Solution, list[Met]]:
     """The lead with its commitment relaxed."""
     program = cases.program
-    # Full stores and resting generators give the first cuts, so that the first solve already prepares.
-    cases.meet(np.where(np.isin(np.arange(program.width), cases.on), 0, _fullest(cases)))
-    return converge(cases, gap, program.lower[cases.on], program.upper[cases.on])
+    if not cases.lead.cuts:
+        # Full stores and resting generators give the first cuts, so that the first solve already prepares.
+        cases.meet(np.where(np.isin(np.arange(program.width), cases.on), 0, _fullest(cases)))
+    return converge(cases, gap, program.lower[cases.on], program.upper[cases.on], rounds)
 
 
 def _fullest(cases: Cases) -> Array:

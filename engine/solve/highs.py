@@ -45,7 +45,9 @@ class Lp:
         self._parts, self.lower, self.upper, self.cost = [rows], lower.copy(), upper.copy(), cost.copy()
         self._highs = highspy.Highs()
         # One thread each: cases run side by side instead, and a forked child of a threaded solver hangs.
-        self._options(output_flag=False, threads=1, simplex_dual_edge_weight_strategy=_DEVEX)
+        self._options(output_flag=False, threads=1)
+        # The model's units keep it well scaled, and cheap pricing suits the many warm starts.
+        self._options(simplex_scale_strategy=0, simplex_dual_edge_weight_strategy=_DEVEX)
         m, kinds = rows.matrix, np.zeros(self.width, np.int32)
         shape = (self.width, len(rows), m.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0)
         self._highs.passModel(*shape, cost, lower, upper, rows.lower, rows.upper, m.indptr, m.indices, m.data, kinds)
@@ -98,8 +100,9 @@ class Lp:
     def solve(self) -> Solution:
         status = self._run()
         if status not in (_Status.kOptimal, _Status.kInfeasible):
-            # A warm start can stall on bad numbers that a cold one never meets.
+            # A warm, unscaled run can stumble on numbers that a cold, scaled one never meets.
             self._highs.clearSolver()
+            self._options(simplex_scale_strategy=2)
             status = self._run()
         if status != _Status.kOptimal:
             raise self._failure(status)

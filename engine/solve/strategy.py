@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from engine.model.build import Builder
 from engine.solve.cases import Cases, Outcome
 from engine.solve.decomposition import commit, prove, relax
+from engine.solve.dive import dive
 from engine.solve.highs import SolverError
 from engine.solve.problem import Dispatch, Problem, Run, Solved
 from engine.solve.whole import solve_whole
@@ -12,7 +13,7 @@ from engine.solve.whole import solve_whole
 # A trunk case this narrow is solved to the end, whatever gap was asked for: it costs next to nothing.
 SMALL_COLUMNS, SMALL_GAP = 600, 1e-7
 # The share of the gap kept for what settling the published schedule adds.
-SETTLING_SHARE = 0.1
+SETTLING_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,20 @@ def target_gap(cases: Cases) -> float:
     return min(gap, SMALL_GAP) if cases.program.width <= SMALL_COLUMNS else gap
 
 
+def draft(cases: Cases) -> Solved:
+    """The first whole, physical schedule, from one round of the lead."""
+    lead = cases.lead
+    solution = dive(lead, cases.on, relax(cases, 0.0, rounds=1)[0])
+    solution = lead.settle(solution=solution)
+    return cases.as_solved(lead, solution, cases.decision(solution.x, cases.meet(solution.x)))
+
+
 def optimise(cases: Cases, gap: float) -> Proof:
     run = cases.run
     run.say(0.1, "Choosing the reserves")
+    if run.on_draft:
+        run.on_draft(draft(cases))
+        run.on_draft = None
     relaxed = relax(cases, gap)
     if cases.builder.day.settings.solver.strategy == "whole":
         run.say(0.3, "Solving every case as one program")
@@ -43,9 +55,6 @@ def optimise(cases: Cases, gap: float) -> Proof:
     run.say(0.4, "Committing the generators")
     solution, met = commit(cases, gap, relaxed)
     decision = cases.decision(solution.x, met)
-    if run.on_draft:
-        run.on_draft(cases.publish(decision)[0])
-        run.on_draft = None
     run.say(0.6, "Meeting the plan with every case")
     best = cases.with_median_position(cases.evaluate(decision, met))
     run.say(0.8, "Proving the gap")
@@ -64,9 +73,11 @@ def conclude(cases: Cases, proof: Proof) -> Solved:
     best, width = proof.best, cases.program.width
     steering = cases.lead.settler.steering()
     unsteered = [one.value - float(steering @ one.x[:width]) for one in best.trunk]
-    solved, added = cases.publish(best.decision)
+    asked = cases.builder.day.settings.solver.gap
+    spare = asked * best.gross - (best.value + proof.missed - proof.lower)
+    solved, added = cases.publish(best.decision, max(spare, SETTLING_SHARE * max(asked, 1e-3) * best.gross))
     gap = max(best.value + proof.missed + max(added, 0) - proof.lower, 0) / best.gross
-    proven = gap <= cases.builder.day.settings.solver.gap + 1e-6
+    proven = gap <= asked + 1e-6
     return replace(
         solved,
         objective=cases.over_trunk(unsteered)
