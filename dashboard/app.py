@@ -107,8 +107,8 @@ def perform(view: View, action: str, fields: list[list[str]]) -> dict[str, str]:
 
 
 def _banners(view: View, shown: str | None) -> Node:
-    marks = parts.attributes(aria_label="Notices")
-    return compact(html.Section(status.banners(view, shown), className="banners", **marks))
+    items, marks = status.banners(view, shown), parts.attributes(aria_label="Notices")
+    return compact(html.Section(items, className="banners", **marks)) if items else []
 
 
 def _layout() -> Node:
@@ -116,7 +116,7 @@ def _layout() -> Node:
     content = [
         html.Div(id="strip", style={"display": "contents"}),
         html.Div(id="banners"),
-        html.Div(id="page", tabIndex=-1),
+        html.Div(html.P("Loading…", className="loading"), id="page", tabIndex=-1),
     ]
     return html.Div(
         [

@@ -63,7 +63,7 @@ def figure(traces: Sequence[dict[str, Any]], height: int, **layout: Any) -> Figu
     house = {
         "height": height,
         "margin": {"l": 8, "r": 12, "t": 8, "b": 8},
-        "font": {"family": "Inter, system-ui, sans-serif", "size": 11.5},
+        "font": {"family": "Inter, system-ui, sans-serif", "size": 12},
         "paper_bgcolor": "rgba(0,0,0,0)",
         "plot_bgcolor": "rgba(0,0,0,0)",
         "legend": {
@@ -148,14 +148,14 @@ class Span:
         if self.now and self.start <= self.now <= self.end:
             (x,) = self.x([self.now])
             shapes.append({"type": "line", "x0": x, "x1": x, **tall, "line": {"color": INK, "width": 1, "dash": "dot"}})
-            notes.append(note("now", x=x, y=top, yref="paper", xanchor="left", yanchor="top"))
+            notes.append(note("now", x=x, y=0, yref="paper", xanchor="left", yanchor="bottom"))
         return shapes, notes
 
 
 class TimeChart:
     """Panels above each other on one time axis. Call `panel`, then draw into it. Series are indexed by step start."""
 
-    TITLE_PX = 28
+    TITLE_PX = 32
 
     def __init__(self, span: Span) -> None:
         self.span = span
@@ -274,6 +274,10 @@ class TimeChart:
             text = f"<b>{plain(title)}</b>  {plain(unit)}"
             notes.append(note(text, xref="paper", x=0, yref="paper", y=domain[1], xanchor="left", yanchor="bottom"))
             top -= height
+        # The line that marks now leaves the panels' titles clear.
+        domains = [settings["domain"] for settings in axes.values()]
+        cut = [shape | {"y0": y0, "y1": y1} for shape in shapes if shape["type"] == "line" for y0, y1 in domains]
+        shapes = [shape for shape in shapes if shape["type"] != "line"] + cut
         last = len(self._panels)
         return figure(
             self._traces,
@@ -286,6 +290,6 @@ class TimeChart:
             hoversubplots="axis",
             showlegend=True,
             # Fixed margins line up the time axes of a page, and spare Plotly a second pass.
-            margin={"l": 52, "r": 20, "t": 26, "b": 44},
+            margin={"l": 52, "r": 20, "t": 22, "b": 40},
             **axes,
         )

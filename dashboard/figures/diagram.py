@@ -8,7 +8,6 @@ import pandas as pd
 
 from dashboard.figures.chart import (
     AMBER,
-    BLUE,
     COLOURS,
     GREY,
     INK,
@@ -217,9 +216,13 @@ def _buses(site: Site, layout: Layout, moment: Moment, dense: bool) -> list[dict
             continue
         if "color" not in marker:
             voltages = [moment.buses[bus.bus]["voltage_pu"] for bus in buses] if moment.buses else None
-            marker |= {"color": voltages, "coloraxis": "coloraxis"} if voltages else {"color": tint(BLUE, 1)}
+            # Plotly would draw the key of a trace with many colours in black.
+            neutral = marker | {"color": VOLTAGE_SCALE[2][1]}
+            traces.append({"name": name, "x": [None], "y": [None], "mode": "markers", "marker": neutral})
+            marker = marker | {"color": voltages, "coloraxis": "coloraxis"} if voltages else neutral
         texts = [_bus_text(bus, moment.buses.get(bus.bus)) for bus in buses]
         trace = _markers(name, [layout.place[bus.bus] for bus in buses], texts, marker)
+        trace["showlegend"] = name not in ("Bus", "Critical bus")
         if not dense and name in ("Bus", "Critical bus", "Dark"):
             names = [plain(bus.bus if len(bus.bus) < 10 else bus.bus[:8] + "…") for bus in buses]
             trace |= {"mode": "markers+text", "text": names, "textposition": "top right"}
@@ -232,13 +235,15 @@ def _devices(site: Site, layout: Layout, moment: Moment, dense: bool) -> list[di
     at_bus[site.grid_bus]["grid"].append(GRID)
     for device in site.devices:
         at_bus[device.bus][device.kind].append(device.name)
+    # About 14 pixels, however many columns share the width.
+    pitch = min(0.27, max(9, *(x for x, _ in layout.place.values())) / 62)
     traces = []
     for kind, title in KINDS.items():
         buses = [bus for bus, kinds in at_bus.items() if kind in kinds]
         places, texts, strength = [], [], []
         for bus in buses:
             (x, y), slot, names = layout.place[bus], list(at_bus[bus]).index(kind), at_bus[bus][kind]
-            places.append((x + 0.24 + 0.27 * (slot % 3), y - (0.4 if dense else 0.27) - 0.21 * (slot // 3)))
+            places.append((x + pitch * (0.9 + slot % 3), y - (0.4 if dense else 0.27) - 0.21 * (slot // 3)))
             rows = {name: moment.devices.get(name) for name in names[:12]}
             texts.append("<br>".join(f"<b>{plain(name)}</b> {_doing(row)}" for name, row in rows.items()))
             strength.append(1 if any(row is None or row["on"] for row in rows.values()) else 0.3)

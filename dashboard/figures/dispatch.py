@@ -90,7 +90,8 @@ def devices(plan: Plan, span: Span, kind: str, name: str | None = None) -> Figur
     if len(stocked) and kind in ("generator", "ev_lot", *series.STORES):
         titles = {"generator": "Fuel on hand", "ev_lot": "Energy in vehicles plugged in"}
         chart.panel(titles.get(kind, "Energy stored"), "kWh", 140)
-        chart.level("Energy", series.total(stocked, "energy_kwh"), colour, fill=True)
+        energy = series.stored_kwh(plan, stocked) if kind in series.STORES else series.total(stocked, "energy_kwh")
+        chart.level("Energy", energy, colour, fill=True)
         chart.level("Reserve", series.total(stocked, "reserve_kwh"), INK, dash="dash")
         capacity = sum(device.capacity_kwh * device.max_soc for device in members if isinstance(device, Storage))
         chart.limit("Limit", capacity or None)

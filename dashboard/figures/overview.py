@@ -31,9 +31,9 @@ def day(plan: Plan, span: Span) -> Figure:
     stores = series.of_kind(plan.tables["devices"], *series.STORES)
     if len(stores):
         chart.panel("Energy in batteries and springs", "kWh", 130)
-        chart.level("Stored", series.total(stores, "energy_kwh"), COLOURS["battery"], fill=True)
+        chart.level("Stored", series.stored_kwh(plan, stores), COLOURS["battery"], fill=True)
         chart.level("Reserve", series.total(stores, "reserve_kwh"), INK, dash="dash")
-    return chart.figure(most_ticks=7)
+    return chart.figure(most_ticks=8)
 
 
 def survival_texts(table: pd.DataFrame, lead: str) -> list[str]:
@@ -49,11 +49,11 @@ def survival(plan: Plan, span: Span) -> Figure:
     table, lead = series.survival(plan), series.survival_class(plan)
     chart = TimeChart(replace(span, step=HOUR))
     top = max(table["hours"].max(), table["outage_hours"].max(), 1)
-    chart.panel("Hours without the grid, by the time at which it fails", "h", 190, range=[0, top * 1.12])
+    chart.panel("Hours without the grid, by the time at which it fails", "h", 150, range=[0, top * 1.12])
     name = "Critical load" if lead == "critical" else "All load"
     for text, rows, colour in (
         (name, table[~table["short"]], tint(BLUE, 0.6)),
-        (f"{name}, ends before repair", table[table["short"]], AMBER),
+        (f"{name}, too short", table[table["short"]], AMBER),
     ):
         if len(rows):
             marker = {"color": colour} | ({"pattern": {"shape": "/", "solidity": 0.6}} if colour == AMBER else {})
@@ -63,8 +63,7 @@ def survival(plan: Plan, span: Span) -> Figure:
     if lead == "critical":
         chart.steps("All load", table["all_hours"], INK, texts=survival_texts(table, "all"))
     chart.steps("Expected outage", table["outage_hours"], GREY, dash="dash", digits=1)
-    chart.points(
-        "At least: the look-ahead ends", table.loc[table["at_least"], "hours"] + top * 0.04, BLUE, "triangle-up"
-    )
-    chart.points("Needs a black start", table.loc[~table["smooth"], "hours"] * 0 + top * 0.05, AMBER, "x")
-    return chart.figure()
+    chart.points("At least this long", table.loc[table["at_least"], "hours"] + top * 0.04, BLUE, "triangle-up")
+    rough = table.loc[~table["smooth"] & (table["hours"] > 0), "hours"]
+    chart.points("Needs a black start", rough * 0 + top * 0.06, AMBER, "x")
+    return chart.figure(most_ticks=8)

@@ -28,7 +28,7 @@ def security(plan: Plan, span: Span) -> Figure:
 
 def flexibility(plan: Plan, span: Span) -> Figure:
     steps, chart = series.by_step(plan), TimeChart(span)
-    chart.panel("Could be raised (above zero) or lowered (below)", "kW", 220, nticks=8)
+    chart.panel("Power into the feeder could rise (above zero) or fall (below) by", "kW", 220, nticks=8)
     for way, sign in (("up", 1), ("down", -1)):
         for kind in ("spring", "ev_lot"):
             held = series.total(series.of_kind(plan.tables["devices"], kind), f"flex_{way}_kw")

@@ -16,6 +16,17 @@ def of_kind(devices: pd.DataFrame, *kinds: str) -> pd.DataFrame:
     return devices[devices["kind"].isin(kinds)]
 
 
+def stored_kwh(plan: Plan, rows: pd.DataFrame) -> pd.Series:
+    """The energy in these batteries and springs at each step's end, led by what they start with."""
+    names = set(rows["device"])
+    first = sum(
+        plan.state.energy_kwh.get(unit.name, unit.initial_soc * unit.capacity_kwh)
+        for unit in plan.site.storage
+        if unit.name in names
+    )
+    return pd.concat([pd.Series([first], [plan.forecast.start - plan.forecast.step]), total(rows, "energy_kwh")])
+
+
 def by_step(plan: Plan) -> pd.DataFrame:
     return plan.tables["steps"].set_index("time")
 

@@ -50,9 +50,10 @@ def _reserves(plan: Plan, span: Span) -> Iterator[Item]:
         peak = held.index[(held >= held.max() - noticeable).argmax()]
         # Energy and reserve are at a step's end.
         when = span.clock.day_time(peak + span.step)
-        size = f"{number(held.max(), 'kWh')} by {when}" if peak > start else number(held.max(), "kWh")
-        until = f"Keep a reserve until {span.clock.day_time(end)}"
-        yield start + span.step, f"{until}: {'rising to' if peak > start else 'up to'} {size}.", COLOURS["battery"]
+        kept = f", and keep a reserve until {span.clock.day_time(end)}" if end > peak + span.step else ""
+        size = number(held.max(), "kWh")
+        text = f"Build the reserve up to {size} by {when}" if peak > start else f"Hold {size} in storage"
+        yield start + span.step, f"{text}{kept}.", COLOURS["battery"]
         before = energy[:peak]
         lacking = before.index[before < held.max() - noticeable]
         filled = lacking[-1] + span.step if len(lacking) else None

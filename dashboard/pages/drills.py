@@ -52,9 +52,8 @@ def render(view: View) -> Node:
 
 
 def _introduction(view: View) -> Node:
-    links = [parts.link_button(text, url) for text, url in drill_form.suggestions(view).items()]
     advice = "See who goes dark, how long critical load lasts, and the steps to take. Or start from one of these."
-    return parts.empty("Choose an event and run it", advice, *links, symbol="drills")
+    return parts.empty("Choose an event and run it", advice, parts.doors(drill_form.suggestions(view)), symbol="drills")
 
 
 def _result(view: View, drill: Drill) -> Node:

@@ -1,7 +1,5 @@
 """Today: the operator's four questions, in their order."""
 
-from dash import html
-
 from dashboard.figures import overview, series
 from dashboard.pages import drill_form
 from dashboard.pages.agenda import agenda
@@ -23,17 +21,16 @@ def render(view: View) -> Node:
     plan = view.plan
     kicker = {"critical": "Act now", "warning": "Needs attention", "normal": "Nothing needs you"}
     tone = parts.worst(plan.summary.findings)
+    day = parts.chart(overview.day(plan, view.span), "Prices, outage risk and stored energy")
     return [
         parts.verdict(kicker[tone], plan.summary.verdict, tone, first=True),
         parts.tiles(trust_tile(plan), survival_tile(plan, view.clock), cost_tile(plan), readiness_tile(plan)),
         _changes(view),
-        parts.columns(_findings(view), _worse(view), split="wide-first"),
         parts.columns(
-            parts.card("The day", parts.chart(overview.day(plan, view.span), "Prices, outage risk and stored energy")),
-            _agenda(view),
-            split="wide-first",
+            parts.stack(_findings(view), _agenda(view)),
+            parts.stack(_survival(view), parts.card("The day", day), _worse(view)),
+            split="wide-last",
         ),
-        _survival(view),
         _made_from(view),
     ]
 
@@ -60,7 +57,7 @@ def trust_tile(plan: Plan) -> Node:
 
 def survival_tile(plan: Plan, clock: Clock) -> Node:
     table, lead = series.survival(plan), series.survival_class(plan)
-    name = f"Without the grid, {lead} load lasts"
+    name = f"{words.sentence(lead)} load lasts"
     if table.empty:
         return parts.tile(name, words.UNKNOWN, "Not assessed yet.")
     least = table["hours"].min()
@@ -68,9 +65,9 @@ def survival_tile(plan: Plan, clock: Clock) -> Node:
     exact = worst[~worst["at_least"]]
     rough = int((~table["smooth"] & (table["hours"] > 0)).sum())
     when = (
-        "Whenever it fails."
+        "Whenever the grid fails."
         if len(worst) == len(table)
-        else f"At worst: if it fails {clock.day_time((exact if len(exact) else worst).index[0])}."
+        else f"At worst, if the grid fails {clock.day_time((exact if len(exact) else worst).index[0])}."
     )
     return parts.tile(
         name,
@@ -145,9 +142,8 @@ def _findings(view: View) -> Node:
 
 
 def _worse(view: View) -> Node:
-    links = [html.A(text, href=url) for text, url in drill_form.suggestions(view).items()]
-    replan = html.A("Plan again with other assumptions", href=view.to("/what-if"))
-    return parts.card("What if it goes worse?", parts.bullets([*links, replan]), note="None of these changes the plan.")
+    links = drill_form.suggestions(view) | {"Plan again with other assumptions": view.to("/what-if")}
+    return parts.card("What if it goes worse?", parts.doors(links), note="None of these changes the plan.")
 
 
 def _agenda(view: View) -> Node:
@@ -166,7 +162,6 @@ def _survival(view: View) -> Node:
         parts.chart(
             overview.survival(view.plan, view.span), "Hours for which load lasts, by the time at which the grid fails"
         ),
-        note="From the energy that the plan holds at that hour, within the feeder's limits.",
     )
 
 

@@ -10,6 +10,7 @@ from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, Page, View, address
 from engine.assess.plan import Plan
+from engine.errors import InputError
 from engine.jobs.queue import Job
 
 PATH = "/what-if"
@@ -87,7 +88,10 @@ def _earlier(view: View) -> Node:
 def start(view: View, fields: Fields) -> Done:
     plan = view.store.load(fields["plan"])
     overrides, query = what_if_form.read(view, plan, fields)
-    job = view.service.what_if(plan.id, overrides, view.owner, view.user.name)
+    try:
+        job = view.service.what_if(plan.id, overrides, view.owner, view.user.name)
+    except InputError as error:
+        raise what_if_form.in_its_words(error) from None
     return Done("", view.to(PATH, job=job.id, **query))
 
 

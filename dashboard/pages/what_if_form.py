@@ -9,7 +9,7 @@ from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import View
 from engine.assess.plan import Plan
-from engine.errors import refuse
+from engine.errors import InputError, Problem, refuse
 
 
 @dataclass(frozen=True)
@@ -134,6 +134,12 @@ def read(view: View, plan: Plan, fields: Fields) -> tuple[dict[str, object], dic
     if not overrides:
         raise refuse("Nothing differs from the plan", "Change at least one assumption")
     return overrides, query
+
+
+def in_its_words(error: InputError) -> InputError:
+    """Names the form's fields, where the engine names keys and the flag that sets them."""
+    labels = {knob.key: knob.label + " ÷ 100" * (knob.scale == 100) for knobs in KNOBS.values() for knob in knobs}
+    return InputError(*(Problem(p.cause, p.remedy, place=labels.get(p.place, p.place)) for p in error.problems))
 
 
 def _window(view: View, fields: Fields) -> dict[str, object]:

@@ -49,7 +49,7 @@ def stack(*children: Node) -> Node:
     return html.Div(children, className="stack")
 
 
-def columns(*children: Node, split: Literal["even", "wide-first", "narrow-first"] = "even") -> Node:
+def columns(*children: Node, split: Literal["even", "wide-first", "wide-last", "narrow-first"] = "even") -> Node:
     """Side by side on a desk, one above the other on a tablet."""
     return html.Div(children, className=f"columns {split}")
 
@@ -126,6 +126,11 @@ def facts(pairs: Mapping[str, Node]) -> Node:
 
 def bullets(items: Iterable[Node]) -> Node:
     return html.Ul([html.Li(item) for item in items], className="bullets")
+
+
+def doors(links: Mapping[str, str]) -> Node:
+    """Places to go next, by description."""
+    return html.Ul([html.Li(html.A(text, href=href)) for text, href in links.items()], className="doors")
 
 
 def agenda(entries: Iterable[tuple[datetime, str, str | None]], clock: Clock, now: datetime | None = None) -> Node:

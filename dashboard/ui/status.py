@@ -31,8 +31,9 @@ def pulse(view: View) -> dict[str, Any]:
     stamp = (
         view.operating and view.operating.id,
         entry and (entry.approval is not None, entry.adoption is not None),
+        view.store.status().failed_at,
         # With no plan to show, the page itself says whether one is being made.
-        view.operating is None and (view.service.planning() is not None, view.store.status().failures),
+        view.operating is None and view.service.planning() is not None,
         [(job.id, job.finished, job.draft and job.draft.summary.objective) for job in jobs],
         int(view.now.timestamp()) // REDRAW_SECONDS,
     )

@@ -1,0 +1,73 @@
+"""Retakes the pictures in docs/images from a store of the example's plans.
+
+    python -m tests.browser.screenshots STORE [--site DIR] [--out DIR]
+
+The store is copied, not changed. Its operating plan should cover the present, or it is shown as old. If it holds no
+what-if of that plan, one is run, which takes as long as a plan.
+"""
+
+import argparse
+import io
+import shutil
+import tempfile
+from pathlib import Path
+
+from PIL import Image
+
+from dashboard.pages.drill_form import query_of
+from dashboard.ui.view import address
+from engine.assess.event import Event
+from engine.jobs.service import Service
+from engine.paths import example_site_dir
+from engine.store import Store
+from tests.browser.driving import chromium, dashboard, drawn
+
+IMAGES = Path(__file__).resolve().parents[2] / "docs" / "images"
+PATIENCE_MS = 900_000
+
+
+def views(service):
+    """By file name: the address, the picture's height and the theme."""
+    plan = service.store.load()
+    start = plan.summary.windows[0].start if plan.summary.windows else plan.summary.start
+    largest = max(plan.site.generators, key=lambda unit: unit.p_max_kw, default=None)
+    event = Event(start=max(start, plan.summary.start), hours=10, without=(largest.name,) if largest else ())
+    trials = [entry.id for entry in service.store.entries() if entry.kind == "what_if" and entry.parent == plan.id]
+    trial = (
+        trials[0] if trials else service.queue.result(service.what_if(plan.id, {"adjust.load_scale": 1.2}, "", "local"))
+    )
+    return {
+        "today": ("/", 1180, "light"),
+        "network": (address("/network", time=event.start.isoformat()), 1000, "dark"),
+        "dispatch": ("/dispatch", 860, "light"),
+        "security": ("/security", 860, "light"),
+        "drill": (address("/drills", **query_of(event)), 900, "light"),
+        "what-if": (address("/history", a=plan.id, b=trial), 900, "light"),
+        "site": ("/site", 760, "light"),
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("store", type=Path)
+    parser.add_argument("--site", type=Path, default=example_site_dir())
+    parser.add_argument("--out", type=Path, default=IMAGES)
+    options = parser.parse_args()
+    options.out.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        service = Service(options.site, Store(shutil.copytree(options.store, Path(scratch) / "store")))
+        with dashboard(service) as url, chromium() as browser:
+            page = browser.new_page(base_url=url)
+            page.set_default_timeout(PATIENCE_MS)
+            for name, (path, height, theme) in views(service).items():
+                page.set_viewport_size({"width": 1280, "height": height})
+                page.emulate_media(color_scheme=theme)
+                page.goto(path)
+                drawn(page).wait_for_timeout(1000)
+                picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+                picture.quantize(256, Image.Quantize.FASTOCTREE).save(options.out / f"{name}.png", optimize=True)
+                print(options.out / f"{name}.png")
+
+
+if __name__ == "__main__":
+    main()
