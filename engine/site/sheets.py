@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 import unicodedata
 from collections.abc import Collection, Iterator
@@ -24,6 +25,7 @@ MAX_ROWS = 50_000
 
 _NOTE = re.compile(r"(note|comment|remark|description)")
 _UNIT = re.compile(r"(^|_)([km]?(wh?|var?|v)|pu|ohms?|soc|share|percent|hours|minutes|deg)$")
+_TOTAL = re.compile(r"(grand_|sub_?)?(totals?|sum|summe|gesamt(summe)?|totaal|totale|somme|suma)")
 # A spreadsheet would run such text as a formula, so it is written behind an apostrophe.
 _FORMULA = re.compile(r"'*[=+\-@#]")
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?"
@@ -69,7 +71,21 @@ def read_rows(table: str, data: bytes, zone: tzinfo, problems: list[Problem]) ->
                 rows[line].cells[column] = values[line]
             else:
                 rows[line].unreadable.add(column)
-    return list(rows.values())
+    found = list(rows.values())
+    if _ends_in_a_total(found):
+        problems.append(found.pop().problem("", "This row is the total of those above it", "Delete it"))
+    return found
+
+
+def _ends_in_a_total(rows: list[Row]) -> bool:
+    """A spreadsheet's row of sums would pass for one more device, and double what the site has."""
+    if len(rows) < 2 or not _TOTAL.fullmatch(key_of(rows[-1].name)):
+        return False
+    return any(
+        math.isclose(value, sum(row.cells.get(column, 0) for row in rows[:-1]), rel_tol=0.01)
+        for column, value in rows[-1].cells.items()
+        if isinstance(value, float) and value
+    )
 
 
 def tidy_text(text: str) -> str:

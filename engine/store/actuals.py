@@ -50,10 +50,16 @@ def parse_actuals(rows: Sequence[Mapping[str, Any]], name: str = "actuals") -> p
 def read_actuals(path: Path, timezone: str | None = None) -> pd.DataFrame:
     """A CSV or Excel file. Stamps without an offset are in `timezone`."""
     from engine.tables import read_table
+    from engine.tables.grids import is_number
     from engine.tables.times import read_times
 
     table = read_table(path, expect=("time", *QUANTITIES))
-    columns = [name for name in table.frame.columns if name != "time"]
+    # A column of remarks is passed over. One of numbers may be a misspelt quantity.
+    columns = [
+        name
+        for name, cells in table.frame.items()
+        if name in QUANTITIES or (name != "time" and any(map(is_number, cells)))
+    ]
     if table.find("time") is None or not columns:
         raise refuse("It needs a time column and a value column", _WANTED, table.name)
     if unknown := [table.titles[name] for name in columns if name not in QUANTITIES]:

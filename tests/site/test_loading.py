@@ -74,6 +74,13 @@ def test_a_misspelt_column_is_not_taken_for_a_note(depot, refusals, title, meant
     assert f"Did you mean {meant}?" in found
 
 
+def test_a_row_of_totals_is_not_one_more_generator(depot, refusals):
+    table = "name,bus,p_max_kw,cost_per_kwh\ng1,1,60,0.4\ng2,2,40,0.3\n"
+    (found,) = refusals(load_site, depot(generators_csv=f"{table}Total,3,100,0.7\n"))
+    assert found.startswith("generators.csv, row 4: This row is the total")
+    assert len(load_site(depot(generators_csv=f"{table}Total,3,25,0.5\n")).generators) == 3
+
+
 def test_columns_of_the_users_own_are_welcome(depot):
     assert len(load_site(depot(buses_csv="id,bus,kv,name,owner,note_kw\n1,1,10,a,b,3\n2,2,10\n3,3,10\n")).buses) == 3
 

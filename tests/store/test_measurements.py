@@ -126,7 +126,7 @@ def test_bad_actuals_are_refused(store, rows, said):
 
 def test_actuals_from_a_spreadsheets_csv(tmp_path):
     path = tmp_path / "meter.csv"
-    path.write_text("Time;Load (kW)\n2021-03-11 07:00;1,5\n2021-03-11 08:00;2,5\n")
+    path.write_text("Time;Load (kW);Remarks\n2021-03-11 07:00;1,5;read at 7\n2021-03-11 08:00;2,5;\n")
     assert read_actuals(path, "Europe/Amsterdam").values.tolist() == [[START, 1.5], [START + HOUR, 2.5]]
     path.write_text("time,load_mw\n2021-03-11 07:00,1\n")
     with pytest.raises(InputError, match="load_mw"):

@@ -35,6 +35,7 @@ _ZONES = {
     "SE4": "10Y1001A1001A47J|Schweden 4|Sweden 4",
     "SI": "10YSI-ELES-----O|Slowenien|Slovenia",
 }
+_PLAIN_NAMES = ("price_per_mwh", "load_kw", "energy_kwh", "gust_m_s", "wind_m_s", "ghi_w_m2", "temperature_c")
 
 
 def _squeezed(name: str) -> str:
@@ -192,6 +193,11 @@ def settle_unit(
     stated: Unit | None, title: str, parse: Callable[[str], Unit | None], examples: str, job: Job, text: str | None
 ) -> Unit:
     """The file's unit or the user's. Where they differ one of them is wrong, and nothing says which."""
+    name, _, bracketed = title.replace("[", "(").partition("(")
+    named, added = parse(name) if key_of(name) in _PLAIN_NAMES else None, parse(bracketed)
+    if named and added and not named.same_size(added):
+        cause = f"The header gives two units, {named.label} and {added.label}"
+        raise job.refuse(cause, "Keep only the one that is true", f"column {title}")
     given = parse(text) if text else None
     if text and not given:
         raise job.refuse(f"{quoted(text)} is no unit for {job.kind}", f"Give --unit as {examples}")

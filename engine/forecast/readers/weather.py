@@ -35,10 +35,21 @@ class _Quantity:
 
 
 _SPEEDS = "m/s, km/h, mph or knots"
+_WIND = "wind(_?speed)?"
 QUANTITIES = {
-    "gust_m_s": _Quantity(("gust|wind_?gusts_10m", ".*(gust|boe|windstoot|rafale).*"), units.speed, _SPEEDS, 0, 120),
+    "gust_m_s": _Quantity(
+        ("gust|wind_?gusts_10m", ".*(gust|boe|windstoot|rafale).*", f"(max|peak)_{_WIND}|{_WIND}_(max|peak)"),
+        units.speed,
+        _SPEEDS,
+        0,
+        120,
+    ),
     "wind_m_s": _Quantity(
-        ("wind|wind_?speed(_10_?m)?", "(?!.*(gust|max)).*(wind_?(speed|spd|geschw|snelheid)).*|wspd|ws(10m)?"),
+        (
+            "wind|wind_?speed(_10_?m)?",
+            "(?!.*(gust|max|peak)).*wind_?(speed|spd|geschw|snelheid|m_s).*|wspd|ws(10m)?",
+            "(avg|average|mean)_wind|wind_(avg|average|mean)",
+        ),
         units.speed,
         _SPEEDS,
         0,

@@ -193,6 +193,9 @@ REFUSED = {
         "row 3",
     ),
     "unit elsewhere": ("load", "time,Consumption,Limit kW\n2024-01-15T00:00Z,1,2", {}, "--select"),
+    "two units of load": ("load", "time,load_kw\n,MW\n2024-01-15T00:00Z,1.5", {}, "two units, kW and MW"),
+    "two units of price": ("prices", "time,price_per_mwh [ct/kWh]\n2024-01-15T00:00Z,12", {}, "two units"),
+    "two units of speed": ("weather", "time,gust_m_s (km/h)\n2024-01-15T00:00Z,72", {}, "two units"),
     "year one": ("load", "time,kW\n0001-01-01T00:00Z,1", {}, "not a date"),
     "daily": ("load", "date,kWh\n2024-01-15,1\n2024-01-16,1", UTC, "daily"),
     "load as prices": ("prices", "time,load_kw\n2024-01-15T00:00Z,1", {}, "holds load"),
@@ -341,6 +344,19 @@ def test_a_meter_workbook():
 def test_weather_in_any_units(titles, cells, options):
     frame = read("weather", f"time,{titles}\n2024-01-15T00:00Z,{cells}", **options).frame
     assert frame.iloc[0, 1:].to_dict() == pytest.approx({"gust_m_s": 20, "temperature_c": 10})
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        "time,gust_m_s,wind_m_s,temperature_c\nUTC,m/s,m/s,C",
+        "time,Max wind (m/s),Avg wind (m/s),Temp C",
+        "time,Peak wind speed (m/s),Wind speed (m/s),Temp C",
+    ],
+)
+def test_neither_wind_column_is_lost(titles):
+    frame = read("weather", f"{titles}\n2024-01-15T00:00Z,20,12,10").frame
+    assert frame.iloc[0, 1:].to_dict() == {"gust_m_s": 20, "wind_m_s": 12, "temperature_c": 10}
 
 
 def test_open_meteo_keeps_one_offset_across_a_clock_change_and_missing_is_not_zero():
