@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from engine.assess.appraisal import Appraisal
-from engine.assess.baselines import incentive_cash_cost, readiness
+from engine.assess.baselines import Baselines
 from engine.assess.plan import Plan, Progress, Summary
 from engine.assess.survival import survival_table
 from engine.errors import refuse
@@ -47,6 +47,7 @@ def make_plan(
     def draft(solved: Solved) -> None:
         if on_draft:
             on_draft(as_plan(Appraisal.of(builder, risk, solved)))
+            baselines.start()
 
     def quietly() -> Run:
         return Run(solver.threads, solver.time_limit_seconds)
@@ -54,6 +55,9 @@ def make_plan(
     watch.begin("model", 0.0, "Stating the model")
     risk = assess_risk(site, forecast)
     builder = Builder(Day(site, forecast, state))
+    baselines = Baselines(builder, risk)
+    if not on_draft:
+        baselines.start()
 
     watch.begin("solve", 0.05, "Solving")
     run = Run(solver.threads, solver.time_limit_seconds, watch.within(0.05, 0.6), draft if on_draft else None)
@@ -69,10 +73,10 @@ def make_plan(
     appraisal.survival = survival_table(builder, appraisal.timeline, quietly())
 
     watch.begin("comparison", 0.85, "Comparing with a plan that ignores the weather")
-    ready, incentives = readiness(appraisal, quietly()), incentive_cash_cost(appraisal, quietly())
+    compared = baselines.compare(appraisal)
 
     watch.begin("indices", 0.97, "Writing the findings")
-    return as_plan(appraisal, readiness=ready, incentive_cash_cost=incentives)
+    return as_plan(appraisal, **compared)
 
 
 def _with_method(site: Site, method: str | None) -> Site:

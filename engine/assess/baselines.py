@@ -1,25 +1,59 @@
 """What being ready, and following the incentives, cost against plans that do not."""
 
+from concurrent.futures import Future, ThreadPoolExecutor
+
 from engine.assess.appraisal import Appraisal
 from engine.assess.plan import Readiness
 from engine.model.build import Builder
 from engine.model.day import Day
-from engine.risk.windows import assess_risk
+from engine.risk.windows import Risk, assess_risk
 from engine.site.settings import Incentives
 from engine.solve.methods import METHODS
-from engine.solve.methods.expected import forecast_with_branches
+from engine.solve.methods.expected import branches, forecast_with_branches
 from engine.solve.problem import Run
 
 
-def readiness(appraisal: Appraisal, run: Run) -> Readiness | None:
-    """Against the forecast's best dispatch in calm weather, met by the same outages as the plan."""
-    builder, risk, day = appraisal.builder, appraisal.risk, appraisal.builder.day
+class Baselines:
+    """They do not depend on the plan, so they can use the core that its first stages leave idle."""
+
+    def __init__(self, builder: Builder, risk: Risk) -> None:
+        self._builder, self._risk, self._solver = builder, risk, builder.day.settings.solver
+        self._started: Future[tuple[Appraisal | None, Appraisal | None]] | None = None
+
+    def start(self) -> None:
+        if self._solver.threads > 1:
+            pool = ThreadPoolExecutor(1)
+            self._started = pool.submit(self._solve)
+            pool.shutdown(wait=False)
+
+    def compare(self, appraisal: Appraisal) -> dict[str, object]:
+        """The summary's fields that need them."""
+        blind, plain = self._started.result() if self._started else self._solve()
+        return {
+            "readiness": blind and _readiness(appraisal, blind),
+            "incentive_cash_cost": plain and appraisal.cash_cost - plain.cash_cost,
+        }
+
+    def _solve(self) -> tuple[Appraisal | None, Appraisal | None]:
+        seconds = self._solver.time_limit_seconds
+        blind = _weather_blind(self._builder, self._risk, Run(1, seconds))
+        return blind, _without_incentives(self._builder, self._risk, Run(1, seconds))
+
+
+def _weather_blind(builder: Builder, risk: Risk, run: Run) -> Appraisal | None:
+    """The forecast's best dispatch in calm weather, met by the real outages. None where the plan does no other."""
+    day = builder.day
     calm_rules = day.settings.islanding.model_copy(update={"use_weather": False, "windows": ()})
     calm = assess_risk(day.site.with_settings(islanding=calm_rules), day.forecast)
-    if (calm.rate == risk.rate).all() or all(case.critical_only for case in appraisal.solved.branches):
+    unprepared = all(case.critical_only for _, case in branches(builder, risk))
+    if (calm.rate == risk.rate).all() or unprepared or day.settings.solver.method == "deterministic":
         return None
     blind = Appraisal.of(builder, risk, forecast_with_branches(builder, calm, run))
     blind.meet_outages(run)
+    return blind
+
+
+def _readiness(appraisal: Appraisal, blind: Appraisal) -> Readiness:
     return Readiness(
         cash_cost=appraisal.cash_cost - blind.cash_cost,
         eens_saved_kwh=blind.eens_kwh[0] - appraisal.eens_kwh[0],
@@ -28,11 +62,10 @@ def readiness(appraisal: Appraisal, run: Run) -> Readiness | None:
     )
 
 
-def incentive_cash_cost(appraisal: Appraisal, run: Run) -> float | None:
-    """Against the same method with no incentives."""
-    day = appraisal.builder.day
+def _without_incentives(builder: Builder, risk: Risk, run: Run) -> Appraisal | None:
+    """The same method with no incentives. None where there are none."""
+    day = builder.day
     if day.settings.incentives == Incentives():
         return None
-    builder = Builder(Day(day.site.with_settings(incentives=Incentives()), day.forecast, day.state))
-    plain = METHODS[day.settings.solver.method](builder, appraisal.risk, run)
-    return appraisal.cash_cost - Appraisal.of(builder, appraisal.risk, plain).cash_cost
+    plain = Builder(Day(day.site.with_settings(incentives=Incentives()), day.forecast, day.state))
+    return Appraisal.of(plain, risk, METHODS[day.settings.solver.method](plain, risk, run))

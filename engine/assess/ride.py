@@ -65,47 +65,56 @@ class Ride:
     def lasting(self, classes: int) -> int:
         """The most steps for which these classes can stay fully served without a break."""
         most = len(self.shed)
-        if self._lasts_easily(classes, most):
+        if self._lasts_easily(classes, most, self._flat_out()):
             return most
-        self.block.release()
         # Earlier steps weigh more, which nearly always finds the answer at once. One step more then proves it.
-        self._price_shed(self._bare_cost, self._needed(classes, most), self._worth * 0.1 ** (self.step / max(most, 1)))
-        solution = self.block.settle(ROUGH, steer=False)
-        steps = min(self._served_steps(solution, classes), most)
+        solution = self._serve(classes, most, LOOSE, 0.1 ** (self.step / max(most, 1)))
+        steps = self._served_steps(solution, classes)
         while steps < most:
-            self._price_shed(self._bare_cost, self._needed(classes, steps + 1), self._worth)
-            longer = self.block.settle(ROUGH, steer=False)
+            longer = self._serve(classes, steps + 1, LOOSE)
             if self._served_steps(longer, classes) <= steps:
                 break
             solution, steps = longer, steps + 1
-        while steps and not self._can_commit(solution, classes, steps):
+        # So far commitment is relaxed and losses are too low, so the truth is this or less.
+        while steps and not self._lasts_easily(classes, steps, solution.x[self.on] > 1e-6):
+            solution = self._serve(classes, steps, ROUGH)
+            if self._served_steps(solution, classes) >= steps and self._can_commit(solution, classes, steps):
+                break
             steps -= 1
         return steps
 
-    def _lasts_easily(self, classes: int, steps: int) -> bool:
-        """A quick proof where there is plenty: generators run flat out for as long as their fuel lasts, other load is
-        off, and the leader throws away as much as the loose tolerance could hide in losses.
+    def _serve(self, classes: int, steps: int, tolerance: float, weight: Array | float = 1.0) -> Solution:
+        self.block.release()
+        self._price_shed(self._bare_cost, self._needed(classes, steps), self._worth * weight)
+        return self.block.settle(tolerance, steer=False)
+
+    def _flat_out(self) -> Array:
+        """Every generator on as soon as it can be, for as long as its fuel would last at full power."""
+        setting, units, hours = self.setting, self.day.site.generators, self.day.hours
+        rested = setting.start.hours + self.step[:, 0] * hours >= column(units, "min_down_hours")
+        able = setting.usable(units) & ((setting.start.on > 0) | (rested & (unready(setting) < 1)))
+        burnt = able.cumsum(axis=0) * (column(units, "p_max_kw") + column(units, "idle_fuel_kwh_per_h")) * hours
+        return (able & (burnt <= setting.start.fuel_kwh)).ravel()
+
+    def _lasts_easily(self, classes: int, steps: int, on: Array) -> bool:
+        """A quick proof where there is some to spare.
+
+        Other load is off, and the leader throws away as much as the loose tolerance could hide in losses.
         """
-        day, program, setting = self.day, self.block.program, self.setting
-        units, needed = day.site.generators, self._needed(classes, steps)
-        if any(len(parts) > 1 or not parts[0].live or parts[0].needs_generator for parts in setting.topology.parts):
+        day, program, topology = self.day, self.block.program, self.setting.topology
+        if any(len(parts) > 1 or not parts[0].live or parts[0].needs_generator for parts in topology.parts):
             return False
-        able = setting.usable(units) & ((setting.start.on > 0) | (unready(setting) < 1))
-        able &= (setting.start.on > 0) | (
-            setting.start.hours + self.step[:, 0] * day.hours >= column(units, "min_down_hours")
-        )
-        burnt = able.cumsum(axis=0) * (column(units, "p_max_kw") + column(units, "idle_fuel_kwh_per_h")) * day.hours
-        on = (able & (burnt <= setting.start.fuel_kwh)).ravel().astype(float)
-        thrown_away = program.columns("spill_kw")[~np.isnan(setting.topology.source_pu)]
+        needed, early = self._needed(classes, steps), self.step < steps
+        off = self.exists & early & ~needed
+        thrown_away = program.columns("spill_kw")[~np.isnan(topology.source_pu) & early[:, 0]]
         margin_kw = LOOSE * ISLAND_FINENESS * day.size_kw * bool(day.site.lines)
         self.block.release()
         self.block.bound(self.on, on, on)
-        self.block.bound(self.limits, 0, 0)
+        self.block.bound(self.limits[program.step_of[self.limits] < steps], 0, 0)
         self.block.bound(thrown_away, margin_kw, margin_kw)
         self.block.bound(self.shed[needed], 0, 0)
-        self.block.bound(self.shed[self.exists & ~needed], *[self.load_kw[self.exists & ~needed]] * 2)
+        self.block.bound(self.shed[off], self.load_kw[off], self.load_kw[off])
         self.block.cost = self._bare_cost.copy()
-        self.block.cost[self.limits] = 0
         try:
             self.block.settle(LOOSE, steer=False)
         except InfeasibleError:

@@ -96,24 +96,25 @@ class Block:
             solution = self.solve()
         return solution
 
-    def settle_around_vehicles(self, solution: Solution, tolerance: float) -> Solution:
-        """Settle with a large fleet held where it is, and left so.
+    def hold_fleet(self, x: Array, but_tracks: Array | None = None) -> bool:
+        """Keep a large fleet to its schedule in `x` until the next release. Whether it is held.
 
-        Each new cut would otherwise reshuffle hundreds of vehicles for next to no gain. The result is a real
-        schedule, so its cost above `solution` bounds what holding them lost.
+        Every small change would otherwise reshuffle hundreds of vehicles for next to no gain.
         """
-        fleet = np.r_[self.program.columns("stay_charge_kw").ravel(), self.program.columns("stay_discharge_kw").ravel()]
+        fleet = np.vstack([self.program.columns("stay_charge_kw"), self.program.columns("stay_discharge_kw")])
+        if (fleet != ABSENT).sum() <= LARGE_FLEET_COLUMNS or self.settler.both_ways(x).any():
+            return False
+        if but_tracks is not None:
+            fleet = fleet[:, ~but_tracks[self.built.setting.day.stays.track]]
         fleet = fleet[fleet != ABSENT]
-        if len(fleet) > LARGE_FLEET_COLUMNS and not self.settler.both_ways(solution.x).any():
-            self.bound(fleet, solution.x[fleet], solution.x[fleet])
-        return self.settle(tolerance, solution=solution)
+        self.bound(fleet, x[fleet], x[fleet])
+        return True
 
-    def held_back(self, free: Solution, settled: Solution) -> float:
-        """At most what holding the fleet has cost."""
-        charge = self.program.columns("stay_charge_kw")
-        charge = charge[charge != ABSENT]
-        is_held = len(charge) and (self.lp.lower[charge] == self.lp.upper[charge]).all()
-        return max(self.unsteered(settled) - self.unsteered(free), 0) if is_held else 0.0
+    def settle_around_fleet(self, free: Solution, tolerance: float) -> tuple[Solution, float]:
+        """Settle with the fleet held, and left so. Also returns the most that holding it can have cost."""
+        is_held = self.hold_fleet(free.x)
+        settled = self.settle(tolerance, solution=free)
+        return settled, is_held * max(self.unsteered(settled) - self.unsteered(free), 0)
 
     def unsteered(self, solution: Solution) -> float:
         """The solution's cost without the prices that keep it physical."""

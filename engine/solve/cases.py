@@ -1,5 +1,6 @@
 """All cases of a problem, each in its own solver, and what a decision costs over them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -128,19 +129,27 @@ class Cases:
             prices[branch.reserves] += 1.5 * branch.weight * self.builder.day.settings.lost_load.critical_per_kwh
         return prices
 
-    def follow(self, block: Block, decision: Decision) -> Solution:
-        """A trunk case re-dispatched under a decision."""
+    def follow(self, block: Block, decision: Decision, near: Solution | None = None) -> Solution:
+        """A trunk case re-dispatched under a decision. Vehicles that keep their reserves in `near` do as they do there."""
         self.open(block, decision.on, decision.on)
+        if near is not None:
+            short = self.program.read(near.x[: self.program.width] < decision.reserve_kwh - 1e-6, "track_kwh")
+            block.hold_fleet(near.x, but_tracks=short.any(axis=0))
         block.cost[self.estimates] = 0
         block.bound(self.estimates, -np.inf, np.inf)
         block.bound(self.position, decision.position_kw, decision.position_kw)
         held = np.flatnonzero(decision.reserve_kwh)
         return block.hold(held, decision.reserve_kwh[held] - 1e-7, self.shortfall_prices()[held])
 
-    def evaluate(self, decision: Decision, met: list[Met]) -> Outcome:
-        # The lead goes first, since cases that are new start from its basis.
-        led = self.follow(self.lead, decision)
-        trunk = self.run.each(lambda block: led if block is self.lead else self.follow(block, decision), self.blocks)
+    def each(self, solve: Callable[[int, Block], Solution]) -> list[Solution]:
+        """The lead goes first, since cases that are new start from its basis."""
+        at = self._blocks.index(self.lead)
+        led = solve(at, self.lead)
+        return self.run.each(lambda pair: led if pair[0] == at else solve(*pair), enumerate(self.blocks))
+
+    def evaluate(self, decision: Decision, met: list[Met], near: list[Solution] | None = None) -> Outcome:
+        trunk = self.each(lambda i, block: self.follow(block, decision, near[i] if near else None))
+        led = trunk[self.blocks.index(self.lead)]
         value = self.over_trunk([one.value for one in trunk]) + self.over_branches([one.value for one in met])
         return Outcome(decision, trunk, met, value, self.gross(self.lead, led.x, met))
 
@@ -156,14 +165,14 @@ class Cases:
         other = self.evaluate(replace(outcome.decision, position_kw=position), outcome.branches)
         return min(outcome, other, key=lambda one: one.value)
 
-    def publish(self, decision: Decision, allowed: float) -> tuple[Solved, float]:
+    def publish(self, outcome: Outcome, allowed: float) -> tuple[Solved, float]:
         """The forecast's dispatch, settled finely to within an allowed cost, and what settling added to it."""
-        block = self._blocks[0]
-        free = self.follow(block, decision)
+        block, decision = self._blocks[0], outcome.decision
+        free = self.follow(block, decision, outcome.trunk[0] if block is self.lead else None)
         rough_value = block.unsteered(free)
         for _ in range(MOST_ROUNDS):
-            fine = block.settle_around_vehicles(free, FINE)
-            if block.held_back(free, fine) <= allowed:
+            fine, held_back = block.settle_around_fleet(free, FINE)
+            if held_back <= allowed:
                 break
             free = self.follow(block, decision)
         else:

@@ -29,11 +29,10 @@ def converge(
     lead = cases.lead
     for _ in range(rounds):
         cases.open(lead, on_lower, on_upper)
-        free = lead.solve()
-        solution = lead.settle_around_vehicles(free, ROUGH)
+        solution, held_back = lead.settle_around_fleet(lead.solve(), ROUGH)
         met = cases.meet(solution.x)
         missed = cases.over_branches([one.value for one in met]) - solution.x[cases.estimates].sum()
-        hidden = abs(missed) + lead.held_back(free, solution)
+        hidden = abs(missed) + held_back
         if hidden <= CUT_SHARE * gap * cases.gross(lead, solution.x, met) or cases.run.left < 0:
             break
     return solution, met
@@ -77,46 +76,67 @@ def _position_prices(cases: Cases, best: Outcome) -> Array:
     return prices * np.minimum(up, down) / np.maximum(np.where(prices > 0, up, down), 1e-30)
 
 
-def _bound(cases: Cases, prices: Array, lower: Array, upper: Array) -> tuple[float, Array]:
-    """The lower bound within limits on the commitment, and the commitment that the cases chose on average."""
+def _bound(cases: Cases, lower: Array, upper: Array, prices: Array | None = None) -> tuple[float, list[Solution]]:
+    """The lower bound within limits on the commitment, and what each case chose for itself."""
 
-    def own_choice(pair: tuple[Block, Array]) -> Solution:
-        block, on_position = pair
+    def own_choice(i: int, block: Block) -> Solution:
         cases.open(block, lower, upper)
-        block.cost[cases.position] -= on_position
+        if prices is not None:
+            block.cost[cases.position] -= prices[i]
         return block.solve()
 
     try:
-        solutions = cases.run.each(own_choice, zip(cases.blocks, prices, strict=True))
+        solutions = cases.each(own_choice)
     except InfeasibleError:
-        return np.inf, lower
-    values, chosen = [one.value for one in solutions], np.array([one.x[cases.on] for one in solutions])
-    on = chosen[np.argmax(values)] if cases.problem.worst_trunk else np.array(cases.weights) @ chosen
-    return cases.over_trunk(values), on
+        return np.inf, []
+    return cases.over_trunk([one.value for one in solutions]), solutions
 
 
-def prove(cases: Cases, gap: float, best: Outcome) -> tuple[Outcome, float]:
-    """The best outcome and a lower bound, by best-first branching until they are within the gap."""
-    prices, order = _position_prices(cases, best), count()
+def _chosen(cases: Cases, solutions: list[Solution]) -> Array:
+    """The commitment that the cases chose on average."""
+    if not solutions:
+        return np.zeros(len(cases.on))
+    if cases.problem.worst_trunk:
+        return max(solutions, key=lambda one: one.value).x[cases.on]
+    return np.array(cases.weights) @ np.array([one.x[cases.on] for one in solutions])
+
+
+def prove(cases: Cases, gap: float, led: Solution, met: list[Met]) -> tuple[Outcome, float]:
+    """The best outcome and a lower bound, from the lead's decision. Each remedy is tried only if the last fell short."""
     bounds = (cases.program.lower[cases.on], cases.program.upper[cases.on])
-    value, on = _bound(cases, prices, *bounds)
-    nodes = [(value, next(order), on, bounds)]
+    lower, own = _bound(cases, *bounds)
+    decision = cases.decision(led.x, met)
+    near = [led if block is cases.lead else one for block, one in zip(cases.blocks, own, strict=True)]
+    best = cases.evaluate(decision, met, near)
+
+    def is_open() -> bool:
+        return best.value - lower > gap * best.gross and cases.run.left > 0
+
+    if is_open():
+        best = cases.with_median_position(cases.evaluate(decision, met))
+    prices = _position_prices(cases, best)
+    if is_open() and prices.any():
+        priced, own = _bound(cases, *bounds, prices)
+        lower = max(lower, priced)
+
+    order = count()
+    nodes = [(lower, next(order), _chosen(cases, own), bounds)]
     tried = {best.decision.on.astype(bool).tobytes()}
     for _ in range(MOST_NODES):
-        value, _, on, bounds = nodes[0]
-        if best.value - value <= gap * best.gross or cases.run.left < 0:
+        lower, _, on, bounds = nodes[0]
+        if not is_open():
             break
         if not is_whole(on):
-            heapq.heappop(nodes)
-            for child in _split(*bounds, int(fractions(on).argmax())):
-                child_value, child_on = _bound(cases, prices, *child)
-                heapq.heappush(nodes, (max(child_value, value), next(order), child_on, child))
+            children = _split(*bounds, int(fractions(on).argmax()))
         elif (key := np.round(on).astype(bool).tobytes()) not in tried:
             tried.add(key)
-            solution, met = converge(cases, gap, np.round(on), np.round(on))
-            other = cases.with_median_position(cases.evaluate(cases.decision(solution.x, met), met))
-            best = min(best, other, key=lambda outcome: outcome.value)
-            heapq.heapreplace(nodes, (max(value, _bound(cases, prices, *bounds)[0]), next(order), on, bounds))
+            led, met = converge(cases, gap, np.round(on), np.round(on))
+            other = cases.with_median_position(cases.evaluate(cases.decision(led.x, met), met))
+            best, children = min(best, other, key=lambda outcome: outcome.value), [bounds]
         else:
             break
+        heapq.heappop(nodes)
+        for child in children:
+            value, own = _bound(cases, *child, prices)
+            heapq.heappush(nodes, (max(value, lower), next(order), _chosen(cases, own), child))
     return best, min(nodes[0][0], best.value)

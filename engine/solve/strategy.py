@@ -54,11 +54,8 @@ def optimise(cases: Cases, gap: float) -> Proof:
 
     run.say(0.4, "Committing the generators")
     solution, met = commit(cases, gap, relaxed)
-    decision = cases.decision(solution.x, met)
-    run.say(0.6, "Meeting the plan with every case")
-    best = cases.with_median_position(cases.evaluate(decision, met))
-    run.say(0.8, "Proving the gap")
-    best, lower = prove(cases, gap, best)
+    run.say(0.6, "Meeting the plan with every case, and proving the gap")
+    best, lower = prove(cases, gap, solution, met)
     if best.value - lower > gap * best.gross and run.left > 0:
         run.say(0.9, "Closing the gap with every case in one program")
         try:
@@ -75,7 +72,7 @@ def conclude(cases: Cases, proof: Proof) -> Solved:
     unsteered = [one.value - float(steering @ one.x[:width]) for one in best.trunk]
     asked = cases.builder.day.settings.solver.gap
     spare = asked * best.gross - (best.value + proof.missed - proof.lower)
-    solved, added = cases.publish(best.decision, max(spare, SETTLING_SHARE * max(asked, 1e-3) * best.gross))
+    solved, added = cases.publish(best, max(spare, SETTLING_SHARE * max(asked, 1e-3) * best.gross))
     gap = max(best.value + proof.missed + max(added, 0) - proof.lower, 0) / best.gross
     proven = gap <= asked + 1e-6
     return replace(
