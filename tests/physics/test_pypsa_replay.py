@@ -39,7 +39,7 @@ def replayed(storm_plan, exported):
         r=[line.r_ohm for line in lines],
         x=[line.x_ohm for line in lines],
     )
-    network.add("Generator", "grid", bus=site.grid_bus, control="Slack")
+    network.add("Generator", "grid", bus=site.grid_bus, control="Slack", p_set=0.0)
     network.add("Load", names, bus=names, p_set=drawn_mw("load_kw", "p_kw"), q_set=drawn_mw("load_kvar", "q_kvar"))
     assert network.pf(x_tol=1e-9)["converged"].all(axis=None)
     return network
