@@ -11,7 +11,7 @@ from engine.model.network import column
 from engine.model.program import ABSENT, Rows
 from engine.solve.block import Block
 from engine.solve.dive import dive
-from engine.solve.highs import InfeasibleError, Solution, SolverError
+from engine.solve.highs import Solution, SolverError
 from engine.solve.settle import FINE, ISLAND_FINENESS, ROUGH
 
 CRITICAL, EVERYTHING = 1, 2
@@ -62,10 +62,10 @@ class Ride:
         self.block.cost = base.copy()
         self.block.cost[self.shed[where]] = np.broadcast_to(prices, where.shape)[where]
 
-    def lasting(self, classes: int) -> int:
-        """The most steps for which these classes can stay fully served without a break."""
+    def lasting(self, classes: int, hopeful: bool = True) -> int:
+        """The most steps for which these classes stay served without a break. `hopeful` first tries them all."""
         most = len(self.shed)
-        if self._lasts_easily(classes, most, self._flat_out()):
+        if hopeful and self._lasts_easily(classes, most, self._flat_out()):
             return most
         # Earlier steps weigh more, which nearly always finds the answer at once. One step more then proves it.
         solution = self._serve(classes, most, LOOSE, 0.1 ** (self.step / max(most, 1)))
@@ -117,7 +117,7 @@ class Ride:
         self.block.cost = self._bare_cost.copy()
         try:
             self.block.settle(LOOSE, steer=False)
-        except InfeasibleError:
+        except SolverError:
             return False
         return True
 
@@ -138,7 +138,7 @@ class Ride:
             self.block.bound(early, 0, relaxed.x[early] + 1e-6)
             try:
                 return self._served_steps(self.block.settle(ROUGH, steer=False), classes) >= steps
-            except InfeasibleError:
+            except SolverError:
                 return False
 
         if holds((relaxed.x[self.on] > 1e-6).astype(float), spare):

@@ -31,16 +31,18 @@ COLUMNS = (
 def survival_table(builder: Builder, timeline: Timeline, run: Run) -> pd.DataFrame:
     """A site with no critical load has no critical hours."""
     day, changeover = builder.day, Changeover(timeline)
-    look_ahead = steps_in(day.forecast, day.settings.islanding.survival_hours)
+    rules = day.settings.islanding
+    look_ahead = steps_in(day.forecast, max(rules.survival_hours, rules.ride_through_hours))
 
     def row(step: int) -> tuple[object, ...]:
         built = builder.build(day.base.branch(step, look_ahead), timeline.at(step))
         steps = built.setting.case.steps
         critical = Ride(built).lasting(CRITICAL) if day.critical_share.any() else steps
         most = min(critical, _steps_with_enough_for_all(built.setting))
-        everything = (
-            Ride(builder.build(day.base.branch(step, most), timeline.at(step))).lasting(EVERYTHING) if most else 0
-        )
+        everything = 0
+        if most:
+            shorter = built if most == steps else builder.build(day.base.branch(step, most), timeline.at(step))
+            everything = Ride(shorter).lasting(EVERYTHING, hopeful=most == steps)
         islands = changeover.islands(built.setting)
         main = max(islands, key=lambda island: (island.leader is not None, len(island.buses)))
         return (

@@ -31,8 +31,8 @@ class BudgetSet:
         return np.zeros((len(QUANTITIES), self.hour_of_step[-1] + 1), int)
 
     def moves(self) -> list[tuple[int, int]]:
-        """Each quantity with a budget, and each way that it can go. Chargers never pass their rating."""
-        ways = {"load": (1, -1), "price": (1, -1), "renewable": (-1, 1), "ev": (-1,)}
+        """Each quantity with a budget, and each way that can hurt. More sun or wind can always be curtailed."""
+        ways = {"load": (1, -1), "price": (1, -1), "renewable": (-1,), "ev": (-1,)}
         return [(q, sign) for q, name in enumerate(QUANTITIES) if self.budgets[q] for sign in ways[name]]
 
     def apply(self, case: Case, member: Array) -> Case:

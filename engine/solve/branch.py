@@ -9,6 +9,7 @@ from engine.model.build import Builder, Built
 from engine.model.program import ABSENT, Program
 from engine.risk.cases import Case
 from engine.solve.block import Block
+from engine.solve.highs import Solution
 from engine.solve.settle import ROUGH
 
 STORES = ("store_kwh", "track_kwh", "fuel_kwh")
@@ -57,13 +58,13 @@ class Branch:
         program.terms["reserve_tie_break"] = (self.own_reserves, prices)
         self.block = Block(built)
 
-    def link(self, trunk_x: Array) -> None:
+    def solve(self, trunk_x: Array) -> Solution:
         self.block.bound(self.own_reserves, self.least_kwh, np.maximum(trunk_x[self.reserves], self.least_kwh))
         on = np.clip(trunk_x[self.on], 0, 1)
         self.block.bound(self.own_on, on, on)
+        return self.block.settle(BRANCH_TOLERANCE, steer=False)
 
     def meet(self, trunk_x: Array) -> Met:
-        self.link(trunk_x)
-        solution = self.block.settle(BRANCH_TOLERANCE, steer=False)
+        solution = self.solve(trunk_x)
         slopes = np.r_[np.minimum(solution.reduced_costs[self.own_reserves], 0), solution.reduced_costs[self.own_on]]
         return Met(solution.value, slopes, solution.x[self.own_reserves], solution.x)

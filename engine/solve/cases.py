@@ -130,7 +130,7 @@ class Cases:
         return prices
 
     def follow(self, block: Block, decision: Decision, near: Solution | None = None) -> Solution:
-        """A trunk case re-dispatched under a decision. Vehicles that keep their reserves in `near` do as they do there."""
+        """A trunk case re-dispatched under a decision. Vehicles that keep their reserves in `near` stay as there."""
         self.open(block, decision.on, decision.on)
         if near is not None:
             short = self.program.read(near.x[: self.program.width] < decision.reserve_kwh - 1e-6, "track_kwh")

@@ -19,7 +19,6 @@ from engine.solve.settle import ROUGH
 
 # The share of the gap that the lead's cuts may leave open.
 CUT_SHARE = 0.4
-MOST_NODES = 40
 
 
 def converge(
@@ -101,8 +100,8 @@ def _chosen(cases: Cases, solutions: list[Solution]) -> Array:
     return np.array(cases.weights) @ np.array([one.x[cases.on] for one in solutions])
 
 
-def prove(cases: Cases, gap: float, led: Solution, met: list[Met]) -> tuple[Outcome, float]:
-    """The best outcome and a lower bound, from the lead's decision. Each remedy is tried only if the last fell short."""
+def prove(cases: Cases, gap: float, led: Solution, met: list[Met], most_nodes: int) -> tuple[Outcome, float]:
+    """The best outcome and a lower bound, from the lead's decision. Each remedy is tried if the last fell short."""
     bounds = (cases.program.lower[cases.on], cases.program.upper[cases.on])
     lower, own = _bound(cases, *bounds)
     decision = cases.decision(led.x, met)
@@ -122,7 +121,7 @@ def prove(cases: Cases, gap: float, led: Solution, met: list[Met]) -> tuple[Outc
     order = count()
     nodes = [(lower, next(order), _chosen(cases, own), bounds)]
     tried = {best.decision.on.astype(bool).tobytes()}
-    for _ in range(MOST_NODES):
+    for _ in range(most_nodes):
         lower, _, on, bounds = nodes[0]
         if not is_open():
             break

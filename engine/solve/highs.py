@@ -13,6 +13,8 @@ from engine.model.program import Rows
 
 _Status = highspy.HighsModelStatus
 _DEVEX = 1
+# A warm, unscaled run can stumble on numbers that a cold, scaled one never meets. So can that, and presolve.
+_FALLBACKS: tuple[dict[str, Any], ...] = ({"simplex_scale_strategy": 2}, {"presolve": "off"}, {"solver": "ipm"})
 
 
 class SolverError(DaybreakError):
@@ -99,11 +101,13 @@ class Lp:
 
     def solve(self) -> Solution:
         status = self._run()
-        if status not in (_Status.kOptimal, _Status.kInfeasible):
-            # A warm, unscaled run can stumble on numbers that a cold, scaled one never meets.
+        for fallback in _FALLBACKS:
+            if status in (_Status.kOptimal, _Status.kInfeasible):
+                break
             self._highs.clearSolver()
-            self._options(simplex_scale_strategy=2)
+            self._options(**fallback)
             status = self._run()
+            self._options(solver="simplex", presolve="choose")
         if status != _Status.kOptimal:
             raise self._failure(status)
         return self._solution(integer=False)

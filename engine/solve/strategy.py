@@ -14,6 +14,7 @@ from engine.solve.whole import solve_whole
 SMALL_COLUMNS, SMALL_GAP = 600, 1e-7
 # The share of the gap kept for what settling the published schedule adds.
 SETTLING_SHARE = 0.2
+MOST_NODES = 40
 
 
 @dataclass(frozen=True)
@@ -37,14 +38,15 @@ def draft(cases: Cases) -> Solved:
     return cases.as_solved(lead, solution, cases.decision(solution.x, cases.meet(solution.x)))
 
 
-def optimise(cases: Cases, gap: float) -> Proof:
+def optimise(cases: Cases, gap: float, thorough: bool = True) -> Proof:
+    """Unless `thorough`, the first whole commitment stands, whatever its gap."""
     run = cases.run
     run.say(0.1, "Choosing the reserves")
     if run.on_draft:
         run.on_draft(draft(cases))
         run.on_draft = None
     relaxed = relax(cases, gap)
-    if cases.builder.day.settings.solver.strategy == "whole":
+    if thorough and cases.builder.day.settings.solver.strategy == "whole":
         run.say(0.3, "Solving every case as one program")
         try:
             return Proof(*solve_whole(cases, gap * cases.gross(cases.lead, relaxed[0].x, relaxed[1])))
@@ -55,8 +57,8 @@ def optimise(cases: Cases, gap: float) -> Proof:
     run.say(0.4, "Committing the generators")
     solution, met = commit(cases, gap, relaxed)
     run.say(0.6, "Meeting the plan with every case, and proving the gap")
-    best, lower = prove(cases, gap, solution, met)
-    if best.value - lower > gap * best.gross and run.left > 0:
+    best, lower = prove(cases, gap, solution, met, MOST_NODES * thorough)
+    if thorough and best.value - lower > gap * best.gross and run.left > 0:
         run.say(0.9, "Closing the gap with every case in one program")
         try:
             other, bound = solve_whole(cases, gap * best.gross, best.decision.on)

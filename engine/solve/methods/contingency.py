@@ -11,14 +11,13 @@ from engine.model.network import VOLT
 from engine.risk.outages import failure_rates, ride_through
 from engine.risk.windows import Risk, hour_starts, steps_in
 from engine.site.schema import GRID
-from engine.solve.branch import Branch
-from engine.solve.cases import Cases
+from engine.solve.branch import Branch, Met
+from engine.solve.cases import Cases, Outcome
+from engine.solve.generation import Worse, generate
 from engine.solve.problem import Problem, Run, Solved
-from engine.solve.strategy import Proof, conclude, optimise, target_gap
 
-MOST_ROUNDS = 8
-# The outages of one round that join the next.
-JOINING = 3
+# The worst outages of a round join the next, with the worst of each start hour.
+JOINING = 40
 
 
 def contingency(builder: Builder, risk: Risk, run: Run) -> Solved:
@@ -26,29 +25,30 @@ def contingency(builder: Builder, risk: Risk, run: Run) -> Solved:
     day = builder.day
     problem = Problem([(1.0, day.base)], ride_through(day.site, day.forecast, day.base), worst_outage="possible")
     cases = Cases(builder, problem, run)
-    gap, elements = target_gap(cases), _elements(builder)
+    elements = _elements(builder)
     steps = steps_in(day.forecast, day.settings.contingency.hours)
     candidates = [
         (name, step) for name in elements for step in hour_starts(day.forecast) if day.base.up([name])[step, 0]
     ]
     branches = run.each(lambda c: Branch(builder, day.base.branch(c[1], steps, [c[0]]), cases.program, 1.0), candidates)
 
-    rounds: list[tuple[float, float, float]] = []
-    for _ in range(MOST_ROUNDS):
-        proof = optimise(cases, gap / 2)
-        run.say(0.9, f"Ranking {len(branches)} outages")
-        x = proof.best.decision.as_columns(cases)
-        met = run.each(lambda branch, x=x: branch.meet(x), branches)  # type: ignore[misc]
-        values = np.array([one.value for one in met])
-        known = max([0.0, *(one.value for one in proof.best.branches[cases.weighted :])])
-        missed = max(values.max(initial=0) - known, 0)
-        rounds.append((proof.lower, proof.best.value + missed, run.elapsed))
-        fresh = [branches[i] for i in np.argsort(-values) if values[i] > known and branches[i] not in cases.branches]
-        if missed <= gap / 2 * proof.best.gross or not fresh or run.left < 0 or len(rounds) == MOST_ROUNDS:
-            break
-        for branch in fresh[:JOINING]:
-            cases.add_worst_outage(branch)
+    met: list[Met] = []
 
+    def search(outcome: Outcome) -> Worse:
+        """Each outage meets the scheduled energy, since that is what it would find."""
+        met[:] = run.each(lambda branch: branch.meet(outcome.trunk[0].x), branches)
+        values = np.array([one.value for one in met])
+        known = max([0.0, *(one.value for one in outcome.branches[cases.weighted :])])
+        fresh = [branches[i] for i in np.argsort(-values) if values[i] > known and branches[i] not in cases.branches]
+
+        def join() -> None:
+            worst_by_hour = {branch.case.start: branch for branch in reversed(fresh)}
+            for branch in dict.fromkeys([*worst_by_hour.values(), *fresh[:JOINING]]):
+                cases.add_worst_outage(branch)
+
+        return Worse(max(values.max(initial=0) - known, 0), join if fresh else None)
+
+    solved = generate(cases, search)
     rows = [
         {
             "element": name,
@@ -64,9 +64,7 @@ def contingency(builder: Builder, risk: Risk, run: Run) -> Solved:
     ranking = pd.DataFrame(rows, columns=["element", "kind", "time", "hours", *keys, "unserved_kwh", "cost"])
     ranking = ranking.sort_values(keys, ascending=False, key=lambda values: values.round(4), ignore_index=True)
     ranking.insert(0, "rank", np.arange(1, len(ranking) + 1))
-    solved = conclude(cases, Proof(proof.best, proof.lower, missed))
-    worst = _in_words(builder, ranking)
-    return replace(solved, iterations=tuple(rounds), worst_case=worst, tables={"contingencies": ranking})
+    return replace(solved, worst_case=_in_words(builder, ranking), tables={"contingencies": ranking})
 
 
 def _elements(builder: Builder) -> dict[str, str]:

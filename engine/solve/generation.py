@@ -1,0 +1,39 @@
+"""Column-and-constraint generation: solve for the bad cases known, look for a worse one, and let it join."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from engine.solve.cases import Cases, Outcome
+from engine.solve.problem import Solved
+from engine.solve.strategy import Proof, conclude, optimise, target_gap
+
+MOST_ROUNDS = 20
+
+
+@dataclass(frozen=True)
+class Worse:
+    missed: float
+    """What the cases found would add to the outcome's cost."""
+    join: Callable[[], None] | None
+    """Puts them into the problem. None where none is new."""
+
+
+def generate(cases: Cases, search: Callable[[Outcome], Worse]) -> Solved:
+    """The last search is always of the decision that is returned.
+
+    A proof is wasted on a problem that is about to grow, so it waits until the search finds little that is worse.
+    """
+    run, gap = cases.run, target_gap(cases)
+    rounds: list[tuple[float, float, float]] = []
+    lower, thorough = -float("inf"), cases.builder.day.settings.solver.strategy == "whole"
+    while True:
+        proof = optimise(cases, gap / 2, thorough)
+        run.say(0.9, f"Looking for a worse case, round {len(rounds) + 1}")
+        best, worse, lower = proof.best, search(proof.best), max(lower, proof.lower)
+        upper, allowed = float(best.value + worse.missed), gap * best.gross
+        rounds.append((min(lower, upper), upper, run.elapsed))
+        if upper - lower <= allowed or (thorough and not worse.join) or run.left < 0 or len(rounds) == MOST_ROUNDS:
+            return replace(conclude(cases, Proof(best, lower, worse.missed)), iterations=tuple(rounds))
+        thorough |= not worse.join or worse.missed <= allowed / 2
+        if worse.join:
+            worse.join()
