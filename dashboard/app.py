@@ -37,7 +37,7 @@ def create_app(server: Flask, context: Context) -> Dash:
     app.layout = _layout()
 
     def view_of(visit: dict[str, Any]) -> View:
-        return View(context, current_user(), str(visit["url"]), str(visit["browser"])[:64])
+        return View(context, current_user(), str(visit["url"]), str(visit["browser"])[:64], context.service.now())
 
     @app.callback(
         Output("rail", "children"),

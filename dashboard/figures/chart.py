@@ -118,10 +118,10 @@ class Span:
         local = [self.clock.local(time) for time in times]
         ticks = [(x, t) for x, t in zip(self.x(times), local, strict=True) if t.minute == local[0].minute]
         ticks = [(x, t) for x, t in ticks if t.hour % every == 0][:: max(1, round(hours / 24 / most_ticks))]
-        texts = [
-            self.clock.time(t) + (f"<br>{self.clock.date(t)}" if (t.hour == 0 or i == 0) and x < hours else "")
-            for i, (x, t) in enumerate(ticks)
-        ]
+        dated = {x for x, t in ticks if t.hour == 0 and x < hours}
+        # The first tick has its date too, unless that would run into the next day's.
+        dated |= {x for x, _ in ticks[:1] if not any(0 < other - x < hours / 5 for other in dated)}
+        texts = [self.clock.time(t) + (f"<br>{self.clock.date(t)}" if x in dated else "") for x, t in ticks]
         return axis(
             range=[0, hours],
             # A hair off the hour, or Plotly would use the tick's short text in the hover too.
@@ -148,7 +148,9 @@ class Span:
         if self.now and self.start <= self.now <= self.end:
             (x,) = self.x([self.now])
             shapes.append({"type": "line", "x0": x, "x1": x, **tall, "line": {"color": INK, "width": 1, "dash": "dot"}})
-            notes.append(note("now", x=x, y=0, yref="paper", xanchor="left", yanchor="bottom"))
+            edge = "left" if self.now - self.start < (self.end - self.start) / 2 else "right"
+            tag = {"bgcolor": PAPER, "bordercolor": GREY, "borderpad": 1, "font": {"size": 11}}
+            notes.append(note("now", x=x, y=0, yref="paper", xanchor=edge, yanchor="bottom", **tag))
         return shapes, notes
 
 
@@ -290,6 +292,6 @@ class TimeChart:
             hoversubplots="axis",
             showlegend=True,
             # Fixed margins line up the time axes of a page, and spare Plotly a second pass.
-            margin={"l": 52, "r": 20, "t": 22, "b": 40},
+            margin={"l": 58, "r": 20, "t": 22, "b": 40},
             **axes,
         )

@@ -94,7 +94,7 @@ def one_line(site: Site, moment: Moment | None = None, *, chosen_bus: str | None
         ring = {"symbol": "circle-open", "size": 28, "color": TRIAL, "line": {"width": 2}}
         traces.append({"x": [x], "y": [y], "mode": "markers", "marker": ring, "hoverinfo": "skip", "showlegend": False})
     notes = [
-        note("<b>leads</b>", x=x, y=y, xanchor="right", yanchor="bottom", xshift=-4, yshift=6)
+        note("<b>leads</b>", x=x, y=y, yanchor="bottom", yshift=6 if dense else 24)
         for name, row in moment.devices.items()
         if row["leads"] and name != GRID
         for x, y in [layout.place[row["bus"]]]
@@ -210,6 +210,8 @@ def _buses(site: Site, layout: Layout, moment: Moment, dense: bool) -> list[dict
             groups["Critical bus" if bus.critical_kw else "Bus"].append(bus)
         if condition:
             groups[condition].append(bus)
+    outermost = {bus.bus: name for name in looks for bus in groups.get(name, ())}
+    rising = {near for far, near in layout.parent.items() if layout.place[far][1] > layout.place[near][1]}
     traces = []
     for name, marker in looks.items():
         if not (buses := groups.get(name)):
@@ -223,9 +225,17 @@ def _buses(site: Site, layout: Layout, moment: Moment, dense: bool) -> list[dict
         texts = [_bus_text(bus, moment.buses.get(bus.bus)) for bus in buses]
         trace = _markers(name, [layout.place[bus.bus] for bus in buses], texts, marker)
         trace["showlegend"] = name not in ("Bus", "Critical bus")
-        if not dense and name in ("Bus", "Critical bus", "Dark"):
-            names = [plain(bus.bus if len(bus.bus) < 10 else bus.bus[:8] + "…") for bus in buses]
-            trace |= {"mode": "markers+text", "text": names, "textposition": "top right"}
+        if not dense:
+            # A name goes on the bus's largest mark, and so clears it.
+            names = [
+                plain(bus.bus if len(bus.bus) < 10 else bus.bus[:8] + "…") if outermost[bus.bus] == name else ""
+                for bus in buses
+            ]
+            trace |= {
+                "mode": "markers+text",
+                "text": names,
+                "textposition": ["top right" if bus.bus in rising else "top center" for bus in buses],
+            }
         traces.append(trace | {"meta": {"opens": "bus", "names": [bus.bus for bus in buses]}})
     return traces
 
@@ -237,13 +247,16 @@ def _devices(site: Site, layout: Layout, moment: Moment, dense: bool) -> list[di
         at_bus[device.bus][device.kind].append(device.name)
     # About 14 pixels, however many columns share the width.
     pitch = min(0.27, max(9, *(x for x, _ in layout.place.values())) / 62)
+    forks = {near for far, near in layout.parent.items() if layout.place[far][1] < layout.place[near][1]}
     traces = []
     for kind, title in KINDS.items():
         buses = [bus for bus, kinds in at_bus.items() if kind in kinds]
         places, texts, strength = [], [], []
         for bus in buses:
             (x, y), slot, names = layout.place[bus], list(at_bus[bus]).index(kind), at_bus[bus][kind]
-            places.append((x + pitch * (0.9 + slot % 3), y - (0.4 if dense else 0.27) - 0.21 * (slot // 3)))
+            # Centred under their bus, unless a lateral leaves it there.
+            first = 0.9 if bus in forks else -(min(len(at_bus[bus]), 3) - 1) / 2
+            places.append((x + pitch * (first + slot % 3), y - (0.4 if dense else 0.27) - 0.21 * (slot // 3)))
             rows = {name: moment.devices.get(name) for name in names[:12]}
             texts.append("<br>".join(f"<b>{plain(name)}</b> {_doing(row)}" for name, row in rows.items()))
             strength.append(1 if any(row is None or row["on"] for row in rows.values()) else 0.3)

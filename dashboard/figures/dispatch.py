@@ -31,7 +31,7 @@ def balance(plan: Plan, span: Span) -> Figure:
         chart.panel("Load moved in time", "kW", 60, nticks=3)
         chart.stacked("Load shifted", shifted, COLOURS["shiftable_load"], legend=False)
     price_panel(chart, plan, 110)
-    chart.steps("Marginal price", steps["marginal_per_mwh"], BLUE)
+    chart.steps("Marginal price", steps["marginal_per_mwh"], BLUE, dash="dash")
     return chart.figure()
 
 
@@ -51,7 +51,7 @@ def island(schedule: Schedule, site: Site, span: Span) -> Figure:
         for kind, energy in stocks.items():
             chart.level(KINDS[kind], energy, COLOURS[kind])
     voltage, limits = series.live_voltages(schedule.buses), site.settings.islanding
-    chart.panel("Voltage of live buses", "pu", 100, rangemode="normal", tickformat=".2f")
+    chart.panel("Highest and lowest voltage of live buses", "pu", 100, rangemode="normal", tickformat=".2f")
     chart.steps("Highest voltage", voltage["max"], GREY, digits=3, legend=False)
     chart.steps("Lowest voltage", voltage["min"], BLUE, digits=3, legend=False)
     chart.limit("Island's band", limits.v_min_pu, limits.v_max_pu)

@@ -118,7 +118,7 @@ def heat_map(plan: Plan, span: Span) -> Figure:
     time_axis["labelalias"] = {f"{x:.2f}": span.clock.day_time(t) for x, t in zip(middles, grid.columns, strict=True)}
     return figure(
         traces,
-        min(620, max(220, 110 + 11 * len(names))),
+        min(620, max(220, 110 + 14 * len(names))),
         xaxis=time_axis,
         yaxis=axis(type="category", range=[len(names) - 0.5, -0.5], showgrid=False),
         coloraxis=voltage_colours(0.06),

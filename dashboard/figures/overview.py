@@ -49,10 +49,10 @@ def survival(plan: Plan, span: Span) -> Figure:
     table, lead = series.survival(plan), series.survival_class(plan)
     chart = TimeChart(replace(span, step=HOUR))
     top = max(table["hours"].max(), table["outage_hours"].max(), 1)
-    chart.panel("Hours without the grid, by the time at which it fails", "h", 150, range=[0, top * 1.12])
+    chart.panel("Hours without the grid, by the time at which it fails", "h", 170, range=[0, top * 1.12])
     name = "Critical load" if lead == "critical" else "All load"
     for text, rows, colour in (
-        (name, table[~table["short"]], tint(BLUE, 0.6)),
+        (name, table[~table["short"]], tint(BLUE, 0.3)),
         (f"{name}, too short", table[table["short"]], AMBER),
     ):
         if len(rows):
@@ -61,8 +61,8 @@ def survival(plan: Plan, span: Span) -> Figure:
             hover = {"customdata": survival_texts(rows, lead), "hovertemplate": "%{customdata}"}
             chart.add(text, {**bars, **hover, "marker": marker})
     if lead == "critical":
-        chart.steps("All load", table["all_hours"], INK, texts=survival_texts(table, "all"))
-    chart.steps("Expected outage", table["outage_hours"], GREY, dash="dash", digits=1)
+        chart.steps("All load", table["all_hours"], BLUE, texts=survival_texts(table, "all"))
+    chart.steps("Expected outage", table["outage_hours"], INK, dash="dash", digits=1)
     chart.points("At least this long", table.loc[table["at_least"], "hours"] + top * 0.04, BLUE, "triangle-up")
     rough = table.loc[~table["smooth"] & (table["hours"] > 0), "hours"]
     chart.points("Needs a black start", rough * 0 + top * 0.06, AMBER, "x")

@@ -129,7 +129,8 @@ def _vehicles(view: View) -> Node:
     )
     headers = ["Vehicle", "Lot", "Plugged in", "Over the plan", ">Starts (kWh)", ">Due (kWh)", ">Gets (kWh)", "Outcome"]
     listing = paged_table(view, "Stays", headers, ranked.to_dict("records"), lambda stay: _stay(view, stay))
-    note = f"{words.count(len(stays), 'stay')}; {int((short > 0).sum()) or 'none'} short, listed first."
+    lacking = f"{(short > 0).sum()} short, listed first" if short.any() else "none short"
+    note = f"{words.count(len(stays), 'stay')}; {lacking}."
     close = parts.link_button("Close", view.link(vehicle=None), small=True)
     return [
         parts.card(

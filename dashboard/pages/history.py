@@ -75,7 +75,7 @@ def _plans(view: View) -> Node:
                 html.Small(made),
             ],
             parts.row(*status) if any(status) else "Audited",
-            [entry.approval.who, html.Small(clock.full(entry.approval.time))] if entry.approval else "No",
+            [entry.approval.who, html.Small(clock.full(entry.approval.time))] if entry.approval else words.UNKNOWN,
             entry.windows,
             words.money(entry.cash_cost, entry.currency),
             number(entry.eens_kwh),
@@ -126,6 +126,7 @@ def _compared(view: View) -> Node:
             html.P(entry.verdict),
             parts.row(
                 parts.badge("What-if, not adopted", "trial") if shell.is_trial(entry) else shell.approval(view, entry),
+                *shell.caveats(view, view.store.load(entry.id)),
                 html.A("Open", href=address("/", plan=entry.id)),
             ),
             note=f"{shell.kind_of(entry)} {entry.id}",

@@ -46,9 +46,24 @@ def render(view: View) -> Node:
                 weakest if lined else "The site has no lines",
                 explain=EXPLAIN["wsi"],
             ),
-            parts.tile("Security energy", number(indices.security_energy_kwh, "kWh"), explain=EXPLAIN["security"]),
-            parts.tile("Flexibility held", number(indices.flexibility_held_kwh, "kWh"), explain=EXPLAIN["held"]),
-            parts.tile("Flexibility used", number(indices.flexibility_used_kwh, "kWh"), explain=EXPLAIN["used"]),
+            parts.tile(
+                "Security energy",
+                number(indices.security_energy_kwh, "kWh"),
+                "Found on site, not bought",
+                explain=EXPLAIN["security"],
+            ),
+            parts.tile(
+                "Flexibility held",
+                number(indices.flexibility_held_kwh, "kWh"),
+                "Up and down, by springs and EVs",
+                explain=EXPLAIN["held"],
+            ),
+            parts.tile(
+                "Flexibility used",
+                number(indices.flexibility_used_kwh, "kWh"),
+                "To meet forecast errors",
+                explain=EXPLAIN["used"],
+            ),
         ),
         worst_case(view, plan),
         parts.card(

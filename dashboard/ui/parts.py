@@ -135,13 +135,17 @@ def doors(links: Mapping[str, str]) -> Node:
 
 def agenda(entries: Iterable[tuple[datetime, str, str | None]], clock: Clock, now: datetime | None = None) -> Node:
     """Times, what happens then, and the colour of what it happens to."""
+    entries = list(entries)
     items = [
         html.Li(
-            [html.Time(clock.day_time(time)), html.Span(text)],
+            [
+                html.Time(clock.day_time(time), className="again" if at and time == entries[at - 1][0] else None),
+                html.Span(text),
+            ],
             className="past" if now and time < now else None,
             style={"--dot": colour} if colour else None,
         )
-        for time, text, colour in entries
+        for at, (time, text, colour) in enumerate(entries)
     ]
     return html.Ol(items, className="agenda")
 

@@ -79,6 +79,9 @@ def approval(view: View, entry: Entry) -> Node:
 
 
 def _strip(view: View, page: Page | None) -> Node:
+    back, trial = parts.link_button("Back to the operating plan", "/"), page and page.trial(view)
+    if page and trial and not page.needs_plan:
+        return _bar("trial", f"{trial}: not the operating plan", "", [], [back])
     try:
         entry, plan = view.entry, view.plan
     except DaybreakError:
@@ -88,9 +91,8 @@ def _strip(view: View, page: Page | None) -> Node:
     operating = view.operating is not None and entry.id == view.operating.id
     detail = f"{kind_of(entry)} {entry.id} · made {words.age(entry.created, view.now)}"
     covers = view.clock.span(entry.start, entry.end, dated=True)
-    flags = _flags(view, plan, operating)
-    back = parts.link_button("Back to the operating plan", "/")
-    if trial := page and page.trial(view):
+    flags = caveats(view, plan, operating)
+    if trial:
         return _bar(
             "trial", f"{trial}: not the operating plan", f"Based on {detail[:1].lower()}{detail[1:]}", flags, [back]
         )
@@ -113,7 +115,7 @@ def _bar(style: str, title: str, detail: str, flags: list[Node], tools: list[Nod
     return html.Section([facts, parts.row(*tools)], className=f"strip {style}", **marks)
 
 
-def _flags(view: View, plan: Plan, operating: bool) -> list[Node]:
+def caveats(view: View, plan: Plan, operating: bool = False) -> list[Node]:
     """Every reason to trust the plan less."""
     summary, flags = plan.summary, []
     if operating and view.service.health(view.now).old:

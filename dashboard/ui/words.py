@@ -127,7 +127,14 @@ class Clock:
         return f"{self.date(time)} {self.local(time).year}, {self.time(time)}"
 
     def span(self, start: datetime, end: datetime, *, dated: bool = False) -> str:
-        day = self.date if dated else lambda time: f"{self.local(time):%a}"
+        """Dates outside this year carry theirs."""
+
+        def day(time: datetime) -> str:
+            local = self.local(time)
+            if not dated:
+                return f"{local:%a}"
+            return self.date(time) + ("" if local.year == datetime.now(local.tzinfo).year else f" {local.year}")
+
         last = end - pd.Timedelta(seconds=1)
         until = "24:00" if self.time(end) == "00:00" else self.time(end)
         if self.local(last).date() <= self.local(start).date():

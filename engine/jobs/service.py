@@ -46,6 +46,9 @@ class Service:
         self._guard = threading.Lock()
         self._prepared: str | None = None
 
+    def now(self) -> datetime:
+        return utc(self._clock())
+
     def site(self) -> Site:
         """As it is on disk now."""
         return load_site(self.site_folder, self.overrides)
@@ -76,7 +79,7 @@ class Service:
         self._woken.set()
 
     def health(self, now: datetime | None = None) -> Health:
-        return health(self.loop.settings, self.store, utc(now or self._clock()))
+        return health(self.loop.settings, self.store, utc(now or self.now()))
 
     def planning(self) -> Job | None:
         """The morning run or re-plan under way. A look at the sources counts once it has led to one."""

@@ -1,15 +1,14 @@
-"""Retakes the pictures in docs/images from a store of the example's plans.
+"""Retakes the pictures in docs/images: the example, ten minutes after today's morning run.
 
-    python -m tests.browser.screenshots STORE [--site DIR] [--out DIR]
+    python -m tests.browser.screenshots [--store DIR] [--out DIR]
 
-The store is copied, not changed. Its operating plan should cover the present, or it is shown as old. If it holds no
-what-if of that plan, one is run, which takes as long as a plan.
+It makes the morning plan and a what-if, unless the store has them from an earlier run on the same day.
 """
 
 import argparse
 import io
-import shutil
 import tempfile
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from PIL import Image
@@ -18,7 +17,10 @@ from dashboard.pages.drill_form import query_of
 from dashboard.ui.view import address
 from engine.assess.event import Event
 from engine.jobs.service import Service
+from engine.jobs.tasks import morning
+from engine.jobs.timetable import run_time
 from engine.paths import example_site_dir
+from engine.site.loading import load_site
 from engine.store import Store
 from tests.browser.driving import chromium, dashboard, drawn
 
@@ -28,7 +30,7 @@ PATIENCE_MS = 900_000
 
 def views(service):
     """By file name: the address, the picture's height and the theme."""
-    plan = service.store.load()
+    plan = service.store.load(now=service.now())
     start = plan.summary.windows[0].start if plan.summary.windows else plan.summary.start
     largest = max(plan.site.generators, key=lambda unit: unit.p_max_kw, default=None)
     event = Event(start=max(start, plan.summary.start), hours=10, without=(largest.name,) if largest else ())
@@ -49,13 +51,15 @@ def views(service):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("store", type=Path)
-    parser.add_argument("--site", type=Path, default=example_site_dir())
+    parser.add_argument("--store", type=Path)
     parser.add_argument("--out", type=Path, default=IMAGES)
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
-        service = Service(options.site, Store(shutil.copytree(options.store, Path(scratch) / "store")))
+        site, store = example_site_dir(), Store(options.store or scratch)
+        run_at = run_time(load_site(site).settings, datetime.now(UTC))
+        morning(site, store, {}, run_at)
+        service = Service(site, store, clock=lambda: run_at + timedelta(minutes=10))
         with dashboard(service) as url, chromium() as browser:
             page = browser.new_page(base_url=url)
             page.set_default_timeout(PATIENCE_MS)

@@ -86,6 +86,14 @@ def test_a_what_if_or_drill_is_never_offered_for_approval(screen, village):
     assert "Adopt it first" in screen.send("approve", {"plan": "trial"})["error"]
 
 
+def test_a_comparison_marks_each_plan_and_names_no_other(screen, village):
+    for name, status_ in (("one", "optimal"), ("two", "time_limit")):
+        screen.store.save(varied(village[1], id=name, kind="what_if", status=status_))
+    words = screen.says("/history?a=one&b=two")
+    assert village[1].id not in words
+    assert words.index("Plan B") < words.index("Stopped at the time limit")
+
+
 def test_approval_goes_to_the_plan_that_was_on_screen(screen, village):
     seen = village[1]
     changes = ("A window opened.",)

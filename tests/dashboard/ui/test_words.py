@@ -36,7 +36,7 @@ def test_figures_have_sensible_digits(written, expected):
 def test_a_day_with_a_clock_change_has_a_name_for_each_hour(start, hours, day):
     times = [datetime.fromisoformat(start) + timedelta(hours=hour) for hour in range(hours + 1)]
     assert len({AMSTERDAM.day_time(time) for time in times}) == hours + 1
-    assert AMSTERDAM.span(times[0], times[-1], dated=True) == f"Sun {day} 00:00–24:00"
+    assert AMSTERDAM.span(times[0], times[-1], dated=True) == f"Sun {day} 2021 00:00–24:00"
 
 
 @given(st.integers(0, 400 * 96), st.sampled_from(["Europe/Amsterdam", "America/St_Johns", "Australia/Lord_Howe"]))
