@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from dashboard.cli import access, drills, measurements, plans, serve, sites
+from dashboard.cli import access, backtest, backtest, drills, measurements, papers, plans, serve, sites, studies
 
 # Plain help: Rich's takes longer to import than the whole command may.
 app = typer.Typer(
@@ -51,8 +51,12 @@ for command in (
     measurements.state,
     measurements.actuals,
     plans.record,
+    studies.stress,
+    studies.sweep,
+    backtest.backtest,
+    papers.papers,
 ):
     app.command()(command)
-# STUDIES: studies.register(app) goes here, in place of this line.
+backtest.register(app)
 app.add_typer(access.users, name="user")
 app.add_typer(access.tokens, name="token")

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.assess.operation import Operation, operate
+from engine.arrays import Array
+from engine.assess.operation import Operation, operate, stay_start_kwh
 from engine.assess.timeline import Timeline
-from engine.model.build import Builder
+from engine.model.assets.vehicles import scheduled
+from engine.model.build import Builder, Built
 from engine.model.network import column
 from engine.risk.cases import Case, Weighted
 from engine.solve.block import Block
@@ -29,6 +31,8 @@ class Exposure:
     critical_unserved_kwh: float
     breach: str | None
     """The limit that an AC flow of the island breaks, if one was run."""
+    stay_kwh: Array
+    """By stay: its energy when it leaves, or when the outage ends."""
 
 
 def expose(
@@ -48,6 +52,7 @@ def expose(
             float(max(critical + ordinary - planned["shed_kw"][case.span].sum(), 0) * builder.day.hours),
             float(max(critical - planned["critical_shed_kw"][case.span].sum(), 0) * builder.day.hours),
             _breach(operate(built, x)) if audit else None,
+            _stay_kwh(built, x),
         )
 
     return run.each(one, outages)
@@ -63,6 +68,12 @@ def expected_unserved_kwh(timeline: Timeline, exposures: list[Exposure]) -> tupl
             + sum(e.probability * e.critical_unserved_kwh for e in exposures)
         ),
     )
+
+
+def _stay_kwh(built: Built, x: Array) -> Array:
+    setting, case, stays = built.setting, built.setting.case, built.setting.day.stays
+    last = np.clip(stays.last - case.start, 0, case.steps - 1)
+    return np.where(scheduled(setting), built.program.read(x, "track_kwh")[last, stays.track], stay_start_kwh(setting))
 
 
 def _breach(operation: Operation) -> str | None:

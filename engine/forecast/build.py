@@ -44,8 +44,12 @@ def make_forecast(
     settings = site.settings
     moment = instant(now, settings.timezone)
     span = horizon(settings.timezone, settings.step_minutes, date, start=start, end=end, now=moment)
-    reports = _open_all(site, span, moment, _given(files), cache)
-    sky = reports["weather"].source
+    return assemble(site, open_sources(site, span, moment, files, cache))
+
+
+def assemble(site: Site, reports: Mapping[Kind, Report]) -> Forecast:
+    """The forecast that these sources give, one of each kind. Their reports are written to."""
+    settings, span, sky = site.settings, reports["weather"].span, reports["weather"].source
 
     prices, price_error = price_series(site, reports["prices"])
     load, spreads = load_series(site, reports["load"], sky.reading if sky else None)
@@ -117,9 +121,10 @@ def _given(files: Files | None) -> dict[str, Path]:
     return given
 
 
-def _open_all(
-    site: Site, span: Horizon, now: pd.Timestamp, given: dict[str, Path], cache: Path | None
+def open_sources(
+    site: Site, span: Horizon, now: pd.Timestamp, files: Files | None, cache: Path | None
 ) -> dict[Kind, Report]:
+    given = _given(files)
     reports: dict[Kind, Report] = {}
     problems: list[Problem] = []
     for kind in KINDS:

@@ -66,11 +66,11 @@ def horizon(
     if date is not None and start is not None:
         raise refuse("Both a date and a start were given", "Give one of them")
     if date is not None:
-        day = _day(date)
+        day = parse_day(date)
         first, last = midnight(day, timezone), midnight(day + dt.timedelta(days=1), timezone)
     else:
         moment = instant(start or now, timezone)
-        day = _day(moment.tz_convert(timezone).date())
+        day = parse_day(moment.tz_convert(timezone).date())
         first = moment - (moment - midnight(day, timezone)) % step
         if start is None and first < moment:
             first += step
@@ -108,7 +108,7 @@ def from_wall_clock(clock: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
     return local.tz_convert("UTC").as_unit("us")
 
 
-def _day(date: dt.date | str) -> dt.date:
+def parse_day(date: dt.date | str) -> dt.date:
     if isinstance(date, str):
         try:
             date = dt.date.fromisoformat(date)

@@ -14,16 +14,6 @@ from engine.studies import workers
 from engine.studies.workers import map_tasks, run_tasks
 
 
-@pytest.fixture(scope="module")
-def cluster():
-    from distributed import LocalCluster
-
-    with LocalCluster(
-        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as local:
-        yield local
-
-
 @pytest.fixture(params=["here", "processes", "cluster"])
 def where(request):
     if request.param == "cluster":

@@ -1,0 +1,97 @@
+"""Past days replayed under five policies."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option, Typer
+
+from dashboard.cli.options import JsonOption, SetOption, SiteOption, StoreOption
+from dashboard.cli.output import progress, say, show, show_json, show_wrapped
+from dashboard.cli.studies import ClusterOption, WorkersOption
+from dashboard.cli.workspace import Workspace, login_name
+from engine.errors import InputError, refuse
+
+DATE = "YYYY-MM-DD"
+
+
+def backtest(
+    first: Annotated[
+        list[str] | None, Option("--from", metavar=DATE, help="The first day of a range. Repeatable, with --to.")
+    ] = None,
+    last: Annotated[list[str] | None, Option("--to", metavar=DATE, help="Its last day.")] = None,
+    week: Annotated[list[str] | None, Option(metavar=DATE, help="Seven days from this one. Repeatable.")] = None,
+    prices: Annotated[Path | None, Option(metavar="FILE", help="Past prices, in place of the site's source.")] = None,
+    load: Annotated[Path | None, Option(metavar="FILE", help="The site's total load, likewise.")] = None,
+    weather: Annotated[Path | None, Option(metavar="FILE", help="Observed weather, likewise.")] = None,
+    seed: Annotated[int, Option(min=0, metavar="N", help="Of the weather forecasts' errors.")] = 0,
+    restart: Annotated[bool, Option("--restart", help="Begin again, whatever the store holds of this run.")] = False,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
+    site: SiteOption = None,
+    store: StoreOption = None,
+    settings: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Replay past days, and compare Daybreak with simpler policies.
+
+    Plans see only forecasts, and outages are simulated. After an interruption, run the same command to go on.
+    """
+    first, last = first or [], last or []
+    if len(first) != len(last):
+        raise refuse("Each --from needs a --to", "Give both, or --week")
+
+    from engine.studies.backtest.weeks import week_from, weeks_of
+
+    weeks = weeks_of([*zip(first, last, strict=True), *map(week_from, week or ())])
+    work = Workspace(site, store, settings)
+    work.site  # noqa: B018 - a broken site is refused before the solver is imported
+
+    from dashboard.cli.remedies import as_settings
+    from engine.studies.backtest import replay
+
+    files = {kind: path for kind, path in (("prices", prices), ("load", load), ("weather", weather)) if path}
+    where: dict[str, Any] = {"workers": workers, "cluster": cluster}
+    try:
+        with progress() as report:
+            study = replay.backtest(
+                work.site, weeks, work.store, files=files, seed=seed, restart=restart, progress=report, **where
+            )
+    except InputError as error:
+        raise InputError(*as_settings(error.problems, work.site, files)) from None
+    work.store.note(login_name(), "ran backtest", study.id)
+    say(f"Stored as backtest {study.id} in {work.store.folder}. The dashboard shows it under Studies.")
+    if as_json:
+        show_json({"id": study.id, **study.summary})
+    else:
+        _show(study.summary)
+
+
+def _show(summary: dict[str, Any]) -> None:
+    from engine.studies.backtest import wording
+    from engine.studies.backtest.names import ASSUMED
+
+    show_wrapped(summary["verdict"])
+    show_wrapped(wording.scope(summary))
+    for title, rows in (
+        (wording.MEANS, wording.means(summary, ASSUMED)),
+        (wording.DIFFERENCES, wording.differences(summary, ASSUMED)),
+        (wording.BY_RATE, wording.by_rate(summary)),
+    ):
+        show(f"\n{title}:\n")
+        _show_markdown(rows)
+    show()
+    for note in summary["notes"]:
+        show_wrapped(note, "- ")
+
+
+def _show_markdown(rows: list[list[str]]) -> None:
+    """Aligned, so that it reads in a terminal as well as in a report."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rule = ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])]
+    for name, *cells in (rows[0], rule, *rows[1:]):
+        padded = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+        show(f"| {name.ljust(widths[0])} | {' | '.join(padded)} |")
+
+
+def register(app: Typer) -> None:
+    app.command()(backtest)

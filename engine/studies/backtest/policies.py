@@ -1,0 +1,82 @@
+"""The four policies that plan from a forecast. They share the model and the solver, and differ in how they prepare."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.model.assets.storage import band_kwh
+from engine.model.build import Builder, Built
+from engine.model.day import Day, Start
+from engine.model.network import column
+from engine.risk.cases import Case
+from engine.risk.windows import Risk
+from engine.solve.methods import METHODS
+from engine.solve.problem import Run, Solved
+from engine.studies.backtest.floors import at_least
+from engine.studies.backtest.names import DAYBREAK, FULL, NONE, RESERVE
+
+RESERVE_SHARE = 0.5
+
+
+def in_effect(policy: str, risk: Risk) -> str:
+    """With no window in the forecast, charging for one is no preparation at all."""
+    return NONE if policy == FULL and not risk.spans else policy
+
+
+def plan_day(policy: str, day: Day, risk: Risk) -> Solved:
+    solver = day.settings.solver
+    run = Run(1, solver.time_limit_seconds)
+    if policy == DAYBREAK:
+        return METHODS[solver.method](Builder(day), risk, run)
+    floors = {NONE: [], RESERVE: _half_full(day), FULL: _full_in_windows(day, risk)}[policy]
+    return METHODS["deterministic"](_ByRule(day, floors), risk, run)
+
+
+class _ByRule(Builder):
+    """Each floor is a variable's name and its least values by step and item."""
+
+    def __init__(self, day: Day, floors: list[tuple[str, Array]]) -> None:
+        super().__init__(day)
+        self.floors = floors
+
+    def build(self, case: Case, start: Start | None = None) -> Built:
+        built = super().build(case, start)
+        program = built.program
+        # More than any price could earn, yet a rule never sheds load or leaves a vehicle short to fill a store.
+        price = 0.8 * self.day.penalties.vehicle_per_kwh
+        for name, least in () if case.outage else self.floors:
+            program = at_least(program, program.columns(name), least, price, groups=np.arange(least.shape[1]))
+        return replace(built, program=program)
+
+
+def _fullest_stores(day: Day) -> Array:
+    """By step and store: its energy if it charged flat out from the start."""
+    stores = day.site.storage
+    rate_kw = np.minimum(column(stores, "power_kw"), column(stores, "kva")) * [store.losses[0] for store in stores]
+    charged = (day.base.up(store.name for store in stores) * rate_kw).cumsum(axis=0) * day.hours
+    return np.minimum(day.start.store_kwh + charged, band_kwh(day)[1])
+
+
+def _fullest_vehicles(day: Day) -> Array:
+    """By step and track, likewise. NaN unless it is plugged in and can feed back: the rest are no help in an outage."""
+    stays, share = day.stays, day.stays.share[: day.steps]
+    charged = share.cumsum(axis=0) * stays.planned_kw * stays.charge_efficiency * day.hours
+    by_stay = np.where((share > 0) & stays.v2g, np.minimum(stays.start_kwh + charged, stays.capacity_kwh), np.nan)
+    by_track = np.full((stays.tracks, day.steps), np.nan)
+    np.fmax.at(by_track, stays.track, by_stay.T)
+    return by_track.T
+
+
+def _half_full(day: Day) -> list[tuple[str, Array]]:
+    return [("store_kwh", np.minimum(RESERVE_SHARE * column(day.site.storage, "capacity_kwh"), _fullest_stores(day)))]
+
+
+def _full_in_windows(day: Day, risk: Risk) -> list[tuple[str, Array]]:
+    """Full as each step of a window begins."""
+    ends = np.arange(1, day.steps + 1)[:, None]
+    return [
+        (name, np.where((first <= ends) & (ends < last), fullest, np.nan))
+        for name, fullest in (("store_kwh", _fullest_stores(day)), ("track_kwh", _fullest_vehicles(day)))
+        for first, last in risk.spans
+    ]

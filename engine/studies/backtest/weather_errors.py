@@ -1,0 +1,49 @@
+"""A weather forecast made from what was observed. The sizes of its errors are assumed, not fitted."""
+
+import numpy as np
+import pandas as pd
+
+from engine.arrays import Array
+from engine.risk.windows import FREEZING_RAIN_CODES, THUNDER_CODES
+
+# Standard deviations. Those of wind and sun are of the logarithm, so about relative.
+TIMING_HOURS, WIND, SUN, TEMPERATURE_C = 1.5, 0.15, 0.25, 1.5
+HOURLY_CORRELATION = 0.9
+MISSED_SHARE, FALSE_ALARM_SHARE, FALSE_ALARM_HOURS = 0.3, 0.05, 3
+
+
+def forecast_weather(observed: pd.DataFrame, step_hours: float, rng: np.random.Generator) -> pd.DataFrame:
+    """A day and its look-ahead, by step. What was not observed stays unknown."""
+    hour = (np.arange(len(observed)) * step_hours).astype(int)
+    late = round(round(rng.normal(0, TIMING_HOURS)) / step_hours)
+    moved = observed.iloc[np.clip(np.arange(len(observed)) - late, 0, len(observed) - 1)].set_axis(observed.index)
+    missed, false_alarm = rng.random(2) < (MISSED_SHARE, FALSE_ALARM_SHARE)
+    alarm_from = rng.integers(24 - FALSE_ALARM_HOURS + 1)
+    wind, sun, warmth = (_drift(hour[-1] + 1, rng)[hour] for _ in range(3))
+
+    codes = moved["weather_code"]
+    codes = codes.mask(missed & codes.isin((*THUNDER_CODES, *FREEZING_RAIN_CODES)), 0)
+    alarmed = false_alarm & (alarm_from <= hour) & (hour < alarm_from + FALSE_ALARM_HOURS)
+    return pd.DataFrame(
+        {
+            "gust_m_s": moved["gust_m_s"] * _factor(WIND, wind),
+            "wind_m_s": moved["wind_m_s"] * _factor(WIND, wind),
+            # A front may come late, but the sun does not.
+            "ghi_w_m2": observed["ghi_w_m2"] * _factor(SUN, sun),
+            "temperature_c": observed["temperature_c"] + TEMPERATURE_C * warmth,
+            "weather_code": codes.mask(alarmed & codes.notna(), THUNDER_CODES[0]),
+        }
+    )
+
+
+def _drift(hours: int, rng: np.random.Generator) -> Array:
+    """Standard normal errors, each much like that of the hour before."""
+    errors = rng.standard_normal(hours)
+    for hour in range(1, hours):
+        errors[hour] = HOURLY_CORRELATION * errors[hour - 1] + np.sqrt(1 - HOURLY_CORRELATION**2) * errors[hour]
+    return errors
+
+
+def _factor(spread: float, errors: Array) -> Array:
+    """Its mean is 1."""
+    return np.exp(spread * errors - spread**2 / 2)
