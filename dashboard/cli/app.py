@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from dashboard.cli import access, backtest, backtest, drills, measurements, papers, plans, serve, sites, studies
+from dashboard.cli import access, backtest, drills, measurements, papers, plans, serve, sites, studies
 
 # Plain help: Rich's takes longer to import than the whole command may.
 app = typer.Typer(
@@ -57,6 +57,5 @@ for command in (
     papers.papers,
 ):
     app.command()(command)
-backtest.register(app)
 app.add_typer(access.users, name="user")
 app.add_typer(access.tokens, name="token")

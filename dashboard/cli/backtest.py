@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option, Typer
+from typer import Option
 
 from dashboard.cli.options import JsonOption, SetOption, SiteOption, StoreOption
 from dashboard.cli.output import progress, say, show, show_json, show_wrapped
@@ -91,7 +91,3 @@ def _show_markdown(rows: list[list[str]]) -> None:
     for name, *cells in (rows[0], rule, *rows[1:]):
         padded = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
         show(f"| {name.ljust(widths[0])} | {' | '.join(padded)} |")
-
-
-def register(app: Typer) -> None:
-    app.command()(backtest)
