@@ -16,9 +16,8 @@ SEVERITIES = ("critical", "warning", "info")
 
 def plan_heading(entry: Entry) -> str:
     span = Clock(entry.timezone).span(entry.start, entry.end, dated=True)
-    year = Clock(entry.timezone).local(entry.start).year
     ended = ", which is past" if entry.end <= datetime.now(UTC) else ""
-    return f"Plan {entry.id} for {entry.site}: {span} ({year}, {entry.timezone}){ended}. {approval_words(entry)}."
+    return f"Plan {entry.id} for {entry.site}: {span} ({entry.timezone}){ended}. {approval_words(entry)}."
 
 
 def show_plan(plan: Plan, entry: Entry) -> None:

@@ -92,8 +92,8 @@ def tiles(*children: Node) -> Node:
     return html.Div(children, className="tiles")
 
 
-def banner(text: Node, tone: Tone, *tools: Node) -> Node:
-    return html.Div([icon(tone), html.P(text), *tools], className=f"banner {tone}")
+def banner(text: Node, tone: Tone, *tools: Node, symbol: str | None = None) -> Node:
+    return html.Div([icon(symbol or tone), html.P(text), *tools], className=f"banner {tone}")
 
 
 def empty(title: str, advice: str, *tools: Node, symbol: str = "info", first: bool = False) -> Node:

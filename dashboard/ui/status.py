@@ -89,4 +89,4 @@ def _failed_request(view: View) -> str | None:
 def _progress(title: str, job: Job, tone: parts.Tone, *tools: Node) -> Node:
     doing = "Waiting its turn" if job.status == "queued" else words.sentence(job.message)
     bar = html.Progress(value=f"{job.progress:.2f}", max=1, **parts.attributes(aria_label=title))
-    return parts.banner([html.Strong(f"{title}. "), doing], tone, bar, *tools)
+    return parts.banner([html.Strong(f"{title}. "), doing], tone, bar, *tools, symbol="history")

@@ -82,6 +82,13 @@ def test_each_says_which_plan_its_status_and_whether_approved(store, approved):
         assert ("Approved by ann" in text, "Not approved" in text) == (approved, not approved)
 
 
+@pytest.mark.parametrize(("risk", "words"), [("window", "not worked out"), ("unknown", "storm risk is unknown")])
+def test_the_briefing_never_calls_readiness_free_for_want_of_a_figure(store, risk, words):
+    store.save(plan(storm_risk=risk))
+    page = download(store, None, "briefing").data.decode()
+    assert words in page and "changes nothing" not in page
+
+
 @pytest.mark.parametrize("name", ["=1+1", "<b>", "@SUM(A1)", "-2+3", "{=1+1}", "http://example.org", "'x", 'a,"b"\rc'])
 def test_names_stay_text(store, name):
     store.save(plan(battery=name, vehicle=name, name=name, verdict=name))

@@ -10,6 +10,7 @@ from engine.store.schema import Entry
 
 # What fits on A4 and on US Letter, the charts shrinking if they must. Whatever is left out is counted.
 MOST_FINDINGS, FINDING_CHARACTERS, MOST_ORDERS, MOST_WINDOWS = 5, 1250, 5, 3
+_UNCOMPARED = {"unknown": "the storm risk is unknown", "window": "not worked out for this plan"}
 _MARKS = {"critical": "■ Critical", "warning": "▲ Warning", "info": "● Note"}
 _STYLE = """
 @page { margin: 10mm }
@@ -67,9 +68,11 @@ def survival_words(plan: Plan) -> str:
     if hours is None:
         return "No critical load"
     worst = None if table is None or table.empty else table[table["critical_hours"] <= hours + 1e-9]
-    return (
-        f"{'At least ' if worst is not None and len(worst) and worst['critical_at_least'].all() else ''}{hours:.3g} h"
-    )
+    return f"{'At least ' if worst is not None and len(worst) and worst['critical_at_least'].all() else ''}{hours:g} h"
+
+
+def _kwh(energy: float) -> str:
+    return f"{energy:,.{0 if energy >= 10 or energy < 0.05 else 1}f} kWh"
 
 
 def _figures(plan: Plan) -> str:
@@ -80,16 +83,16 @@ def _figures(plan: Plan) -> str:
         (
             "Being ready costs",
             f"{round(ready.cash_cost):,} {summary.currency}" if ready else "–",
-            f"and saves {ready.eens_saved_kwh:,.1f} kWh of EENS" if ready else "the weather changes nothing",
+            f"and {'saves' if ready.eens_saved_kwh >= 0 else 'adds'} {_kwh(abs(ready.eens_saved_kwh))} of EENS"
+            if ready
+            else _UNCOMPARED.get(summary.storm_risk, "the weather changes nothing"),
         ),
         (
             "Unserved energy (EENS)",
-            f"{summary.indices.eens_kwh:,.1f} kWh",
-            f"{summary.indices.critical_eens_kwh:,.1f} kWh of it critical",
+            _kwh(summary.indices.eens_kwh),
+            f"{_kwh(summary.indices.critical_eens_kwh)} of it critical",
         ),
     ]
-    if summary.storm_risk == "unknown" and not ready:
-        figures[2] = ("Being ready costs", "–", "the storm risk is unknown")
     return "".join(
         f'<div>{name}<b>{_text(value)}</b><span class="quiet">{note}</span></div>' for name, value, note in figures
     )
@@ -134,7 +137,7 @@ def _orders(plan: Plan) -> list[str]:
 def _inputs(plan: Plan) -> str:
     parts = []
     for source in plan.summary.sources:
-        words = f"{source.kind} from {_text(source.origin, 40)}"
+        words = f"{source.kind}: {_text(source.origin, 40)}"
         gap = f", {source.uncovered_hours:g} h not covered" if source.uncovered_hours else ""
         parts.append(words if source.status == "ok" and not gap else f"{words} <b>({source.status}{gap})</b>")
     state = {

@@ -69,10 +69,10 @@ def _strips(plan: Plan) -> list[_Strip]:
     strips.append(
         _Strip("Power (kW)", {"import": total("p_kw", "grid"), "load": load, "generators": total("p_kw", "generator")})
     )
-    series = plan.forecast.series.loc[times]
-    price, estimated = series["price_per_mwh"], series["price_estimated"].astype(bool)
+    price = plan.tables["steps"].set_index("time")["buy_per_mwh"].reindex(times)
+    estimated = plan.forecast.series.loc[times, "price_estimated"].astype(bool)
     prices = {"price": price.where(~estimated), "estimated": price.where(estimated)}
-    return [*strips, _Strip(f"Price ({plan.summary.currency}/MWh)", prices)]
+    return [*strips, _Strip(f"Price of buying ({plan.summary.currency}/MWh)", prices)]
 
 
 def _draw(strip: _Strip, top: int, steps: int) -> list[str]:

@@ -17,7 +17,7 @@ _NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
 def csv_files(plan: Plan, entry: Entry) -> dict[str, bytes]:
-    return _with_summary({f"{name}.csv": _csv(table) for name, table in plan_tables(plan).items()}, plan, entry)
+    return _with_summary({f"{name}.csv": csv_table(table) for name, table in plan_tables(plan).items()}, plan, entry)
 
 
 def parquet_files(plan: Plan, entry: Entry) -> dict[str, bytes]:
@@ -31,7 +31,7 @@ def _with_summary(files: dict[str, bytes], plan: Plan, entry: Entry) -> dict[str
     return {SUMMARY: json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n", **files}
 
 
-def _csv(table: pd.DataFrame) -> bytes:
+def csv_table(table: pd.DataFrame) -> bytes:
     shown = printable(table)
     for name, column in table.items():
         if column.dtype.kind == "b":
