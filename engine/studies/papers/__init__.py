@@ -1,0 +1,77 @@
+"""The five papers behind the model, each run on a small site and set beside what it published."""
+
+from collections.abc import Mapping
+
+from engine.assess.plan import Progress
+from engine.errors import refuse
+from engine.records import Record
+from engine.studies.papers import (
+    contingency_var_mode,
+    robust_ev_reactive,
+    robust_islanding,
+    springs_hsro,
+    stochastic_resilient,
+)
+from engine.studies.papers.paper import Direction, Paper
+from engine.studies.papers.trial import Measures, measure
+from engine.studies.workers import map_tasks
+
+PAPERS = {
+    module.PAPER.name: module.PAPER
+    for module in (springs_hsro, stochastic_resilient, robust_islanding, contingency_var_mode, robust_ev_reactive)
+}
+
+
+class Comparison(Record):
+    label: str
+    ours: float
+    published: float | None
+
+
+class Verdict(Record):
+    claim: str
+    holds: bool
+    evidence: str
+    why_not: str | None
+
+
+class Report(Record):
+    name: str
+    source: str
+    figures: tuple[Comparison, ...]
+    directions: tuple[Verdict, ...]
+    assumed: tuple[str, ...]
+    differs: tuple[str, ...]
+    unproven: tuple[str, ...]
+    """The runs that ended short of their site's gap."""
+
+
+def run_papers(name: str | None = None, progress: Progress | None = None) -> list[Report]:
+    """One paper, or all."""
+    if name is not None and name not in PAPERS:
+        raise refuse(f"There is no paper {name!r}", f"Choose one of {', '.join(PAPERS)}")
+    papers = list(PAPERS.values()) if name is None else [PAPERS[name]]
+    trials = [paper.trial(run) for paper in papers for run in paper.variants]
+    say = progress or (lambda share, message: None)
+    found = iter(map_tasks(measure, trials, progress=lambda done, total: say(done / total, f"{done} of {total} runs")))
+    return [report(paper, {run: next(found) for run in paper.variants}) for paper in papers]
+
+
+def verdict(direction: Direction, runs: Mapping[str, Measures]) -> Verdict:
+    holds, evidence = direction.judge([runs[run] for run in direction.runs])
+    why_not = None if holds else direction.why_not or "The cause is not known."
+    return Verdict(claim=direction.claim, holds=holds, evidence=evidence, why_not=why_not)
+
+
+def report(paper: Paper, runs: Mapping[str, Measures]) -> Report:
+    return Report(
+        name=paper.name,
+        source=paper.source,
+        figures=tuple(
+            Comparison(label=one.label, ours=one.ours(runs), published=one.published) for one in paper.figures
+        ),
+        directions=tuple(verdict(direction, runs) for direction in paper.directions),
+        assumed=paper.assumed,
+        differs=paper.differs,
+        unproven=tuple(run for run, found in runs.items() if found.status != "optimal"),
+    )
