@@ -2,7 +2,7 @@
 
 import logging
 
-from dashboard.pages import dispatch, drills, history, network, security, site, today, what_if
+from dashboard.pages import dispatch, drills, history, network, security, site, studies, today, what_if
 from dashboard.ui import forms, parts
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Page, View
@@ -17,6 +17,7 @@ PAGES = (
     security.PAGE,
     drills.PAGE,
     what_if.PAGE,
+    studies.PAGE,
     history.PAGE,
     site.PAGE,
 )

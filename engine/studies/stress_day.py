@@ -1,0 +1,191 @@
+"""One sampled day lived through, a stretch at a time. Each stretch is solved knowing only the failures so far."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from engine.arrays import Array
+from engine.assess.indices import cash_by_step
+from engine.assess.operation import Operation, operate
+from engine.model.day import Start
+from engine.model.network import column, topology
+from engine.physics.checks.network import BAND_PU
+from engine.risk.cases import Case
+from engine.site.schema import GRID
+from engine.solve.problem import Dispatch
+from engine.studies.stress_days import Failure
+from engine.studies.stress_dispatch import Dispatcher
+
+NOTHING_KWH = 1e-3
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A dispatch, of which the first `steps` came to pass."""
+
+    dispatch: Dispatch
+    operation: Operation
+    steps: int
+
+    @property
+    def case(self) -> Case:
+        return self.dispatch.built.setting.case
+
+    def read(self, name: str) -> Array:
+        return self.dispatch.built.program.read(self.dispatch.x, name)[: self.steps]
+
+
+def live(dispatcher: Dispatcher, weather: Case, failures: Sequence[Failure]) -> list[Stretch]:
+    """An emergency lasts while a failure is unmended and a bus is off the grid. Else the site follows its plan."""
+    day, length = dispatcher.day, len(weather.load_scale)
+    failures = [one for one in failures if not weather.down.get(one.what, np.zeros(length, bool))[one.start]]
+    stretches: list[Stretch] = []
+    dispatch, step = dispatcher.whole_day(weather), 0
+    planned = dispatch
+    while step < day.steps:
+        known, failing = replace(weather, stop=length), np.zeros(length, bool)
+        for one in failures:
+            if one.start <= step:
+                known, failing[one.start : one.stop] = known.losing([one.what], one.start, one.stop), True
+        urgent = failing & ~topology(day.network, known).on_grid.all(axis=1) if failing[step] else failing
+        lasts_until = step + int(np.r_[urgent[step:] != urgent[step], True].argmax())
+        if urgent[step]:
+            case = replace(known, start=step, stop=lasts_until, outage=True)
+            dispatch = dispatcher.emergency(case, _surprised(dispatcher, stretches, planned, step))
+        elif step or failing[step]:
+            case = replace(known, start=step, stop=day.steps)
+            start, peak_kw = _resumed(dispatcher, stretches, step), _peaks_kw(dispatcher, stretches)[-1]
+            planned = dispatch = dispatcher.rest_of_day(case, start, peak_kw)
+        ends = [lasts_until, dispatch.built.setting.case.stop, *(one.start for one in failures if one.start > step)]
+        stretches.append(Stretch(dispatch, _operated(dispatch), min(ends) - step))
+        step = min(ends)
+    return stretches
+
+
+def measure(dispatcher: Dispatcher, stretches: list[Stretch]) -> dict[str, float]:
+    """What the day came to. Voltages and loadings are the AC flow's, over the buses that were live."""
+    day = dispatcher.day
+    site, grid = day.site, day.settings.grid
+    cash = sum(
+        float(cost[: one.steps].sum())
+        for one in stretches
+        for name, cost in cash_by_step(one.dispatch, one.operation).items()
+        if name != "demand_charge"
+    )
+    peaks_kw = _peaks_kw(dispatcher, stretches)
+    cash += grid.demand_charge_per_kw * (sum(peaks_kw[1:]) - peaks_kw[0])
+
+    critical, ordinary = (_total_kwh(dispatcher, stretches, f"{name}_shed_kw") for name in ("critical", "ordinary"))
+    voltage, loading, converged = (
+        np.concatenate([getattr(one.operation.flow, name)[: one.steps] for one in stretches])
+        for name in ("voltage_pu", "loading", "converged")
+    )
+    lit = voltage > 0
+    islanded = ~np.concatenate([one.operation.setting.topology.on_grid[: one.steps] for one in stretches])
+    rules, lowest, highest = day.settings.islanding, column(site.buses, "v_min_pu"), column(site.buses, "v_max_pu")
+    outside = voltage < np.where(islanded, np.minimum(lowest, rules.v_min_pu), lowest) - BAND_PU
+    outside |= voltage > np.where(islanded, np.maximum(highest, rules.v_max_pu), highest) + BAND_PU
+    vehicles_kwh, stores_kwh = _missing_kwh(dispatcher, stretches)
+    sudden = [one for one in stretches if one.case.outage]
+    return {
+        "cash_cost": cash,
+        "refill_cost": dispatcher.refill_per_kwh * (vehicles_kwh + stores_kwh),
+        "unserved_kwh": critical + ordinary,
+        "critical_unserved_kwh": critical,
+        "charging_missed_kwh": vehicles_kwh,
+        "voltage_deviation_pu": float(np.abs(voltage[lit] - 1).mean()) if lit.any() else np.nan,
+        "v_min_pu": float(voltage[lit].min()) if lit.any() else np.nan,
+        "outside_band_hours": float((outside & lit).any(axis=1).sum() * day.hours),
+        "loading": float(np.nanmax(loading)) if np.isfinite(loading).any() else np.nan,
+        "outage_hours": sum(one.steps for one in sudden) * day.hours,
+        "grid_outage_hours": sum(float((~one.case.up([GRID])[: one.steps]).sum()) for one in sudden) * day.hours,
+        "no_flow_hours": float((~converged).sum() * day.hours),
+    }
+
+
+def _operated(dispatch: Dispatch) -> Operation:
+    """Where the AC flow has no solution, the connection's power is the linear model's."""
+    operation, program = operate(dispatch.built, dispatch.x), dispatch.built.program
+    lost = ~operation.flow.converged
+    for power, unit in ((operation.p_kw, "kw"), (operation.q_kvar, "kvar")):
+        drawn = program.read(dispatch.x, f"import_{unit}") - program.read(dispatch.x, f"export_{unit}")
+        power[lost, -1] = drawn[lost, 0]
+    return operation
+
+
+def _total_kwh(dispatcher: Dispatcher, stretches: list[Stretch], name: str) -> float:
+    return _rounded(sum(float(one.read(name).sum()) for one in stretches) * dispatcher.day.hours)
+
+
+def _rounded(kwh: float) -> float:
+    return kwh if kwh > NOTHING_KWH else 0.0
+
+
+def _gained_kwh(dispatcher: Dispatcher, charge_kw: Array, discharge_kw: Array) -> Array:
+    """By track, from powers by step and stay."""
+    day, stays = dispatcher.day, dispatcher.day.stays
+    gain_kw = (charge_kw * stays.charge_efficiency - discharge_kw / stays.discharge_efficiency).sum(axis=0)
+    return np.bincount(stays.track, gain_kw * day.hours, stays.tracks)
+
+
+def _charged_kwh(dispatcher: Dispatcher, stretches: list[Stretch]) -> Array:
+    gains = [_gained_kwh(dispatcher, *map(one.read, dispatcher.fleet_kw)) for one in stretches]
+    return sum(gains, np.zeros(dispatcher.day.stays.tracks))
+
+
+def _with_energies(dispatcher: Dispatcher, stretches: list[Stretch], start: Start, step: int) -> Start:
+    if not stretches:
+        return start
+    stays, last = dispatcher.day.stays, stretches[-1]
+    arrived = np.where(stays.linked, -stays.trip_kwh, stays.start_kwh) * (stays.first < step)
+    track_kwh = np.bincount(stays.track, arrived, stays.tracks) + _charged_kwh(dispatcher, stretches)
+    return replace(
+        start,
+        store_kwh=last.read("store_kwh")[-1],
+        fuel_kwh=np.where(np.isfinite(start.fuel_kwh), np.maximum(last.read("fuel_kwh")[-1], 0), np.inf),
+        track_kwh=np.maximum(track_kwh, 0),
+    )
+
+
+def _surprised(dispatcher: Dispatcher, stretches: list[Stretch], planned: Dispatch, step: int) -> Start:
+    """As a failure finds the site: a generator scheduled for the step is running."""
+    start = _with_energies(dispatcher, stretches, dispatcher.timeline.at(step), step)
+    if stretches and stretches[-1].case.outage:
+        on = (stretches[-1].read("on")[-1] > 1e-6).astype(float)
+        return replace(start, on=on, hours=np.full(len(on), np.inf), generator_kw=np.full(len(on), np.nan))
+    at = step - planned.built.setting.case.start
+    return replace(start, generator_kw=planned.built.program.read(planned.x, "generator_kw")[at])
+
+
+def _resumed(dispatcher: Dispatcher, stretches: list[Stretch], step: int) -> Start:
+    """The generators take up their schedule where it stands."""
+    if not stretches:
+        return dispatcher.day.start
+    line, last = dispatcher.timeline, stretches[-1]
+    on = line.on[step - 1]
+    output_kw = np.full(len(on), np.nan) if last.case.outage else last.read("generator_kw")[-1]
+    start = replace(line.at(step), on=on, hours=line.hours_in(on, step), generator_kw=output_kw)
+    return _with_energies(dispatcher, stretches, start, step)
+
+
+def _peaks_kw(dispatcher: Dispatcher, stretches: list[Stretch]) -> list[float]:
+    """The month's peak before the plan, and then that of each month that the stretches have reached."""
+    day = dispatcher.day
+    so_far = day.settings.grid.month_peak_kw if day.state.month_peak_kw is None else day.state.month_peak_kw
+    if not (stretches and day.settings.grid.demand_charge_per_kw):
+        return [so_far]
+    drawn_kw = np.concatenate([one.operation.p_kw[: one.steps, -1] for one in stretches])[: day.steps]
+    months = day.forecast.times[: len(drawn_kw)].tz_convert(day.settings.timezone).month
+    first, *later = pd.Series(drawn_kw).groupby(months, sort=False).max().clip(lower=0)
+    return [so_far, max(first, so_far), *later]
+
+
+def _missing_kwh(dispatcher: Dispatcher, stretches: list[Stretch]) -> tuple[float, float]:
+    """Against the published schedule, when the day ends: in vehicles, and in stores and load that is still owed."""
+    published_kwh = _gained_kwh(dispatcher, *dispatcher.fleet_kw.values())
+    vehicles = np.maximum(published_kwh - _charged_kwh(dispatcher, stretches), 0).sum()
+    stores = dispatcher.timeline.store_kwh[-1].sum() - stretches[-1].read("store_kwh")[-1].sum()
+    owed = _total_kwh(dispatcher, stretches, "shift_down_kw") - _total_kwh(dispatcher, stretches, "shift_up_kw")
+    return _rounded(float(vehicles)), _rounded(float(stores) + owed)

@@ -1,0 +1,126 @@
+"""A plan's decisions held, and the rest dispatched again: for a stretch on the plan, or for an emergency."""
+
+from copy import deepcopy
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from engine.arrays import Array
+from engine.assess.plan import Plan
+from engine.assess.tables import by_step
+from engine.assess.timeline import Timeline
+from engine.model.build import Builder, Built
+from engine.model.day import Day, Start
+from engine.model.network import column
+from engine.model.program import ABSENT, Rows
+from engine.risk.cases import Case
+from engine.solve.block import Block
+from engine.solve.branch import BRANCH_TOLERANCE
+from engine.solve.problem import Dispatch
+from engine.solve.settle import FINE, ROUGH
+
+# On the grid the AC flow's own losses are what is paid for, so the model's need only be near enough to choose by.
+# A small site can afford to be exact.
+LARGE_COLUMNS, LARGE_TOLERANCE = 5000, 10 * ROUGH
+
+
+class Dispatcher:
+    def __init__(self, plan: Plan) -> None:
+        self.day = day = Day(plan.site, plan.forecast, plan.state)
+        self.builder, self.timeline = Builder(day), Timeline(day, plan.schedule)
+        self.position_kw = plan.tables["steps"]["position_kw"].to_numpy(float)[:, None]
+        self.reserves_kwh = {
+            name: np.nan_to_num(self.timeline.devices(group, "reserve_kwh"))
+            for name, group in (("store_kwh", day.site.storage), ("fuel_kwh", day.site.generators))
+        }
+        stay_kw = self._published_stay_kw()
+        self.fleet_kw = {"stay_charge_kw": np.maximum(-stay_kw, 0), "stay_discharge_kw": np.maximum(stay_kw, 0)}
+        self.refill_per_kwh = max(float(day.base.buy_per_kwh[day.base.span].mean()), 0.0)
+        """What a kWh that is missing from a store or a vehicle is taken to cost."""
+        self._forecast = self._hold(self._block(self.builder.build(day.base)))
+        self._tolerance = LARGE_TOLERANCE if self._forecast.program.width > LARGE_COLUMNS else FINE
+        self._forecast.settle(self._tolerance / 2)
+
+    def whole_day(self, case: Case) -> Dispatch:
+        """Every day starts from the forecast's solution, so that none depends on the days solved before it."""
+        block = self._forecast.twin(self.builder.build(case))
+        shared = self._forecast.built, *block.settler.planes
+        block.settler = deepcopy(block.settler, {id(one): one for one in shared})
+        return _solved(self._hold(block), self._tolerance)
+
+    def rest_of_day(self, case: Case, start: Start, peak_kw: float) -> Dispatch:
+        """Back on the plan from the case's start. `peak_kw` is the month's highest import by then."""
+        block = self._hold(self._block(self.builder.build(case, start)))
+        program, stays = block.program, self.day.stays
+        _bound(block, program.start_columns("peak_kw"), peak_kw, peak_kw)
+        # A vehicle that is away on a trip when the case starts comes back with what it had.
+        left_before = stays.linked & (np.roll(stays.last, 1) < case.start)
+        _bound(block, program.columns("stay_elsewhere_kwh"), left_before * start.track_kwh[stays.track], np.inf)
+        # Reserves that an outage has used are made good, but no load is shed for that.
+        block.cost[program.width :] /= case.steps
+        return _solved(block, self._tolerance)
+
+    def emergency(self, case: Case, start: Start) -> Dispatch:
+        """As the plan's own outage branches, except that stored energy keeps a worth and is not sold off."""
+        block, worth = Block(self.builder.build(case, start)), self.refill_per_kwh
+        _add_price(block, block.program.columns("store_kwh")[-1], -worth)
+        _add_price(block, block.program.columns("stay_discharge_kw"), worth * self.day.hours)
+        return _solved(block, BRANCH_TOLERANCE, steer=False)
+
+    def _block(self, built: Built) -> Block:
+        """With the reserves as floors, and an extra column for the shortfall under each."""
+        program = built.program
+        at = np.hstack([program.columns(name) for name in self.reserves_kwh])
+        floors = np.hstack(list(self.reserves_kwh.values()))[built.setting.case.span]
+        held = (at != ABSENT) & (floors > 0)
+        short = program.width + np.arange(held.sum())
+        rows = Rows.of(np.c_[at[held], short], 1.0, floors[held], np.inf, program.width + len(short))
+        return Block(built, extra=len(short), cuts=[rows] if len(short) else [])
+
+    def _hold(self, block: Block) -> Block:
+        """What cannot be kept gives way just before load would be shed: a unit with no fuel, a charger with no power."""
+        day, program, setting = self.day, block.program, block.built.setting
+        span, units, per_kwh = setting.case.span, day.site.generators, day.penalties.vehicle_per_kwh
+        _bound(block, program.columns("position_kw"), self.position_kw[span], self.position_kw[span])
+        _bound(block, np.arange(program.width, len(block.cost)), 0, np.inf)
+        block.cost[program.width :] = per_kwh
+
+        _bound(block, program.columns("on"), self.timeline.on[span], self.timeline.on[span])
+        _bound(block, program.columns("failed"), 0, 1)
+        stalling = setting.usable(units) * per_kwh * day.hours * column(units, "p_max_kw")
+        _add_price(block, program.columns("failed"), stalling)
+
+        for name, published_kw in self.fleet_kw.items():
+            at = program.columns(name)
+            _bound(block, at, 0, np.minimum(published_kw[span], program.upper[at]))
+            _add_price(block, at, -per_kwh * day.hours)
+        # The profiles already say what each vehicle gets.
+        short = program.columns("stay_short_kwh")
+        block.cost[short[short != ABSENT]] = 0
+        return block
+
+    def _published_stay_kw(self) -> Array:
+        """By step and stay, without the charger's loss on reactive power."""
+        day, line = self.day, self.timeline
+        site, stays = day.site, day.stays
+        p_kw, q_kvar = (
+            np.nan_to_num(by_step(line.schedule.vehicles, "stay", range(len(stays.hub)), name, line.times))
+            for name in ("p_kw", "q_kvar")
+        )
+        per_kvar = np.r_[column(site.lots, "loss_per_kvar"), np.zeros(len(site.elastic_loads))][stays.hub]
+        hub_kw = line.devices(stays.hubs, "p_kw")[:, stays.hub] * (stays.share[: day.steps] > 0)
+        return np.where(stays.hub < len(site.lots), p_kw + per_kvar * np.abs(q_kvar), hub_kw)
+
+
+def _bound(block: Block, columns: Array, lower: ArrayLike, upper: ArrayLike) -> None:
+    there = columns != ABSENT
+    block.bound(columns[there], *(np.broadcast_to(side, columns.shape)[there] for side in (lower, upper)))
+
+
+def _add_price(block: Block, columns: Array, prices: ArrayLike) -> None:
+    there = columns != ABSENT
+    block.cost[columns[there]] += np.broadcast_to(prices, columns.shape)[there]
+
+
+def _solved(block: Block, tolerance: float, steer: bool = True) -> Dispatch:
+    return Dispatch(1.0, block.built, block.settle(tolerance, steer).x[: block.program.width])
