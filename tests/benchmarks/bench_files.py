@@ -1,6 +1,7 @@
-"""Seconds to read a year, and ten years, of 15-minute data: python -m tests.benchmarks.bench_files"""
+"""Seconds to read a year, and ten years, of 15-minute data: python -m tests.benchmarks.bench_files [YEARS]..."""
 
 import io
+import sys
 import time
 
 import numpy as np
@@ -29,8 +30,8 @@ def files(years):
     yield "meter workbook", "load", book.getvalue(), len(starts)
 
 
-def main():
-    for years in (1, 10):
+def main(*lengths):
+    for years in lengths or (1, 10):
         for name, kind, data, rows in files(years):
             clock, cpu = time.perf_counter(), time.process_time()
             reading = read_data(kind, data, name, timezone="Europe/Berlin")
@@ -40,4 +41,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))
