@@ -107,7 +107,8 @@ class Block:
         if but_tracks is not None:
             fleet = fleet[:, ~but_tracks[self.built.setting.day.stays.track]]
         fleet = fleet[fleet != ABSENT]
-        self.bound(fleet, x[fleet], x[fleet])
+        held = np.clip(x[fleet], self.lower[fleet], self.upper[fleet])
+        self.bound(fleet, held, held)
         return True
 
     def settle_around_fleet(self, free: Solution, tolerance: float) -> tuple[Solution, float]:

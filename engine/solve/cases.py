@@ -11,6 +11,7 @@ from engine.model.program import ABSENT, Rows
 from engine.risk.cases import Case
 from engine.solve.block import MOST_ROUNDS, Block
 from engine.solve.branch import Branch, Met
+from engine.solve.fleet import Fleet
 from engine.solve.highs import Solution
 from engine.solve.problem import Dispatch, Problem, Run, Solved
 from engine.solve.settle import FINE
@@ -60,6 +61,7 @@ class Cases:
         self.on = program.columns("on").ravel()
         position = program.columns("position_kw").ravel()
         self.position = position[position != ABSENT]
+        self.fleet = Fleet(program)
         self._cut_once: set[int] = set()
 
     @property

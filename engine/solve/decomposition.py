@@ -5,6 +5,7 @@ against the branches' cuts, which can only be cheaper than one decision for all.
 """
 
 import heapq
+from contextlib import suppress
 from itertools import count
 
 import numpy as np
@@ -13,12 +14,14 @@ from engine.arrays import Array
 from engine.solve.block import MOST_ROUNDS, Block
 from engine.solve.branch import Met
 from engine.solve.cases import Cases, Outcome
-from engine.solve.dive import dive, fractions, is_whole
+from engine.solve.dive import WHOLE_NUMBER, dive, fractions, is_whole
 from engine.solve.highs import InfeasibleError, Solution
 from engine.solve.settle import ROUGH
 
 # The share of the gap that the lead's cuts may leave open.
 CUT_SHARE = 0.4
+# And the share that holding the fleet still may.
+FLEET_SHARE = 0.4
 
 
 def converge(
@@ -60,10 +63,30 @@ def _split(lower: Array, upper: Array, where: int) -> list[tuple[Array, Array]]:
 
 
 def commit(cases: Cases, gap: float, relaxed: tuple[Solution, list[Met]]) -> tuple[Solution, list[Met]]:
-    if is_whole(relaxed[0].x[cases.on]):
+    """A whole commitment for the lead.
+
+    The cuts cannot see what an outage loses with a unit that they never saw off, so a dive may do badly. Then rounding
+    up is tried, and a second dive with the cuts learnt since.
+    """
+    lead, fractional = cases.lead, relaxed[0].x[cases.on]
+    if is_whole(fractional):
         return relaxed
-    on = np.round(dive(cases.lead, cases.on, relaxed[0]).x[cases.on])
-    return converge(cases, gap, on, on)
+
+    def cost(found: tuple[Solution, list[Met]]) -> float:
+        solution, met = found
+        return solution.value - solution.x[cases.estimates].sum() + cases.over_branches([one.value for one in met])
+
+    least, most = cases.program.lower[cases.on], cases.program.upper[cases.on]
+    tried: list[tuple[Solution, list[Met]]] = []
+    for lower in (least, np.maximum(least, fractional > WHOLE_NUMBER), least):
+        cases.open(lead, lower, most)
+        lead.hold_fleet(relaxed[0].x)
+        on = np.round(dive(lead, cases.on, lead.solve()).x[cases.on])
+        tried.append(converge(cases, gap, on, on))
+        best = min(tried, key=cost)
+        if cost(best) - cost(relaxed) <= gap / 2 * cases.gross(lead, best[0].x, best[1]) or cases.run.left < 0:
+            break
+    return best
 
 
 def _position_prices(cases: Cases, best: Outcome) -> Array:
@@ -75,20 +98,33 @@ def _position_prices(cases: Cases, best: Outcome) -> Array:
     return prices * np.minimum(up, down) / np.maximum(np.where(prices > 0, up, down), 1e-30)
 
 
-def _bound(cases: Cases, lower: Array, upper: Array, prices: Array | None = None) -> tuple[float, list[Solution]]:
-    """The lower bound within limits on the commitment, and what each case chose for itself."""
+def _bound(
+    cases: Cases, limits: tuple[Array, Array], led: Solution, patience: float, prices: Array | None = None
+) -> tuple[float, list[Solution]]:
+    """The lower bound within limits on the commitment, and what each case chose for itself.
 
-    def own_choice(i: int, block: Block) -> Solution:
-        cases.open(block, lower, upper)
+    A case keeps the lead's vehicles as they are, unless they could gain more than `patience` in it.
+    """
+    regrets = np.zeros(len(cases.weights))
+
+    def own_choice(i: int, block: Block, hold: bool = patience > 0) -> Solution:
+        cases.open(block, *limits)
         if prices is not None:
             block.cost[cases.position] -= prices[i]
-        return block.solve()
+        if not (hold and block.hold_fleet(led.x)):
+            return block.solve()
+        with suppress(InfeasibleError):
+            solution = block.solve()
+            if (regret := cases.fleet.regret(block.program, solution)) <= patience:
+                regrets[i] = regret
+                return solution
+        return own_choice(i, block, hold=False)
 
     try:
         solutions = cases.each(own_choice)
     except InfeasibleError:
         return np.inf, []
-    return cases.over_trunk([one.value for one in solutions]), solutions
+    return cases.over_trunk([one.value - regret for one, regret in zip(solutions, regrets, strict=True)]), solutions
 
 
 def _chosen(cases: Cases, solutions: list[Solution]) -> Array:
@@ -103,7 +139,8 @@ def _chosen(cases: Cases, solutions: list[Solution]) -> Array:
 def prove(cases: Cases, gap: float, led: Solution, met: list[Met], most_nodes: int) -> tuple[Outcome, float]:
     """The best outcome and a lower bound, from the lead's decision. Each remedy is tried if the last fell short."""
     bounds = (cases.program.lower[cases.on], cases.program.upper[cases.on])
-    lower, own = _bound(cases, *bounds)
+    patience = FLEET_SHARE * gap * cases.gross(cases.lead, led.x, met)
+    lower, own = _bound(cases, bounds, led, patience)
     decision = cases.decision(led.x, met)
     near = [led if block is cases.lead else one for block, one in zip(cases.blocks, own, strict=True)]
     best = cases.evaluate(decision, met, near)
@@ -114,8 +151,8 @@ def prove(cases: Cases, gap: float, led: Solution, met: list[Met], most_nodes: i
     if is_open():
         best = cases.with_median_position(cases.evaluate(decision, met))
     prices = _position_prices(cases, best)
-    if is_open() and prices.any():
-        priced, own = _bound(cases, *bounds, prices)
+    if is_open():
+        priced, own = _bound(cases, bounds, led, 0, prices)
         lower = max(lower, priced)
 
     order = count()
@@ -136,6 +173,6 @@ def prove(cases: Cases, gap: float, led: Solution, met: list[Met], most_nodes: i
             break
         heapq.heappop(nodes)
         for child in children:
-            value, own = _bound(cases, *child, prices)
+            value, own = _bound(cases, child, led, patience / 2, prices)
             heapq.heappush(nodes, (max(value, lower), next(order), _chosen(cases, own), child))
     return best, min(nodes[0][0], best.value)
