@@ -1,6 +1,6 @@
 """Studies: work that takes minutes, and judges plans without changing them."""
 
-from dashboard.pages.studies import methods, stress, sweep, worst_case
+from dashboard.pages.studies import backtest, methods, stress, sweep, worst_case
 from dashboard.pages.studies.common import PATH, here
 from dashboard.ui import parts
 from dashboard.ui.markup import Node
@@ -11,6 +11,7 @@ TABS = {
     "methods": ("Compare methods", methods.render),
     "sweep": ("Sweep", sweep.render),
     "worst": ("Worst case", worst_case.render),
+    "backtest": ("Backtest", backtest.render),
 }
 
 
