@@ -15,8 +15,12 @@ from engine.site.state import PluggedVehicle, State
 
 def state_at(plan: Plan, time: datetime) -> State:
     """At the last step boundary up to `time`, had the plan been followed. Past its end, as the end leaves it."""
-    day = Day(plan.site, plan.forecast, plan.state)
-    line, forecast, stays, site = Timeline(day, plan.schedule), plan.forecast, day.stays, plan.site
+    return state_on(Timeline(Day(plan.site, plan.forecast, plan.state), plan.schedule), time)
+
+
+def state_on(line: Timeline, time: datetime) -> State:
+    day = line.day
+    forecast, stays, site = day.forecast, day.stays, day.site
     step = int(np.clip((time - forecast.start) // forecast.step, 0, day.steps))
     start = day.start
     if step:
@@ -40,14 +44,14 @@ def state_at(plan: Plan, time: datetime) -> State:
                 capacity_kwh=row["capacity_kwh"],
             )
     changes = {"time": time, "vehicles": vehicles, "delivered_kwh": delivered}
-    return as_state(day, start).model_copy(update=changes | {"month_peak_kw": _month_peak_kw(plan, time)})
+    return as_state(day, start).model_copy(update=changes | {"month_peak_kw": _month_peak_kw(line, time)})
 
 
-def _month_peak_kw(plan: Plan, time: datetime) -> float:
-    zone, devices = plan.site.settings.timezone, plan.tables["devices"]
+def _month_peak_kw(line: Timeline, time: datetime) -> float:
+    day, zone, devices = line.day, line.day.settings.timezone, line.schedule.devices
     month_start = pd.Timestamp(time).tz_convert(zone).tz_localize(None).to_period("M").start_time
     grid = devices[(devices["device"] == GRID) & (devices["time"] < time)]
     imports = grid["p_kw"][grid["time"].dt.tz_convert(zone).dt.tz_localize(None) >= month_start]
-    known = plan.site.settings.grid.month_peak_kw if plan.state.month_peak_kw is None else plan.state.month_peak_kw
-    same_month = plan.forecast.start.tz_convert(zone).tz_localize(None) >= month_start
+    known = day.settings.grid.month_peak_kw if day.state.month_peak_kw is None else day.state.month_peak_kw
+    same_month = day.forecast.start.tz_convert(zone).tz_localize(None) >= month_start
     return float(max(0.0, known * same_month, *imports))

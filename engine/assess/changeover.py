@@ -4,6 +4,7 @@ import numpy as np
 
 from engine.assess.event import Island
 from engine.assess.timeline import Timeline
+from engine.model.assets.generator import DRY_KWH
 from engine.model.assets.storage import band_kwh
 from engine.model.day import Setting
 from engine.model.network import column
@@ -32,6 +33,7 @@ class Changeover:
         p_kw = self.p_kw[step] * outage.case.up(device.name for device in self.devices)[0]
         scale = outage.case.load_scale[step]
         floor, ceiling = band_kwh(day)
+        dry = [unit for unit, fuel in zip(site.generators, start.fuel_kwh, strict=True) if fuel <= DRY_KWH]
         islands = []
         for part in outage.topology.parts[0]:
             here = np.isin(self.bus_of, part.buses)
@@ -41,7 +43,8 @@ class Changeover:
             ordinary = max(load - scale * self.critical_kw[step, part.buses].sum(), 0)
             charging = -np.minimum(p_kw, 0)[here & self.is_charging].sum()
             up, down, running = day.settings.islanding.instant_trip_share * (ordinary + charging), 0.0, []
-            for unit in part.formers:
+            formers = [unit for unit in part.formers if unit not in dry]
+            for unit in formers:
                 now = p_kw[self.devices.index(unit)]
                 if isinstance(unit, Generator):
                     if not start.on[site.generators.index(unit)]:
@@ -54,7 +57,7 @@ class Changeover:
                 up, down = up + most - now, down + now - least
                 running.append(unit)
             short = float(max(lost_import - up, -lost_import - down, 0))
-            leader = (running or part.formers or [None])[0]
+            leader = (running or formers or [None])[0]
             islands.append(
                 Island(
                     buses=tuple(site.buses[bus].bus for bus in part.buses),

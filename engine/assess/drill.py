@@ -46,7 +46,7 @@ def prepare(plan: Plan, extra_days: int = 0) -> tuple[Builder, Changeover]:
 
 
 def run_drill(plan: Plan, event: Event) -> Drill:
-    """The outage is widened to whole steps."""
+    """The outage starts with the step that holds its start, and its length is rounded up to whole steps."""
     forecast = plan.forecast
     _check(plan, event)
     step = (event.start - forecast.start) // forecast.step
@@ -64,12 +64,13 @@ def run_drill(plan: Plan, event: Event) -> Drill:
     schedule, state = tabulate(operation), as_state(day, built.setting.start)
     findings = accept(day, audit(day.site, day.forecast, state, schedule, outage=True, load_scale=event.load_scale))
     if forecast.times[step] != event.start or steps * day.hours != event.hours:
+        start = words.clock(day, forecast.times[step])
         findings.append(
             Finding(
                 code="drill_rounded",
                 severity="info",
                 cause=f"The plan has steps of {forecast.step_minutes} minutes.",
-                consequence=f"The drill runs for {steps * day.hours:g} h from {words.clock(day, forecast.times[step])}.",
+                consequence=f"The drill runs for {steps * day.hours:g} h from {start}.",
                 action="Use a site with shorter steps for finer drills.",
             )
         )

@@ -1,16 +1,18 @@
 """What needs the operator, in plain words: cause, consequence and what to do."""
 
 from collections.abc import Iterator
+from typing import Literal
 
-import numpy as np
 import pandas as pd
 
 from engine.assess import words
 from engine.assess.exposure import Exposure
+from engine.assess.supply import about_supply as about_supply
 from engine.model.day import Day
 from engine.physics.schedule import Schedule
 from engine.records import Finding
 from engine.risk.windows import Risk
+from engine.site.schema import GRID
 from engine.solve.problem import Solved
 
 ORDER = ("critical", "warning", "info")
@@ -22,39 +24,6 @@ def in_order(findings: list[Finding]) -> tuple[Finding, ...]:
     return tuple(sorted(findings, key=lambda finding: ORDER.index(finding.severity)))
 
 
-def about_supply(day: Day, schedule: Schedule) -> Iterator[Finding]:
-    buses = schedule.buses
-    dark = buses[(buses["voltage_pu"] == 0) & (buses["demand_kw"] > 0)]
-    if len(dark):
-        names = tuple(dark["bus"].unique())
-        yield Finding(
-            code="dark_buses",
-            severity="critical" if dark["critical_kw"].any() else "warning",
-            cause=f"No grid and no running grid-forming source reaches {words.buses(names)} "
-            f"at {words.periods(day, dark['time'].unique())}.",
-            consequence="They are dark then, whatever PV or wind there is.",
-            action="Bring a grid-forming unit into service there, or move the outage.",
-            start=dark["time"].min(),
-            end=dark["time"].max() + day.forecast.step,
-            subjects=names,
-        )
-    shed = buses[buses["shed_kw"] > 1e-3]
-    if len(shed):
-        total, critical = (shed[name].sum() * day.hours for name in ("shed_kw", "critical_shed_kw"))
-        names = tuple(shed["bus"].unique())
-        yield Finding(
-            code="load_shed",
-            severity="critical" if critical > 1e-3 else "warning",
-            cause=f"Supply cannot meet the load at {words.periods(day, shed['time'].unique())}.",
-            consequence=f"The plan sheds {words.amount(total, 'kWh')} at {words.buses(names)}, "
-            f"{words.amount(critical, 'kWh') if critical > 1e-3 else 'none'} of it critical.",
-            action="Warn those affected, or bring more supply into service.",
-            start=shed["time"].min(),
-            end=shed["time"].max() + day.forecast.step,
-            subjects=names,
-        )
-
-
 def about_vehicles(schedule: Schedule, outage: bool = False) -> Iterator[Finding]:
     short = schedule.stays[schedule.stays["short_kwh"] > SHORT_KWH].sort_values("short_kwh", ascending=False)
     if len(short):
@@ -64,7 +33,7 @@ def about_vehicles(schedule: Schedule, outage: bool = False) -> Iterator[Finding
             code="vehicle_short",
             severity="warning",
             cause=f"{words.counted(len(names), 'vehicle')} cannot be charged in time"
-            + (", since charging stops in an outage." if outage else "."),
+            + (", since in an outage chargers stop or feed the island." if outage else "."),
             consequence=f"{words.amount(short['short_kwh'].sum(), 'kWh')} will be missing: {words.listing(each)}.",
             action="Tell the drivers" + ("." if outage else ", or give them a longer stay or a stronger charger."),
             start=short["departure"].min(),
@@ -74,7 +43,13 @@ def about_vehicles(schedule: Schedule, outage: bool = False) -> Iterator[Finding
 
 
 def about_storms(day: Day, risk: Risk, solved: Solved) -> Iterator[Finding]:
-    prepared = any(not case.critical_only for case in solved.branches)
+    if all(case.critical_only for case in solved.branches):
+        action = "This plan does not prepare for it. Run a drill to see what an outage would do."
+    elif solved.reserve_kwh.any():
+        fuel = ", and check the generators' fuel" if day.site.generators else ""
+        action = f"Keep the stores at or above their reserves{fuel}."
+    else:
+        action = "No reserve is worth holding for it. Run a drill to see what an outage would do."
     for window in risk.windows:
         yield Finding(
             code="storm_window",
@@ -82,9 +57,7 @@ def about_storms(day: Day, risk: Risk, solved: Solved) -> Iterator[Finding]:
             cause=f"{window.reason}, from {words.clock(day, window.start)} to {words.clock(day, window.end)}.",
             consequence=f"The chance of losing the grid then is {words.percent(window.probability)} (an uncalibrated "
             f"estimate), for up to {window.duration_hours:g} h.",
-            action="Keep the stores at or above their reserves, and check the generators' fuel."
-            if prepared and solved.reserve_kwh.any()
-            else "This plan holds no reserve for it. Run a drill to see what an outage would do.",
+            action=action,
             start=window.start,
             end=window.end,
         )
@@ -106,37 +79,58 @@ def about_storms(day: Day, risk: Risk, solved: Solved) -> Iterator[Finding]:
         )
 
 
-def too_short(day: Day, risk: Risk, survival: pd.DataFrame) -> pd.DataFrame:
+def _too_short(day: Day, risk: Risk, survival: pd.DataFrame, exposures: list[Exposure]) -> pd.DataFrame:
     """The start hours inside a window whose outage would outlast the critical load, the worst first."""
-    hour = 60 // day.forecast.step_minutes
-    starts = risk.starts if len(survival) else ()
+    hour, starts = 60 // day.forecast.step_minutes, risk.starts
+    lost = {one.case.start: one.critical_unserved_kwh for one in exposures[::-1] if not one.case.up([GRID]).any()}
     table = survival.assign(
         outage_hours=[start.steps * day.hours for start in starts],
         in_window=[any(a < start.step + hour and start.step < b for a, b in risk.spans) for start in starts],
+        lost_kwh=[lost.get(start.step, 0.0) for start in starts],
     )
-    failing = (table["critical_hours"] < table["outage_hours"]) & ~table["critical_at_least"].astype(bool)
+    # Past the end of survival's look-ahead, the outage's own result decides.
+    known = ~table["critical_at_least"].astype(bool) | (table["lost_kwh"] > SHORT_KWH)
+    failing = (table["critical_hours"] < table["outage_hours"]) & known
     return table[failing & table["in_window"]].sort_values("critical_hours", kind="stable")
 
 
+def _black_starts(survival: pd.DataFrame) -> pd.DataFrame:
+    return survival[~survival["smooth"].astype(bool) & survival["leader"].notna()]
+
+
 def about_islanding(day: Day, risk: Risk, survival: pd.DataFrame, exposures: list[Exposure]) -> Iterator[Finding]:
-    if survival["leader"].isna().all():
+    def severity(hours: pd.DataFrame) -> Literal["critical", "warning"]:
+        in_window = any(((hours["time"] + HOUR > w.start) & (hours["time"] < w.end)).any() for w in risk.windows)
+        return "critical" if in_window and day.critical_share.any() else "warning"
+
+    leaderless = survival["leader"].isna()
+    if leaderless.any():
+        when = "" if leaderless.all() else f" at {words.periods(day, survival['time'][leaderless], HOUR)}"
         yield Finding(
             code="no_grid_forming",
-            severity="critical" if risk.windows and day.critical_share.any() else "warning",
-            cause="No grid-forming battery or generator is in service.",
-            consequence="If the grid fails, the whole site is dark until it returns.",
+            severity=severity(survival[leaderless]),
+            cause=f"No grid-forming battery, or generator with fuel, is in service{when}.",
+            consequence=f"If the grid fails{' then' * bool(when)}, the whole site is dark.",
             action="Mark a unit that can lead an island as grid_forming, or bring one into service.",
         )
-        return
-    if len(failing := too_short(day, risk, survival)):
-        worst = failing.iloc[0]
+    if not leaderless.all() and len(failing := _too_short(day, risk, survival, exposures)):
+        worst, when = failing.iloc[0], words.periods(day, failing["time"], HOUR)
+        lasting = "is interrupted at once, in an outage of"
+        if worst["critical_hours"]:
+            lasting = (
+                f"runs unbroken for {'at least ' * bool(worst['critical_at_least'])}{worst['critical_hours']:g} h of"
+            )
+        loss = f", and loses at least {words.amount(worst['lost_kwh'], 'kWh')}" * bool(worst["lost_kwh"] > SHORT_KWH)
+        remedy = "add storage, fuel or a generator, or cut critical load"
+        if not worst["critical_hours"] and any(unit.start_delay_minutes for unit in day.site.generators):
+            remedy = "if it is the wait for a generator, keep one running through the window"
         yield Finding(
             code="critical_at_risk",
             severity="critical",
-            cause=f"An outage that starts at {words.periods(day, failing['time'], HOUR)} would outlast the supply.",
-            consequence=f"From {words.clock(day, worst['time'])} critical load runs unbroken for "
-            f"{worst['critical_hours']:g} h of an expected {worst['outage_hours']:g} h.",
-            action="Run a drill for that hour to see what runs out; add fuel or a generator, or cut critical load.",
+            cause=f"An outage that starts at {when} would cut off critical load.",
+            consequence=f"From {words.clock(day, worst['time'])} it {lasting} an expected "
+            f"{worst['outage_hours']:g} h{loss}.",
+            action=f"Run a drill for that hour to see what runs out; {remedy}.",
             start=failing["time"].min(),
             end=failing["time"].max() + HOUR,
         )
@@ -152,15 +146,15 @@ def about_islanding(day: Day, risk: Risk, survival: pd.DataFrame, exposures: lis
             start=missed["time"].min(),
             end=missed["time"].max() + HOUR,
         )
-    if len(rough := survival[~survival["smooth"]]):
+    if len(rough := _black_starts(survival)):
         short = rough["changeover_short_kw"].max()
-        in_window = any(((rough["time"] + HOUR > w.start) & (rough["time"] < w.end)).any() for w in risk.windows)
         yield Finding(
             code="black_start",
-            severity="critical" if in_window and day.critical_share.any() else "warning",
-            cause=f"At {words.periods(day, rough['time'], HOUR)} the running grid-forming units could not take over "
+            severity=severity(rough),
+            cause=f"At {words.periods(day, rough['time'], HOUR)} no running grid-forming unit could take over "
             "from the grid at once" + (f" (up to {words.amount(short, 'kW')} short)." if short >= 0.5 else "."),
-            consequence="An outage then leaves the site dark until a black start. Survival counts from that start.",
+            consequence="An outage then leaves the site dark until a black start. Survival leaves that break out, "
+            "unless critical load must wait for a generator.",
             action="Have the black-start steps ready, or keep a grid-forming unit running with headroom.",
             start=rough["time"].min(),
             end=rough["time"].max() + HOUR,
@@ -205,8 +199,8 @@ def about_assumptions(day: Day) -> Iterator[Finding]:
         yield Finding(
             code="vehicle_unknown",
             severity="warning",
-            cause=f"{words.listing(day.stays.unplaced)} is reported plugged in, but has no expected stay.",
-            consequence="It is not in the plan, and gets no charge from it.",
+            cause=f"Reported as plugged in, with no expected stay: {words.listing(day.stays.unplaced)}.",
+            consequence="Such a vehicle is not in the plan, and gets no charge from it.",
             action="Send its lot, departure, departure_kwh and capacity_kwh with the state.",
             subjects=day.stays.unplaced,
         )
@@ -231,6 +225,14 @@ def about_solution(day: Day, solved: Solved, lowest_wsi: float) -> Iterator[Find
             consequence=f"This is the best audited plan found. It may cost up to {solved.gap:.1%} more than the best.",
             action="Use it as it is, or raise solver.time_limit_seconds and plan again.",
         )
+    if "was local" in (solved.worst_case or ""):
+        yield Finding(
+            code="local_search",
+            severity="info",
+            cause="The worst day within the budgets was found by a local search.",
+            consequence="A worse day may exist, and the gap does not cover it.",
+            action="For a proof on a small site, set robust.search to exact.",
+        )
     if lowest_wsi < (floor := day.settings.security.wsi_floor) - 0.002:
         yield Finding(
             code="wsi_floor",
@@ -244,11 +246,16 @@ def about_solution(day: Day, solved: Solved, lowest_wsi: float) -> Iterator[Find
 def verdict(day: Day, risk: Risk, survival: pd.DataFrame, schedule: Schedule) -> str:
     """One sentence: the threat, then how long the critical load lasts."""
     if risk.windows:
-        window = max(risk.windows, key=lambda window: window.probability)
-        threat = (
-            f"The grid may fail between {words.clock(day, window.start)} and {words.clock(day, window.end)} "
-            f"({words.percent(window.probability)} chance)"
-        )
+        # The first window is the one to act on, and the likeliest the one to fear.
+        named = dict.fromkeys((risk.windows[0], max(risk.windows, key=lambda window: window.probability)))
+        times = [
+            f"between {words.clock(day, one.start)} and {words.clock(day, one.end)} "
+            f"({words.percent(one.probability)} chance)"
+            for one in named
+        ]
+        others = len(risk.windows) - len(named)
+        times += [f"in {words.counted(others, 'other window')}"] * bool(others)
+        threat = f"The grid may fail {words.listing(times)}"
     elif risk.unknown.any() or not day.settings.islanding.use_weather:
         threat = "The storm risk is unknown"
     else:
@@ -268,7 +275,7 @@ def verdict(day: Day, risk: Risk, survival: pd.DataFrame, schedule: Schedule) ->
         lasting = f"an outage at {words.clock(day, worst['time'])} would interrupt critical load at once"
     else:
         lasting = f"critical load lasts {worst['critical_hours']:g} h at worst, from {words.clock(day, worst['time'])}"
-    rough = int(np.count_nonzero(~survival["smooth"]))
+    rough = len(_black_starts(survival))
     return f"{threat}; {lasting}" + (
         f", and {words.counted(rough, 'hour')} would need a black start." if rough else "."
     )

@@ -46,7 +46,9 @@ def flexibility(operation: Operation) -> Flexibility:
     spare = (energy - least_kwh(setting)) * stays.discharge_efficiency
     space = (stays.capacity_kwh - energy) / stays.charge_efficiency
     by_stay = room(operation.stay_kw, chargers * stays.v2g, chargers, spare, space)
-    held[..., operation.span(site.lots)] = by_stay @ (stays.hub[:, None] == np.arange(len(site.lots)))
+    lots, limit = operation.span(site.lots), column(site.lots, "limit_kw")
+    by_lot = by_stay @ (stays.hub[:, None] == np.arange(len(site.lots)))
+    held[..., lots] = room(operation.p_kw[:, lots], limit, limit, *by_lot * day.hours)
 
     at, (lower, higher) = day.network.buses_of(site.springs), reach(day)
     on_kw = (setting.ordinary_kw - operation.ordinary_shed_kw)[:, at] * setting.usable(site.springs)
@@ -125,8 +127,8 @@ def step_table(solved: Solved, operation: Operation, risk: Risk, exposures: list
     day, program = operation.setting.day, solved.published.built.program
     horizon, connected = day.base.span, day.base.up([GRID])[:, 0]
     probability, hours = np.zeros(day.steps), np.zeros(day.steps)
-    for start in risk.starts:
-        probability[start.step], hours[start.step] = start.probability * connected[start.step], start.steps * day.hours
+    for start in risk.starts_while(connected):
+        probability[start.step], hours[start.step] = start.probability, start.steps * day.hours
     critical = operation.critical_shed_kw.sum(axis=1) * day.hours
     eens = critical + operation.ordinary_shed_kw.sum(axis=1) * day.hours
     for one in exposures:

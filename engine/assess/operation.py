@@ -15,6 +15,7 @@ from engine.site.equipment import Device, Generator
 from engine.site.schema import GRID
 
 NOTHING = 1e-6
+MOST_FLOWS, SETTLED_PU = 6, 1e-4
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,8 @@ def operate(built: Built, x: Array) -> Operation:
     # A lot's reactive power is shared among its chargers by the room that each has left.
     in_hub = (stays.hub[:, None] == np.arange(len(stays.hubs))).astype(float)
     stay_kw = net("stay_discharge_kw", "stay_charge_kw")
+    stay_kwh = np.where(scheduled(setting), read("track_kwh")[:, stays.track], stay_start_kwh(setting))
+    _follow_trips(setting, stay_kw, stay_kwh)
     room = np.maximum(charger_kw(setting) - np.abs(stay_kw), 0)
     hub_kvar = padded(net("lot_give_kvar", "lot_take_kvar"), len(stays.hubs))
     stay_kvar = room * (hub_kvar / np.maximum(room @ in_hub, NOTHING))[:, stays.hub]
@@ -103,14 +106,16 @@ def operate(built: Built, x: Array) -> Operation:
     series = _series_voltage(setting, net("spring_raise_kw", "spring_lower_kw"), ordinary_on, read("voltage2"))
     voltage = np.sqrt(read("voltage2") / VOLT)
     # The springs' loads depend on the voltage, and it on them.
-    for _ in range(2 if site.springs else 1):
+    for _ in range(MOST_FLOWS):
         u = voltage[:, springs] + series
         drawn = column(site.springs, "z_share") * (u**2 - 1) + column(site.springs, "i_share") * (u - 1)
         relief = -drawn * column(site.springs, "load_share") * ordinary_on * setting.topology.live[:, springs]
         change = shifted - critical_shed - ordinary_shed - relief @ np.eye(len(site.buses))[springs]
         load_kw, load_kvar = setting.load_kw + change, setting.load_kvar + change * day.kvar_per_kw[setting.case.span]
         flow = ac_flow(site, p_kw @ at_bus - load_kw, q_kvar @ at_bus - load_kvar, setting.topology.closed, source_pu)
-        voltage = flow.voltage_pu
+        moved, voltage = np.abs(flow.voltage_pu - voltage)[:, springs], flow.voltage_pu
+        if not (moved > SETTLED_PU).any():
+            break
 
     return Operation(
         setting=setting,
@@ -121,7 +126,7 @@ def operate(built: Built, x: Array) -> Operation:
         on=on,
         stay_kw=stay_kw,
         stay_kvar=stay_kvar,
-        stay_kwh=np.where(scheduled(setting), read("track_kwh")[:, stays.track], stay_start_kwh(setting)),
+        stay_kwh=stay_kwh,
         load_kw=load_kw,
         load_kvar=load_kvar,
         critical_shed_kw=critical_shed,
@@ -136,6 +141,32 @@ def stay_start_kwh(setting: Setting) -> Array:
     """By stay: its energy when the case starts, or when it arrives."""
     stays = setting.day.stays
     return np.where(stays.first < setting.case.start, setting.start.track_kwh[stays.track], stays.start_kwh)
+
+
+def back_with_kwh(setting: Setting, stay_kwh: Array, stay: int) -> float:
+    """The energy with which a vehicle returns from a trip during the case."""
+    stays = setting.day.stays
+    left_at = stays.last[stay - 1] - setting.case.start
+    left_with = stay_kwh[left_at, stay - 1] if left_at >= 0 else setting.start.track_kwh[stays.track[stay]]
+    return max(float(left_with - stays.trip_kwh[stay]), 0)
+
+
+def _follow_trips(setting: Setting, stay_kw: Array, stay_kwh: Array) -> None:
+    """Mend the stays of a vehicle that left with less than its trip needs, or in an outage.
+
+    It comes back with what is left, if anything, and its charger stops at its floor and when it is full.
+    """
+    day, case, stays = setting.day, setting.case, setting.day.stays
+    for s in np.flatnonzero(stays.linked & (stays.first >= case.start) & (stays.first < case.stop)):
+        first, last = stays.first[s] - case.start, min(stays.last[s], case.stop - 1) - case.start
+        energy = back_with_kwh(setting, stay_kwh, s)
+        per_kw = day.hours * np.where(stay_kw[:, s] < 0, stays.charge_efficiency[s], 1 / stays.discharge_efficiency[s])
+        if abs(energy - stay_kw[first, s] * per_kw[first] - stay_kwh[first, s]) < 1e-4:
+            continue
+        for step in range(first, last + 1):
+            planned = energy - stay_kw[step, s] * per_kw[step]
+            stay_kwh[step, s] = np.clip(planned, min(energy, stays.floor_kwh[s]), stays.capacity_kwh[s])
+            stay_kw[step, s], energy = (energy - stay_kwh[step, s]) / per_kw[step], stay_kwh[step, s]
 
 
 def _leaders(setting: Setting, devices: tuple[Device, ...], on: Array) -> tuple[Array, Array]:

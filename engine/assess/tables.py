@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from engine.arrays import Array
-from engine.assess.operation import Operation, stay_start_kwh
+from engine.assess.operation import Operation, back_with_kwh, stay_start_kwh
 from engine.model.program import Program
 from engine.physics.schedule import Schedule
 from engine.site.schema import GRID
@@ -114,8 +114,8 @@ def stay_results(operation: Operation) -> pd.DataFrame:
     case, each = setting.case, np.arange(len(stays.hub))
     final = operation.stay_kwh[np.clip(stays.last - case.start, 0, case.steps - 1), each]
     start = stay_start_kwh(setting)
-    if not case.outage:
-        start = np.where(stays.linked, np.maximum(np.roll(final, 1) - stays.trip_kwh, 0), start)
+    for stay in np.flatnonzero(stays.linked & (stays.first >= case.start) & (stays.first < case.stop)):
+        start[stay] = back_with_kwh(setting, operation.stay_kwh, stay)
     leaves = stays.last < case.stop
     target = stays.wanted_kwh if case.outage else stays.target_kwh
     due = (stays.first < case.stop) & (stays.last >= case.start) & (leaves | (not case.outage))

@@ -1,6 +1,7 @@
 """Where a published schedule has the equipment at each step."""
 
 import numpy as np
+import pandas as pd
 
 from engine.arrays import Array
 from engine.assess.tables import by_step
@@ -23,6 +24,10 @@ class Timeline:
         self.on, self.generator_kw = (self.devices(site.generators, name) for name in ("on", "p_kw"))
         plugged = by_step(schedule.vehicles, "stay", range(len(stays.hub)), "energy_kwh", self.times)
         self.stay_kwh = np.vstack([np.where(stays.first == 0, stays.start_kwh, np.nan), plugged])
+        tracks = np.full((stays.tracks, len(self.stay_kwh)), np.nan)
+        np.fmax.at(tracks, stays.track, self.stay_kwh.T)
+        # A vehicle that is away keeps the energy with which it left; its trip is taken off when it returns.
+        self.track_kwh = pd.DataFrame(tracks.T).ffill().fillna(0).to_numpy(float)
 
     def devices(self, group: tuple[Device, ...], value: str) -> Array:
         return by_step(self.schedule.devices, "device", [device.name for device in group], value, self.times)
@@ -38,10 +43,7 @@ class Timeline:
 
     def at(self, step: int) -> Start:
         """As an outage in that step finds it: a generator scheduled for the step is running."""
-        stays = self.day.stays
-        track_kwh = np.zeros(stays.tracks)
-        np.fmax.at(track_kwh, stays.track, self.stay_kwh[step])
-        on = self.on[step]
+        on, track_kwh = self.on[step], np.maximum(self.track_kwh[step], 0)
         return Start(
             self.store_kwh[step], self.fuel_kwh[step], on, self.hours_in(on, step), self.generator_kw[step], track_kwh
         )

@@ -33,8 +33,15 @@ def periods(day: Day, times: Iterable[datetime], length: pd.Timedelta | None = N
             spans[-1][1] = time + length
         else:
             spans.append([time, time + length])
-    zone = day.settings.timezone
-    return listing([f"{clock(day, a)}–{pd.Timestamp(b).tz_convert(zone):%H:%M}" for a, b in spans], "more periods")
+
+    def until(start: datetime, end: datetime) -> str:
+        first, last = (pd.Timestamp(time).tz_convert(day.settings.timezone) for time in (start, end))
+        days = (last.date() - first.date()).days
+        if days == 1 and last.hour == last.minute == 0:
+            return "24:00"
+        return f"{last:%a %H:%M}" if days else f"{last:%H:%M}"
+
+    return listing([f"{clock(day, a)}–{until(a, b)}" for a, b in spans], "more periods")
 
 
 def listing(names: Sequence[str], others: str = "more", most: int = 4) -> str:
@@ -51,8 +58,10 @@ def buses(names: Sequence[str]) -> str:
 
 
 def amount(value: float, unit: str) -> str:
-    return f"{value:,.0f} {unit}" if abs(value) >= 100 else f"{value:.3g} {unit}"
+    return f"{value:,.0f} {unit}" if abs(value) >= 100 else f"{round(value, 3):.3g} {unit}"
 
 
 def percent(probability: float) -> str:
+    if probability < 0.001:
+        return "under 0.1%"
     return "over 99%" if probability > 0.99 else f"{100 * probability:.2g}%"

@@ -17,6 +17,8 @@ from engine.site.equipment import ElasticLoad, Lot
 from engine.site.schema import Site
 from engine.site.state import State
 
+FLOOR_SLACK_KWH = 0.01
+
 
 @dataclass(frozen=True)
 class Stays:
@@ -99,6 +101,8 @@ def lay_stays(site: Site, forecast: Forecast, state: State, margin: float) -> St
     reach = charger * into * plugged * forecast.step_hours
     strength = np.maximum(1 - margins, np.minimum(need / np.maximum(reach, 1e-9), 1))
     extra = np.minimum(need * margins, np.maximum(reach * strength - need, 0))
+    # A linear model cannot let a vehicle pass its floor upwards only, so one that comes in below it just charges.
+    v2g = table["v2g"].to_numpy(bool) & (start >= numbers("min_kwh") - FLOOR_SLACK_KWH)
     return Stays(
         table=table,
         hubs=hubs,
@@ -110,13 +114,13 @@ def lay_stays(site: Site, forecast: Forecast, state: State, margin: float) -> St
         linked=linked,
         trip_kwh=trip,
         capacity_kwh=capacity,
-        floor_kwh=np.minimum(numbers("min_kwh"), start),
+        floor_kwh=np.minimum(numbers("min_kwh"), start) * v2g,
         start_kwh=start,
         wanted_kwh=wanted,
         target_kwh=target,
         planned_kwh=np.minimum(target + extra, capacity),
         planned_kw=charger * strength,
-        v2g=table["v2g"].to_numpy(bool),
+        v2g=v2g,
         charge_efficiency=into,
         discharge_efficiency=out,
         assumed=tuple(assumed),

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from engine.forecast.schema import Forecast
 from engine.risk.cases import Case, Weighted
 from engine.risk.windows import HOURS_PER_YEAR, Risk, first_failures, hour_starts, steps_in
@@ -13,7 +11,8 @@ from engine.site.schema import GRID, Site
 def grid_outages(risk: Risk, base: Case) -> Weighted:
     """A branch for every hour in which there is a grid to lose."""
     connected = base.up([GRID])[:, 0]
-    return [(start.probability, base.branch(start.step, start.steps)) for start in risk.starts if connected[start.step]]
+    starts = (start for start in risk.starts_while(connected) if connected[start.step])
+    return [(start.probability, base.branch(start.step, start.steps)) for start in starts]
 
 
 def failure_rates(site: Site) -> dict[str, float]:
@@ -31,7 +30,7 @@ def forced_outages(site: Site, forecast: Forecast, base: Case) -> Weighted:
         for name, rate in failure_rates(site).items()
         if rate > 0
         for step, probability in zip(
-            hour_starts(forecast), first_failures(np.full(forecast.steps, rate), forecast), strict=True
+            hour_starts(forecast), first_failures(rate * base.up([name])[:, 0], forecast), strict=True
         )
         if base.up([name])[step, 0]
     ]

@@ -1,7 +1,7 @@
 """From weather and alerts to a failure rate, its windows, and the outages that may follow."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,8 @@ class OutageStart:
     step: int
     steps: int
     probability: float
+    chance: float
+    """Of a failure in this hour, had there been none before."""
 
 
 @dataclass(frozen=True)
@@ -37,20 +39,35 @@ class Risk:
     """Steps of the plan for which no wind is known."""
     starts: tuple[OutageStart, ...]
 
+    def starts_while(self, connected: Array) -> list[OutageStart]:
+        """The starts where the grid is known to be out in some steps: those take no share of the first failure."""
+        starts, none_yet = [], 1.0
+        for start in self.starts:
+            probability = none_yet * start.chance * bool(connected[start.step])
+            starts.append(replace(start, probability=probability))
+            none_yet -= probability
+        return starts
+
 
 def gust_rate(gust_m_s: Array, rules: Islanding) -> Array:
     """Failures per hour; the calm rate where the gust is unknown."""
     calm = rules.outages_per_year / HOURS_PER_YEAR
     points = [(rules.calm_gust_m_s, calm), *(pair for pair in rules.gust_rates if pair[0] > rules.calm_gust_m_s)]
     gusts, rates = zip(*points, strict=True)
-    return np.maximum(calm, np.exp(np.interp(np.nan_to_num(gust_m_s), gusts, np.log(rates))))
+    raised = np.maximum(calm, np.exp(np.interp(gust_m_s, gusts, np.log(rates))))
+    return np.where(gust_m_s > rules.calm_gust_m_s, raised, calm)
 
 
 def overlap(forecast: Forecast, start: pd.Timestamp | None, end: pd.Timestamp | None) -> Array:
     """The share of each step that lies between two times. None is open-ended."""
-    edges = np.arange(len(forecast.times))
-    first = -np.inf if start is None else (start - forecast.start) / forecast.step
-    last = np.inf if end is None else (end - forecast.start) / forecast.step
+    return _by_minute(forecast, start, end).mean(axis=1)
+
+
+def _by_minute(forecast: Forecast, start: pd.Timestamp | None, end: pd.Timestamp | None) -> Array:
+    """By step and minute: its share between two times, so that a rate does not depend on the step's length."""
+    edges = np.arange(len(forecast.times) * forecast.step_minutes).reshape(-1, forecast.step_minutes)
+    first = -np.inf if start is None or pd.isna(start) else (start - forecast.start).total_seconds() / 60
+    last = np.inf if end is None or pd.isna(end) else (end - forecast.start).total_seconds() / 60
     return np.clip(np.minimum(edges + 1, last) - np.maximum(edges, first), 0, 1)
 
 
@@ -62,9 +79,13 @@ def steps_in(forecast: Forecast, hours: float) -> int:
     return math.ceil(hours / forecast.step_hours - 1e-9)
 
 
+def _hourly_exposure(rate: Array, forecast: Forecast) -> Array:
+    return np.add.reduceat(rate[: forecast.steps] * forecast.step_hours, hour_starts(forecast))
+
+
 def first_failures(rate: Array, forecast: Forecast) -> Array:
     """For each of `hour_starts`, the probability that the first failure comes in that hour."""
-    exposure = np.add.reduceat(rate[: forecast.steps] * forecast.step_hours, hour_starts(forecast))
+    exposure = _hourly_exposure(rate, forecast)
     return np.exp(exposure - np.cumsum(exposure)) * -np.expm1(-exposure)
 
 
@@ -75,13 +96,16 @@ def assess_risk(site: Site, forecast: Forecast) -> Risk:
     entered = np.zeros(len(gust), bool)
     for window in rules.windows:
         hours = (window.end - window.start).total_seconds() / 3600
-        share = overlap(forecast, window.start, window.end)
+        share = _by_minute(forecast, window.start, window.end)
         causes.append((window.reason, share * -math.log1p(-window.probability) / hours))
-        entered |= share > 0
+        entered |= share.any(axis=1)
     # The causes describe one storm, so the strongest counts and they are not added.
-    rate = np.max([np.full(len(gust), rules.outages_per_year / HOURS_PER_YEAR), *(part for _, part in causes)], axis=0)
+    calm = np.full((len(gust), 1), rules.outages_per_year / HOURS_PER_YEAR)
+    by_minute = np.max(np.broadcast_arrays(calm, *(part for _, part in causes)), axis=0)
+    # Not the mean of equal minutes, whose rounding would make a calm day differ from itself.
+    rate = np.where(np.ptp(by_minute, axis=1) > 0, by_minute.mean(axis=1), by_minute[:, 0])
 
-    edges = np.flatnonzero(np.diff(np.r_[False, (rate > rules.window_rate) | entered, False]))
+    edges = np.flatnonzero(np.diff(np.r_[False, (by_minute > rules.window_rate).any(axis=1) | entered, False]))
     spans = [(int(first), int(last)) for first, last in edges.reshape(-1, 2) if first < forecast.steps]
     windows = tuple(
         Window(
@@ -94,26 +118,27 @@ def assess_risk(site: Site, forecast: Forecast) -> Risk:
         for first, last in spans
     )
     starts = []
-    for step, probability in zip(hour_starts(forecast), first_failures(rate, forecast), strict=True):
+    chances = -np.expm1(-_hourly_exposure(rate, forecast))
+    for step, probability, chance in zip(hour_starts(forecast), first_failures(rate, forecast), chances, strict=True):
         hour_end = step + 60 // forecast.step_minutes
         repair_from = max((last for first, last in spans if first < hour_end and step < last), default=step)
         stop = min(repair_from + steps_in(forecast, rules.repair_hours), len(rate))
-        starts.append(OutageStart(step, stop - step, float(probability)))
+        starts.append(OutageStart(step, stop - step, float(probability), float(chance)))
     return Risk(rate, windows, tuple(spans), np.isnan(gust[: forecast.steps]), tuple(starts))
 
 
 def _weather_causes(forecast: Forecast, rules: Islanding) -> list[tuple[str, Array]]:
-    codes = forecast.series["weather_code"].to_numpy(float)
+    """Each cause's rate, by step and minute."""
+    codes = forecast.series[["weather_code"]].to_numpy(float)
     causes = [
-        ("", gust_rate(forecast.series["gust_m_s"].to_numpy(float), rules)),
+        ("", gust_rate(forecast.series[["gust_m_s"]].to_numpy(float), rules)),
         ("thunderstorms", np.isin(codes, THUNDER_CODES) * rules.thunder_rate),
         ("freezing rain", np.isin(codes, FREEZING_RAIN_CODES) * rules.freezing_rain_rate),
     ]
     rates: dict[str, float] = {str(severity): rate for severity, rate in rules.alert_rates.items()}
     for alert in forecast.alerts.itertuples():
         rate = rates.get(alert.severity, rates.get("unknown", rules.window_rate))
-        start, end = (None if pd.isna(time) else time for time in (alert.start, alert.end))
-        causes.append((f"official alert ({alert.event})", (overlap(forecast, start, end) > 0) * rate))
+        causes.append((f"official alert ({alert.event})", _by_minute(forecast, alert.start, alert.end) * rate))
     return causes
 
 

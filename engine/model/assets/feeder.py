@@ -110,4 +110,5 @@ def fill(sheet: Sheet, setting: Setting) -> None:
         sheet.price("voltage_deviation", name, topology.live * security.voltage_deviation_weight * day.hours / 2 / VOLT)
     floored = topology.closed & topology.on_grid[:, net.to_bus] & (trunk and security.wsi_floor > 0)
     sheet.only(floored, "unstable", "feeder_stability_floor")
-    sheet.price("bands", "unstable", per_unit)
+    # Every line may be under the floor at once, and each moves twice as fast as a voltage: so this sheds no load.
+    sheet.price("bands", "unstable", per_unit / (2 * max(len(site.lines), 1)))

@@ -1,14 +1,20 @@
 """Generators: commitment, output, ramps, fuel and spinning reserve."""
 
+from dataclasses import replace
+
 import numpy as np
 from pyomo.core import Constraint
 
-from engine.arrays import Array
+from engine.model.assets import start_delay
+from engine.model.assets.start_delay import unready
 from engine.model.day import Day, Setting
 from engine.model.network import column
 from engine.model.program import Sheet
 from engine.model.step import Model, before, decision, given, indices, scaled
 from engine.risk.windows import steps_in
+
+# With no more fuel than this a unit cannot run at all, not even to lead an island at no output.
+DRY_KWH = 1e-3
 
 
 def equations(m: Model, day: Day) -> None:
@@ -63,8 +69,10 @@ def equations(m: Model, day: Day) -> None:
             return Constraint.Skip
         if downward:
             return -rise <= ramp * m.on[g] + unit.p_max_kw * (m.stops[g] + m.failed[g])
-        warming = unit.p_min_kw * scaled(m.starts[g], "was_unready", g, steps_before=1)
-        return rise <= ramp * m.on[g] + max(unit.p_min_kw - ramp, 0) * m.starts[g] + warming
+        # A step spent partly in starting has a lower mean than the output at its end.
+        warming = scaled(m.starts[g], "was_unready", g, steps_before=1) - scaled(m.starts[g], "unready", g)
+        first = max(unit.p_min_kw, ramp)
+        return rise <= ramp * m.on[g] + (first - ramp) * m.starts[g] + first * warming
 
     @m.Constraint(m.generators)
     def generator_fuel_balance(m: Model, g: int) -> Model:
@@ -78,18 +86,16 @@ def equations(m: Model, day: Day) -> None:
         headroom = sum(units[g].p_max_kw * running[g] - m.generator_kw[g] for g in m.generators)
         return headroom + m.spinning_short_kw[0] >= m.spinning_kw[0]
 
-
-def unready(setting: Setting) -> Array:
-    """By step and unit: the share of the step before a unit started at the outage gives power."""
-    delay = column(setting.day.site.generators, "start_delay_minutes") / setting.day.forecast.step_minutes
-    return np.clip(delay - np.arange(setting.case.steps)[:, None], 0, 1) * setting.case.outage
+    start_delay.equations(m, day)
 
 
 def fill(sheet: Sheet, setting: Setting) -> None:
     day, case, start = setting.day, setting.case, setting.start
     units, usable = day.site.generators, setting.usable(day.site.generators)
     # A breakdown that only this case meets leaves the commitment, which all cases share, as it is.
-    committable = usable if case.outage else day.base.up(unit.name for unit in units)
+    planned = replace(case, down=day.base.down).up(unit.name for unit in units)
+    committable = (usable if case.outage else planned) & (start.fuel_kwh > DRY_KWH)
+    start_delay.fill(sheet, setting)
     delay = unready(setting)
     sheet.start("on", start.on)
     sheet.bound("on", 0, committable)
@@ -117,6 +123,7 @@ def fill(sheet: Sheet, setting: Setting) -> None:
     sheet.price("fuel", "generator_kw", column(units, "cost_per_kwh") * day.hours)
     sheet.price("fuel", "on", column(units, "running_cost_per_h") * day.hours)
     sheet.price("tie_break", "on", day.penalties.tie_per_kwh * column(units, "p_max_kw") * day.hours)
+    sheet.price("tie_break", "starts", day.penalties.tie_per_kwh * column(units, "p_max_kw") / 2)
     sheet.price("starts", "starts", column(units, "start_cost"))
     sheet.price("starts", "stops", column(units, "stop_cost"))
 

@@ -1,6 +1,7 @@
 """The flexibility and security incentives, for springs, their loads and vehicles."""
 
 import numpy as np
+from pyomo.core import Constraint
 
 from engine.arrays import Array
 from engine.model.assets.spring_load import reach
@@ -46,6 +47,17 @@ def equations(m: Model, day: Day) -> None:
         energy = m.track_kwh[stays.track[s]] + m.stay_behind_kwh[s]
         return held("stay", s, side, energy, stays.charge_efficiency[s], stays.discharge_efficiency[s])
 
+    @m.Constraint(m.lots, range(2))
+    def flexibility_of_lot(m: Model, i: int, downward: int) -> Model:
+        """And all of a lot's vehicles together must fit through its connection."""
+        limit, members = day.site.lots[i].limit_kw, np.flatnonzero(stays.hub == i).tolist()
+        if not (limit and members):
+            return Constraint.Skip
+        power = sum(m.stay_discharge_kw[s] - m.stay_charge_kw[s] for s in members)
+        if downward:
+            return sum(m.stay_down_kw[s] for s in members) - power <= limit
+        return sum(m.stay_up_kw[s] for s in members) + power <= limit
+
 
 def least_kwh(setting: Setting) -> Array:
     """By step and stay: the energy from which full charging just reaches the target."""
@@ -88,6 +100,7 @@ def fill(sheet: Sheet, setting: Setting) -> None:
     sheet.only(trunk & is_spring, "store_up_kw", "store_down_kw", "flexibility_of_store")
     plugged = trunk & is_vehicle & (stays.share[case.span] > 0)
     sheet.only(plugged, "stay_up_kw", "stay_down_kw", "stay_behind_kwh", "flexibility_of_vehicle")
+    sheet.only(trunk, "flexibility_of_lot")
     # A vehicle that cannot reach its target holds nothing, and earns nothing by pretending.
     sheet.price("targets", "stay_behind_kwh", 2 * reward / day.hours)
     # What a spring's load can give up and down together is the same wherever it is set.

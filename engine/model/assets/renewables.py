@@ -1,7 +1,5 @@
 """PV and wind: curtailment, and the inverters' reactive power."""
 
-import numpy as np
-
 from engine.model.day import Day, Setting
 from engine.model.network import column
 from engine.model.program import Sheet

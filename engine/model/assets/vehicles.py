@@ -108,10 +108,17 @@ def fill(sheet: Sheet, setting: Setting) -> None:
         np.minimum(floor, np.where(there_before, setting.start.track_kwh, np.inf)),
         by_track(stays.capacity_kwh, np.maximum),
     )
-    sheet.give("track_gain_kwh", by_track(arriving * np.where(stays.linked, -stays.trip_kwh, arrival_kwh)))
+    # A case that starts during a trip knows what the vehicle left with.
+    resumed = stays.linked & ~np.roll(taking_part, 1) & (not case.outage)
+    left_with = np.where(resumed, setting.start.track_kwh[stays.track], 0)
+    sheet.give("track_gain_kwh", by_track(arriving * np.where(stays.linked, left_with - stays.trip_kwh, arrival_kwh)))
     # A vehicle that left short must have found the energy for its trip somewhere.
     sheet.only(arriving & stays.linked, "stay_elsewhere_kwh")
-    sheet.price("targets", "stay_elsewhere_kwh", prices.last_per_kwh)
+    # One that can feed back must never find that energy cheaper than lost load.
+    feeds_back = by_track(stays.v2g, np.logical_or)[stays.track]
+    sheet.price(
+        "targets", "stay_elsewhere_kwh", np.where(feeds_back, prices.last_per_kwh, 1.1 * prices.vehicle_per_kwh)
+    )
 
     leaving = plugged & (step == np.minimum(stays.last, case.stop - 1)) & (not case.outage)
     sheet.only(leaving, "stay_short_kwh", "vehicle_target")

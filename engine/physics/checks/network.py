@@ -43,8 +43,11 @@ def check_flow(e: Evidence) -> None:
     part = _parts(e, closed)
     e.on_grid = (part == part[:, e.device_bus[:1]]) & e.leads[:, :1]
     # Half of all that is fed in and drawn: the power that passes through each bus's part.
-    carried = np.array([np.bincount(labels, amounts)[labels] for labels, amounts in zip(part, size / 2, strict=True)])
-    e.mismatch_kw = np.where(e.leads, 1 + MISMATCH_SHARE * carried[:, e.device_bus], 0)
+    carried = _over_part(part, size / 2)
+    # In an island the model takes a spring's load as at 1.0 pu, which the spring may be unable to hold.
+    has_spring = np.isin(e.bus_names, [spring.bus for spring in site.springs])
+    drift = _over_part(part, has_spring * abs(e.buses.numbers("demand_kw") * (e.voltage_pu**2 - 1)))
+    e.mismatch_kw = np.where(e.leads, (1 + MISMATCH_SHARE * carried + drift)[:, e.device_bus], 0)
 
     # The leaders' own power is among the injections, so the flow should need nothing more of them.
     for code, amounts, unit in (("balance", flow.source_kw, "kW"), ("reactive_balance", flow.source_kvar, "kvar")):
@@ -60,6 +63,11 @@ def check_flow(e: Evidence) -> None:
     high = np.where(e.on_grid, high, np.maximum(high, site.settings.islanding.v_max_pu))
     excess = np.where(dark, 0, outside(flow.voltage_pu, low, high))
     e.limit("voltage_band", "A voltage is outside its band", e.bus_names, excess, BAND_PU, "pu", fatal=False)
+
+
+def _over_part(part: Array, amounts: Array) -> Array:
+    """For each step and bus, the sum over its part."""
+    return np.array([np.bincount(labels, own)[labels] for labels, own in zip(part, amounts, strict=True)])
 
 
 def _parts(e: Evidence, closed: Array) -> Array:

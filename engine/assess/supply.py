@@ -1,0 +1,89 @@
+"""Load that the plan itself does not serve, and why."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from engine.assess import words
+from engine.model.day import Day
+from engine.model.network import topology
+from engine.physics.schedule import Schedule
+from engine.records import Finding
+from engine.site.schema import GRID
+
+SHED_KW = 1e-3
+# Polygons and losses keep a flow a little under the limit that binds it.
+AT_LIMIT = 0.98
+MORE_SUPPLY = "Warn those affected, or bring more supply into service."
+
+
+def about_supply(day: Day, schedule: Schedule) -> Iterator[Finding]:
+    shed = schedule.buses[schedule.buses["shed_kw"] > SHED_KW]
+    is_dark = shed["voltage_pu"] == 0
+    if len(dark := shed[is_dark]):
+        where, when = words.buses(dark["bus"].unique().tolist()), words.periods(day, dark["time"].unique())
+        yield _finding(
+            day,
+            dark,
+            code="dark_buses",
+            cause=f"No grid and no running grid-forming source reaches {where} at {when}.",
+            consequence=f"Whatever PV or wind there is, {_lost(day, dark, 'is not served')}.",
+            action="Bring a grid-forming unit into service there, or move the outage.",
+        )
+    if len(lit := shed[~is_dark]):
+        on_grid = topology(day.network, day.base).on_grid
+        times: dict[tuple[str, str], list[pd.Timestamp]] = {}
+        for time, rows in lit.groupby("time"):
+            step = day.forecast.times.get_loc(time)
+            islanded = not on_grid[step, day.network.index[rows["bus"][rows["shed_kw"].idxmax()]]]
+            why = ("The island's supply cannot meet the load", MORE_SUPPLY) if islanded else _why(day, schedule, step)
+            times.setdefault(why, []).append(time)
+        yield _finding(
+            day,
+            lit,
+            code="load_shed",
+            cause=" ".join(f"{cause} at {words.periods(day, when)}." for (cause, _), when in times.items()),
+            consequence=f"At {words.buses(lit['bus'].unique().tolist())}, {_lost(day, lit, 'is shed')}.",
+            action=" ".join(dict.fromkeys(action for _, action in times)),
+        )
+
+
+def _why(day: Day, schedule: Schedule, step: int) -> tuple[str, str]:
+    """The cause and the remedy of shedding on the grid, where the plan may also shed because it pays."""
+    time, grid, devices = day.forecast.times[step], day.settings.grid, schedule.devices
+    now = devices[(devices["device"] == GRID) & (devices["time"] == time)].iloc[0]
+    lines = schedule.lines[schedule.lines["time"] == time]
+    worth = "If that load is worth more, raise lost_load.ordinary_per_kwh."
+    flows = ((now["p_kw"], grid.import_limit_kw), (np.hypot(now["p_kw"], now["q_kvar"]), grid.rating_kva))
+    if any(limit is not None and flow >= AT_LIMIT * limit - SHED_KW for flow, limit in flows):
+        return "The connection is at its limit", MORE_SUPPLY
+    if len(full := lines[lines["loading"] >= AT_LIMIT]):
+        return f"Line {full['line'].iloc[0]} is at its rating", MORE_SUPPLY
+    if day.base.buy_per_kwh[step] >= day.settings.lost_load.ordinary_per_kwh:
+        return "Power costs more than the load is said to be worth", worth
+    if (floor := day.settings.security.wsi_floor) and lines["wsi"].min() < floor + 0.002:
+        return "The stability index is at its floor", "Add support near the weakest bus, or lower security.wsi_floor."
+    if grid.demand_charge_per_kw:
+        remedy = f"Check the month's peak so far. {worth}"
+        return "A higher monthly peak would cost more than the load is said to be worth", remedy
+    return "The feeder cannot carry the load at an acceptable voltage", MORE_SUPPLY
+
+
+def _lost(day: Day, rows: pd.DataFrame, fate: str) -> str:
+    total, critical = (rows[name].sum() * day.hours for name in ("shed_kw", "critical_shed_kw"))
+    share = words.amount(critical, "kWh") if critical > SHED_KW else "none"
+    return f"{words.amount(total, 'kWh')} {fate}, {share} of it critical"
+
+
+def _finding(day: Day, rows: pd.DataFrame, code: str, cause: str, consequence: str, action: str) -> Finding:
+    return Finding(
+        code=code,
+        severity="critical" if (rows["critical_shed_kw"] > SHED_KW).any() else "warning",
+        cause=cause,
+        consequence=consequence,
+        action=action,
+        start=rows["time"].min(),
+        end=rows["time"].max() + day.forecast.step,
+        subjects=tuple(rows["bus"].unique()),
+    )

@@ -1,0 +1,130 @@
+"""What an operator is told."""
+
+import numpy as np
+import pytest
+
+from engine.assess import words
+from engine.model.day import Day
+from engine.site.state import State
+from tests.cases.checks import chain, finding, lot, out
+from tests.cases.small import at, battery, codes, forecast, generator, plan, site, window
+
+MEASURED = State(origin="measured", energy_kwh={"battery": 100})
+
+
+def ready(critical_kw=20, **islanding):
+    return site({"islanding": islanding}, critical_kw, batteries=[battery(grid_forming=True, end_soc=1, power_kw=100)])
+
+
+def test_a_calm_day_with_a_measured_state_has_no_finding():
+    summary = plan(ready(), forecast([50, 50]), "hsro", MEASURED).summary
+    assert summary.findings == ()
+    assert (summary.storm_risk, summary.readiness) == ("none", None)
+    assert summary.verdict == "No storm is expected; critical load lasts 5 h at worst, from 00:00."
+
+
+def test_survival_to_the_end_of_the_look_ahead_is_at_least():
+    verdict = plan(ready(survival_hours=3), forecast([50]), state=MEASURED).summary.verdict
+    assert verdict == "No storm is expected; critical load lasts at least 3 h whenever an outage starts."
+
+
+def test_a_storm_that_outlasts_the_battery_comes_first():
+    result = plan(ready(), forecast([50] * 3, gust=[5, 26, 26, 5]), "hsro", MEASURED)
+    risk, storm = result.summary.findings
+    assert (risk.severity, risk.start, risk.end) == ("critical", at(1), at(3))
+    assert risk.cause == "An outage that starts at 01:00–03:00 would cut off critical load."
+    assert risk.consequence == "From 01:00 it runs unbroken for 5 h of an expected 7 h, and loses at least 40 kWh."
+    assert storm.cause == "Gusts up to 26 m/s, from 01:00 to 03:00."
+    assert "9.5% (an uncalibrated estimate)" in storm.consequence
+    assert storm.action == "Keep the stores at or above their reserves."
+
+
+def test_a_shortfall_past_survivals_look_ahead_is_still_told():
+    result = plan(ready(survival_hours=3, windows=[window(0, 1, 0.1)]), forecast([50]), "hsro", MEASURED)
+    assert (
+        "at least 3 h of an expected 6 h, and loses at least 20 kWh" in finding(result, "critical_at_risk").consequence
+    )
+
+
+def test_a_plan_that_ignores_a_storm_says_so():
+    result = plan(ready(), forecast([50], gust=[26, 5]), state=MEASURED)
+    assert "does not prepare" in finding(result, "storm_window").action
+
+
+def test_a_standby_generators_start_is_not_blamed_on_its_fuel():
+    standby = site({"islanding": {"windows": [window(0, 1, 0.01)]}}, 20, generators=[generator(start_delay_minutes=6)])
+    risk = finding(plan(standby, forecast([50])), "critical_at_risk")
+    assert (
+        risk.consequence
+        == "From 00:00 it is interrupted at once, in an outage of an expected 6 h, and loses at least 2 kWh."
+    )
+    assert "keep one running" in risk.action
+
+
+@pytest.mark.parametrize(
+    ("rules", "gust", "code"), [({}, [5, np.nan], "weather_missing"), ({"use_weather": False}, 40, "weather_ignored")]
+)
+def test_unknown_weather_is_never_called_calm(rules, gust, code):
+    result = plan(ready(**rules), forecast([50, 50], gust=gust), state=MEASURED)
+    assert codes(result) == {code}
+    assert result.summary.storm_risk == "unknown"
+    assert result.summary.verdict.startswith("The storm risk is unknown;")
+
+
+def test_an_assumed_state_and_an_unknown_vehicle_are_named():
+    one = site(batteries=[battery()], generators=[generator()], lots=[lot()])
+    state = State(origin="carried", energy_kwh={"battery": 0}, vehicles={"guest": {"energy_kwh": 5}})
+    result = plan(one, forecast([50]), state=state)
+    assert "diesel from the site's tables; battery from the previous plan" in finding(result, "state_assumed").cause
+    assert finding(result, "vehicle_unknown").subjects == ("guest",)
+
+
+def test_dark_buses_are_one_finding_over_all_buses_and_hours():
+    feeder = chain({}, {"load_kw": 60}, {"load_kw": 40, "critical_kw": 10})
+    result = plan(site(**feeder, outages=[out("ab", 0, 1), out("ab", 2, 4)]), forecast([50] * 4))
+    dark = finding(result, "dark_buses")
+    assert dark.cause.endswith("reaches buses b and c at 00:00–01:00 and 02:00–04:00.")
+    assert dark.consequence.endswith("300 kWh is not served, 30 kWh of it critical.")
+    assert "load_shed" not in codes(result)
+    assert result.summary.verdict == "No storm is expected, but the plan itself cannot serve 30 kWh of critical load."
+
+
+@pytest.mark.parametrize(
+    ("settings", "tables", "price", "cause"),
+    [
+        ({}, {"generators": [generator(p_max_kw=60)], "outages": [out("grid", 0, 1)]}, 50, "The island's supply"),
+        ({"grid": {"import_limit_kw": 60}}, {}, 50, "The connection is at its limit"),
+        ({}, chain({}, {"load_kw": 100}, rating_kva=60), 50, "Line ab is at its rating"),
+        ({}, chain({}, {"load_kw": 100}, r_ohm=400), 50, "The feeder cannot carry"),
+        ({}, {}, 3000, "Power costs more"),
+        ({"grid": {"demand_charge_per_kw": 10, "month_peak_kw": 60}}, {}, 50, "A higher monthly peak"),
+    ],
+)
+def test_shedding_names_its_cause(settings, tables, price, cause):
+    shed = finding(plan(site(settings, **tables), forecast([price])), "load_shed")
+    assert shed.cause.startswith(cause)
+    assert shed.severity == "warning"
+
+
+@pytest.mark.parametrize(
+    ("plan_hours", "first", "last", "text"),
+    [(24, 0, 24, "00:00–24:00"), (48, 6, 48, "Tue 06:00–Thu 00:00"), (48, 22, 26, "Tue 22:00–Wed 02:00")],
+)
+def test_a_period_that_passes_midnight_says_so(plan_hours, first, last, text):
+    day = Day(site(), forecast([50] * plan_hours), State())
+    assert words.periods(day, [at(hour) for hour in range(first, last)]) == text
+
+
+def test_the_verdict_names_the_first_window_and_the_likeliest():
+    windows = [window(0, 1, 0.2), window(2, 3, 0.1), window(4, 5, 0.6)]
+    verdict = plan(ready(windows=windows), forecast([50] * 5), state=MEASURED).summary.verdict
+    assert verdict.startswith(
+        "The grid may fail between 00:00 and 01:00 (20% chance), between 04:00 and 05:00 (60% chance) and in 1 other"
+    )
+
+
+@pytest.mark.parametrize("search", ["local", "exact"])
+def test_a_local_search_for_the_worst_day_is_owned_up_to(search):
+    robust = {"search": search, "load_budget": 1, "price_budget": 0, "renewable_budget": 0}
+    result = plan(site({"robust": robust}), forecast([50, 60]), "robust")
+    assert ("local_search" in codes(result)) == (search == "local")
