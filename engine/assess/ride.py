@@ -10,15 +10,18 @@ from engine.model.build import Built
 from engine.model.network import column
 from engine.model.program import ABSENT, Rows
 from engine.solve.block import Block
-from engine.solve.dive import dive
+from engine.solve.dive import dive_up
 from engine.solve.highs import Solution, SolverError
-from engine.solve.settle import FINE, ISLAND_FINENESS, ROUGH
+from engine.solve.settle import ISLAND_FINENESS, ROUGH
 
 CRITICAL, EVERYTHING = 1, 2
 SHED_KW = 1e-3
-# Up to this many blocks of load, over all steps, are chosen exactly. More are rounded from the continuous answer.
-EXACT_BLOCKS = 100
-EXACT_SECONDS = 5.0
+# Up to this many blocks of load over all steps, in a program this small, are chosen exactly. More are rounded.
+EXACT_BLOCKS, EXACT_COLUMNS = 100, 1000
+# Nodes end the search, so that the answer does not depend on the machine. The seconds are a last resort.
+EXACT_NODES, EXACT_SECONDS = 300, 30.0
+# What a quick rounding of the generators may add to the weighted loss.
+ROUNDING_SHARE = 0.02
 LOOSE = 30 * ROUGH
 
 
@@ -39,6 +42,8 @@ class Ride:
         self._bare_cost = np.zeros(program.width)
         for name in ("limits", "tie_break"):
             np.add.at(self._bare_cost, *program.terms[name])
+        self._proven_on: Array | None = None
+        """The commitment with which `lasting` made its case."""
         self._worth = day.settings.lost_load.critical_per_kwh * day.hours
 
     def _switched_whole(self) -> Array:
@@ -119,6 +124,7 @@ class Ride:
             self.block.settle(LOOSE, steer=False)
         except SolverError:
             return False
+        self._proven_on = on.astype(float)
         return True
 
     def _can_commit(self, relaxed: Solution, classes: int, steps: int) -> bool:
@@ -137,9 +143,11 @@ class Ride:
             self.block.bound(self.shed[spare & ~off], 0, 0)
             self.block.bound(early, 0, relaxed.x[early] + 1e-6)
             try:
-                return self._served_steps(self.block.settle(ROUGH, steer=False), classes) >= steps
+                solution = self.block.settle(ROUGH, steer=False)
             except SolverError:
                 return False
+            self._proven_on = on
+            return self._served_steps(solution, classes) >= steps
 
         if holds((relaxed.x[self.on] > 1e-6).astype(float), spare):
             return True
@@ -174,13 +182,14 @@ class Ride:
                         pairs = np.stack(np.meshgrid(first, later), axis=-1).reshape(-1, 2)
                         lp.add_rows(Rows.of(pairs, (1, -1), 0, np.inf, lp.width))
         try:
-            return lp.solve_integer(np.r_[self.on, off[blocks]], EXACT_SECONDS, min(gap, 1e12))
+            return lp.solve_integer(np.r_[self.on, off[blocks]], EXACT_SECONDS, min(gap, 1e12), nodes=EXACT_NODES)
         except SolverError:
             return None
 
     def run(self) -> Solution:
         """Critical load for as long as it can last, then the least weighted loss."""
-        needed = self._needed(CRITICAL, self.lasting(CRITICAL))
+        steps = self.lasting(CRITICAL)
+        needed = self._needed(CRITICAL, steps)
         lost, own = self.day.settings.lost_load, self.block.program.cost
         levels, rank = np.unique(column(self.day.site.buses, "priority"), return_inverse=True)
         tilt = 1 + min(0.5, lost.critical_per_kwh / lost.ordinary_per_kwh - 1) * rank / len(levels)
@@ -188,24 +197,33 @@ class Ride:
         base = self._bare_cost + 1e-3 * (own - self._bare_cost)
         self._price_shed(base, self.exists, np.where(needed, 4 * self._worth, own[self.shed] * tilt))
         self.block.release()
-        solution = self.block.settle(ROUGH, steer=False)
+        small = self.block.program.width <= EXACT_COLUMNS and self.is_block.sum() <= EXACT_BLOCKS
+        solution = self.block.settle(ROUGH if small else LOOSE / 3, steer=False)
 
         exact = None
-        if self.is_block.sum() <= EXACT_BLOCKS:
+        if small:
             self.block.bound(self.shed[needed], 0, 0)
             exact = self._exactly(self.is_block, gap=1e-6)
             self.block.release()
-        if exact is None:
-            solution = self._round_blocks(solution, refill=True)
-            solution = dive(self.block, self.on, solution)
-        else:
-            self.block.bound(self.on, np.round(exact.x[self.on]), np.round(exact.x[self.on]))
-            solution = self._round_blocks(exact, refill=False)
+        if exact is not None:
+            return self._finish(np.round(exact.x[self.on]), exact, refill=False)
+        solution = dive_up(self.block, self.on, solution, ROUNDING_SHARE * abs(solution.value) + self._worth)
+        solution = self._finish(np.round(solution.x[self.on]), solution, refill=True)
+        if self._served_steps(solution, CRITICAL) < steps and self._proven_on is not None:
+            self.block.release()
+            self.block.bound(self.on, self._proven_on, self._proven_on)
+            return self._finish(self._proven_on, self.block.settle(ROUGH, steer=False), refill=True)
+        return solution
+
+    def _finish(self, on: Array, solution: Solution, refill: bool) -> Solution:
+        """With this commitment, whole blocks and true losses."""
+        self.block.bound(self.on, on, on)
+        solution = self._round_blocks(solution, refill)
         for _ in range(self.is_block.sum() + 1):
-            solution = self.block.settle(FINE)
+            solution = self.block.settle_in_place(solution)
             if not self._partly_shed(solution).any():
                 break
-            self._round_blocks(solution, refill=False)
+            solution = self._round_blocks(solution, refill=False)
         return solution
 
     def _partly_shed(self, solution: Solution) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.model.build import Built
+from engine.model.cuts import loss_tangents
 from engine.model.program import ABSENT, Rows
 from engine.solve.highs import InfeasibleError, Lp, Solution, SolverError
 from engine.solve.settle import FINE, Settler
@@ -14,6 +15,7 @@ MOST_ROUNDS = 30
 # Up to this many pairs that run both ways, in a program this small, get binaries. Beyond it their way is guessed.
 EXACT_PAIRS, EXACT_COLUMNS = 100, 3000
 LARGE_FLEET_COLUMNS = 1000
+PINNED_ROUNDS, PINNED_COLUMNS = 6, 1000
 
 
 class Block:
@@ -96,6 +98,24 @@ class Block:
             solution = self.solve()
         return solution
 
+    def settle_in_place(self, solution: Solution) -> Solution:
+        """Settle finely without seeking a better dispatch: losses are held up to what the last flows really lose.
+
+        That takes two or three solves, where cuts alone chase the flows for ten.
+        """
+        losses = self.program.columns("loss_kva")
+        lines = losses != ABSENT
+        for _ in range(PINNED_ROUNDS if self.program.width > PINNED_COLUMNS else 0):
+            x = solution.x[: self.program.width]
+            if self.settler.both_ways(x).any():
+                break
+            if not self.settler.cut(x, FINE) and self.settler.is_physical(x, 4 * FINE):
+                return solution
+            self.bound(losses[lines], loss_tangents(self.built, x).true_kva[lines], self.upper[losses[lines]])
+            solution = self.solve()
+        self.bound(losses[lines], 0, self.upper[losses[lines]])
+        return self.settle()
+
     def hold_fleet(self, x: Array, but_tracks: Array | None = None) -> bool:
         """Keep a large fleet to its schedule in `x` until the next release. Whether it is held.
 
@@ -133,7 +153,7 @@ class Block:
         exact.add_rows(Rows.of(np.c_[pairs[:, 0], way], np.c_[ones, -most[:, 0]], -np.inf, 0, exact.width))
         exact.add_rows(Rows.of(np.c_[pairs[:, 1], way], np.c_[ones, most[:, 1]], -np.inf, most[:, 1], exact.width))
         try:
-            self.settler.choose(chosen, exact.solve_integer(way, seconds=3).x)
+            self.settler.choose(chosen, exact.solve_integer(way, seconds=20, nodes=200).x)
         except SolverError:
             return  # The guessed ways stand, and they are physical too.
 

@@ -1,4 +1,6 @@
-"""Whole numbers from a relaxed solution, one variable at a time."""
+"""Whole numbers from a relaxed solution."""
+
+from contextlib import suppress
 
 import numpy as np
 
@@ -33,3 +35,17 @@ def dive(block: Block, switches: Array, solution: Solution) -> Solution:
         block.bound(switch, value, value)
     block.bound(switches, np.round(solution.x[switches]), np.round(solution.x[switches]))
     return solution
+
+
+def dive_up(block: Block, switches: Array, solution: Solution, allowed: float) -> Solution:
+    """Switch on many at a time, which is far quicker. If that adds more than `allowed`, dive after all."""
+    lower, upper, rounded = block.lp.lower[switches], block.lp.upper[switches], solution
+    with suppress(InfeasibleError):
+        while not is_whole(values := rounded.x[switches]):
+            partly = fractions(values) > WHOLE_NUMBER
+            block.bound(switches[partly & (values >= min(0.5, 0.7 * values[partly].max()))], 1, 1)
+            rounded = block.solve()
+        if rounded.value <= solution.value + allowed:
+            return rounded
+    block.bound(switches, lower, upper)
+    return dive(block, switches, solution)

@@ -112,10 +112,12 @@ class Lp:
             raise self._failure(status)
         return self._solution(integer=False)
 
-    def solve_integer(self, integers: Array, seconds: float, gap: float = 1e-7, start: Array | None = None) -> Solution:
+    def solve_integer(
+        self, integers: Array, seconds: float, gap: float = 1e-7, start: Array | None = None, nodes: int = 2**31 - 1
+    ) -> Solution:
         """The best found in the time, to an absolute gap. The program stays integer: call this on a copy."""
         self._highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
-        self._options(time_limit=max(seconds, 0.05), mip_rel_gap=0.0, mip_abs_gap=gap)
+        self._options(time_limit=max(seconds, 0.05), mip_rel_gap=0.0, mip_abs_gap=gap, mip_max_nodes=nodes)
         if start is not None and len(integers):
             self._highs.setSolution(len(integers), integers, start)
         status = self._run()

@@ -12,7 +12,8 @@ from engine.arrays import Array
 from engine.model.build import Built
 from engine.risk.cases import Case, Weighted
 
-T, R = TypeVar("T"), TypeVar("R")
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 @dataclass(frozen=True)
