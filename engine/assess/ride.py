@@ -22,6 +22,7 @@ EXACT_BLOCKS, EXACT_COLUMNS = 100, 1000
 EXACT_NODES, EXACT_SECONDS = 300, 30.0
 # What a quick rounding of the generators may add to the weighted loss.
 ROUNDING_SHARE = 0.02
+ATTEMPTS = 4
 LOOSE = 30 * ROUGH
 
 
@@ -196,29 +197,42 @@ class Ride:
         # Lost load decides, and money only breaks its ties.
         base = self._bare_cost + 1e-3 * (own - self._bare_cost)
         self._price_shed(base, self.exists, np.where(needed, 4 * self._worth, own[self.shed] * tilt))
-        self.block.release()
-        small = self.block.program.width <= EXACT_COLUMNS and self.is_block.sum() <= EXACT_BLOCKS
-        solution = self.block.settle(ROUGH if small else LOOSE / 3, steer=False)
+        tried = []
+        for attempt in range(ATTEMPTS):
+            # A choice that leant on losses not yet known is made again, with the cuts that it taught.
+            hoped = self._choose(needed, ROUGH if attempt or self._is_small else LOOSE / 3)
+            tried.append(self._finish(hoped))
+            share = 0 if self._is_small else ROUNDING_SHARE
+            if self._loss(tried[-1]) <= (1 + share) * self._loss(hoped) + 1e-3 * self._worth:
+                break
+        if self._proven_on is not None and all(self._served_steps(one, CRITICAL) < steps for one in tried):
+            self.block.release()
+            self.block.bound(self.on, self._proven_on, self._proven_on)
+            tried.append(self._finish(self._round_blocks(self.block.settle(ROUGH, steer=False), refill=True)))
+        return min(tried, key=lambda one: (-min(self._served_steps(one, CRITICAL), steps), self._loss(one)))
 
-        exact = None
-        if small:
+    @property
+    def _is_small(self) -> bool:
+        return bool(self.block.program.width <= EXACT_COLUMNS and self.is_block.sum() <= EXACT_BLOCKS)
+
+    def _loss(self, solution: Solution) -> float:
+        priced = np.r_[self.shed[self.exists], self.limits]
+        return float(self.block.cost[priced] @ solution.x[priced])
+
+    def _choose(self, needed: Array, tolerance: float) -> Solution:
+        """Whole generators and whole blocks, which the block then keeps."""
+        self.block.release()
+        relaxed, exact = self.block.settle(tolerance, steer=False), None
+        if self._is_small:
             self.block.bound(self.shed[needed], 0, 0)
             exact = self._exactly(self.is_block, gap=1e-6)
             self.block.release()
-        if exact is not None:
-            return self._finish(np.round(exact.x[self.on]), exact, refill=False)
-        solution = dive_up(self.block, self.on, solution, ROUNDING_SHARE * abs(solution.value) + self._worth)
-        solution = self._finish(np.round(solution.x[self.on]), solution, refill=True)
-        if self._served_steps(solution, CRITICAL) < steps and self._proven_on is not None:
-            self.block.release()
-            self.block.bound(self.on, self._proven_on, self._proven_on)
-            return self._finish(self._proven_on, self.block.settle(ROUGH, steer=False), refill=True)
-        return solution
+        whole = exact or dive_up(self.block, self.on, relaxed, ROUNDING_SHARE * self._loss(relaxed) + self._worth)
+        self.block.bound(self.on, np.round(whole.x[self.on]), np.round(whole.x[self.on]))
+        return self._round_blocks(whole, refill=exact is None)
 
-    def _finish(self, on: Array, solution: Solution, refill: bool) -> Solution:
-        """With this commitment, whole blocks and true losses."""
-        self.block.bound(self.on, on, on)
-        solution = self._round_blocks(solution, refill)
+    def _finish(self, solution: Solution) -> Solution:
+        """With true losses, and any block that they cost."""
         for _ in range(self.is_block.sum() + 1):
             solution = self.block.settle_in_place(solution)
             if not self._partly_shed(solution).any():

@@ -99,7 +99,9 @@ class Day:
     def penalties(self) -> Penalties:
         lost = self.settings.lost_load
         prices = np.abs([self.base.buy_per_kwh, self.base.sell_per_kwh])
-        vehicle = max(0.9 * lost.ordinary_per_kwh, 3 * prices.max())
+        vehicle = max(
+            0.9 * lost.ordinary_per_kwh, 3 * (prices.max() + self.settings.incentives.security_per_mwh / 1000)
+        )
         return Penalties(
             tie_per_kwh=1e-4 * max(prices.mean(), 1e-2 * lost.ordinary_per_kwh),
             store_per_kwh=vehicle / 2,

@@ -136,7 +136,7 @@ class Cases:
         self.open(block, decision.on, decision.on)
         if near is not None:
             short = self.program.read(near.x[: self.program.width] < decision.reserve_kwh - 1e-6, "track_kwh")
-            block.hold_fleet(near.x, but_tracks=short.any(axis=0))
+            block.hold_fleet(near.x, but_tracks=short.sum(axis=0) > 0)
         block.cost[self.estimates] = 0
         block.bound(self.estimates, -np.inf, np.inf)
         block.bound(self.position, decision.position_kw, decision.position_kw)
