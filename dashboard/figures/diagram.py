@@ -26,6 +26,7 @@ from engine.site.equipment import Bus, Line
 from engine.site.schema import GRID, Site
 
 BAND_TOLERANCE_PU = 0.001
+SPREAD_PU = 0.06
 VOLTAGE_SCALE = [[0, "#5b3fa8"], [0.25, "#7d8fdb"], [0.5, "#cfd8e3"], [0.75, "#6dbfae"], [1, "#14705f"]]
 SYMBOLS = {
     "grid": "square-x",
@@ -79,7 +80,9 @@ def voltage_colours(spread_pu: float) -> dict[str, Any]:
     return {"colorscale": VOLTAGE_SCALE, "cmin": 1 - spread_pu, "cmax": 1 + spread_pu, "colorbar": bar}
 
 
-def one_line(site: Site, moment: Moment | None = None, *, chosen_bus: str | None = None) -> Figure:
+def one_line(
+    site: Site, moment: Moment | None = None, *, chosen_bus: str | None = None, spread_pu: float = SPREAD_PU
+) -> Figure:
     layout = lay_out(site)
     moment = moment or Moment({}, {}, {})
     columns, rows = zip(*layout.place.values(), strict=True)
@@ -106,7 +109,7 @@ def one_line(site: Site, moment: Moment | None = None, *, chosen_bus: str | None
         min(900, 90 + (max(rows) - min(rows) + 1) * (18 if dense else 72)),
         xaxis=hidden | {"range": [-0.5 - margin, max(columns) + 0.9 + margin]},
         yaxis=hidden | {"range": [min(rows) - 0.7, max(rows) + 0.6]},
-        coloraxis=voltage_colours(0.06) | {"showscale": len(site.buses) > 1},
+        coloraxis=voltage_colours(spread_pu) | {"showscale": len(site.buses) > 1},
         annotations=notes,
         hovermode="closest",
         showlegend=True,

@@ -21,7 +21,7 @@ from dashboard.figures.chart import (
     tint,
     values,
 )
-from dashboard.figures.diagram import BAND_TOLERANCE_PU, Moment, band, voltage_colours
+from dashboard.figures.diagram import BAND_TOLERANCE_PU, SPREAD_PU, Moment, band, voltage_colours
 from dashboard.figures.layout import lay_out
 from engine.assess.plan import Plan
 from engine.site.equipment import Bus, Line
@@ -37,6 +37,12 @@ def margins(plan: Plan) -> pd.Series:
     islanded, wide = buses["time"].map(series.by_step(plan)["islanded"]).astype(bool), plan.site.settings.islanding
     low, high = low.mask(islanded, low.clip(upper=wide.v_min_pu)), high.mask(islanded, high.clip(lower=wide.v_max_pu))
     return pd.concat([voltage - low, high - voltage], axis=1).min(axis=1)
+
+
+def spread_pu(plan: Plan) -> float:
+    """How far from 1 the colour scale must reach to hold every voltage of the plan."""
+    indices = plan.summary.indices
+    return max(SPREAD_PU, indices.v_max_pu - 1, 1 - indices.v_min_pu if indices.v_min_pu > 0 else 0)
 
 
 def profile(site: Site, moment: Moment, voltage_range: tuple[float, float]) -> Figure:
@@ -121,7 +127,7 @@ def heat_map(plan: Plan, span: Span) -> Figure:
         min(620, max(220, 110 + 14 * len(names))),
         xaxis=time_axis,
         yaxis=axis(type="category", range=[len(names) - 0.5, -0.5], showgrid=False),
-        coloraxis=voltage_colours(0.06),
+        coloraxis=voltage_colours(spread_pu(plan)),
         shapes=[shape | outline if shape["type"] == "rect" else shape for shape in shapes],
         annotations=notes,
         showlegend=True,

@@ -6,10 +6,11 @@ from datetime import datetime
 import pandas as pd
 
 from dashboard.figures import series
-from dashboard.figures.chart import AMBER, COLOURS, Span
+from dashboard.figures.chart import AMBER, COLOURS, HOUR, Span
 from dashboard.ui.words import listed, number, percent
 from engine.assess.plan import Plan
 
+NO_TIME = pd.Timedelta(0)
 Item = tuple[datetime, str, str | None]
 """A time, what happens then, and the colour of what it happens to."""
 
@@ -17,15 +18,20 @@ Item = tuple[datetime, str, str | None]
 def agenda(plan: Plan) -> list[Item]:
     span = Span.of(plan)
     items = [*_grid(plan, span), *_reserves(plan, span), *_generators(plan, span), *_prices(plan)]
-    return sorted(items, key=lambda item: item[0])
+    return sorted(dict.fromkeys(items), key=lambda item: item[0])
 
 
-def runs(flags: pd.Series, step: pd.Timedelta) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
-    """The start and end of each unbroken stretch of true steps."""
+def runs(
+    flags: pd.Series, step: pd.Timedelta, bridged: pd.Timedelta = NO_TIME
+) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    """The start and end of each stretch of true steps with no break longer than `bridged`."""
     flags = flags.astype(bool)
     starts = flags.index[flags & ~flags.shift(1, fill_value=False)]
     ends = flags.index[flags & ~flags.shift(-1, fill_value=False)] + step
-    return list(zip(starts, ends, strict=True))
+    found: list[tuple[pd.Timestamp, pd.Timestamp]] = []
+    for start, end in zip(starts, ends, strict=True):
+        found.append((found.pop()[0] if found and start - found[-1][1] <= bridged else start, end))
+    return found
 
 
 def _grid(plan: Plan, span: Span) -> Iterator[Item]:
@@ -45,7 +51,7 @@ def _reserves(plan: Plan, span: Span) -> Iterator[Item]:
     energy, reserve, power = (series.total(stores, column) for column in ("energy_kwh", "reserve_kwh", "p_kw"))
     floor = sum(store.min_soc * store.capacity_kwh for store in plan.site.storage)
     noticeable = max(0.5, 0.01 * sum(store.capacity_kwh for store in plan.site.storage))
-    for start, end in runs(reserve > floor + noticeable, span.step):
+    for start, end in runs(reserve > floor + noticeable, span.step, HOUR):
         held = reserve[start : end - span.step]
         peak = held.index[(held >= held.max() - noticeable).argmax()]
         # Energy and reserve are at a step's end.

@@ -57,7 +57,7 @@ def feeder(view: View) -> Node:
     reach = (min(indices.v_min_pu, 0.95), max(indices.v_max_pu, 1.05))
     return [
         parts.chart(
-            one_line(plan.site, moment, chosen_bus=view.query.get("bus")),
+            one_line(plan.site, moment, chosen_bus=view.query.get("bus"), spread_pu=network.spread_pu(plan)),
             f"One-line diagram at {when}",
             clicks="diagram",
         ),
@@ -72,14 +72,15 @@ def _lead(view: View) -> str:
     buses = view.plan.tables["buses"]
     outside = buses.loc[network.margins(view.plan) < -BAND_TOLERANCE_PU, "bus"].nunique()
     dark = buses.loc[~(buses["voltage_pu"] > 0), "bus"].nunique()
-    if not outside and not dark:
+    shedding = buses.loc[buses["shed_kw"] > 0.05, "bus"].nunique()
+    if not (outside or dark or shedding):
         return "Every bus stays live and inside its voltage band."
     faults = [
         f"{words.count(n, 'bus', 'buses')} {what}"
-        for n, what in ((outside, "outside the voltage band"), (dark, "dark"))
+        for n, what in ((outside, "outside the voltage band"), (dark, "dark"), (shedding, "with load shed"))
         if n
     ]
-    return f"At some time: {' and '.join(faults)}."
+    return f"At some time: {words.listed(faults)}."
 
 
 def _tiles(view: View) -> Node:
@@ -177,7 +178,9 @@ def _critical(view: View) -> Node:
     widest = max(bus.v_max_pu - bus.v_min_pu for bus in plan.site.buses)
     marked = [bus for bus in plan.site.buses if bus.critical_kw or 0 < bus.v_max_pu - bus.v_min_pu < widest - 1e-9]
     margin = network.margins(plan).groupby(plan.tables["buses"]["bus"]).min().fillna(-1)
-    ranked = sorted(marked or plan.site.buses, key=lambda bus: margin[bus.bus])[:CRITICAL_SHOWN]
+    # An imported feeder pins its source's voltage, which is then always at its limit.
+    free = [bus for bus in plan.site.buses if bus.v_max_pu > bus.v_min_pu]
+    ranked = sorted(marked or free or plan.site.buses, key=lambda bus: margin[bus.bus])[:CRITICAL_SHOWN]
     title = "Critical buses against their band" if marked else "Buses against their band"
     note = f"The {len(ranked)} closest to a limit." if len(ranked) < len(marked or plan.site.buses) else ""
     return parts.card(title, parts.chart(network.critical_buses(plan, view.span, ranked), title), note=note)

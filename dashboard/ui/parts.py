@@ -163,7 +163,8 @@ def findings(found: Sequence[Finding], clock: Clock) -> Node:
 
 def _finding(finding: Finding, clock: Clock) -> Node:
     when = clock.span(finding.start, finding.end) if finding.start and finding.end else ""
-    about = "".join(f" · {part}" for part in (when, listed(finding.subjects)) if part)
+    named = finding.subjects and finding.subjects[0] in finding.cause + finding.consequence
+    about = "".join(f" · {part}" for part in (when, "" if named else listed(finding.subjects)) if part)
     body = [
         html.Small([html.B(SEVERITIES[finding.severity]), about]),
         html.P([html.Strong(finding.cause), " ", finding.consequence]),

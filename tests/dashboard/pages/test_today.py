@@ -62,6 +62,15 @@ def test_the_agenda_reads_the_turning_points_from_the_schedule(village):
     assert items[f"Run {GENERATOR} until Sun 04:00."] == times[3]
 
 
+def test_a_reserve_that_dips_for_an_hour_is_one_entry(village):
+    plan = village[1]
+    times = plan.tables["steps"]["time"]
+    store = {"p_kw": 0, "energy_kwh": 500, "reserve_kwh": [0, 0, 0, 0, 500, 0, 500, 0, 0, 0]}
+    devices = pd.DataFrame({"time": times, "device": BATTERY, "kind": "battery", "on": True, **store})
+    held = [words for _, words, _ in agenda(varied(plan, {"devices": devices})) if "kWh" in words]
+    assert held == ["Hold 500\xa0kWh in storage, and keep a reserve until Sun 06:00."]
+
+
 def test_the_repeated_hour_has_two_places_and_two_names_on_the_time_axis(screen):
     axis = figures(screen.open("/dispatch"))[0]["layout"]["xaxis"]
     assert axis["range"] == [0, 10]
