@@ -105,7 +105,7 @@ def stress_verdict(summary: StressSummary) -> str:
     if critical.mean:
         return f"Critical load is shed on {percent(critical.mean)} of days. {cost}"
     if shed.mean:
-        return f"Critical load stays on through all {summary.days:,} days; other load is shed on {percent(shed.mean)}. {cost}"
+        return f"Critical load is never shed, but other load is on {percent(shed.mean)} of days. {cost}"
     return f"No load is shed on any of the {summary.days:,} days. {cost}"
 
 

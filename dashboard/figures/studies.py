@@ -3,6 +3,7 @@
 import html
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ def histogram(days: pd.DataFrame, name: str, currency: str, height: int = 220) -
     edges = np.linspace(sample.min(), max(sample.max(), sample.min() + least_width), BINS + 1)
     ranges = [
         plain(f"{low:,.{quantity.digits or 0}f} to {high:,.{quantity.digits or 0}f} {_unit(quantity, currency)}")
-        for low, high in zip(edges, edges[1:], strict=False)
+        for low, high in pairwise(edges)
     ]
     struck = days["outage_hours"].to_numpy() > 0
     traces = [

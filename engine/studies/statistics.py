@@ -1,8 +1,10 @@
-"""Estimates from independent samples, each with its 95% confidence interval."""
+"""Estimates from independent samples, each with its 95% confidence interval.
+
+SciPy is imported where it is used, so that a server can show estimates without it.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import bdtr, betaincinv, stdtrit
 
 from engine.records import Record
 
@@ -24,6 +26,8 @@ class Estimate(Record):
 
 def mean_interval(values: ArrayLike) -> Estimate:
     """Student's t. For a paired difference, pass the differences."""
+    from scipy.special import stdtrit
+
     sample = np.asarray(values, float)
     mean, count = float(sample.mean()), len(sample)
     if count < 2:
@@ -34,6 +38,8 @@ def mean_interval(values: ArrayLike) -> Estimate:
 
 def share_interval(flags: ArrayLike) -> Estimate:
     """Clopper and Pearson's exact interval, which stays honest when nothing, or everything, happened."""
+    from scipy.special import betaincinv
+
     sample = np.asarray(flags, bool)
     hits, count = int(sample.sum()), len(sample)
     low = betaincinv(hits, count - hits + 1, _TAIL) if hits else 0.0
@@ -43,6 +49,8 @@ def share_interval(flags: ArrayLike) -> Estimate:
 
 def quantile_interval(values: ArrayLike, q: float) -> Estimate:
     """Between two order statistics, which holds for any distribution."""
+    from scipy.special import bdtr
+
     ordered = np.sort(np.asarray(values, float))
     # The chance that the quantile lies below each ordered value.
     below = bdtr(np.arange(len(ordered)), len(ordered), q)

@@ -131,8 +131,8 @@ def _meet(study_id: str, world: World, batch: tuple[Plan, range]) -> list[dict[s
             stretches = live(dispatcher, world.weather(number, dispatcher.day), world.failures(number))
         except SolverError as error:
             raise DaybreakError(
-                f"Day {number} of seed {world.seed} could not be dispatched under plan {plan.id}, so there is no result: "
-                "leaving that day out would flatter the plan. `daybreak check` looks for sizes that are out of scale."
+                f"Day {number} of seed {world.seed} could not be dispatched under plan {plan.id}. Leaving it out "
+                "would flatter the plan, so there is no result. `daybreak check` looks for sizes out of scale."
             ) from error
         rows.append({"plan": plan.id, "day": number, **measure(dispatcher, stretches)})
     return rows

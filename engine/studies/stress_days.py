@@ -15,7 +15,7 @@ from engine.risk.sampling import sample_days
 from engine.risk.windows import Risk, assess_risk
 from engine.site.schema import GRID, Site
 
-# Assumed: a repair's length is lognormal around the site's repair time, with this σ. Nine in ten take 0.4 to 2 times it.
+# Assumed: repairs are lognormal with this σ, so nine in ten take 0.4 to 2 times the site's repair time.
 REPAIR_SPREAD = 0.5
 _ERRORS, _FAILURES = 1, 2
 

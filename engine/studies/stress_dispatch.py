@@ -1,6 +1,9 @@
 """A plan's decisions held, and the rest dispatched again: for a stretch on the plan, or for an emergency."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from copy import deepcopy
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,17 +14,21 @@ from engine.assess.tables import by_step
 from engine.assess.timeline import Timeline
 from engine.model.build import Builder, Built
 from engine.model.day import Day, Start
-from engine.model.network import column
+from engine.model.network import column, topology
 from engine.model.program import ABSENT, Rows
 from engine.risk.cases import Case
+from engine.risk.sampling import sample_days
 from engine.solve.block import Block
 from engine.solve.branch import BRANCH_TOLERANCE
+from engine.solve.highs import SolverError
 from engine.solve.problem import Dispatch
 from engine.solve.settle import FINE, ROUGH
+from engine.studies.stress_lean import Lean
 
-# On the grid the AC flow's own losses are what is paid for, so the model's need only be near enough to choose by.
-# A small site can afford to be exact.
-LARGE_COLUMNS, LARGE_TOLERANCE = 5000, 10 * ROUGH
+# On the grid the AC flow's own losses are what is paid for, so a large model's need only be near enough to choose by.
+LARGE_COLUMNS, PILOT_TOLERANCE, LARGE_TOLERANCE = 5000, 5 * ROUGH, 15 * ROUGH
+# Days solved beforehand for their planes alone, with which most other days need just one solve.
+PILOTS = 4
 
 
 class Dispatcher:
@@ -37,25 +44,24 @@ class Dispatcher:
         self.fleet_kw = {"stay_charge_kw": np.maximum(-stay_kw, 0), "stay_discharge_kw": np.maximum(stay_kw, 0)}
         self.refill_per_kwh = max(float(day.base.buy_per_kwh[day.base.span].mean()), 0.0)
         """What a kWh that is missing from a store or a vehicle is taken to cost."""
-        self._forecast = self._hold(self._block(self.builder.build(day.base)))
-        self._tolerance = LARGE_TOLERANCE if self._forecast.program.width > LARGE_COLUMNS else FINE
-        self._forecast.settle(self._tolerance / 2)
+        self._is_large = self.builder.build(day.base).program.width > LARGE_COLUMNS
+        self._tolerance = LARGE_TOLERANCE if self._is_large else FINE
 
     def whole_day(self, case: Case) -> Dispatch:
-        """Every day starts from the forecast's solution, so that none depends on the days solved before it."""
-        block = self._forecast.twin(self.builder.build(case))
-        shared = self._forecast.built, *block.settler.planes
-        block.settler = deepcopy(block.settler, {id(one): one for one in shared})
-        return _solved(self._hold(block), self._tolerance)
+        built = self.builder.build(case)
+        if self._lean_forecast:
+            lean = self._lean(built)
+            with suppress(SolverError):
+                solution = self._twin(self._lean_forecast, lean.built).settle(self._tolerance)
+                if lean.stands(solution):
+                    return Dispatch(1.0, built, lean.whole_x(solution.x[: lean.built.program.width]))
+        return _solved(self._twin(self._forecast, built), self._tolerance)
 
     def rest_of_day(self, case: Case, start: Start, peak_kw: float) -> Dispatch:
         """Back on the plan from the case's start. `peak_kw` is the month's highest import by then."""
         block = self._hold(self._block(self.builder.build(case, start)))
-        program, stays = block.program, self.day.stays
+        program = block.program
         _bound(block, program.start_columns("peak_kw"), peak_kw, peak_kw)
-        # A vehicle that is away on a trip when the case starts comes back with what it had.
-        left_before = stays.linked & (np.roll(stays.last, 1) < case.start)
-        _bound(block, program.columns("stay_elsewhere_kwh"), left_before * start.track_kwh[stays.track], np.inf)
         # Reserves that an outage has used are made good, but no load is shed for that.
         block.cost[program.width :] /= case.steps
         return _solved(block, self._tolerance)
@@ -66,6 +72,39 @@ class Dispatcher:
         _add_price(block, block.program.columns("store_kwh")[-1], -worth)
         _add_price(block, block.program.columns("stay_discharge_kw"), worth * self.day.hours)
         return _solved(block, BRANCH_TOLERANCE, steer=False)
+
+    @cached_property
+    def _forecast(self) -> Block:
+        return self._warmed(self.builder.build)
+
+    @cached_property
+    def _lean_forecast(self) -> Block | None:
+        if self._is_large and topology(self.day.network, self.day.base).on_grid.all():
+            with suppress(SolverError):
+                return self._warmed(lambda case: self._lean(self.builder.build(case)).built)
+        return None
+
+    def _lean(self, built: Built) -> Lean:
+        return Lean.of(built, self.fleet_kw | {"track_kwh": self.timeline.track_kwh[1:]})
+
+    def _warmed(self, build: Callable[[Case], Built]) -> Block:
+        day, tolerance = self.day, min(self._tolerance, PILOT_TOLERANCE)
+        forecast = self._hold(self._block(build(day.base)))
+        forecast.settle(tolerance)
+        for case in sample_days(day.site, day.forecast, day.base, PILOTS * self._is_large, np.random.default_rng(0)):
+            pilot, planes = self._twin(forecast, build(case)), forecast.settler.planes
+            with suppress(SolverError):
+                pilot.settle(tolerance)
+            planes += pilot.settler.planes[len(planes) :]
+            forecast.solve()
+        return forecast
+
+    def _twin(self, forecast: Block, built: Built) -> Block:
+        """Every day starts from the forecast's solution, so that none depends on the days solved before it."""
+        block = forecast.twin(built)
+        shared = forecast.built, *block.settler.planes
+        block.settler = deepcopy(block.settler, {id(one): one for one in shared})
+        return self._hold(block)
 
     def _block(self, built: Built) -> Block:
         """With the reserves as floors, and an extra column for the shortfall under each."""
@@ -78,7 +117,7 @@ class Dispatcher:
         return Block(built, extra=len(short), cuts=[rows] if len(short) else [])
 
     def _hold(self, block: Block) -> Block:
-        """What cannot be kept gives way just before load would be shed: a unit with no fuel, a charger with no power."""
+        """What cannot be kept gives way before load is shed: a unit with no fuel, a charger with no power."""
         day, program, setting = self.day, block.program, block.built.setting
         span, units, per_kwh = setting.case.span, day.site.generators, day.penalties.vehicle_per_kwh
         _bound(block, program.columns("position_kw"), self.position_kw[span], self.position_kw[span])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from pydantic import AwareDatetime
@@ -11,7 +11,9 @@ from engine.assess.plan import Plan
 from engine.records import Record
 from engine.risk.outages import failure_rates
 from engine.studies.statistics import Estimate, mean_interval, quantile_interval, share_interval
-from engine.studies.stress_days import World
+
+if TYPE_CHECKING:
+    from engine.studies.stress_days import World
 
 PERCENTILES = (5, 50, 95, 99)
 SIGNED = ("total_cost", "cash_cost")
@@ -96,7 +98,7 @@ def _not_negative(estimate: Estimate) -> Estimate:
     return estimate if estimate.low is None else estimate.model_copy(update={"low": max(estimate.low, 0.0)})
 
 
-def caveats(plans: Sequence[Plan], world: World, table: pd.DataFrame) -> tuple[str, ...]:
+def caveats(plans: Sequence[Plan], world: "World", table: pd.DataFrame) -> tuple[str, ...]:
     site, first = world.site, plans[0]
     notes = ["The outages are simulated, from failure rates that are not calibrated to this site."]
     if world.risk.unknown.any() or not site.settings.islanding.use_weather:

@@ -70,8 +70,8 @@ class SweepSummary(Record):
 def read_values(key: str, text: str) -> list[Value]:
     """A list such as `0,10,25`, or a range `FIRST:LAST:STEP`. Each is read as --set would read it."""
     remedy = f"Give 2 to {MOST_POINTS}, as a list such as 0,10,25 or as FIRST:LAST:STEP such as 0:40:10"
-    if not key.strip() or "=" in key:
-        raise refuse("Name the one key to vary, without a value", "Such as lost_load.critical_per_kwh", place="key")
+    if not key:
+        raise refuse("Name the key to vary", "Such as lost_load.critical_per_kwh", place="key")
     texts = [part.strip() for part in text.split(",")]
     if len(texts) == 1 and text.count(":") == 2:
         try:
@@ -82,7 +82,8 @@ def read_values(key: str, text: str) -> list[Value]:
             raise refuse(f"{text!r} is not a range of numbers", remedy, place="values") from None
     if not all(texts):
         raise refuse("One of the values is empty", remedy, place="values")
-    values = [parse_overrides([f"{key}={one}"])[key.strip()] for one in texts]
+    # The key only says how to read a value here, and a device's name may hold any sign.
+    values = [value for one in texts for value in parse_overrides([f"{key.replace('=', '_')}={one}"]).values()]
     simple = [value for value in values if isinstance(value, bool | int | float | str)]
     if len(simple) < len(values):
         raise refuse("A sweep varies a single number, word or switch", "Try others with what-ifs", place=key)

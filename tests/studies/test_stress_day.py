@@ -183,3 +183,20 @@ def test_a_line_that_fails_darkens_what_is_behind_it_and_no_store_is_sold_off():
     day, stretches = met(small.plan(site, small.forecast([100] * 3, sell=50)), ("ab", 1, 2))
     has(day, unserved_kwh=100, outage_hours=1, grid_outage_hours=0, refill_cost=0)
     assert series(stretches, "store_kwh") == [100] * 3
+
+
+@pytest.mark.parametrize(("load_scale", "missed_kwh"), [(0.9, 0), (1.06, 6)])
+def test_a_large_sites_lean_program_gives_the_same_day_or_yields_to_the_whole_one(monkeypatch, load_scale, missed_kwh):
+    """The van feeds back after a trip. At 106 kW of load the connection leaves the car only 4 of its 10 kW."""
+    lots = [{"name": "lot", "v2g": True, "wear_per_kwh": 0, **small.LOSSLESS}]
+    van = {"vehicle": "van", "v2g": True}
+    stays = [small.stay(1, 2, 0, 10), small.stay(0, 1, 40, 0, **van), small.stay(2, 3, 0, 10, trip_kwh=10, **van)]
+    plan = small.plan(
+        small.site({"grid": {"import_limit_kw": 110}}, lots=lots), small.forecast([300, 100, 400], stays=stays)
+    )
+    whole, _ = met(plan, load_scale=load_scale)
+    monkeypatch.setattr("engine.studies.stress_dispatch.LARGE_COLUMNS", 0)
+    assert Dispatcher(plan)._lean_forecast
+    assert met(plan, load_scale=load_scale)[0] == pytest.approx(whole, nan_ok=True)
+    load_kw = 100 * load_scale
+    has(whole, charging_missed_kwh=missed_kwh, cash_cost=0.7 * (load_kw - 10) + 0.1 * (load_kw + 10 - missed_kwh))

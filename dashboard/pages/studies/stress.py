@@ -19,7 +19,7 @@ KIND = "stress"
 # A page's study shares the server with the morning run. More days than this are for the command line.
 MOST_DAYS = 10_000
 EXPLAIN = {
-    "total_cost": "Cash, the value of lost load, and what it costs to refill the stores and vehicles that an outage drew on.",
+    "total_cost": "Cash, the value of lost load, and refilling the stores and vehicles that an outage drew on.",
     "unserved_kwh": "Load that is shed, as a mean over all days, with or without an outage.",
     "voltage_deviation_pu": "The mean distance from 1.0 pu over live buses and hours, from an AC flow of each day.",
     "loading": "Each day's most loaded line, as a share of its rating, from an AC flow.",

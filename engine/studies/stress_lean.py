@@ -1,0 +1,61 @@
+"""A day's program without the columns whose values are known, which makes each of many solves quicker."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.model.build import Built
+from engine.model.program import ABSENT, Rows
+from engine.solve.highs import Solution
+
+# On a day with nothing wrong nothing is paid under these terms. Where something would be, there is no lean solution.
+LAST_RESORTS = ("limits", "lost_load", "lost_critical_load")
+
+
+@dataclass(frozen=True)
+class Lean:
+    built: Built
+    kept: Array
+    known: Array
+    """Both by column of the whole program."""
+
+    @staticmethod
+    def of(whole: Built, fleet: dict[str, Array]) -> "Lean":
+        """For a day spent on the grid, with the fleet's powers and energies as given, by variable and step."""
+        program = whole.program
+        known, kept = np.zeros(program.width), np.ones(program.width, bool)
+        for term in LAST_RESORTS:
+            kept[program.terms[term][0]] = False
+        for name, span in program.template.columns.items():
+            if name.startswith(("stay_", "track_")):
+                at = program.column_at[:, span]
+                kept[at[at != ABSENT]] = False
+        for name, values in fleet.items():
+            at = program.columns(name)
+            known[at[at != ABSENT]] = np.minimum(values, program.upper[at])[at != ABSENT]
+
+        matrix, taken = program.rows.matrix[:, kept], program.rows.matrix @ known
+        used = np.diff(matrix.indptr) > 0
+        column_now, row_now = (np.r_[np.where(left, np.cumsum(left) - 1, ABSENT), ABSENT] for left in (kept, used))
+        lean = replace(
+            program,
+            rows=Rows(matrix[used], (program.rows.lower - taken)[used], (program.rows.upper - taken)[used]),
+            lower=program.lower[kept],
+            upper=program.upper[kept],
+            column_at=column_now[program.column_at],
+            row_at=row_now[program.row_at],
+            terms={name: (column_now[at[kept[at]]], prices[kept[at]]) for name, (at, prices) in program.terms.items()},
+        )
+        return Lean(Built(whole.setting, lean), kept, known)
+
+    def stands(self, solution: Solution) -> bool:
+        """Whether the whole program would do the same: nowhere is power so dear that charging or load would give way."""
+        program, day = self.built.program, self.built.setting.day
+        prices = solution.row_prices[program.row_at[:, program.template.rows["feeder_active_balance"]]]
+        return bool(np.abs(prices).max() < 0.8 * day.penalties.vehicle_per_kwh * day.hours)
+
+    def whole_x(self, x: Array) -> Array:
+        whole = self.known.copy()
+        whole[self.kept] = x
+        return whole
