@@ -43,15 +43,17 @@ def expose(
 
     def one(outage: tuple[float, Case]) -> Exposure:
         probability, case = outage
-        built, audit = builder.build(case, timeline.at(case.start)), case.start in audited
-        x = Block(built).settle(5 * ROUGH if audit else BRANCH_TOLERANCE, steer=audit).x
+        built = builder.build(case, timeline.at(case.start))
+        block = Block(built)
+        solution = block.settle(BRANCH_TOLERANCE, steer=False)
+        x = solution.x
         critical, ordinary = (built.program.read(x, f"{name}_shed_kw").sum() for name in ("critical", "ordinary"))
         return Exposure(
             probability,
             case,
             float(max(critical + ordinary - planned["shed_kw"][case.span].sum(), 0) * builder.day.hours),
             float(max(critical - planned["critical_shed_kw"][case.span].sum(), 0) * builder.day.hours),
-            _breach(operate(built, x)) if audit else None,
+            _breach(operate(built, block.settle_in_place(solution, 5 * ROUGH).x)) if case.start in audited else None,
             _stay_kwh(built, x),
         )
 

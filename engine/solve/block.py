@@ -98,8 +98,8 @@ class Block:
             solution = self.solve()
         return solution
 
-    def settle_in_place(self, solution: Solution) -> Solution:
-        """Settle finely without seeking a better dispatch: losses are held up to what the last flows really lose.
+    def settle_in_place(self, solution: Solution, tolerance: float = FINE) -> Solution:
+        """Settle without seeking a better dispatch: losses are held up to what the last flows really lose.
 
         That takes two or three solves, where cuts alone chase the flows for ten.
         """
@@ -109,12 +109,12 @@ class Block:
             x = solution.x[: self.program.width]
             if self.settler.both_ways(x).any():
                 break
-            if not self.settler.cut(x, FINE) and self.settler.is_physical(x, 4 * FINE):
+            if not self.settler.cut(x, tolerance) and self.settler.is_physical(x, 4 * tolerance):
                 return solution
             self.bound(losses[lines], loss_tangents(self.built, x).true_kva[lines], self.upper[losses[lines]])
             solution = self.solve()
         self.bound(losses[lines], 0, self.upper[losses[lines]])
-        return self.settle()
+        return self.settle(tolerance)
 
     def hold_fleet(self, x: Array, but_tracks: Array | None = None) -> bool:
         """Keep a large fleet to its schedule in `x` until the next release. Whether it is held.

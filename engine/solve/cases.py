@@ -28,6 +28,8 @@ class Decision:
     position_kw: Array
     reserve_kwh: Array
     """By column; zero where there is none."""
+    estimates: Array
+    """What the branches cost from these reserves."""
 
     def as_columns(self, cases: "Cases") -> Array:
         x = self.reserve_kwh.copy()
@@ -101,10 +103,13 @@ class Cases:
             self._cut_once.add(own)
         return met
 
-    def over_branches(self, values: list[float]) -> float:
+    def _estimated(self, values: list[float]) -> Array:
         weighted = [branch.weight * value for branch, value in zip(self.branches, values, strict=True)]
         worst = weighted[self.weighted :] + [0.0] * (self.problem.worst_outage == "possible")
-        return sum(weighted[: self.weighted]) + max(worst, default=0.0)
+        return np.r_[weighted[: self.weighted], max(worst, default=0.0)]
+
+    def over_branches(self, values: list[float]) -> float:
+        return float(self._estimated(values).sum())
 
     def over_trunk(self, values: list[float]) -> float:
         return max(values) if self.problem.worst_trunk else float(np.dot(self.weights, values))
@@ -122,7 +127,7 @@ class Cases:
         for branch, one in zip(self.branches, met, strict=True):
             needed = np.where(one.needed_kwh > branch.least_kwh + 1e-6, one.needed_kwh, 0)
             reserve[branch.reserves] = np.maximum(reserve[branch.reserves], needed)
-        return Decision(np.round(x[self.on]), x[self.position], reserve)
+        return Decision(np.round(x[self.on]), x[self.position], reserve, self._estimated([one.value for one in met]))
 
     def shortfall_prices(self) -> Array:
         """By column: just more than a missing kWh of reserve could cost the branches."""
@@ -137,11 +142,12 @@ class Cases:
         if near is not None:
             short = self.program.read(near.x[: self.program.width] < decision.reserve_kwh - 1e-6, "track_kwh")
             block.hold_fleet(near.x, but_tracks=short.sum(axis=0) > 0)
-        block.cost[self.estimates] = 0
-        block.bound(self.estimates, -np.inf, np.inf)
+        # Energy above the reserves now earns nothing. A bound says so, since a new cost would spoil the warm start.
+        block.bound(self.estimates, decision.estimates, np.inf)
         block.bound(self.position, decision.position_kw, decision.position_kw)
         held = np.flatnonzero(decision.reserve_kwh)
-        return block.hold(held, decision.reserve_kwh[held] - 1e-7, self.shortfall_prices()[held])
+        solution = block.hold(held, decision.reserve_kwh[held] - 1e-7, self.shortfall_prices()[held])
+        return replace(solution, value=solution.value - solution.x[self.estimates].sum())
 
     def each(self, solve: Callable[[int, Block], Solution]) -> list[Solution]:
         """The lead goes first, since cases that are new start from its basis."""
