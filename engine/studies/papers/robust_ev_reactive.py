@@ -31,9 +31,9 @@ PAPER = Paper(
     ),
     assumed=(FEEDER, LOAD_SHAPE, TARIFF, FLEET),
     differs=(
-        "A budget counts the hours in which the whole site is at a bound: 0, 12 or 24. The paper's is a share for each bus.",
+        "A budget counts the hours, 0, 12 or 24, with the whole site at a bound. The paper's is a share for each bus.",
         "A car at its bound arrives with a tenth less energy; in the paper it needs a tenth more.",
-        "A charger keeps |P| + |Q| within its rating and loses a share of each. The paper's limit and losses are quadratic.",
+        "A charger keeps |P| + |Q| within its rating and loses a share of each. In the paper both are quadratic.",
         "The plan weighs the distance from 1.0 pu, not its square. The figures give the square, as the paper does.",
         "The lowest power factor of 0.9 is a priced limit in every hour. The paper lifts it while few cars are there.",
     ),

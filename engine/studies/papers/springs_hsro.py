@@ -12,7 +12,9 @@ SECURITY_LEVELS, FLEXIBILITY_LEVELS = (0, 10, 35, 50), (0, 10, 25, 50)
 
 
 def _sweep(incentive: str, levels: tuple[int, ...]) -> dict[str, Variant]:
-    return {f"{incentive} {level}": Variant({f"incentives.{incentive}_per_mwh": level}) for level in levels}
+    runs = [(f"{incentive} {level}", Variant({f"incentives.{incentive}_per_mwh": level})) for level in levels]
+    runs[1] = ("IV", Variant(outages_every=EVERY))
+    return dict(runs)
 
 
 def _by_case(label: str, measure: str, published: tuple[float, ...], scale: float = 1.0) -> list[Figure]:
@@ -48,7 +50,13 @@ PAPER = Paper(
     directions=(
         Direction("The total cost ($) falls from case to case", CASES, falls("total_cost")),
         Direction("The energy cost ($) alone rises from case II to III", ("II", "III"), rises("cash_cost")),
-        Direction("EENS (kWh) falls from case I to II to III", CASES[:3], falls("eens_kwh")),
+        Direction(
+            "EENS (kWh) falls from case I to II to III",
+            CASES[:3],
+            falls("eens_kwh"),
+            "Wind, PV and chargers follow a grid and cannot form one, so whatever an outage cuts off goes dark with or "
+            "without them. The paper lets any source carry an island. Only the springs can lead one here.",
+        ),
         Direction("EENS (kWh) falls from case III to IV", CASES[2:], falls("eens_kwh")),
         Direction("σ = 0.1 costs more ($)", ("IV", "IV, σ"), rises("total_cost")),
         Direction("δ = 0.01 costs less ($)", ("IV", "IV, δ"), falls("total_cost")),

@@ -35,7 +35,7 @@ PAPER = Paper(
         TARIFF,
         "Each microturbine gives 0.2 to 2 MW at 60 $/MWh, costs 20 $ to start and 5 $ to stop, runs or rests for at "
         "least two hours, and starts in ten minutes.",
-        "The battery starts half full. Each of the seven cars has 40 kWh and 7 kW, and needs 8 kWh from 18:00 to 07:00.",
+        "The battery starts half full. Each of seven cars has 40 kWh and 7 kW, and needs 8 kWh from 18:00 to 07:00.",
         "A fifth of each flexible bus's load may move, at no cost.",
         "The grid fails between 16:00 and 20:00 with probability 0.3. The repair time, the value of lost load, the "
         "voltage band, the wind turbines' curve and the forecast's spreads are Daybreak's defaults.",

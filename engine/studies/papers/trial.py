@@ -57,16 +57,15 @@ class Measures(Record):
     iterations: int
     cash_cost: float
     reactive_cost: float
+    lost_load_cost: float
     total_cost: float
     """Cash and expected lost load, less incentives."""
     loss_kwh: float
     security_kwh: float
     flexibility_kwh: float
     eens_kwh: float
-    worst_shed_kwh: float
     worst_element: str | None
-    """Whose outage sheds that much."""
-    generator_hours: float
+    """Whose outage sheds the most."""
     worst_day_cash_cost: float
     worst_day_deviation: float
     """The squared distance from 1.0 pu, summed over buses and hours."""
@@ -87,14 +86,13 @@ def measure(trial: Trial) -> Measures:
         iterations=len(solved.iterations),
         cash_cost=appraisal.cash_cost,
         reactive_cost=appraisal.cash_costs["reactive"],
+        lost_load_cost=appraisal.lost_load_cost,
         total_cost=appraisal.cash_cost + appraisal.lost_load_cost - earned / 1000,
         loss_kwh=found.loss_kwh,
         security_kwh=found.security_energy_kwh,
         flexibility_kwh=found.flexibility_held_kwh,
         eens_kwh=found.eens_kwh,
-        worst_shed_kwh=outage.unserved_kwh if outage else 0.0,
         worst_element=", ".join(outage.case.down) if outage else None,
-        generator_hours=appraisal.operation.on.sum() * appraisal.builder.day.hours,
         worst_day_cash_cost=sum(cost.sum() for cost in cash_by_step(worst, worst_day).values()),
         worst_day_deviation=np.square(worst_day.flow.voltage_pu - 1).sum(),
     )
@@ -108,7 +106,9 @@ def _appraise(trial: Trial) -> Appraisal:
     builder, risk, run = Builder(Day(site, forecast, State())), assess_risk(site, forecast), Run(1, SECONDS)
     appraisal = Appraisal.of(builder, risk, METHODS[site.settings.solver.method](builder, risk, run))
     if variant.outages_every:
-        outages = [*grid_outages(risk, builder.day.base), *forced_outages(site, forecast, builder.day.base)]
+        outages = forced_outages(site, forecast, builder.day.base)
+        if site.settings.contingency.include_grid:
+            outages += grid_outages(risk, builder.day.base)
         appraisal.exposures = expose(builder, appraisal.timeline, thinned(outages, variant.outages_every), run)
     return appraisal
 
