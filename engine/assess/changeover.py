@@ -57,11 +57,11 @@ class Changeover:
                 up, down = up + most - now, down + now - least
                 running.append(unit)
             short = float(max(lost_import - up, -lost_import - down, 0))
-            leader = (running or formers or [None])[0]
+            leader = next((unit.name for unit in running or formers), None)
             islands.append(
                 Island(
                     buses=tuple(site.buses[bus].bus for bus in part.buses),
-                    leader=leader and leader.name,
+                    leader=leader,
                     smooth=bool(running) and short < 0.5,
                     changeover_short_kw=short,
                 )

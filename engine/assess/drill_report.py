@@ -113,9 +113,8 @@ def _about_islands(operation: Operation, islands: list[Island]) -> Iterator[Find
             yield Finding(
                 code="black_start",
                 severity="critical" if serious else "warning",
-                cause=f"The running grid-forming units are {words.amount(short, 'kW')} short of taking over at once."
-                if short >= 0.5
-                else "No grid-forming unit is running when the grid is lost.",
+                cause="No running grid-forming unit can take over from the grid at once"
+                + (f" ({words.amount(short, 'kW')} short)." if short >= 0.5 else "."),
                 consequence=f"The island of {names} is dark until {island.leader} has black-started it.",
                 action="Keep a grid-forming unit running with headroom, or let more load trip at once.",
                 subjects=island.buses,

@@ -262,6 +262,8 @@ def verdict(day: Day, risk: Risk, survival: pd.DataFrame, schedule: Schedule) ->
         threat = "No storm is expected"
     if (shed := schedule.buses["critical_shed_kw"].sum() * day.hours) > 1e-3:
         return f"{threat}, but the plan itself cannot serve {words.amount(shed, 'kWh')} of critical load."
+    if (shed := schedule.buses["shed_kw"].sum() * day.hours) > SHORT_KWH:
+        threat += f", but the plan sheds {words.amount(shed, 'kWh')} of ordinary load"
     if survival.empty:
         return f"{threat}; survival is still being worked out."
     if survival["leader"].isna().all():

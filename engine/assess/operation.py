@@ -157,7 +157,7 @@ def _follow_trips(setting: Setting, stay_kw: Array, stay_kwh: Array) -> None:
     It comes back with what is left, if anything, and its charger stops at its floor and when it is full.
     """
     day, case, stays = setting.day, setting.case, setting.day.stays
-    for s in np.flatnonzero(stays.linked & (stays.first >= case.start) & (stays.first < case.stop)):
+    for s in np.flatnonzero(stays.linked & (stays.first >= case.start) & (stays.first < case.stop)).tolist():
         first, last = stays.first[s] - case.start, min(stays.last[s], case.stop - 1) - case.start
         energy = back_with_kwh(setting, stay_kwh, s)
         per_kw = day.hours * np.where(stay_kw[:, s] < 0, stays.charge_efficiency[s], 1 / stays.discharge_efficiency[s])

@@ -28,25 +28,36 @@ def by_step(table: pd.DataFrame, key: str, names: Sequence[object], value: str, 
     return values
 
 
+def _between_hours(reserve_kwh: Array, energy_kwh: Array, step_minutes: int) -> Array:
+    """Branches start on the hour. In between, the lower of the two reserves stands, as far as the schedule holds it."""
+    hour, ends = 60 // step_minutes, np.arange(1, len(reserve_kwh) + 1)
+    earlier, later = np.maximum(ends // hour, 1) * hour, -(-ends // hour) * hour
+    padded = np.pad(reserve_kwh, ((1, hour), (0, 0)))
+    between = np.minimum(np.minimum(padded[earlier], padded[later]), np.maximum(energy_kwh, 0))
+    return np.where((ends % hour == 0)[:, None], reserve_kwh, between)
+
+
 def tabulate(operation: Operation, reserves: tuple[Program, Array] | None = None) -> Schedule:
     """`reserves` are by column of a program."""
     setting, flow = operation.setting, operation.flow
     day, site, stays = setting.day, setting.day.site, setting.day.stays
     times = day.forecast.times[setting.case.span]
 
-    def reserve(name: str, width: int) -> Array:
-        return reserves[0].read(reserves[1], name) if reserves else np.zeros((len(times), width))
+    def reserve(name: str, energy_kwh: Array, items: Array | slice = slice(None)) -> Array:
+        if not reserves:
+            return np.zeros_like(energy_kwh)
+        return _between_hours(reserves[0].read(reserves[1], name)[:, items], energy_kwh, day.forecast.step_minutes)
 
     plugged = (stays.share[setting.case.span] > 0) & (stays.hub < len(site.lots))
-    stay_reserve = reserve("track_kwh", stays.tracks)[:, stays.track] * plugged
+    stay_reserve = reserve("track_kwh", operation.stay_kwh, stays.track) * plugged
     in_lot = (stays.hub[:, None] == np.arange(len(site.lots))).astype(float)
     energy, held, available = (np.full_like(operation.p_kw, np.nan) for _ in range(3))
     stores, units, lots = (operation.span(group) for group in (site.storage, site.generators, site.lots))
-    energy[:, stores], held[:, stores] = operation.store_kwh, reserve("store_kwh", len(stores))
+    energy[:, stores], held[:, stores] = operation.store_kwh, reserve("store_kwh", operation.store_kwh)
     energy[:, lots], held[:, lots] = (operation.stay_kwh * plugged) @ in_lot, stay_reserve @ in_lot
     limited = np.isfinite(operation.fuel_kwh)
     energy[:, units] = np.where(limited, operation.fuel_kwh, np.nan)
-    held[:, units] = np.where(limited, reserve("fuel_kwh", len(units)), np.nan)
+    held[:, units] = np.where(limited, reserve("fuel_kwh", operation.fuel_kwh), np.nan)
     available[:, operation.span(site.renewables)] = setting.case.available_kw[setting.case.span]
 
     bus_of = day.network.buses_of(operation.devices)
@@ -114,7 +125,7 @@ def stay_results(operation: Operation) -> pd.DataFrame:
     case, each = setting.case, np.arange(len(stays.hub))
     final = operation.stay_kwh[np.clip(stays.last - case.start, 0, case.steps - 1), each]
     start = stay_start_kwh(setting)
-    for stay in np.flatnonzero(stays.linked & (stays.first >= case.start) & (stays.first < case.stop)):
+    for stay in np.flatnonzero(stays.linked & (stays.first >= case.start) & (stays.first < case.stop)).tolist():
         start[stay] = back_with_kwh(setting, operation.stay_kwh, stay)
     leaves = stays.last < case.stop
     target = stays.wanted_kwh if case.outage else stays.target_kwh

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from engine.assess import words
+from engine.assess.violations import AuditError
+from engine.model.build import Builder
 from engine.model.day import Day
 from engine.site.state import State
 from tests.cases.checks import chain, finding, lot, out
@@ -128,3 +130,16 @@ def test_a_local_search_for_the_worst_day_is_owned_up_to(search):
     robust = {"search": search, "load_budget": 1, "price_budget": 0, "renewable_budget": 0}
     result = plan(site({"robust": robust}), forecast([50, 60]), "robust")
     assert ("local_search" in codes(result)) == (search == "local")
+
+
+def test_a_schedule_from_a_stale_model_is_never_published(monkeypatch):
+    stale = Builder(Day(site(batteries=[battery(capacity_kwh=100)]), forecast([10, 100]), State()))
+    monkeypatch.setattr(stale.day, "site", site(batteries=[battery(charge_efficiency=0.5)]))
+    monkeypatch.setattr("engine.planning.Builder", lambda day: stale)
+    with pytest.raises(AuditError, match="A store leaves its band"):
+        plan(stale.day.site, stale.day.forecast)
+
+
+def test_the_verdict_owns_up_to_shedding():
+    verdict = plan(site({"grid": {"import_limit_kw": 60}}), forecast([50])).summary.verdict
+    assert verdict.startswith("No storm is expected, but the plan sheds 40 kWh of ordinary load;")

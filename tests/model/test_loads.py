@@ -1,5 +1,8 @@
 """Shifting, elastic loads and shedding, solved by hand."""
 
+from dataclasses import replace
+
+import pandas as pd
 import pytest
 
 from engine.site.state import State
@@ -41,6 +44,15 @@ def test_an_elastic_load_counts_what_it_has_had_since_last_night():
     overnight = site(elastic_loads=[pump(start="22:00", end="02:00")])
     result = plan(overnight, forecast([20, 40, 1]), state=State(delivered_kwh={"pump": 15}))
     assert of(result, "pump") == approx([-30, -5, 0])
+
+
+@pytest.mark.parametrize(("midnight", "hours"), [("2021-03-27T23:00Z", 2), ("2021-10-30T22:00Z", 4)])
+def test_an_elastic_loads_window_follows_the_clock_when_it_changes(midnight, hours):
+    day = forecast([50] * 6)
+    later = pd.Timestamp(midnight) - day.start
+    day = replace(day, series=day.series.shift(freq=later), available_kw=day.available_kw.shift(freq=later))
+    result = plan(site({"timezone": "Europe/Amsterdam"}, elastic_loads=[pump(energy_kwh=500)]), day)
+    assert of(result, "pump") == approx([0] + [-30] * hours + [0] * (5 - hours))
 
 
 def test_an_elastic_load_that_cannot_finish_says_by_how_much():

@@ -48,3 +48,12 @@ def test_reserves_and_unserved_energy_are_the_same(minutes):
     # An hour's charging gives 50 of the 80 kWh.
     assert of(result, "battery", "reserve_kwh")[steps - 1] == approx(50)
     assert result.summary.indices.eens_kwh == approx(0.2 * 30)
+
+
+def test_a_reserve_stands_between_the_hours_too():
+    rules = {"windows": [window(1, 3, 0.2)], "repair_hours": 1, "survival_hours": 1}
+    settings = {"step_minutes": 30, "islanding": rules, "uncertainty": CERTAIN}
+    stormy = site(settings, critical_kw=100, batteries=[battery(grid_forming=True, initial_soc=1)])
+    result = plan(stormy, forecast([50] * 6, 20, minutes=30), "hsro")
+    # Three hours of 20 kW from 01:00, and two from 02:00.
+    assert of(result, "battery", "reserve_kwh") == approx([60, 60, 40, 40, 0, 0])
