@@ -1,40 +1,22 @@
 """One sampled day lived through, a stretch at a time. Each stretch is solved knowing only the failures so far."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from engine.arrays import Array
 from engine.assess.indices import cash_by_step
-from engine.assess.operation import Operation, operate
 from engine.model.day import Start
-from engine.model.network import column, topology
-from engine.physics.checks.network import BAND_PU
+from engine.model.network import topology
 from engine.risk.cases import Case
 from engine.site.schema import GRID
-from engine.solve.problem import Dispatch
 from engine.studies.stress_days import Failure
 from engine.studies.stress_dispatch import Dispatcher
+from engine.studies.stress_stretch import Stretch
 
 NOTHING_KWH = 1e-3
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """A dispatch, of which the first `steps` came to pass."""
-
-    dispatch: Dispatch
-    operation: Operation
-    steps: int
-
-    @property
-    def case(self) -> Case:
-        return self.dispatch.built.setting.case
-
-    def read(self, name: str) -> Array:
-        return self.dispatch.built.program.read(self.dispatch.x, name)[: self.steps]
 
 
 def live(dispatcher: Dispatcher, weather: Case, failures: Sequence[Failure]) -> list[Stretch]:
@@ -42,8 +24,8 @@ def live(dispatcher: Dispatcher, weather: Case, failures: Sequence[Failure]) -> 
     day, length = dispatcher.day, len(weather.load_scale)
     failures = [one for one in failures if not weather.down.get(one.what, np.zeros(length, bool))[one.start]]
     stretches: list[Stretch] = []
-    dispatch, step = dispatcher.whole_day(weather), 0
-    planned = dispatch
+    planned = ahead = dispatcher.whole_day(weather)
+    step = 0
     while step < day.steps:
         known, failing = replace(weather, stop=length), np.zeros(length, bool)
         for one in failures:
@@ -53,13 +35,13 @@ def live(dispatcher: Dispatcher, weather: Case, failures: Sequence[Failure]) -> 
         lasts_until = step + int(np.r_[urgent[step:] != urgent[step], True].argmax())
         if urgent[step]:
             case = replace(known, start=step, stop=lasts_until, outage=True)
-            dispatch = dispatcher.emergency(case, _surprised(dispatcher, stretches, planned, step))
+            ahead = dispatcher.emergency(case, _surprised(dispatcher, stretches, planned, step))
         elif step or failing[step]:
             case = replace(known, start=step, stop=day.steps)
             start, peak_kw = _resumed(dispatcher, stretches, step), _peaks_kw(dispatcher, stretches)[-1]
-            planned = dispatch = dispatcher.rest_of_day(case, start, peak_kw)
-        ends = [lasts_until, dispatch.built.setting.case.stop, *(one.start for one in failures if one.start > step)]
-        stretches.append(Stretch(dispatch, _operated(dispatch), min(ends) - step))
+            planned = ahead = dispatcher.rest_of_day(case, start, peak_kw)
+        ends = [lasts_until, ahead.case.stop, *(one.start for one in failures if one.start > step)]
+        stretches.append(replace(ahead, steps=min(ends) - step))
         step = min(ends)
     return stretches
 
@@ -67,7 +49,7 @@ def live(dispatcher: Dispatcher, weather: Case, failures: Sequence[Failure]) -> 
 def measure(dispatcher: Dispatcher, stretches: list[Stretch]) -> dict[str, float]:
     """What the day came to. Voltages and loadings are the AC flow's, over the buses that were live."""
     day = dispatcher.day
-    site, grid = day.site, day.settings.grid
+    grid = day.settings.grid
     cash = sum(
         float(cost[: one.steps].sum())
         for one in stretches
@@ -83,10 +65,6 @@ def measure(dispatcher: Dispatcher, stretches: list[Stretch]) -> dict[str, float
         for name in ("voltage_pu", "loading", "converged")
     )
     lit = voltage > 0
-    islanded = ~np.concatenate([one.operation.setting.topology.on_grid[: one.steps] for one in stretches])
-    rules, lowest, highest = day.settings.islanding, column(site.buses, "v_min_pu"), column(site.buses, "v_max_pu")
-    outside = voltage < np.where(islanded, np.minimum(lowest, rules.v_min_pu), lowest) - BAND_PU
-    outside |= voltage > np.where(islanded, np.maximum(highest, rules.v_max_pu), highest) + BAND_PU
     vehicles_kwh, stores_kwh = _missing_kwh(dispatcher, stretches)
     sudden = [one for one in stretches if one.case.outage]
     return {
@@ -97,22 +75,12 @@ def measure(dispatcher: Dispatcher, stretches: list[Stretch]) -> dict[str, float
         "charging_missed_kwh": vehicles_kwh,
         "voltage_deviation_pu": float(np.abs(voltage[lit] - 1).mean()) if lit.any() else np.nan,
         "v_min_pu": float(voltage[lit].min()) if lit.any() else np.nan,
-        "outside_band_hours": float((outside & lit).any(axis=1).sum() * day.hours),
+        "outside_band_hours": sum(int(one.outside_band.sum()) for one in stretches) * day.hours,
         "loading": float(np.nanmax(loading)) if np.isfinite(loading).any() else np.nan,
         "outage_hours": sum(one.steps for one in sudden) * day.hours,
         "grid_outage_hours": sum(float((~one.case.up([GRID])[: one.steps]).sum()) for one in sudden) * day.hours,
         "no_flow_hours": float((~converged).sum() * day.hours),
     }
-
-
-def _operated(dispatch: Dispatch) -> Operation:
-    """Where the AC flow has no solution, the connection's power is the linear model's."""
-    operation, program = operate(dispatch.built, dispatch.x), dispatch.built.program
-    lost = ~operation.flow.converged
-    for power, unit in ((operation.p_kw, "kw"), (operation.q_kvar, "kvar")):
-        drawn = program.read(dispatch.x, f"import_{unit}") - program.read(dispatch.x, f"export_{unit}")
-        power[lost, -1] = drawn[lost, 0]
-    return operation
 
 
 def _total_kwh(dispatcher: Dispatcher, stretches: list[Stretch], name: str) -> float:
@@ -149,14 +117,13 @@ def _with_energies(dispatcher: Dispatcher, stretches: list[Stretch], start: Star
     )
 
 
-def _surprised(dispatcher: Dispatcher, stretches: list[Stretch], planned: Dispatch, step: int) -> Start:
+def _surprised(dispatcher: Dispatcher, stretches: list[Stretch], planned: Stretch, step: int) -> Start:
     """As a failure finds the site: a generator scheduled for the step is running."""
     start = _with_energies(dispatcher, stretches, dispatcher.timeline.at(step), step)
     if stretches and stretches[-1].case.outage:
         on = (stretches[-1].read("on")[-1] > 1e-6).astype(float)
         return replace(start, on=on, hours=np.full(len(on), np.inf), generator_kw=np.full(len(on), np.nan))
-    at = step - planned.built.setting.case.start
-    return replace(start, generator_kw=planned.built.program.read(planned.x, "generator_kw")[at])
+    return replace(start, generator_kw=planned.read("generator_kw")[step - planned.case.start])
 
 
 def _resumed(dispatcher: Dispatcher, stretches: list[Stretch], step: int) -> Start:

@@ -21,9 +21,9 @@ from engine.risk.sampling import sample_days
 from engine.solve.block import Block
 from engine.solve.branch import BRANCH_TOLERANCE
 from engine.solve.highs import SolverError
-from engine.solve.problem import Dispatch
 from engine.solve.settle import FINE, ROUGH
 from engine.studies.stress_lean import Lean
+from engine.studies.stress_stretch import Stretch
 
 # On the grid the AC flow's own losses are what is paid for, so a large model's need only be near enough to choose by.
 LARGE_COLUMNS, PILOT_TOLERANCE, LARGE_TOLERANCE = 5000, 5 * ROUGH, 15 * ROUGH
@@ -47,17 +47,16 @@ class Dispatcher:
         self._is_large = self.builder.build(day.base).program.width > LARGE_COLUMNS
         self._tolerance = LARGE_TOLERANCE if self._is_large else FINE
 
-    def whole_day(self, case: Case) -> Dispatch:
+    def whole_day(self, case: Case) -> Stretch:
         built = self.builder.build(case)
         if self._lean_forecast:
             lean = self._lean(built)
+            block = self._twin(self._lean_forecast, lean.built)
             with suppress(SolverError):
-                solution = self._twin(self._lean_forecast, lean.built).settle(self._tolerance)
-                if lean.stands(solution):
-                    return Dispatch(1.0, built, lean.whole_x(solution.x[: lean.built.program.width]))
+                return _checked(lambda fine: Stretch.of(built, lean.whole_x(block.settle(fine))), self._tolerance)
         return _solved(self._twin(self._forecast, built), self._tolerance)
 
-    def rest_of_day(self, case: Case, start: Start, peak_kw: float) -> Dispatch:
+    def rest_of_day(self, case: Case, start: Start, peak_kw: float) -> Stretch:
         """Back on the plan from the case's start. `peak_kw` is the month's highest import by then."""
         block = self._hold(self._block(self.builder.build(case, start)))
         program = block.program
@@ -66,12 +65,12 @@ class Dispatcher:
         block.cost[program.width :] /= case.steps
         return _solved(block, self._tolerance)
 
-    def emergency(self, case: Case, start: Start) -> Dispatch:
+    def emergency(self, case: Case, start: Start) -> Stretch:
         """As the plan's own outage branches, except that stored energy keeps a worth and is not sold off."""
         block, worth = Block(self.builder.build(case, start)), self.refill_per_kwh
         _add_price(block, block.program.columns("store_kwh")[-1], -worth)
         _add_price(block, block.program.columns("stay_discharge_kw"), worth * self.day.hours)
-        return _solved(block, BRANCH_TOLERANCE, steer=False)
+        return _solved(block, min(self._tolerance, BRANCH_TOLERANCE), steer=False)
 
     @cached_property
     def _forecast(self) -> Block:
@@ -161,5 +160,11 @@ def _add_price(block: Block, columns: Array, prices: ArrayLike) -> None:
     block.cost[columns[there]] += np.broadcast_to(prices, columns.shape)[there]
 
 
-def _solved(block: Block, tolerance: float, steer: bool = True) -> Dispatch:
-    return Dispatch(1.0, block.built, block.settle(tolerance, steer).x[: block.program.width])
+def _solved(block: Block, tolerance: float, steer: bool = True) -> Stretch:
+    return _checked(lambda fine: Stretch.of(block.built, block.settle(fine, steer).x[: block.program.width]), tolerance)
+
+
+def _checked(solve: Callable[[float], Stretch], tolerance: float) -> Stretch:
+    """A limit must not be reported as broken only because the losses were coarse."""
+    stretch = solve(tolerance)
+    return solve(ROUGH) if tolerance > ROUGH and stretch.breaks_a_limit else stretch

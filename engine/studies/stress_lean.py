@@ -7,7 +7,7 @@ import numpy as np
 from engine.arrays import Array
 from engine.model.build import Built
 from engine.model.program import ABSENT, Rows
-from engine.solve.highs import Solution
+from engine.solve.highs import InfeasibleError, Solution
 
 # On a day with nothing wrong nothing is paid under these terms. Where something would be, there is no lean solution.
 LAST_RESORTS = ("limits", "lost_load", "lost_critical_load")
@@ -49,13 +49,12 @@ class Lean:
         )
         return Lean(Built(whole.setting, lean), kept, known)
 
-    def stands(self, solution: Solution) -> bool:
-        """Whether the whole program would do the same: nowhere is power so dear that charging or load would give way."""
+    def whole_x(self, solution: Solution) -> Array:
+        """Refused where power is so dear that the whole program might let charging or load give way."""
         program, day = self.built.program, self.built.setting.day
         prices = solution.row_prices[program.row_at[:, program.template.rows["feeder_active_balance"]]]
-        return bool(np.abs(prices).max() < 0.8 * day.penalties.vehicle_per_kwh * day.hours)
-
-    def whole_x(self, x: Array) -> Array:
+        if np.abs(prices).max() >= 0.8 * day.penalties.vehicle_per_kwh * day.hours:
+            raise InfeasibleError("The day needs the whole program.")
         whole = self.known.copy()
-        whole[self.kept] = x
+        whole[self.kept] = solution.x[: program.width]
         return whole

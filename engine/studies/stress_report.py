@@ -19,8 +19,6 @@ PERCENTILES = (5, 50, 95, 99)
 SIGNED = ("total_cost", "cash_cost")
 # A mean that rests on fewer days than this is too lopsided for its interval to hold.
 FEW_DAYS = 20
-# A rating is passed only beyond what the linear model may be off by.
-OVERLOADED = 1.02
 
 
 class PlanResult(Record):
@@ -71,11 +69,13 @@ def results(plans: Sequence[Plan], table: pd.DataFrame) -> tuple[PlanResult, ...
 
 
 def _result(plan: Plan, days: pd.DataFrame, first: pd.DataFrame) -> PlanResult:
+    from engine.assess.exposure import RATING_SLACK  # The pages read results without loading the solver.
+
     known = days.dropna(axis=1, how="all")
     flags = {name: days[name] > 0 for name in ("outage_hours", "unserved_kwh", "critical_unserved_kwh")}
     flags["outside_band_hours"] = days["outside_band_hours"] > 0
     if "loading" in known:
-        flags["loading"] = days["loading"] > OVERLOADED
+        flags["loading"] = days["loading"] > 1 + RATING_SLACK
     return PlanResult(
         plan=plan.id,
         method=plan.summary.method,

@@ -200,3 +200,19 @@ def test_a_large_sites_lean_program_gives_the_same_day_or_yields_to_the_whole_on
     assert met(plan, load_scale=load_scale)[0] == pytest.approx(whole, nan_ok=True)
     load_kw = 100 * load_scale
     has(whole, charging_missed_kwh=missed_kwh, cash_cost=0.7 * (load_kw - 10) + 0.1 * (load_kw + 10 - missed_kwh))
+
+
+def test_coarse_losses_are_not_reported_as_a_broken_band(monkeypatch):
+    """Without losses the far bus seems to need less reactive power than it does."""
+    buses = [TWO_BUSES[0], TWO_BUSES[1] | {"v_min_pu": 0.95}]
+    site = small.site(
+        buses=buses,
+        lines=[LINE | {"r_ohm": 1.5, "x_ohm": 1.5, "rating_kva": 400}],
+        batteries=[small.battery(bus="b", capacity_kwh=1, rating_kva=300)],
+    )
+    plan = small.plan(site, small.forecast([100]))
+    for name, value in {"LARGE_COLUMNS": 0, "PILOTS": 0, "PILOT_TOLERANCE": 10, "LARGE_TOLERANCE": 10}.items():
+        monkeypatch.setattr(f"engine.studies.stress_dispatch.{name}", value)
+    has(met(plan)[0], outside_band_hours=0)
+    monkeypatch.setattr("engine.studies.stress_stretch.Stretch.breaks_a_limit", False)
+    has(met(plan)[0], outside_band_hours=1)
