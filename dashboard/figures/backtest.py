@@ -34,7 +34,11 @@ def by_rate(summary: Mapping[str, Any]) -> Figure:
                 "hovertemplate": f"%{{x:+,.1f}} {plain(currency)}",
             }
         )
-    rows = {"tickvals": list(range(len(RATES))), "ticktext": list(RATES.values()), "range": [len(RATES) - 0.5, -0.5]}
+    rows: dict[str, Any] = {
+        "tickvals": list(range(len(RATES))),
+        "ticktext": list(RATES.values()),
+        "range": [len(RATES) - 0.5, -0.5],
+    }
     x_axis = axis(f"Daybreak minus the policy, {currency} a day", zeroline=True, zerolinecolor=GREY, rangemode="tozero")
     return figure(traces, 290, xaxis=x_axis, yaxis=axis(showgrid=False, **rows), hovermode="closest")
 
@@ -55,7 +59,7 @@ def day_by_day(days: pd.DataFrame, rate: str, currency: str) -> Figure:
         for policy, (colour, symbol, dash) in LOOKS.items()
     ]
     weeks = days["week"].unique().tolist()
-    ticks = {"tickvals": weeks[:: -(-len(weeks) // 6)]} if len(weeks) > 2 else {"nticks": 5}
+    ticks: dict[str, Any] = {"tickvals": weeks[:: -(-len(weeks) // 6)]} if len(weeks) > 2 else {"nticks": 5}
     x_axis = axis(type="category", tickangle=0, **ticks)
     y_axis = axis(f"{currency} so far", zeroline=True, zerolinecolor=GREY, rangemode="tozero", tickformat=",~r")
     return figure(traces, 290, xaxis=x_axis, yaxis=y_axis, hovermode="x unified")

@@ -12,7 +12,8 @@ from typing import Any, TypeVar
 
 from engine.errors import DaybreakError, refuse
 
-T, R = TypeVar("T"), TypeVar("R")
+T = TypeVar("T")
+R = TypeVar("R")
 Submit = Callable[[Callable[[], Any]], Future]
 CONNECT_SECONDS = 10.0
 

@@ -122,3 +122,12 @@ def test_ranges_are_cut_into_weeks():
 def test_bad_ranges(ranges, message):
     with pytest.raises(InputError, match=message):
         weeks_of(ranges)
+
+
+def test_a_week_with_a_change_of_clock_is_the_sum_of_its_days():
+    site = farm.site(sources={"example": "calm"}, timezone="Europe/Amsterdam", step_minutes=15)
+    weeks = weeks_of([("2021-10-30", "2021-10-31")])
+    week = Past.read(site, {}, weeks, 0).week(weeks[0])
+    assert [(day.expected.steps, day.actual.steps) for day in week.days] == [(96, 96), (100, 100)]
+    by_day = np.concatenate([day.actual.series["load_kw"][: day.actual.steps] for day in week.days])
+    assert week.actual.series["load_kw"][: week.actual.steps].to_numpy() == approx(by_day)
