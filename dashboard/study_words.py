@@ -28,6 +28,9 @@ class Quantity:
     def interval(self, estimate: Estimate, currency: str, *, signed: bool = False) -> str:
         if estimate.low is None and estimate.high is None:
             return "too few days to tell"
+        # No spread in the sample is no proof that there is none.
+        if estimate.low == estimate.high == 0:
+            return "none seen"
         low, high = (self.words(end, currency, signed=signed, bare=True) for end in (estimate.low, estimate.high))
         return (
             f"at least {low}"
@@ -105,7 +108,7 @@ def stress_verdict(summary: StressSummary) -> str:
     if critical.mean:
         return f"Critical load is shed on {percent(critical.mean)} of days. {cost}"
     if shed.mean:
-        return f"Critical load is never shed, but other load is on {percent(shed.mean)} of days. {cost}"
+        return f"Load is shed on {percent(shed.mean)} of days, but critical load on none of them. {cost}"
     return f"No load is shed on any of the {summary.days:,} days. {cost}"
 
 
@@ -172,7 +175,7 @@ def differences_table(summary: StressSummary) -> Table:
         for name, quantity in STRESSED.items()
         if name != "outage_hours" and any(name in one.differences for one in others)
     ]
-    return [f"Less {base} (95% interval)", *names], rows
+    return [f"Minus {base} (95% interval)", *names], rows
 
 
 def days_table(summary: StressSummary) -> Table:
@@ -200,7 +203,7 @@ def value_words(value: object) -> str:
 
 
 def sweep_heading(summary: SweepSummary) -> str:
-    return f"{count(len(summary.points), 'value')} of {summary.key} for {_hours(summary)}{_with(summary.overrides)}."
+    return f"{count(len(summary.points), 'plan')} for {_hours(summary)}{_with(summary.overrides)}."
 
 
 def sweep_verdict(summary: SweepSummary) -> str:
@@ -211,7 +214,7 @@ def sweep_verdict(summary: SweepSummary) -> str:
         before, after = (SWEPT[name].words(point.figures[name], summary.currency) for point in (first, last))
         return f"is {before} at both ends" if before == after else f"goes from {before} to {after}"
 
-    ends = f"From {value_words(first.value)} to {value_words(last.value)}"
+    ends = f"With {summary.key} from {value_words(first.value)} to {value_words(last.value)}"
     return f"{ends}, the cash cost {change('cash_cost')} and unserved energy (EENS) {change('eens_kwh')}."
 
 

@@ -128,7 +128,7 @@ def sweep(
         _show_notes(summary.notes)
     say(f"Stored as sweep {summary.id}. The dashboard shows it under Studies.")
     if out:
-        _write(out, summary.table, sweep_curves(summary), study_words.sweep_heading(summary), summary.notes)
+        _write(out, summary.table, sweep_curves(summary), study_words.sweep_verdict(summary), summary.notes)
 
 
 def _with_flags(error: InputError) -> InputError:

@@ -22,7 +22,8 @@ from engine.studies.stress_report import Stress, StressSummary, caveats, results
 from engine.studies.workers import map_tasks
 
 FEWEST_DAYS, MOST_DAYS, MOST_SEED, MOST_PLANS = 2, 100_000, 2**32 - 1, 8
-BATCH_DAYS = 10
+# Each batch carries its plan to a worker.
+BATCH_DAYS, MOST_BATCHES = 10, 200
 # What may be assumed differently while the plans stay as they are: how days are drawn, and what lost load is worth.
 WORLD_KEYS = (
     *(
@@ -55,7 +56,8 @@ def run_stress(
     check_stress(plans, days, seed, overrides)
     world = World(world_site(first, overrides), first.forecast, seed)
     study_id = f"{first.id[:10]}-{secrets.token_hex(4)}"
-    batches = [(plan, range(days)[at : at + BATCH_DAYS]) for plan in plans for at in range(0, days, BATCH_DAYS)]
+    size = max(BATCH_DAYS, days // MOST_BATCHES)
+    batches = [(plan, range(days)[at : at + size]) for plan in plans for at in range(0, days, size)]
 
     def report(done: int, _: int) -> None:
         if progress:

@@ -153,6 +153,9 @@ def _caveats(plan: Plan, key: str, points: list[Point]) -> tuple[str, ...]:
         )
     elif (gap := max(point.gap or 0 for point in solved)) > 1e-4:
         notes.append(f"Each plan is within {gap:.2%} of the best. Differences in cost below that may be the solver's.")
+    ahead = plan.site.settings.islanding.survival_hours
+    if any(point.figures["critical_survival_hours"] == ahead for point in solved):
+        notes.append(f"Survival looks {ahead} h ahead, so critical load that lasts {ahead} h lasts at least that.")
     if key.startswith("buses.") and key.endswith((".load_kw", ".load_kvar")):
         notes.append("A bus's load sets only its share of the forecast total; adjust.load_scale changes the total.")
     if key.endswith(".capacity_kwh"):

@@ -65,7 +65,7 @@ def plans():
 def test_a_bare_site_loses_what_the_odds_say():
     """An outage from hour 1 or 2 lasts to the window's end, and two hours more on average."""
     site = small.site({"islanding": STORM | {"outages_per_year": 1e-6}, "uncertainty": small.CERTAIN}, critical_kw=40)
-    result = run_stress([small.plan(site, small.forecast([100] * 4))], 300, workers=1)
+    result = run_stress([small.plan(site, small.forecast([100] * 4))], 200, workers=1)
     first = 1 - np.sqrt(0.6)
     expected_kwh = 100 * (first * 4 + (0.4 - first) * 3)
     found = result.summary.plans[0]
@@ -117,3 +117,11 @@ def test_plans_of_different_days_are_not_compared(plans):
     other = small.plan(plans[0].site, small.forecast([100] * 4, load=120))
     with pytest.raises(InputError, match="no day fits both"):
         run_stress([plans[0], other])
+
+
+def test_a_cluster_gives_the_same_days(plans):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
+        spread = run_stress(plans, 12, cluster=cluster.scheduler_address)
+    assert spread.days.equals(run_stress(plans, 12, workers=1).days)

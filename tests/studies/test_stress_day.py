@@ -1,6 +1,7 @@
 """Single days, with failures chosen by hand and answers worked out by hand."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from engine.studies.stress_day import live, measure
 from engine.studies.stress_days import Failure, World
 from engine.studies.stress_dispatch import Dispatcher
 from tests.cases import small
-from tests.dashboard.village import plan_village, write_village
+from tests.dashboard.village import TABLES, plan_village, write_village
 
 FORMING = {"grid_forming": True}
 QUICK = {"start_delay_minutes": 0, **FORMING}
@@ -216,3 +217,35 @@ def test_coarse_losses_are_not_reported_as_a_broken_band(monkeypatch):
     has(met(plan)[0], outside_band_hours=0)
     monkeypatch.setattr("engine.studies.stress_stretch.Stretch.breaks_a_limit", False)
     has(met(plan)[0], outside_band_hours=1)
+
+
+@pytest.mark.parametrize("minutes", [60, 15])
+def test_days_on_which_everything_keeps_failing_stay_physical(tmp_path, minutes):
+    start = small.at(15).to_pydatetime()
+    planned = {"outages": "what,start,end\ngrid,2021-06-01T17:00Z,2021-06-01T18:00Z\n"}
+    overrides = {
+        "step_minutes": minutes,
+        "solver.method": "deterministic",
+        "grid.trades": True,
+        "grid.demand_charge_per_kw": 0.5,
+    }
+    overrides |= dict.fromkeys(
+        ("islanding.outages_per_year", "lines.*.outages_per_year", "generators.*.outages_per_year"), 1000
+    )
+    overrides |= {"generators.*.cost_per_kwh": 0.05, "generators.*.p_min_kw": 20, "generators.*.min_up_hours": 2}
+    overrides |= {"islanding.survival_hours": 1}
+    plan = plan_village(write_village(tmp_path / "site", start, TABLES | planned), start, 5, overrides)
+    dispatcher, world = Dispatcher(plan), World(plan.site, plan.forecast, 0)
+    kinds = set()
+    for number in range(5):
+        stretches = live(dispatcher, world.weather(number, dispatcher.day), world.failures(number))
+        assert [one.case.start for one in stretches] == np.cumsum([0, *(one.steps for one in stretches)])[:-1].tolist()
+        for before, after in pairwise(stretches):
+            kinds.add((before.case.outage, after.case.outage))
+            start_of = after.operation.setting.start
+            assert start_of.store_kwh == pytest.approx(before.operation.store_kwh[before.steps - 1], abs=1)
+            assert start_of.fuel_kwh == pytest.approx(before.operation.fuel_kwh[before.steps - 1], abs=1)
+        day = measure(dispatcher, stretches)
+        assert 0 <= day["critical_unserved_kwh"] <= day["unserved_kwh"] and day["no_flow_hours"] == 0
+        assert np.isfinite(day["cash_cost"])
+    assert {(False, True), (True, True), (True, False)} <= kinds

@@ -100,7 +100,11 @@ def plan_picker(view: View, tab: str) -> Node:
     entries |= {entry.id: entry for entry in (view.operating, view.entry) if entry}
     operating = view.operating and view.operating.id
     names = {
-        key: f"{'Operating' if key == operating else shell.kind_of(entry)}, {entry.method}, {key}"
+        key: ", ".join(
+            ["Operating" if key == operating else view.clock.date(entry.start), entry.method]
+            + ["what-if"] * shell.is_trial(entry)
+            + [key[-8:]]
+        )
         for key, entry in entries.items()
     }
     picker = forms.choice("Plan", "plan", names, view.entry.id if view.entry else "", wide=True)

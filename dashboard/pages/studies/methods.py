@@ -68,6 +68,7 @@ def _result(view: View, study: Study) -> Node:
     ]
     return [
         opening(view, summary, "Comparison · simulated", "normal"),
+        common.caveats(summary.notes),
         parts.card(
             f"Differences from {names[0]}",
             *charts,
@@ -84,5 +85,4 @@ def _result(view: View, study: Study) -> Node:
             common.figures_table("Means", study_words.compared_table(summary)),
             parts.more("How the plans differ", parts.bullets(changed)) if changed else None,
         ),
-        common.caveats(summary.notes),
     ]

@@ -21,8 +21,10 @@ MOST_DAYS = 10_000
 EXPLAIN = {
     "total_cost": "Cash, the value of lost load, and refilling the stores and vehicles that an outage drew on.",
     "unserved_kwh": "Load that is shed, as a mean over all days, with or without an outage.",
+    "critical_unserved_kwh": "The part of it that is marked critical.",
+    "v_min_pu": "Each day's lowest voltage at any live bus, from an AC flow, as a mean over the days.",
     "voltage_deviation_pu": "The mean distance from 1.0 pu over live buses and hours, from an AC flow of each day.",
-    "loading": "Each day's most loaded line, as a share of its rating, from an AC flow.",
+    "loading": "Each day's most loaded line, as a share of its rating, from an AC flow, as a mean over the days.",
 }
 
 
@@ -84,7 +86,7 @@ def _result(view: View, study: Study) -> Node:
         if name not in result.means:
             return None
         quantity, mean = STRESSED[name], result.means[name]
-        value, interval = quantity.words(mean.mean, currency), f"95% interval {quantity.interval(mean, currency)}"
+        value, interval = quantity.words(mean.mean, currency), f"95% interval: {quantity.interval(mean, currency)}"
         return parts.tile(quantity.label, value, interval, *notes, explain=EXPLAIN[name])
 
     critical = result.shares["critical_unserved_kwh"]
@@ -92,10 +94,13 @@ def _result(view: View, study: Study) -> Node:
         opening(view, summary, "Stress test · simulated", "warning" if critical.mean else "normal"),
         parts.tiles(
             tile("total_cost", f"Cash as planned {words.money(result.planned_cash_cost, currency)}"),
-            tile("unserved_kwh", f"Critical {words.number(result.means['critical_unserved_kwh'].mean, 'kWh')}"),
+            tile("unserved_kwh", f"EENS as planned {words.number(result.planned_eens_kwh, 'kWh')}"),
+            tile("critical_unserved_kwh", f"On {OF_DAYS.interval(critical, currency)} of days"),
             tile("voltage_deviation_pu"),
+            tile("v_min_pu"),
             tile("loading"),
         ),
+        common.caveats(summary.notes),
         parts.card(
             "What a day costs",
             parts.chart(figures.histogram(days, "total_cost", currency, 240), "Days by total cost"),
@@ -104,7 +109,6 @@ def _result(view: View, study: Study) -> Node:
         _unserved(days),
         _feeder(days, currency),
         parts.card("Figures", *(common.figures_table(one[0][0], one) for one in study_words.stress_tables(summary))),
-        common.caveats(summary.notes),
     ]
 
 

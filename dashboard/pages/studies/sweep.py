@@ -3,7 +3,7 @@
 from dashboard import study_words
 from dashboard.figures import studies as figures
 from dashboard.pages.studies import common
-from dashboard.pages.what_if_form import KNOBS
+from dashboard.pages.what_if_form import KNOBS, Knob
 from dashboard.ui import forms, parts, words
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
@@ -24,10 +24,17 @@ SIZES = {
 }
 
 
+def _label(title: str, knob: Knob) -> str:
+    """The knob first, since a narrow list cuts the end off. Values are typed as site.toml has them, not in percent."""
+    if "(" in knob.label:
+        return knob.label.replace("(%)", "(1 is the forecast)")
+    return f"{knob.label} · {title}"
+
+
 def choices(site: Site) -> dict[str, str]:
     """What a page may vary, by key: the what-if's assumptions and the devices' sizes."""
     found = {
-        knob.key: f"{title.format(currency=site.settings.currency)}: {knob.label.replace('(%)', '(1 is the forecast)')}"
+        knob.key: _label(title.format(currency=site.settings.currency), knob)
         for title, knobs in KNOBS.items()
         for knob in knobs
     }
@@ -78,11 +85,10 @@ def _described(study: Study) -> str | None:
 def _result(view: View, study: Study) -> Node:
     if (summary := common.summary_of(study, SweepSummary)) is None:
         return common.unreadable()
-    name = choices(view.plan.site).get(summary.key, summary.key)
     header, rows = study_words.sweep_table(summary)
     lines = [list(line) for line in zip(header, *rows, strict=True)]
     return [
-        parts.verdict(f"Sweep · {name}", study_words.sweep_verdict(summary), "normal"),
+        parts.verdict("Sweep", study_words.sweep_verdict(summary), "normal"),
         common.about(view, summary.plan, study_words.sweep_heading(summary), words.age(summary.created, view.now)),
         parts.card("Indices", parts.chart(figures.sweep_curves(summary), f"Costs and indices by {summary.key}")),
         parts.card("Figures", common.figures_table("Figures by value", (lines[0], lines[1:]))),

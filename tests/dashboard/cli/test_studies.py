@@ -38,7 +38,7 @@ def test_a_method_is_planned_once_and_compared_without_becoming_the_operating_pl
 
 def test_sweep_prints_a_table_and_writes_a_chart(daybreak, plan_id, tmp_path):
     lines = daybreak("sweep adjust.load_scale --values 1:2:0.5 --workers 1 --out chart.html").out.splitlines()
-    assert lines[0].startswith("From 1 to 2, the cash cost goes from €480 to €960")
+    assert lines[0].startswith("With adjust.load_scale from 1 to 2, the cash cost goes from €480 to €960")
     assert ["Cash", "cost", "€480", "€720", "€960"] in [line.split() for line in lines]
     assert "adjust.load_scale" in (tmp_path / "chart.html").read_text()
     found = daybreak("sweep adjust.price_scale --values 0.5,1 --workers 1 --json --out table.csv").json

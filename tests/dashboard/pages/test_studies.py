@@ -59,7 +59,7 @@ def test_a_sweep_of_a_device_keeps_its_name_as_text(screen, started):
     key = f"batteries.{BATTERY}.capacity_kwh"
     url = send(screen, "/studies?tab=sweep", "sweep", key=key, values="300, 600", method="deterministic")["url"]
     drawn = screen.open(url)
-    assert f"2 values of {key}" in sound(drawn)
+    assert f"With {key} from 300 to 600" in sound(drawn)
     assert figures(drawn)[0]["data"][0]["x"] == [300, 600]
     assert BATTERY not in str(figures(drawn))
     assert ("key", key) in filled(drawn, "sweep")
