@@ -100,14 +100,19 @@ class Lp:
         self._highs.setBasis(basis)
 
     def solve(self) -> Solution:
-        status = self._run()
-        for fallback in _FALLBACKS:
+        # Far more than any solve has needed: a run that cycles must end, so that another way is tried.
+        size = self.width + self.height
+        seconds = 10 + 100 * (size / 1e5) ** 2
+        for attempt, options in enumerate(({}, *_FALLBACKS), 1):
+            if options:
+                self._highs.clearSolver()
+            deadline = self._highs.getRunTime() + attempt * seconds
+            self._options(time_limit=deadline, simplex_iteration_limit=3 * size + 1000, **options)
+            status = self._run()
+            if options:
+                self._options(solver="simplex", presolve="choose")
             if status in (_Status.kOptimal, _Status.kInfeasible):
                 break
-            self._highs.clearSolver()
-            self._options(**fallback)
-            status = self._run()
-            self._options(solver="simplex", presolve="choose")
         if status != _Status.kOptimal:
             raise self._failure(status)
         return self._solution(integer=False)

@@ -125,6 +125,18 @@ def test_a_stumble_of_the_solver_is_tried_again_another_way(monkeypatch):
     assert plan(site(), forecast([100, 200])).summary.cash_cost == approx(30)
 
 
+def test_a_run_that_would_never_end_is_cut_short(monkeypatch):
+    run, limits = highs.Lp._run, []
+
+    def noting(self):
+        limits.extend(self._highs.getOptionValue(name)[1] for name in ("time_limit", "simplex_iteration_limit"))
+        return run(self)
+
+    monkeypatch.setattr(highs.Lp, "_run", noting)
+    plan(site(), forecast([100, 200]))
+    assert limits and max(limits) < 10_000
+
+
 def test_holding_the_fleet_still_costs_no_more_than_the_gap(monkeypatch):
     free = plan(*feeder(3), "hsro").summary
     monkeypatch.setattr(block, "LARGE_FLEET_COLUMNS", 0)

@@ -60,8 +60,9 @@ def contingency(builder: Builder, risk: Risk, run: Run) -> Solved:
         | {"cost": one.value}
         for (name, step), branch, one in zip(candidates, branches, met, strict=True)
     ]
-    keys = ["critical_unserved_kwh", "voltage_deviation_pu", "loading"]
-    ranking = pd.DataFrame(rows, columns=["element", "kind", "time", "hours", *keys, "unserved_kwh", "cost"])
+    # A dark lateral improves voltage and loading, so all unserved energy counts before them.
+    keys = ["critical_unserved_kwh", "unserved_kwh", "voltage_deviation_pu", "loading"]
+    ranking = pd.DataFrame(rows, columns=["element", "kind", "time", "hours", *keys, "cost"])
     ranking = ranking.sort_values(keys, ascending=False, key=lambda values: values.round(4), ignore_index=True)
     ranking.insert(0, "rank", np.arange(1, len(ranking) + 1))
     return replace(solved, worst_case=_in_words(builder, ranking), tables={"contingencies": ranking})

@@ -127,31 +127,30 @@ class _Search:
         return self._worst(self._of_day, solve)
 
     def table(self) -> pd.DataFrame:
-        """The worst day, with the outage's own load, sun, wind and chargers in its hours."""
         member = self.worst_day[:, self.budgets.hour_of_step]
         islanded = np.zeros(member.shape[1], bool)
         if self.worst_outage:
-            outage, own = self.worst_outage
-            islanded[outage.span] = True
-            member = np.where(islanded, own[:, self.budgets.hour_of_step], member)
+            islanded[self.worst_outage[0].span] = True
         columns = {"time": self.day.forecast.times, **dict(zip(QUANTITIES, member, strict=True)), "islanded": islanded}
         return pd.DataFrame(columns).iloc[: max(self.day.steps, int(np.flatnonzero(np.r_[True, islanded])[-1]))]
 
     def in_words(self) -> str:
-        counts = {
-            words: (self.worst_day[QUANTITIES.index(name)] == sign).sum() for (name, sign), words in IN_WORDS.items()
-        }
-        moves = ", ".join(f"{words} for {hours} h" for words, hours in counts.items() if hours)
+        moves = _moves_in_words(self.worst_day)
         text = f"The worst day has {moves}." if moves else "The worst day is the forecast."
         if self.worst_outage:
-            outage = self.worst_outage[0]
+            outage, moves = self.worst_outage[0], _moves_in_words(self.worst_outage[1])
             start = self.day.forecast.times[outage.start].tz_convert(self.day.settings.timezone)
             text += (
                 f" Of {len(self.outages)} outages, all tried, the worst starts at {start:%a %H:%M} and lasts "
-                f"{outage.steps * self.day.hours:g} h."
+                f"{outage.steps * self.day.hours:g} h{moves and f', with {moves}'}."
             )
         else:
             text += " No outage in the islanding set adds to the cost."
         if self.exact:
             return f"{text} The search over the budgets was exact."
         return f"{text} The search over the budgets was local: a worse day may exist, and the gap does not cover it."
+
+
+def _moves_in_words(member: Array) -> str:
+    counts = {words: (member[QUANTITIES.index(name)] == sign).sum() for (name, sign), words in IN_WORDS.items()}
+    return ", ".join(f"{words} for {hours} h" for words, hours in counts.items() if hours)
