@@ -78,3 +78,10 @@ def test_the_procfile_plans_serves_and_stops_cleanly(context, store, tmp_path):
     _, alive = psutil.wait_procs(workers, timeout=10)
     assert workers and not [worker for worker in alive if worker.status() != psutil.STATUS_ZOMBIE]
     assert "Traceback" not in log.read_text() and "from the host" not in log.read_text()
+
+
+def test_the_server_starts_without_the_solvers_libraries():
+    code = "import sys, dashboard.server.running; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    assert "dash" in loaded.split()
+    assert not {"scipy", "pyomo", "highspy", "pvlib", "power_grid_model"} & set(loaded.split())
