@@ -41,6 +41,7 @@ ADVICE: dict[str, Advice] = {
         "The plan starts from its true state and brings it back as fast as it can.",
         "Check why it left its band.",
     ),
+    "least_output": ("warning", "A light load wears the engine.", "Add load to its island, or keep those hours short."),
     "min_up": ("warning", "A short run wears the engine.", "Check its fuel and planned outages."),
     "spinning_reserve": ("warning", "A sudden rise in load may not be met.", "Bring another generator into service."),
     "elastic_short": ("warning", "Its work will not be finished in time.", "Widen its time window, or raise max_kw."),

@@ -239,3 +239,17 @@ def test_a_springs_load_that_sags_in_an_island_does_not_stop_the_drill():
     done = drill(clinic(**feeder, springs=[spring], generators=[generator(p_max_kw=200, p_min_kw=104)]), 1)
     assert of(done, "diesel") == approx([100 / 1.05], 0.02)
     assert "least_output" in codes(done)
+
+
+def test_a_unit_whose_output_has_nowhere_to_go_stops_within_its_least_up_time():
+    state = State(generators={"diesel": {"on": True, "hours": 0}})
+    trapped = generator(p_min_kw=50, p_max_kw=200, min_up_hours=4)
+    done = drill(clinic(30, state=state, generators=[trapped], batteries=[full()]), 1)
+    assert of(done, "diesel") + of(done, "battery") == approx([0, 30])
+    assert "min_up" in codes(done)
+
+
+def test_a_leader_just_under_its_least_output_keeps_critical_load_on_and_says_so():
+    done = drill(clinic(100, 100, generators=[generator(p_min_kw=106, p_max_kw=200)]), 1)
+    assert of(done, "diesel") == approx([100])
+    assert "6.0 kW" in finding(done, "least_output").cause

@@ -142,3 +142,11 @@ def test_commitment_is_the_cheapest_of_all_lawful_patterns(seed):
     result = run(1000 * prices, state, p_min_kw=60, min_up_hours=up, min_down_hours=down, **costs)
     assert of(result, "diesel", "on") == list(best)
     assert result.summary.cash_cost == approx(cost(best))
+
+
+def test_fuel_for_less_than_the_relaxed_commitment_still_gives_a_plan():
+    # Relaxed, a third of the unit runs in each hour. Whole, 60 kWh allow one hour, and not three at 50 kW.
+    limited = site({"grid": {"import_limit_kw": 80}}, generators=[generator(p_min_kw=50, fuel_kwh=60)])
+    result = plan(limited, forecast([50, 70, 60]))
+    assert of(result, "diesel") == approx([0, 50, 0])
+    assert on_bus(result, "a", "shed_kw") == approx([20, 0, 20])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from pyomo.core import Constraint
 
+from engine.arrays import Array
 from engine.model.assets import start_delay
 from engine.model.assets.start_delay import unready
 from engine.model.day import Day, Setting
@@ -89,6 +90,14 @@ def equations(m: Model, day: Day) -> None:
     start_delay.equations(m, day)
 
 
+def _trip_per_h(day: Day) -> Array:
+    """More than a stop within the least up time could save, and less than output that has nowhere to go."""
+    units, price = day.site.generators, np.abs([day.base.buy_per_kwh, day.base.sell_per_kwh]).max()
+    money = column(units, "running_cost_per_h") + column(units, "p_max_kw") * (column(units, "cost_per_kwh") + price)
+    burnt_kw = column(units, "p_min_kw") + column(units, "idle_fuel_kwh_per_h")
+    return 2 * money + burnt_kw * max(day.settings.lost_load.ordinary_per_kwh, day.penalties.vehicle_per_kwh)
+
+
 def fill(sheet: Sheet, setting: Setting) -> None:
     day, case, start = setting.day, setting.case, setting.start
     units, usable = day.site.generators, setting.usable(day.site.generators)
@@ -108,7 +117,7 @@ def fill(sheet: Sheet, setting: Setting) -> None:
     never_out = np.logical_and.accumulate(committable, axis=0)
     sheet.give("must_run", (start.on > 0) & (since < column(units, "min_up_hours")) & never_out)
     sheet.give("must_rest", (start.on == 0) & (since < column(units, "min_down_hours")))
-    sheet.price("limits", "tripped", day.penalties.last_per_kwh * column(units, "p_max_kw") * day.hours)
+    sheet.price("limits", "tripped", _trip_per_h(day) * day.hours)
 
     sheet.bound("generator_kw", 0, usable * column(units, "p_max_kw"))
     sheet.bound("generator_kvar", np.where(usable, -np.inf, 0), np.where(usable, np.inf, 0))

@@ -38,9 +38,9 @@ def check_output(e: Evidence) -> None:
         "generator_rating", "A generator passes its rating", names, outside(p, 0, most), allowed, "kW", excused=mismatch
     )
     shortfall = np.where(on & (started == 1), least - p.clip(0), 0)
-    e.limit(
-        "least_output", "A generator runs below its least output", names, shortfall, allowed, "kW", excused=mismatch
-    )
+    # A leader gives whatever its island draws. Too little wears the engine, but it can be done.
+    text, light = "A generator runs below its least output", e.leads[:, at] * least
+    e.limit("least_output", text, names, shortfall, allowed, "kW", excused=light)
     q_low, q_high = np.array([unit.q_range_kvar for unit in units]).reshape(-1, 2).T
     excess = outside(e.q_kvar[:, at], q_low, q_high)
     e.limit(
