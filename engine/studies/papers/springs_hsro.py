@@ -9,6 +9,7 @@ CASES = ("I", "II", "III", "IV")
 EVERY = 5
 # The paper's curves are flat from the third level on. The second is case IV itself.
 SECURITY_LEVELS, FLEXIBILITY_LEVELS = (0, 10, 35, 50), (0, 10, 25, 50)
+FURTHER_LEVELS = (0, 10, 100, 200)
 
 
 def _sweep(incentive: str, levels: tuple[int, ...]) -> dict[str, Variant]:
@@ -23,6 +24,7 @@ def _by_case(label: str, measure: str, published: tuple[float, ...], scale: floa
 
 
 SECURITY, FLEXIBILITY = _sweep("security", SECURITY_LEVELS), _sweep("flexibility", FLEXIBILITY_LEVELS)
+FURTHER = _sweep("security", FURTHER_LEVELS)
 
 PAPER = Paper(
     name="springs-hsro",
@@ -35,6 +37,7 @@ PAPER = Paper(
         "IV, σ": Variant({"uncertainty.ev_sigma": 0.1}, outages_every=EVERY),
         "IV, δ": Variant({"uncertainty.ev_delta": 0.01}, outages_every=EVERY),
         **SECURITY,
+        **FURTHER,
         **FLEXIBILITY,
     },
     figures=(
@@ -64,6 +67,11 @@ PAPER = Paper(
             "Security energy (kWh) saturates as its incentive goes 0, 10, 35, 50 $/MWh",
             tuple(SECURITY),
             saturates("security_kwh", SECURITY_LEVELS),
+            "It flattens, but later than in the paper. Renewables and the cars' needs fix nearly all of it. The rest "
+            "is the converters' losses and the springs' loads, which each higher incentive trims a little more.",
+        ),
+        Direction(
+            "Check: it does as it goes 0, 10, 100, 200 $/MWh", tuple(FURTHER), saturates("security_kwh", FURTHER_LEVELS)
         ),
         Direction(
             "Flexibility (kWh) saturates as its incentive goes 0, 10, 25, 50 $/MWh",
