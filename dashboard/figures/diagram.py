@@ -262,7 +262,7 @@ def _devices(site: Site, layout: Layout, moment: Moment, dense: bool) -> list[di
             places.append((x + pitch * (first + slot % 3), y - (0.4 if dense else 0.27) - 0.21 * (slot // 3)))
             rows = {name: moment.devices.get(name) for name in names[:12]}
             texts.append("<br>".join(f"<b>{plain(name)}</b> {_doing(row)}" for name, row in rows.items()))
-            strength.append(1 if any(row is None or row["on"] for row in rows.values()) else 0.3)
+            strength.append(1 if any(row is None or row["on"] for row in rows.values()) else 0.45)
         if buses:
             size = (5 if dense else 9) + (0 if kind in ("ev_lot", "spring") else 4)
             marker = {"symbol": SYMBOLS[kind], "size": size, "color": COLOURS[kind], "opacity": strength}

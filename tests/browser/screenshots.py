@@ -39,12 +39,12 @@ def views(service):
         trials[0] if trials else service.queue.result(service.what_if(plan.id, {"adjust.load_scale": 1.2}, "", "local"))
     )
     return {
-        "today": ("/", 1180, "light"),
+        "today": ("/", 1215, "light"),
         "network": (address("/network", time=event.start.isoformat()), 1000, "dark"),
-        "dispatch": ("/dispatch", 860, "light"),
+        "dispatch": ("/dispatch", 900, "light"),
         "security": ("/security", 860, "light"),
-        "drill": (address("/drills", **query_of(event)), 900, "light"),
-        "what-if": (address("/history", a=plan.id, b=trial), 900, "light"),
+        "drill": (address("/drills", **query_of(event)), 940, "light"),
+        "what-if": (address("/history", a=plan.id, b=trial), 828, "light"),
         "site": ("/site", 760, "light"),
     }
 
