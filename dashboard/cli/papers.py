@@ -32,8 +32,6 @@ def papers(
     show_wrapped("The papers leave out many inputs, so compare directions: the published numbers are not reproduced.")
     for one in reports:
         _show(one)
-    held = [direction.holds for one in reports for direction in one.directions]
-    show(f"\n{sum(held)} of {len(held)} directions hold.")
 
 
 def _number(value: float | None) -> str:

@@ -59,7 +59,7 @@ PAPER = Paper(
         ),
         Direction("Check: it is, for a plan that prepares for no outage", ("unprepared",), _station_is_worst),
         Direction(
-            "VAR mode cuts the reactive cost ($)",
+            "VAR mode cuts the reactive cost ($), in the paper by 60.7%",
             ("unity", "VAR mode"),
             falls("reactive_cost"),
             "Four running diesels can give all of the feeder's reactive power at no cost, so none is bought either "
