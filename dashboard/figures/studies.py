@@ -116,7 +116,7 @@ def differences(summary: StressSummary, name: str) -> Figure:
         )
     title = f"{_title(quantity, summary.currency)}, minus {base}"
     x_axis = axis(title, tickformat=",~r", rangemode="tozero", nticks=6)
-    rows = {"tickvals": list(range(len(names))), "ticktext": [plain(text) for text in names]}
+    rows: dict[str, Any] = {"tickvals": list(range(len(names))), "ticktext": [plain(text) for text in names]}
     y_axis = axis(range=[len(names) - 0.5, -0.5], showgrid=False, **rows)
     zero = {"type": "line", "x0": 0, "x1": 0, "yref": "paper", "y0": 0, "y1": 1, "line": {"color": INK, "width": 1}}
     return figure(traces, 80 + 36 * len(names), xaxis=x_axis, yaxis=y_axis, shapes=[zero], showlegend=False)
@@ -152,7 +152,7 @@ def sweep_curves(summary: SweepSummary, columns: int = 3) -> Figure:
         )
         left, top = (column + 0.23) / columns, 1 - (row + 0.16) / rows
         kind = {"tickformat": ",~r", "nticks": 5} if numeric else {"type": "category"}
-        fixed = {"automargin": False}
+        fixed: dict[str, Any] = {"automargin": False}
         across, up = [left, (column + 0.96) / columns], [1 - (row + 0.8) / rows, top]
         axes[f"xaxis{n}"] = axis(domain=across, anchor=f"y{n}", showgrid=False, **kind, **fixed)
         axes[f"yaxis{n}"] = axis(domain=up, anchor=f"x{n}", tickformat=",~r", nticks=5, range=_range(ys), **fixed)

@@ -45,7 +45,7 @@ class Stretch:
         lowest, highest = (column(setting.day.site.buses, name) for name in ("v_min_pu", "v_max_pu"))
         outside = voltage < np.where(on_grid, lowest, np.minimum(lowest, rules.v_min_pu)) - BAND_PU
         outside |= voltage > np.where(on_grid, highest, np.maximum(highest, rules.v_max_pu)) + BAND_PU
-        return (outside & (voltage > 0)).any(axis=1)[: self.steps]
+        return np.asarray((outside & (voltage > 0))[: self.steps].any(axis=1))
 
     @property
     def breaks_a_limit(self) -> bool:

@@ -79,7 +79,7 @@ def render(view: View) -> Node:
 
 def _described(study: Study) -> str | None:
     summary = common.summary_of(study, SweepSummary)
-    return summary and f"{summary.key}, {words.count(len(summary.points), 'value')}"
+    return None if summary is None else f"{summary.key}, {words.count(len(summary.points), 'value')}"
 
 
 def _result(view: View, study: Study) -> Node:
