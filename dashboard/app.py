@@ -27,7 +27,7 @@ INDEX = """<!DOCTYPE html>
 def create_app(server: Flask, context: Context) -> Dash:
     app = Dash(
         __name__,
-        server=server,
+        server=server,  # type: ignore[arg-type]  # Dash takes a Flask app, whatever its annotation says
         assets_folder=str(resource_dir("assets")),
         title="Daybreak",
         update_title="",

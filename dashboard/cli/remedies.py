@@ -13,7 +13,7 @@ READER_FLAG = re.compile(r"--(select|column|timezone|unit|date-order|decimal|sta
 
 
 def as_settings(problems: Iterable[Problem], site: Site, files: Mapping[str, Path]) -> list[Problem]:
-    own = {kind: Path(file) for kind in KINDS if (file := site.settings.sources.of(kind).file)}
+    own: dict[str, Path] = {kind: Path(file) for kind in KINDS if (file := site.settings.sources.of(kind).file)}
     paths = {**own, **files}
 
     def reworded(problem: Problem) -> Problem:

@@ -51,7 +51,7 @@ def tint(colour: str, opacity: float) -> str:
 def values(numbers: Any) -> list[Any]:
     """Plain lists for JSON, with None for what is unknown."""
     array = np.round(np.asarray(numbers, dtype=float), 5) + 0.0
-    return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]
+    return np.where(np.isfinite(array), array, np.array(None)).tolist()
 
 
 def axis(title: str = "", **settings: Any) -> dict[str, Any]:
@@ -137,7 +137,8 @@ class Span:
 
     def marks(self, top: float = 1.0) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
         """The shapes and notes that shade the windows and mark now."""
-        shapes, notes = [], []
+        shapes: list[dict[str, Any]] = []
+        notes = []
         tall = {"yref": "paper", "y0": 0, "y1": top}
         for window in self.windows:
             if window.start < self.end and window.end > self.start:

@@ -23,7 +23,9 @@ def lay_out(site: Site) -> Layout:
     """The longest path runs straight, and laterals are stacked above and below it so that none cross."""
     feeds = _spanning_tree(site)
     parent = {bus: feed[0] for bus, feed in feeds.items() if feed}
-    column, ohm, children = {}, {}, defaultdict(list)
+    column: dict[str, int] = {}
+    ohm: dict[str, float] = {}
+    children = defaultdict(list)
     for bus, feed in feeds.items():
         column[bus] = column[feed[0]] + 1 if feed else 0
         ohm[bus] = ohm[feed[0]] + math.hypot(feed[1].r_ohm, feed[1].x_ohm) if feed else 0.0
@@ -39,7 +41,7 @@ def lay_out(site: Site) -> Layout:
         return 1 + max(skyline[side][x] for x in range(column[first] - 1, reach[first] + 1))
 
     # Laterals are placed from the far end back, so that each passes over those already there.
-    waiting: list[tuple[str, int | None]] = [(bus, 0 if bus == site.grid_bus else -1) for bus in children[None]][::-1]
+    waiting: list[tuple[str, int | None]] = [(bus, 0 if bus == site.grid_bus else -1) for bus in children[None][::-1]]
     while waiting:
         first, side = waiting.pop()
         if side is None:

@@ -85,7 +85,7 @@ def _costs(plan: Plan) -> Node:
     largest = max([abs(cost) for cost in (*summary.cash_costs.values(), *summary.other_costs.values())] + [1e-9])
 
     def breakdown(name: str, costs: dict[str, float], *totals: tuple[str, float]) -> Node:
-        rows = [
+        rows: list[list[Node]] = [
             [
                 words.label(part),
                 html.Span(html.Span(style={"width": f"{abs(cost) / largest:.1%}"}), className="track"),

@@ -159,7 +159,7 @@ def _exports(entry: Entry) -> Node:
     for name, (title, detail) in EXPORTS.items():
         href = f"/api/v1/plans/{quote(entry.id)}/export/{name}"
         if name == "ocpp" and not entry.approval:
-            item = html.Span([title, html.Small("Only for an approved plan")])
+            item: Node = html.Span([title, html.Small("Only for an approved plan")])
         elif name == "briefing":
             item = html.A([title, html.Small(detail)], href=href, target="_blank")
         else:

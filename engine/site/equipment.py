@@ -279,5 +279,5 @@ class PlannedOutage(Record):
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        _need(not (self.start and self.end) or self.start < self.end, "the end must come after the start")  # type: ignore[operator]
+        _need(not (self.start and self.end) or self.start < self.end, "the end must come after the start")
         return self
