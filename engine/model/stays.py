@@ -59,7 +59,7 @@ class Stays:
 
 def lay_stays(site: Site, forecast: Forecast, state: State, margin: float) -> Stays:
     """`margin` is the share by which chargers are taken as weaker, and needs as greater."""
-    hubs = (*site.lots, *site.elastic_loads)
+    hubs: tuple[Lot | ElasticLoad, ...] = (*site.lots, *site.elastic_loads)
     rows, assumed, unplaced = _with_state(forecast.stays.to_dict("records"), site, forecast, state)
     table = pd.DataFrame([*rows, *_elastic_stays(site, forecast, state)], columns=[*STAY_COLUMNS, "start_kwh"])
     for name in ("arrival", "departure"):
