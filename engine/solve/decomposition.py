@@ -81,7 +81,12 @@ def commit(cases: Cases, gap: float, relaxed: tuple[Solution, list[Met]]) -> tup
     for lower in (least, np.maximum(least, fractional > WHOLE_NUMBER), least):
         cases.open(lead, lower, most)
         lead.hold_fleet(relaxed[0].x)
-        on = np.round(dive(lead, cases.on, lead.solve()).x[cases.on])
+        try:
+            on = np.round(dive(lead, cases.on, lead.solve()).x[cases.on])
+        except InfeasibleError:
+            if not tried:
+                raise
+            continue  # Rounding up may need more fuel than there is.
         tried.append(converge(cases, gap, on, on))
         best = min(tried, key=cost)
         if cost(best) - cost(relaxed) <= gap / 2 * cases.gross(lead, best[0].x, best[1]) or cases.run.left < 0:
