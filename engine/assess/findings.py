@@ -279,5 +279,7 @@ def verdict(day: Day, risk: Risk, survival: pd.DataFrame, schedule: Schedule) ->
         lasting = f"critical load lasts {worst['critical_hours']:g} h at worst, from {words.clock(day, worst['time'])}"
     rough = len(_black_starts(survival))
     return f"{threat}; {lasting}" + (
-        f", and {words.counted(rough, 'hour')} would need a black start." if rough else "."
+        f", but in {rough} of {words.counted(len(survival), 'hour')} it would first need a black start."
+        if rough
+        else "."
     )

@@ -182,7 +182,7 @@ def test_a_resting_generator_is_waited_for():
 def test_with_only_a_generator_the_site_is_dark_while_it_starts():
     done = drill(clinic(generators=[generator(start_delay_minutes=15, p_max_kw=400)]), 2)
     assert (done.summary.unserved_kwh, done.summary.critical_unserved_kwh) == approx((25, 7.5))
-    assert done.summary.ran_out == "Critical load is first shed at 00:00: diesel is still starting."
+    assert done.summary.ran_out == "Critical load is first shed at 00:00: diesel is too slow to start."
 
 
 @pytest.mark.parametrize(("kwh", "kw", "survives"), [(10, 30, True), (9, 30, False), (100, 29, False)])
@@ -190,7 +190,7 @@ def test_a_battery_must_have_the_energy_and_the_power_to_bridge_a_start(kwh, kw,
     late = generator(start_delay_minutes=20, p_max_kw=400)
     done = drill(clinic(30, 100, batteries=[full(capacity_kwh=kwh, power_kw=kw)], generators=[late]), 2)
     assert done.summary.survives == survives
-    assert survives or done.summary.ran_out.endswith("diesel is still starting.")
+    assert survives or done.summary.ran_out.endswith("diesel is too slow to start.")
 
 
 def test_vehicles_stop_charging_and_those_that_may_feed_back_down_to_their_floor():
