@@ -28,7 +28,7 @@ FURTHER = _sweep("security", FURTHER_LEVELS)
 
 PAPER = Paper(
     name="springs-hsro",
-    source="Hybrid stochastic/robust scheduling of a microgrid with electric springs and EV lots, tables 3 and 4",
+    source="Tables 3 and 4 of a paper on electric springs and EV lots; our copy names no title or authors",
     variants={
         "I": Variant(without=("pv", "wind", "lots", "vehicles", "springs"), outages_every=EVERY),
         "II": Variant(without=("lots", "vehicles", "springs"), outages_every=EVERY),

@@ -9,7 +9,7 @@ FIXED = ("shiftable_loads",)
 
 PAPER = Paper(
     name="stochastic-resilient",
-    source="Stochastic resilient operation of a microgrid with EVs and demand response, tables 2 and 3",
+    source="Tables 2 and 3 of a paper on resilience with EVs and demand response; our copy names no title or authors",
     variants={
         "grid": Variant(CALM, FIXED),
         "grid, shifting": Variant(CALM),
