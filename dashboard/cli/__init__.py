@@ -1,5 +1,6 @@
 """The `daybreak` command. Its modules import the engine only inside a command, so that --help is quick."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -49,4 +50,6 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         # A name that the terminal cannot spell is no reason to fail.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    # Imports make many objects that never die, and the collector would look at each again and again.
+    gc.set_threshold(50_000, 20, 20)
     sys.exit(run())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import threading
 from collections.abc import Callable, Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +30,8 @@ log = logging.getLogger("daybreak.loop")
 SITE_OWNER = "site"
 """Owns the jobs that are everyone's business."""
 TICK_SECONDS = 30
+# The workers' imports would take the cores from the first requests.
+WARM_UP_AFTER = timedelta(seconds=2)
 
 
 class Service:
@@ -54,12 +56,14 @@ class Service:
         return load_site(self.site_folder, self.overrides)
 
     def start(self, schedule: bool = True) -> None:
-        self.queue.start()
-        if schedule and self._thread is None:
+        if not schedule:
+            self.queue.start()
+        elif self._thread is None:
             # APScheduler only rings the bell. One thread does the work, so ticks never overlap and none is dropped.
             logging.getLogger("apscheduler").setLevel(logging.WARNING)
             self._scheduler = BackgroundScheduler(timezone="UTC", job_defaults={"misfire_grace_time": None})
             self._scheduler.add_job(self._woken.set, "interval", seconds=TICK_SECONDS)
+            self._scheduler.add_job(self.queue.start, "date", run_date=utc() + WARM_UP_AFTER)
             self._scheduler.start()
             self._woken.set()
             self._thread = threading.Thread(target=self._keep_ticking, name="loop", daemon=True)
