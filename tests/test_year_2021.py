@@ -70,3 +70,4 @@ def test_on_8_august_nothing_charges_and_discharges_at_once_and_no_loss_is_inven
         assert np.minimum(program.read(x, f"{kind}_charge_kw"), program.read(x, f"{kind}_discharge_kw")).max() < 0.01
     planned_kw = (program.read(x, "import_kw") - program.read(x, "export_kw")).ravel()
     assert planned_kw == pytest.approx(day.operation.p_kw[:, -1], abs=2)
+    assert day.solved.status == "optimal"

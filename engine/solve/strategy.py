@@ -96,4 +96,11 @@ def conclude(cases: Cases, proof: Proof) -> Solved:
 
 def solve(builder: Builder, problem: Problem, run: Run) -> Solved:
     cases = Cases(builder, problem, run)
-    return conclude(cases, optimise(cases, target_gap(cases)))
+    gap = target_gap(cases)
+    proof = optimise(cases, gap)
+    solved = conclude(cases, proof)
+    if solved.status == "unproven" and proof.best.value - proof.lower <= gap * proof.best.gross:
+        # Settling the schedule cost more than was kept for it. What it taught about the losses lifts the bound too.
+        again = conclude(cases, optimise(cases, gap / 2, thorough=False))
+        return min(solved, again, key=lambda one: one.gap or 0)
+    return solved
