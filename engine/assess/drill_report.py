@@ -150,7 +150,9 @@ def _ran_out(operation: Operation) -> str | None:
         stored = np.vstack([setting.start.store_kwh, operation.store_kwh])[step] - band_kwh(day)[0]
         stored = np.maximum(stored, 0) * np.array([store.losses[1] for store in site.storage])
         ready = units_kw @ ~waiting + np.minimum(stores_kw, stored / wait_hours.max()).sum() + others
-        if ready < wanted <= power or (part.needs_generator and not setting.start.on @ units):
+        # Shedding beyond what the wait explains has another cause.
+        explained = shed[step].sum() <= wanted - ready + shed[step].max() + SHED_KW
+        if (explained and ready < wanted <= power) or (part.needs_generator and not setting.start.on @ units):
             return f"{when}: {_names(site.generators, waiting)} too slow to start."
     since = setting.start.hours + step * day.hours
     resting = units & (setting.start.on == 0) & (since < column(site.generators, "min_down_hours"))

@@ -23,6 +23,8 @@ EXACT_NODES, EXACT_SECONDS = 300, 30.0
 # What a quick rounding of the generators may add to the weighted loss.
 ROUNDING_SHARE = 0.02
 ATTEMPTS = 4
+# In a wider program a last step that is in doubt is left out of how long all load lasts: proving it takes minutes.
+PRECISE_COLUMNS = 10_000
 LOOSE = 30 * ROUGH
 
 
@@ -43,6 +45,10 @@ class Ride:
         self._bare_cost = np.zeros(program.width)
         for name in ("limits", "tie_break"):
             np.add.at(self._bare_cost, *program.terms[name])
+        # With no money in it the program is nearly all ties, on which the simplex stalls. Larger, uneven ones help.
+        ties, prices = program.terms["tie_break"]
+        self._search_cost = self._bare_cost.copy()
+        np.add.at(self._search_cost, ties, 100 * prices * np.random.default_rng(0).uniform(1, 2, len(ties)))
         self._proven_on: Array | None = None
         """The commitment with which `lasting` made its case."""
         self._worth = day.settings.lost_load.critical_per_kwh * day.hours
@@ -81,17 +87,23 @@ class Ride:
             if self._served_steps(longer, classes) <= steps:
                 break
             solution, steps = longer, steps + 1
+        rough = classes == EVERYTHING and self.block.program.width > PRECISE_COLUMNS
         # So far commitment is relaxed and losses are too low, so the truth is this or less.
         while steps and not self._lasts_easily(classes, steps, solution.x[self.on] > 1e-6):
+            if rough and any(self._lasts_easily(classes, steps - 1, on) for on in self._commitments(solution)):
+                return steps - 1
             solution = self._serve(classes, steps, ROUGH)
             if self._served_steps(solution, classes) >= steps and self._can_commit(solution, classes, steps):
                 break
             steps -= 1
         return steps
 
+    def _commitments(self, relaxed: Solution) -> tuple[Array, Array]:
+        return relaxed.x[self.on] > 1e-6, self._flat_out()
+
     def _serve(self, classes: int, steps: int, tolerance: float, weight: Array | float = 1.0) -> Solution:
         self.block.release()
-        self._price_shed(self._bare_cost, self._needed(classes, steps), self._worth * weight)
+        self._price_shed(self._search_cost, self._needed(classes, steps), self._worth * weight)
         return self.block.settle(tolerance, steer=False)
 
     def _flat_out(self) -> Array:
@@ -120,7 +132,7 @@ class Ride:
         self.block.bound(thrown_away, margin_kw, margin_kw)
         self.block.bound(self.shed[needed], 0, 0)
         self.block.bound(self.shed[off], self.load_kw[off], self.load_kw[off])
-        self.block.cost = self._bare_cost.copy()
+        self.block.cost = self._search_cost.copy()
         try:
             self.block.settle(LOOSE, steer=False)
         except SolverError:
@@ -133,7 +145,7 @@ class Ride:
         if not len(self.on):
             return True
         needed = self._needed(classes, steps)
-        self._price_shed(self._bare_cost, needed, self._worth)
+        self._price_shed(self._search_cost, needed, self._worth)
         early = self.limits[self.block.program.step_of[self.limits] < steps]
         spare = self.is_block & ~needed & (self.step < steps)
 

@@ -175,9 +175,7 @@ class Bench:
     def steps(self):
         for day in self.options.days:
             hourly = self.plan(day)
-            # Past the target there is nothing more to decide.
-            timeout = min(self.options.timeout, 7 * hourly["seconds"] + 10)
-            fine = self.work("plan", timeout, case=self.case(day, settings={"step_minutes": 15}))
+            fine = self.work("plan", case=self.case(day, settings={"step_minutes": 15}))
             text, times = f"{told(fine)}; hourly {told(hourly)}", fine["seconds"] / hourly["seconds"]
             if "failure" not in fine | hourly:
                 text += f": {times:.1f} times"
