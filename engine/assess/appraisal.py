@@ -54,9 +54,8 @@ class Appraisal:
         """Every start hour counts here, however unlikely."""
         day = self.builder.day
         outages = [*grid_outages(self.risk, day.base), *forced_outages(day.site, day.forecast, day.base)]
-        self.exposures = expose(
-            self.builder, self.timeline, outages, run, {case.start for case in self.solved.branches}
-        )
+        audited = {case.start for case in self.solved.branches}
+        self.exposures = expose(self.builder, self.timeline, outages, run, audited, self.solved.traces)
 
     @property
     def eens_kwh(self) -> tuple[float, float]:

@@ -28,6 +28,7 @@ from engine.records import Finding
 from engine.risk.cases import Case
 from engine.risk.windows import steps_in
 from engine.site.schema import GRID
+from engine.solve.block import Block
 
 _compiled: dict[tuple[str, int], tuple[Builder, Changeover]] = {}
 _compiling = threading.Lock()
@@ -60,7 +61,7 @@ def run_drill(plan: Plan, event: Event) -> Drill:
     _check_radial(day, case)
 
     built = builder.build(case, changeover.timeline.at(step))
-    operation = operate(built, Ride(built).run().x)
+    operation = operate(built, Ride(Block(built)).run().x)
     schedule, state = tabulate(operation), as_state(day, built.setting.start)
     findings = accept(day, audit(day.site, day.forecast, state, schedule, outage=True, load_scale=event.load_scale))
     if forecast.times[step] != event.start or steps * day.hours != event.hours:

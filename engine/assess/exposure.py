@@ -1,6 +1,6 @@
 """The one evaluator: a schedule met by outages that it did not see coming."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +12,11 @@ from engine.model.assets.vehicles import scheduled
 from engine.model.build import Builder, Built
 from engine.model.network import column
 from engine.risk.cases import Case, Weighted
-from engine.solve.block import Block
 from engine.solve.branch import BRANCH_TOLERANCE
+from engine.solve.outage import OutageBlock
 from engine.solve.problem import Run
 from engine.solve.settle import ROUGH
+from engine.solve.trace import Trace, nearest
 
 # What the linear model of an island may be off by before the AC flow is said to contradict it.
 VOLTAGE_SLACK_PU, RATING_SLACK = 0.005, 0.02
@@ -36,15 +37,25 @@ class Exposure:
 
 
 def expose(
-    builder: Builder, timeline: Timeline, outages: Weighted, run: Run, audited: Collection[int] = ()
+    builder: Builder,
+    timeline: Timeline,
+    outages: Weighted,
+    run: Run,
+    audited: Collection[int] = (),
+    traces: Collection[Trace] = (),
 ) -> list[Exposure]:
     """Outages that start in the `audited` steps are also put through an AC flow."""
     planned = {name: timeline.buses(name).sum(axis=1) for name in ("shed_kw", "critical_shed_kw")}
 
-    def one(outage: tuple[float, Case]) -> Exposure:
-        probability, case = outage
-        built = builder.build(case, timeline.at(case.start))
-        block = Block(built)
+    def chain(some: Weighted) -> Iterator[Exposure]:
+        last = None
+        for probability, case in some:
+            block = OutageBlock(builder.build(case, timeline.at(case.start)), nearest([*traces, last], case))
+            yield one(probability, block)
+            last = block.trace()
+
+    def one(probability: float, block: OutageBlock) -> Exposure:
+        built, case = block.built, block.built.setting.case
         solution = block.settle(BRANCH_TOLERANCE, steer=False)
         x = solution.x
         critical, ordinary = (built.program.read(x, f"{name}_shed_kw").sum() for name in ("critical", "ordinary"))
@@ -57,7 +68,7 @@ def expose(
             _stay_kwh(built, x),
         )
 
-    return run.each(one, outages)
+    return run.chained(chain, outages)
 
 
 def expected_unserved_kwh(timeline: Timeline, exposures: list[Exposure]) -> tuple[float, float]:

@@ -6,7 +6,6 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.model.assets.generator import unready
-from engine.model.build import Built
 from engine.model.network import column
 from engine.model.program import ABSENT, Rows
 from engine.solve.block import Block
@@ -31,9 +30,9 @@ LOOSE = 30 * ROUGH
 class Ride:
     """Arrays are by step, load class (critical first) and bus."""
 
-    def __init__(self, built: Built) -> None:
-        self.block, self.setting, program = Block(built), built.setting, built.program
-        self.day = day = built.setting.day
+    def __init__(self, block: Block) -> None:
+        self.block, self.setting, program = block, block.built.setting, block.program
+        self.day = day = self.setting.day
         self.shed = np.stack([program.columns("critical_shed_kw"), program.columns("ordinary_shed_kw")], axis=1)
         self.load_kw = np.stack([self.setting.critical_kw, self.setting.ordinary_kw], axis=1)
         self.exists = (self.shed != ABSENT) & (self.load_kw > SHED_KW)

@@ -1,5 +1,7 @@
 """For every start hour, how long the load lasts as an island."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -10,11 +12,13 @@ from engine.assess.timeline import Timeline
 from engine.model.assets.spring_load import reach
 from engine.model.assets.storage import band_kwh
 from engine.model.assets.vehicles import charger_kw, scheduled
-from engine.model.build import Builder
+from engine.model.build import Builder, Built
 from engine.model.day import Setting
 from engine.model.network import column
 from engine.risk.windows import hour_starts, steps_in
+from engine.solve.outage import OutageBlock
 from engine.solve.problem import Run
+from engine.solve.trace import Trace
 
 COLUMNS = (
     "time",
@@ -34,15 +38,26 @@ def survival_table(builder: Builder, timeline: Timeline, run: Run) -> pd.DataFra
     rules = day.settings.islanding
     look_ahead = steps_in(day.forecast, max(rules.survival_hours, rules.ride_through_hours))
 
-    def row(step: int) -> tuple[object, ...]:
+    def chain(starts: list[int]) -> Iterator[tuple[object, ...]]:
+        traces: dict[int, Trace] = {}
+        return (row(step, traces) for step in starts)
+
+    def lasting(built: Built, classes: int, traces: dict[int, Trace], hopeful: bool = True) -> int:
+        block = OutageBlock(built, traces.get(classes), from_end=False)
+        steps = Ride(block).lasting(classes, hopeful)
+        if trace := block.trace():
+            traces[classes] = trace
+        return steps
+
+    def row(step: int, traces: dict[int, Trace]) -> tuple[object, ...]:
         built = builder.build(day.base.branch(step, look_ahead), timeline.at(step))
         steps = built.setting.case.steps
-        critical = Ride(built).lasting(CRITICAL) if day.critical_share.any() else steps
+        critical = lasting(built, CRITICAL, traces) if day.critical_share.any() else steps
         most = min(critical, _steps_with_enough_for_all(built.setting))
         everything = 0
         if most:
             shorter = built if most == steps else builder.build(day.base.branch(step, most), timeline.at(step))
-            everything = Ride(shorter).lasting(EVERYTHING, hopeful=most == steps)
+            everything = lasting(shorter, EVERYTHING, traces, hopeful=most == steps)
         islands = changeover.islands(built.setting)
         main = max(islands, key=lambda island: (island.leader is not None, len(island.buses)))
         return (
@@ -56,7 +71,7 @@ def survival_table(builder: Builder, timeline: Timeline, run: Run) -> pd.DataFra
             main.leader,
         )
 
-    return pd.DataFrame(run.each(row, hour_starts(day.forecast)), columns=COLUMNS).astype({"leader": "str"})
+    return pd.DataFrame(run.chained(chain, hour_starts(day.forecast)), columns=COLUMNS).astype({"leader": "str"})
 
 
 def _steps_with_enough_for_all(setting: Setting) -> int:

@@ -84,6 +84,10 @@ class Program:
         """By step and item."""
         return self.column_at[1:, self.template.columns[name]]
 
+    def rows_of(self, name: str) -> Array:
+        """By step and item."""
+        return self.row_at[:, self.template.rows[name]]
+
     def start_columns(self, name: str) -> Array:
         return self.column_at[0, self.template.columns[name]]
 

@@ -109,9 +109,10 @@ class Block:
             x = solution.x[: self.program.width]
             if self.settler.both_ways(x).any():
                 break
-            if not self.settler.cut(x, tolerance) and self.settler.is_physical(x, 4 * tolerance):
+            tangents = loss_tangents(self.built, x)
+            if not (self.refine(solution, tolerance, False) or self.settler.invented(tangents, 4 * tolerance).any()):
                 return solution
-            self.bound(losses[lines], loss_tangents(self.built, x).true_kva[lines], self.upper[losses[lines]])
+            self.bound(losses[lines], tangents.true_kva[lines], self.upper[losses[lines]])
             solution = self.solve()
         self.bound(losses[lines], 0, self.upper[losses[lines]])
         return self.settle(tolerance)
@@ -130,12 +131,6 @@ class Block:
         held = np.clip(x[fleet], self.lower[fleet], self.upper[fleet])
         self.bound(fleet, held, held)
         return True
-
-    def settle_around_fleet(self, free: Solution, tolerance: float) -> tuple[Solution, float]:
-        """Settle with the fleet held, and left so. Also returns the most that holding it can have cost."""
-        is_held = self.hold_fleet(free.x)
-        settled = self.settle(tolerance, solution=free)
-        return settled, is_held * max(self.unsteered(settled) - self.unsteered(free), 0)
 
     def unsteered(self, solution: Solution) -> float:
         """The solution's cost without the prices that keep it physical."""

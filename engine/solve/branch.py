@@ -8,8 +8,8 @@ from engine.arrays import Array
 from engine.model.build import Builder, Built
 from engine.model.program import ABSENT, Program
 from engine.risk.cases import Case
-from engine.solve.block import Block
 from engine.solve.highs import Solution
+from engine.solve.outage import OutageBlock
 from engine.solve.settle import ROUGH
 
 STORES = ("store_kwh", "track_kwh", "fuel_kwh")
@@ -56,7 +56,7 @@ class Branch:
         tie = builder.day.penalties.tie_per_kwh
         prices = np.where(np.isin(self.own_reserves, program.start_columns("track_kwh")), 2 * tie, tie)
         program.terms["reserve_tie_break"] = (self.own_reserves, prices)
-        self.block = Block(built)
+        self.block = OutageBlock(built)
 
     def solve(self, trunk_x: Array) -> Solution:
         self.block.bound(self.own_reserves, self.least_kwh, np.maximum(trunk_x[self.reserves], self.least_kwh))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from engine.solve.branch import Branch, Met
 from engine.solve.fleet import Fleet
 from engine.solve.highs import Solution
 from engine.solve.problem import Dispatch, Problem, Run, Solved
-from engine.solve.settle import FINE
 
 # Prices of soft limits and tie-breaks are no cost to anyone, so they do not widen the gap's base.
 NOT_GROSS = ("limits", "targets", "tie_break", "reserve_tie_break", "displaced")
@@ -61,10 +61,14 @@ class Cases:
         """The branches from this one on are the outages of which the worst counts."""
         self.estimates = program.width + np.arange(self.weighted + 1)
         self.on = program.columns("on").ravel()
+        self.on_limits = program.lower[self.on], program.upper[self.on]
         position = program.columns("position_kw").ravel()
         self.position = position[position != ABSENT]
-        self.fleet = Fleet(program)
         self._cut_once: set[int] = set()
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        return Fleet(self.program)
 
     @property
     def blocks(self) -> list[Block]:
@@ -179,8 +183,9 @@ class Cases:
         free = self.follow(block, decision, outcome.trunk[0] if block is self.lead else None)
         rough_value = block.unsteered(free)
         for _ in range(MOST_ROUNDS):
-            fine, held_back = block.settle_around_fleet(free, FINE)
-            if held_back <= allowed:
+            is_held = block.hold_fleet(free.x)
+            fine = block.settle(solution=free)
+            if not is_held or block.unsteered(fine) - block.unsteered(free) <= allowed:
                 break
             free = self.follow(block, decision)
         else:
@@ -189,6 +194,6 @@ class Cases:
 
     def as_solved(self, block: Block, fine: Solution, decision: Decision) -> Solved:
         day = self.builder.day
-        balance = self.program.row_at[:, self.program.template.rows["feeder_active_balance"]][:, day.network.root]
+        balance = self.program.rows_of("feeder_active_balance")[:, day.network.root]
         published, value = Dispatch(1.0, block.built, fine.x[: self.program.width]), block.unsteered(fine)
         return Solved(published, decision.reserve_kwh, fine.row_prices[balance] / day.hours, value)

@@ -22,31 +22,42 @@ from engine.solve.settle import ROUGH
 CUT_SHARE = 0.4
 # And the share that holding the fleet still may.
 FLEET_SHARE = 0.4
+HELD_ROUNDS = 6
 
 
 def converge(
-    cases: Cases, gap: float, on_lower: Array, on_upper: Array, rounds: int = MOST_ROUNDS
+    cases: Cases, gap: float, on_lower: Array, on_upper: Array, tolerance: float = ROUGH
 ) -> tuple[Solution, list[Met]]:
     """Solve the lead until neither its losses nor its estimate of the branches hide much of its cost."""
     lead = cases.lead
-    for _ in range(rounds):
+    for _ in range(MOST_ROUNDS):
         cases.open(lead, on_lower, on_upper)
-        solution, held_back = lead.settle_around_fleet(lead.solve(), ROUGH)
-        met = cases.meet(solution.x)
-        missed = cases.over_branches([one.value for one in met]) - solution.x[cases.estimates].sum()
-        hidden = abs(missed) + held_back
-        if hidden <= CUT_SHARE * gap * cases.gross(lead, solution.x, met) or cases.run.left < 0:
+        free = solution = lead.solve()
+        is_held = lead.hold_fleet(free.x)
+        # A round with the fleet held costs a fraction of a free one, and teaches nearly as much.
+        for round_ in range(HELD_ROUNDS if is_held else 1):
+            solution = lead.settle(tolerance, solution=None if round_ else free)
+            met = cases.meet(solution.x)
+            missed = abs(cases.over_branches([one.value for one in met]) - solution.x[cases.estimates].sum())
+            allowed = CUT_SHARE * gap * cases.gross(lead, solution.x, met)
+            if missed <= allowed / 2 or cases.run.left < 0:
+                break
+        held_back = is_held * max(lead.unsteered(solution) - lead.unsteered(free), 0)
+        if missed + held_back <= allowed or cases.run.left < 0:
             break
     return solution, met
 
 
-def relax(cases: Cases, gap: float, rounds: int = MOST_ROUNDS) -> tuple[Solution, list[Met]]:
-    """The lead with its commitment relaxed."""
-    program = cases.program
+def learn_first_cuts(cases: Cases) -> None:
+    """From full stores and resting generators, so that the lead's first solve already prepares."""
     if not cases.lead.cuts:
-        # Full stores and resting generators give the first cuts, so that the first solve already prepares.
-        cases.meet(np.where(np.isin(np.arange(program.width), cases.on), 0, _fullest(cases)))
-    return converge(cases, gap, program.lower[cases.on], program.upper[cases.on], rounds)
+        cases.meet(np.where(np.isin(np.arange(cases.program.width), cases.on), 0, _fullest(cases)))
+
+
+def relax(cases: Cases, gap: float) -> tuple[Solution, list[Met]]:
+    """The lead with its commitment relaxed."""
+    learn_first_cuts(cases)
+    return converge(cases, gap, *cases.on_limits)
 
 
 def _fullest(cases: Cases) -> Array:
@@ -76,7 +87,7 @@ def commit(cases: Cases, gap: float, relaxed: tuple[Solution, list[Met]]) -> tup
         solution, met = found
         return solution.value - solution.x[cases.estimates].sum() + cases.over_branches([one.value for one in met])
 
-    least, most = cases.program.lower[cases.on], cases.program.upper[cases.on]
+    least, most = cases.on_limits
     tried: list[tuple[Solution, list[Met]]] = []
     for lower in (least, np.maximum(least, fractional > WHOLE_NUMBER), least):
         cases.open(lead, lower, most)
@@ -143,7 +154,7 @@ def _chosen(cases: Cases, solutions: list[Solution]) -> Array:
 
 def prove(cases: Cases, gap: float, led: Solution, met: list[Met], most_nodes: int) -> tuple[Outcome, float]:
     """The best outcome and a lower bound, from the lead's decision. Each remedy is tried if the last fell short."""
-    bounds = (cases.program.lower[cases.on], cases.program.upper[cases.on])
+    bounds = cases.on_limits
     patience = FLEET_SHARE * gap * cases.gross(cases.lead, led.x, met)
     lower, own = _bound(cases, bounds, led, patience)
     decision = cases.decision(led.x, met)

@@ -4,7 +4,8 @@ import threading
 
 import numpy as np
 
-from engine.model.program import ABSENT, Program, Rows
+from engine.model.assets.vehicles import fleet_columns
+from engine.model.program import Program, Rows
 from engine.solve.highs import Lp, Solution
 
 
@@ -12,9 +13,7 @@ class Fleet:
     """The vehicles alone, for all programs of one shape."""
 
     def __init__(self, program: Program) -> None:
-        spans = [span for name, span in program.template.columns.items() if name.startswith(("stay_", "track_"))]
-        columns = np.concatenate([program.column_at[:, span].ravel() for span in spans])
-        self._columns = columns[columns != ABSENT]
+        self._columns = fleet_columns(program)
         others = np.ones(program.width)
         others[self._columns] = 0
         self._rows = np.flatnonzero(abs(program.rows.matrix) @ others == 0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from engine.solve.cases import Cases, Outcome
 from engine.solve.problem import Solved
-from engine.solve.strategy import Proof, conclude, optimise, target_gap
+from engine.solve.strategy import Proof, conclude, lost_in_settling, optimise, target_gap
 
 MOST_ROUNDS = 20
 
@@ -26,14 +26,20 @@ def generate(cases: Cases, search: Callable[[Outcome], Worse]) -> Solved:
     run, gap = cases.run, target_gap(cases)
     rounds: list[tuple[float, float, float]] = []
     lower, thorough = -float("inf"), cases.builder.day.settings.solver.strategy == "whole"
+    retried = False
     while True:
         proof = optimise(cases, gap / 2, thorough)
         run.say(0.9, f"Looking for a worse case, round {len(rounds) + 1}")
         best, worse, lower = proof.best, search(proof.best), max(lower, proof.lower)
         upper, allowed = float(best.value + worse.missed), gap * best.gross
         rounds.append((min(lower, upper), upper, run.elapsed))
-        if upper - lower <= allowed or (thorough and not worse.join) or run.left < 0 or len(rounds) == MOST_ROUNDS:
-            return replace(conclude(cases, Proof(best, lower, worse.missed)), iterations=tuple(rounds))
+        is_last = run.left < 0 or len(rounds) == MOST_ROUNDS
+        if upper - lower <= allowed or (thorough and not worse.join) or is_last:
+            proof = Proof(best, lower, worse.missed)
+            solved = conclude(cases, proof)
+            if retried or is_last or not lost_in_settling(cases, proof, solved):
+                return replace(solved, iterations=tuple(rounds))
+            retried = True
         thorough |= not worse.join or worse.missed <= allowed / 2
         if worse.join:
             worse.join()

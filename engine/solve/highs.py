@@ -13,6 +13,8 @@ from engine.model.program import Rows
 
 _Status = highspy.HighsModelStatus
 _DEVEX = 1
+LOWER, BASIC, UPPER = range(3)
+_STATUSES = np.array([getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kBasic", "kUpper")], object)
 # A warm, unscaled run can stumble on numbers that a cold, scaled one never meets. So can that, and presolve.
 _FALLBACKS: tuple[dict[str, Any], ...] = ({"simplex_scale_strategy": 2}, {"presolve": "off"}, {"solver": "ipm"})
 
@@ -44,8 +46,9 @@ class Solution:
 
 class Lp:
     def __init__(self, rows: Rows, lower: Array, upper: Array, cost: Array) -> None:
-        self._parts, self.lower, self.upper, self.cost = [rows], lower.copy(), upper.copy(), cost.copy()
-        self._highs = highspy.Highs()
+        self._parts = [Rows(rows.matrix, rows.lower.copy(), rows.upper.copy())]
+        self.lower, self.upper, self.cost = lower.copy(), upper.copy(), cost.copy()
+        self._highs: Any = highspy.Highs()  # Its type stubs lack some of its methods.
         # One thread each: cases run side by side instead, and a forked child of a threaded solver hangs.
         self._options(output_flag=False, threads=1)
         # The model's units keep it well scaled, and cheap pricing suits the many warm starts.
@@ -87,6 +90,14 @@ class Lp:
         if len(changed):
             self._highs.changeColsBounds(len(changed), changed, self.lower[changed], self.upper[changed])
 
+    def set_row_bounds(self, rows: Array, lower: Array, upper: Array) -> None:
+        """Of rows that it was made with."""
+        own = self._parts[0]
+        changed = rows[(own.lower[rows] != lower) | (own.upper[rows] != upper)]
+        own.lower[rows], own.upper[rows] = lower, upper
+        if len(changed):
+            self._highs.changeRowsBounds(len(changed), changed, own.lower[changed], own.upper[changed])
+
     def set_cost(self, cost: Array) -> None:
         changed = np.flatnonzero(self.cost[: len(cost)] != cost)
         if len(changed):
@@ -97,6 +108,26 @@ class Lp:
         return self._highs.getBasis()
 
     def start_from(self, basis: Any) -> None:
+        self._highs.setBasis(basis)
+
+    @property
+    def is_solved(self) -> bool:
+        """As it stands, with nothing changed since."""
+        return bool(self._highs.getModelStatus() == _Status.kOptimal)
+
+    def statuses(self) -> tuple[Array, Array]:
+        """Of the columns and the rows, after a solve."""
+        raw, basic = self._highs.getSolution(), self._highs.getBasicVariables()[1]
+        columns = np.where((np.array(raw.col_value) >= self.upper) & (self.upper > self.lower), UPPER, LOWER)
+        tops = np.concatenate([part.upper for part in self._parts])
+        rows = np.where(np.array(raw.row_value) >= tops - 1e-7, UPPER, LOWER)
+        columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = BASIC
+        return columns, rows
+
+    def start_near(self, columns: Array, rows: Array) -> None:
+        """From statuses that need not make a basis: HiGHS completes them."""
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status, basis.alien = _STATUSES[columns].tolist(), _STATUSES[rows].tolist(), True
         self._highs.setBasis(basis)
 
     def solve(self) -> Solution:

@@ -11,9 +11,11 @@ import pandas as pd
 from engine.arrays import Array
 from engine.model.build import Built
 from engine.risk.cases import Case, Weighted
+from engine.solve.trace import Trace
 
 T = TypeVar("T")
 R = TypeVar("R")
+CHAIN = 6
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Solved:
     status: Literal["optimal", "time_limit", "unproven", "draft"] = "draft"
     trunk: tuple[Dispatch, ...] = ()
     branches: tuple[Case, ...] = ()
+    traces: tuple[Trace, ...] = ()
+    """Of the branches."""
     iterations: tuple[tuple[float, float, float], ...] = ()
     """Lower bound, upper bound and seconds."""
     worst_case: str | None = None
@@ -77,3 +81,9 @@ class Run:
             return [function(item) for item in items]
         with ThreadPoolExecutor(self.threads) as pool:
             return list(pool.map(function, items))
+
+    def chained(self, function: Callable[[list[T]], Iterable[R]], items: Iterable[T]) -> list[R]:
+        """For work in which an item starts from the one before. The chains are the same on any number of threads."""
+        items = list(items)
+        chains = [items[first : first + CHAIN] for first in range(0, len(items), CHAIN)]
+        return [result for results in self.each(lambda chain: list(function(chain)), chains) for result in results]

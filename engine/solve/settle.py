@@ -33,6 +33,7 @@ class Settler:
         self._built, program, case, day = built, built.program, built.setting.case, built.setting.day
         self.planes: list[Rows] = []
         buy, sell = case.buy_per_kwh[case.span] * day.hours, case.sell_per_kwh[case.span] * day.hours
+        self._price = np.abs(buy)
         self._nudge = float(np.abs([buy, sell]).max() + 100 * day.penalties.tie_per_kwh)
         self._fineness = np.where(built.setting.topology.on_grid.all(axis=1), 1, ISLAND_FINENESS) * day.size_kw
 
@@ -64,26 +65,35 @@ class Settler:
     def both_ways(self, x: Array) -> Array:
         return x[self.pairs].min(axis=1, initial=np.inf) > BOTH_WAYS_KW
 
+    def allowed_kva(self, tolerance: float) -> Array:
+        """By step: the loss that may be missing."""
+        return tolerance * self._fineness
+
+    def missing_cost(self, x: Array) -> float:
+        """About what the losses that a solution lacks would cost."""
+        tangents = loss_tangents(self._built, x)
+        return float(np.maximum(tangents.true_kva - tangents.shown_kva, 0).sum(axis=1) @ self._price)
+
     def cut(self, x: Array, tolerance: float) -> bool:
         """Add the planes that a solution lies under. Whether any was needed."""
         tangents = loss_tangents(self._built, x)
-        missing, allowed = tangents.true_kva - tangents.shown_kva, tolerance * self._fineness
-        steps = np.maximum(missing, 0).sum(axis=1) > allowed
-        worth_it = steps[:, None] & (missing > 0.5 * allowed[:, None] / max(missing.shape[1], 1))
+        missing, allowed = np.maximum(tangents.true_kva - tangents.shown_kva, 0), self.allowed_kva(tolerance)[:, None]
+        # Every cut costs a pivot, so the lines that together miss less than half of what is allowed get none.
+        order, worth_it = np.argsort(missing, axis=1), np.zeros(missing.shape, bool)
+        np.put_along_axis(worth_it, order, np.take_along_axis(missing, order, 1).cumsum(axis=1) > allowed / 2, 1)
+        worth_it &= missing.sum(axis=1, keepdims=True) > allowed
         return self._add(tangents.rows(worth_it, self._built.program.width)) | self._add(rating_cuts(self._built, x))
 
     def steer(self, x: Array, tolerance: float) -> bool:
         """Price what a solution does that nothing real could. Whether anything changed."""
         return self._steer_losses(loss_tangents(self._built, x), x, tolerance) | self._steer_pairs(x)
 
-    def is_physical(self, x: Array, tolerance: float) -> bool:
-        return not (self._invented(loss_tangents(self._built, x), tolerance).any() or self.both_ways(x).any())
-
-    def _invented(self, tangents: Tangents, tolerance: float) -> Array:
+    def invented(self, tangents: Tangents, tolerance: float) -> Array:
+        """By step: whether a solution shows more loss than its flows have."""
         return np.maximum(tangents.shown_kva - tangents.true_kva, 0).sum(axis=1) > 0.25 * tolerance * self._fineness
 
     def _steer_losses(self, tangents: Tangents, x: Array, tolerance: float) -> bool:
-        invented = self._invented(tangents, tolerance)
+        invented = self.invented(tangents, tolerance)
         self._loss_price[invented] = np.maximum(4 * self._loss_price[invented], self._nudge)
         self._anchored[invented] = 0
         # The price also holds flows near their anchor, so the anchor follows them, twice at most.

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from engine.model.build import Builder
 from engine.solve.cases import Cases, Outcome
-from engine.solve.decomposition import commit, prove, relax
+from engine.solve.decomposition import commit, converge, learn_first_cuts, prove, relax
 from engine.solve.dive import dive
 from engine.solve.highs import SolverError
 from engine.solve.problem import Dispatch, Problem, Run, Solved
+from engine.solve.settle import FINE, ROUGH
 from engine.solve.whole import solve_whole
 
 # A trunk case this narrow is solved to the end, whatever gap was asked for: it costs next to nothing.
@@ -15,6 +18,7 @@ SMALL_COLUMNS, SMALL_GAP = 600, 1e-7
 # The share of the gap kept for what settling the published schedule adds.
 SETTLING_SHARE = 0.2
 MOST_NODES = 40
+DRAFT_TOLERANCE = 4 * ROUGH
 
 
 @dataclass(frozen=True)
@@ -33,8 +37,11 @@ def target_gap(cases: Cases) -> float:
 def draft(cases: Cases) -> Solved:
     """The first whole, physical schedule, from one round of the lead."""
     lead = cases.lead
-    solution = dive(lead, cases.on, relax(cases, 0.0, rounds=1)[0])
-    solution = lead.settle(solution=solution)
+    learn_first_cuts(cases)
+    cases.open(lead, *cases.on_limits)
+    solution = lead.solve()
+    lead.hold_fleet(solution.x)
+    solution = lead.settle_in_place(dive(lead, cases.on, lead.settle(DRAFT_TOLERANCE, solution=solution)))
     return cases.as_solved(lead, solution, cases.decision(solution.x, cases.meet(solution.x)))
 
 
@@ -56,6 +63,10 @@ def optimise(cases: Cases, gap: float, thorough: bool = True) -> Proof:
 
     run.say(0.4, "Committing the generators")
     solution, met = commit(cases, gap, relaxed)
+    if run.left > 0 and cases.lead.settler.missing_cost(solution.x) > gap * cases.gross(cases.lead, solution.x, met):
+        # On a cheap day the losses still missing would use up the gap, so they are found before it is proven.
+        on = np.round(solution.x[cases.on])
+        solution, met = converge(cases, gap, on, on, FINE)
     run.say(0.6, "Meeting the plan with every case, and proving the gap")
     best, lower = prove(cases, gap, solution, met, MOST_NODES * thorough)
     if thorough and best.value - lower > gap * best.gross and run.left > 0:
@@ -90,8 +101,15 @@ def conclude(cases: Cases, proof: Proof) -> Solved:
             for weight, block, one in zip(cases.weights, cases.blocks, best.trunk, strict=False)
         ),
         branches=tuple(branch.case for branch in cases.branches),
+        traces=tuple(filter(None, (branch.block.trace() for branch in cases.branches))),
         iterations=((proof.lower, best.value, cases.run.elapsed),),
     )
+
+
+def lost_in_settling(cases: Cases, proof: Proof, solved: Solved) -> bool:
+    """Whether the gap was proven until the schedule was settled. What that taught about losses lifts the bound too."""
+    open_by = proof.best.value + proof.missed - proof.lower
+    return solved.status == "unproven" and open_by <= target_gap(cases) * proof.best.gross
 
 
 def solve(builder: Builder, problem: Problem, run: Run) -> Solved:
@@ -99,8 +117,7 @@ def solve(builder: Builder, problem: Problem, run: Run) -> Solved:
     gap = target_gap(cases)
     proof = optimise(cases, gap)
     solved = conclude(cases, proof)
-    if solved.status == "unproven" and proof.best.value - proof.lower <= gap * proof.best.gross:
-        # Settling the schedule cost more than was kept for it. What it taught about the losses lifts the bound too.
+    if lost_in_settling(cases, proof, solved):
         again = conclude(cases, optimise(cases, gap / 2, thorough=False))
         return min(solved, again, key=lambda one: one.gap or 0)
     return solved

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.arrays import Array
+from engine.model.assets.vehicles import fleet_columns
 from engine.model.build import Built
 from engine.model.program import ABSENT, Rows
 from engine.solve.highs import InfeasibleError, Solution
@@ -27,10 +28,7 @@ class Lean:
         known, kept = np.zeros(program.width), np.ones(program.width, bool)
         for term in LAST_RESORTS:
             kept[program.terms[term][0]] = False
-        for name, span in program.template.columns.items():
-            if name.startswith(("stay_", "track_")):
-                at = program.column_at[:, span]
-                kept[at[at != ABSENT]] = False
+        kept[fleet_columns(program)] = False
         for name, values in fleet.items():
             at = program.columns(name)
             known[at[at != ABSENT]] = np.minimum(values, program.upper[at])[at != ABSENT]
@@ -52,7 +50,7 @@ class Lean:
     def whole_x(self, solution: Solution) -> Array:
         """Refused where power is so dear that the whole program might let charging or load give way."""
         program, day = self.built.program, self.built.setting.day
-        prices = solution.row_prices[program.row_at[:, program.template.rows["feeder_active_balance"]]]
+        prices = solution.row_prices[program.rows_of("feeder_active_balance")]
         if np.abs(prices).max() >= 0.8 * day.penalties.vehicle_per_kwh * day.hours:
             raise InfeasibleError("The day needs the whole program.")
         whole = self.known.copy()

@@ -7,7 +7,7 @@ from engine.arrays import Array
 from engine.model.assets.storage import waste_per_kwh
 from engine.model.day import Day, Setting
 from engine.model.network import column
-from engine.model.program import Sheet
+from engine.model.program import ABSENT, Program, Sheet
 from engine.model.step import Model, before, decision, given, indices
 
 REACTIVE = ("lot_give_kvar", "lot_take_kvar")
@@ -57,6 +57,13 @@ def equations(m: Model, day: Day) -> None:
         """The lot keeps the limit of its connection."""
         limit = lots[i].limit_kw
         return (-limit, hub_kw[i], limit) if limit else Constraint.Skip
+
+
+def fleet_columns(program: Program) -> Array:
+    """Every column that belongs to a single stay or vehicle."""
+    spans = [span for name, span in program.template.columns.items() if name.startswith(("stay_", "track_"))]
+    columns = np.concatenate([program.column_at[:, span].ravel() for span in spans])
+    return columns[columns != ABSENT]
 
 
 def charger_kw(setting: Setting) -> Array:

@@ -1,0 +1,60 @@
+"""An outage in the solver, where only its cost or its duration is wanted and many like it follow."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from engine.model.build import Built
+from engine.solve.block import Block
+from engine.solve.highs import Solution
+from engine.solve.trace import Trace
+from engine.solve.voltages import Voltages
+
+# Flows that do not yet pay for their losses are wild, and their voltages would wake buses for nothing.
+WILD_ROUNDS = 3
+# Cuts that are still coming after this may be chasing the assumed voltages.
+PATIENT_ROUNDS = 10
+
+
+class OutageBlock(Block):
+    """Its voltages rest until they matter, so only a settled solution keeps their limits."""
+
+    def __init__(self, built: Built, like: Trace | None = None, from_end: bool = True) -> None:
+        super().__init__(built)
+        self._voltages, self._rounds = Voltages.of(built), 0
+        self._rest()
+        if like:
+            cuts, columns, rows = like.laid_over(built, from_end)
+            self.settler.planes.append(cuts)
+            self.sync()
+            self.lp.start_near(columns, rows)
+
+    def trace(self) -> Trace | None:
+        """None unless the last solve found an optimum."""
+        return Trace.of(self.built, self.lp) if self.lp.is_solved else None
+
+    def solve(self) -> Solution:
+        solution = super().solve()
+        return replace(solution, x=self._voltages.made_true(solution.x)) if self._voltages else solution
+
+    def refine(self, solution: Solution, tolerance: float, steer: bool = True) -> bool:
+        changed = super().refine(solution, tolerance, steer)
+        if voltages := self._voltages:
+            self._rounds += 1
+            if not changed or self._rounds > WILD_ROUNDS:
+                changed |= voltages.wake_at_limits(solution.x)
+            if not changed or self._rounds > PATIENT_ROUNDS:
+                changed |= voltages.mislead(solution.x, self.settler.allowed_kva(tolerance))
+            if changed:
+                voltages.assume(solution.x)
+                self._rest()
+        return changed
+
+    def _rest(self) -> None:
+        if voltages := self._voltages:
+            at = voltages.columns
+            self.lower[at] = np.where(voltages.awake, self.program.lower[at], voltages.assumed)
+            self.upper[at] = np.where(voltages.awake, self.program.upper[at], voltages.assumed)
+            self.bound(at, self.lower[at], self.upper[at])
+            slack = np.where(voltages.row_awake, 0, np.inf)
+            self.lp.set_row_bounds(voltages.rows, -slack, slack)
