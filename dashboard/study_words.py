@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from dashboard.ui.words import METHODS, UNKNOWN, Clock, count, listed, money, number, percent
+from dashboard.ui.words import METHODS, UNKNOWN, Clock, money, number, percent
+from engine.phrases import count, listed
 from engine.studies.statistics import Estimate
 from engine.studies.stress_report import PlanResult, StressSummary
 from engine.studies.sweep import SweepSummary

@@ -39,7 +39,7 @@ def make_plan(
     solver, created = site.settings.solver, now or datetime.now(UTC)
 
     def as_plan(appraisal: Appraisal, **more: Any) -> Plan:
-        described, tables = appraisal.describe()
+        described, tables = appraisal.describe(created)
         identity = {"id": _new_id(site, forecast), "created": created, "kind": kind, "parent": parent}
         summary = _heading(site, forecast) | identity | described | more | watch.read() | {"changes": tuple(changes)}
         return Plan(Summary.model_validate(summary), site, forecast, state, tables)

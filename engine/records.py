@@ -1,8 +1,11 @@
 """The base of every validated record, and the finding that any layer may raise."""
 
-from typing import Literal
+from collections.abc import Iterable
+from typing import Literal, get_args
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
+
+Severity = Literal["critical", "warning", "info"]
 
 
 class Record(BaseModel):
@@ -14,7 +17,7 @@ class Finding(Record):
 
     code: str
     """A stable name for programs, such as `vehicle_short`."""
-    severity: Literal["critical", "warning", "info"]
+    severity: Severity
     cause: str
     consequence: str
     action: str
@@ -22,3 +25,7 @@ class Finding(Record):
     end: AwareDatetime | None = None
     subjects: tuple[str, ...] = ()
     """The buses, lines, devices or vehicles concerned."""
+
+
+def gravest_first(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    return tuple(sorted(findings, key=lambda finding: get_args(Severity).index(finding.severity)))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
-from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -147,16 +146,14 @@ def start_in(plan: Summary, text: str) -> datetime:
 
 def _run(plan: Plan, event: Event, overrides: dict[str, object]) -> Drill:
     from engine.assess.drill import run_drill
-    from engine.site.overrides import apply_overrides
+    from engine.site.overrides import apply_overrides, first_beyond
 
     if not overrides:
         return run_drill(plan, event)
     site = apply_overrides(plan.site, overrides)
-    for key, value in overrides.items():
-        allowed = any(fnmatchcase(key, pattern) for pattern in OUTAGE_KEYS)
-        if not allowed and apply_overrides(plan.site, {key: value}).model_dump() != plan.site.model_dump():
-            remedy = "Use --without or --load-scale; or run `daybreak what-if` with it, and drill that plan"
-            raise refuse("A drill meets a fixed plan, which was not made with this", remedy, "--set", key)
+    if key := first_beyond(plan.site, overrides, OUTAGE_KEYS):
+        remedy = "Use --without or --load-scale; or run `daybreak what-if` with it, and drill that plan"
+        raise refuse("A drill meets a fixed plan, which was not made with this", remedy, "--set", key)
     # Compiled models are kept by the plan's id, so a changed site needs an id of its own.
     varied = replace(plan, site=site, summary=plan.summary.model_copy(update={"id": f"{plan.id} {overrides}"}))
     result = run_drill(varied, event)

@@ -1,17 +1,16 @@
 """Plans and drills as text: the verdict, then what needs action, then the detail."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from dashboard.cli.output import show, show_table, show_wrapped
-from dashboard.ui.words import Clock, lasting, listed, money, number, percent
+from dashboard.ui.words import Clock, lasting, money, number, percent
 from engine.assess.event import Drill
 from engine.assess.plan import Plan, Summary
-from engine.records import Finding
+from engine.phrases import buses
+from engine.records import Finding, gravest_first
 from engine.store import Entry
 from engine.store.exports.document import approval_words, status_words
-
-SEVERITIES = ("critical", "warning", "info")
 
 
 def plan_heading(entry: Entry) -> str:
@@ -94,11 +93,11 @@ def show_drill(drill: Drill, entry: Entry, settings: Iterable[str] = ()) -> None
     for island in summary.islands:
         start = "smooth change-over" if island.smooth else "needs a black start"
         state = f"led by {island.leader}, {start}" if island.leader else "dark, with no grid-forming source"
-        rows.append(("Island", f"{_buses(island.buses)}: {state}"))
+        rows.append(("Island", f"{buses(island.buses, 10)}: {state}"))
     if summary.ran_out:
         rows.append(("Ran out first", summary.ran_out))
     for (load_class, start, end), dark in drill.dark.groupby(["load_class", "start", "end"]):
-        rows.append((f"Shed, {load_class}", f"{clock.span(start, end)}, at {_buses(dark['bus'].tolist())}"))
+        rows.append((f"Shed, {load_class}", f"{clock.span(start, end)}, at {buses(dark['bus'].tolist(), 10)}"))
     show()
     show_table(rows)
     if summary.instructions:
@@ -107,12 +106,8 @@ def show_drill(drill: Drill, entry: Entry, settings: Iterable[str] = ()) -> None
             show_wrapped(step.text, f"  {clock.day_time(step.time)}  ")
 
 
-def _buses(names: Sequence[str]) -> str:
-    return f"{'bus' if len(names) == 1 else 'buses'} {listed(names, 10)}"
-
-
 def _show_findings(findings: Iterable[Finding]) -> None:
-    ordered = sorted(findings, key=lambda finding: SEVERITIES.index(finding.severity))
+    ordered = gravest_first(findings)
     if ordered:
         show()
     for finding in ordered:

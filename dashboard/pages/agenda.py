@@ -7,8 +7,10 @@ import pandas as pd
 
 from dashboard.figures import series
 from dashboard.figures.chart import AMBER, COLOURS, HOUR, Span
-from dashboard.ui.words import listed, number, percent
+from dashboard.ui.words import number, percent
+from engine.arrays import runs
 from engine.assess.plan import Plan
+from engine.phrases import listed
 
 NO_TIME = pd.Timedelta(0)
 Item = tuple[datetime, str, str | None]
@@ -21,15 +23,13 @@ def agenda(plan: Plan) -> list[Item]:
     return sorted(dict.fromkeys(items), key=lambda item: item[0])
 
 
-def runs(
+def spells_of(
     flags: pd.Series, step: pd.Timedelta, bridged: pd.Timedelta = NO_TIME
 ) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
     """The start and end of each stretch of true steps with no break longer than `bridged`."""
-    flags = flags.astype(bool)
-    starts = flags.index[flags & ~flags.shift(1, fill_value=False)]
-    ends = flags.index[flags & ~flags.shift(-1, fill_value=False)] + step
     found: list[tuple[pd.Timestamp, pd.Timestamp]] = []
-    for start, end in zip(starts, ends, strict=True):
+    for first, last in runs(flags):
+        start, end = flags.index[first], flags.index[last - 1] + step
         found.append((found.pop()[0] if found and start - found[-1][1] <= bridged else start, end))
     return found
 
@@ -40,7 +40,7 @@ def _grid(plan: Plan, span: Span) -> Iterator[Item]:
             risk = f"{percent(window.probability)} chance of losing the grid by {span.clock.day_time(window.end)}"
             opens = "opens" if window.start > span.start else "is open"
             yield max(window.start, span.start), f"Window {opens}: {risk}. {window.reason.rstrip('.')}.", AMBER
-    for start, end in runs(series.by_step(plan)["islanded"], span.step):
+    for start, end in spells_of(series.by_step(plan)["islanded"], span.step):
         yield start, f"Off the grid, as an island, until {span.clock.day_time(end)}.", AMBER
 
 
@@ -51,7 +51,7 @@ def _reserves(plan: Plan, span: Span) -> Iterator[Item]:
     energy, reserve, power = (series.total(stores, column) for column in ("energy_kwh", "reserve_kwh", "p_kw"))
     floor = sum(store.min_soc * store.capacity_kwh for store in plan.site.storage)
     noticeable = max(0.5, 0.01 * sum(store.capacity_kwh for store in plan.site.storage))
-    for start, end in runs(reserve > floor + noticeable, span.step, HOUR):
+    for start, end in spells_of(reserve > floor + noticeable, span.step, HOUR):
         held = reserve[start : end - span.step]
         peak = held.index[(held >= held.max() - noticeable).argmax()]
         # Energy and reserve are at a step's end.
@@ -63,7 +63,7 @@ def _reserves(plan: Plan, span: Span) -> Iterator[Item]:
         before = energy[:peak]
         lacking = before.index[before < held.max() - noticeable]
         filled = lacking[-1] + span.step if len(lacking) else None
-        for began, ended in runs(power < -1e-3, span.step):
+        for began, ended in spells_of(power < -1e-3, span.step):
             if filled is not None and began <= filled < ended:
                 stormy = any(window.start <= end and window.end > start for window in plan.summary.windows)
                 yield began, f"Start charging for the {'outage window' if stormy else 'reserve'}.", COLOURS["battery"]
@@ -72,7 +72,7 @@ def _reserves(plan: Plan, span: Span) -> Iterator[Item]:
 def _generators(plan: Plan, span: Span) -> Iterator[Item]:
     spells: dict[tuple[pd.Timestamp, pd.Timestamp], list[str]] = {}
     for name, rows in series.of_kind(plan.tables["devices"], "generator").groupby("device", sort=False):
-        for spell in runs(rows.set_index("time")["on"], span.step):
+        for spell in spells_of(rows.set_index("time")["on"], span.step):
             spells.setdefault(spell, []).append(str(name))
     for (start, end), names in spells.items():
         until = span.clock.day_time(end) if end < span.end else "the plan's end"

@@ -9,13 +9,15 @@ from dash import html
 
 from dashboard.figures import compare, series
 from dashboard.figures.chart import Span
-from dashboard.pages.dispatch import SHORT_KWH, energies
+from dashboard.pages.dispatch import energies
 from dashboard.ui import parts, words
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import table
 from dashboard.ui.view import View
 from dashboard.ui.words import number
+from engine import phrases
 from engine.assess.plan import Plan
+from engine.physics.schedule import SHORT_KWH
 
 
 @dataclass(frozen=True)
@@ -94,9 +96,9 @@ def _flat(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
 def _written(value: Any) -> str:
     if isinstance(value, list):
         return (
-            words.listed(map(str, value))
+            phrases.listed(map(str, value))
             if value and isinstance(value[0], str)
-            else words.count(len(value), "entry", "entries")
+            else phrases.count(len(value), "entry", "entries")
             if value
             else "none"
         )
@@ -137,7 +139,7 @@ def side_by_side(view: View, first: Plan, second: Plan, names: tuple[str, str]) 
         parts.card(
             "Differences",
             table("Differences", headers, rows) if rows else parts.muted("No measure differs."),
-            parts.more(f"{words.count(len(same), 'measure')} the same", table("The same", ["Measure", ">Both"], same))
+            parts.more(f"{phrases.count(len(same), 'measure')} the same", table("The same", ["Measure", ">Both"], same))
             if same
             else None,
         ),

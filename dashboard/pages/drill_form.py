@@ -9,6 +9,7 @@ from dashboard.ui import forms, parts, words
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import View
+from engine import phrases
 from engine.assess.event import Event
 from engine.errors import refuse
 
@@ -49,7 +50,7 @@ def read(view: View, fields: Fields) -> Event:
 
 def describe(view: View, event: Event) -> str:
     changes = [
-        f"{verb} {words.listed(names)}"
+        f"{verb} {phrases.listed(names)}"
         for verb, names in (("without", event.without), ("opening", event.open_lines), ("closing", event.close_lines))
         if names
     ]

@@ -16,6 +16,7 @@ from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table, table
 from dashboard.ui.view import Done, Page, View
 from dashboard.ui.words import number
+from engine import phrases
 from engine.assess.event import Drill, Event
 from engine.errors import DaybreakError
 from engine.jobs.service import Service
@@ -71,9 +72,12 @@ def _result(view: View, drill: Drill) -> Node:
         )
     else:
         dark = len(summary.islands) - len(live)
-        led = f"Led by {words.listed(str(island.leader) for island in live)}"
+        led = f"Led by {phrases.listed(str(island.leader) for island in live)}"
         change_over = parts.tile(
-            "Change-over", "Smooth", led, parts.badge(f"{words.count(dark, 'part')} dark", "warning") if dark else None
+            "Change-over",
+            "Smooth",
+            led,
+            parts.badge(f"{phrases.count(dark, 'part')} dark", "warning") if dark else None,
         )
     lasts = parts.tile(
         "Critical load lasts",
@@ -105,7 +109,7 @@ def _result(view: View, drill: Drill) -> Node:
             "Steps to take, in order",
             parts.agenda(steps[:STEPS_SHOWN], view.clock),
             parts.more(
-                words.count(len(steps) - STEPS_SHOWN, "more step"), parts.agenda(steps[STEPS_SHOWN:], view.clock)
+                phrases.count(len(steps) - STEPS_SHOWN, "more step"), parts.agenda(steps[STEPS_SHOWN:], view.clock)
             )
             if len(steps) > STEPS_SHOWN
             else None,
@@ -169,7 +173,7 @@ def _dark(view: View, drill: Drill) -> Node:
 def _islands(view: View, drill: Drill) -> Node:
     rows = [
         [
-            words.listed(island.buses, 5),
+            phrases.listed(island.buses, 5),
             island.leader or "Nothing",
             "Smooth"
             if island.leader and island.smooth

@@ -9,6 +9,7 @@ from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table, table
 from dashboard.ui.view import Page, View, address
 from dashboard.ui.words import Clock, number
+from engine import phrases
 from engine.store import Act, Entry
 
 PATH = "/history"
@@ -100,7 +101,7 @@ def _plans(view: View) -> Node:
     return [
         parts.banner(
             [
-                html.Strong(f"{words.count(len(damaged), 'plan')} cannot be opened. "),
+                html.Strong(f"{phrases.count(len(damaged), 'plan')} cannot be opened. "),
                 "\n".join(list(damaged.values())[:5]),
             ],
             "warning",
@@ -114,7 +115,7 @@ def _plans(view: View) -> Node:
         )
         if first
         else None,
-        parts.card(words.count(len(entries), "plan"), listing, tools=filters, note="Newest first."),
+        parts.card(phrases.count(len(entries), "plan"), listing, tools=filters, note="Newest first."),
     ]
 
 
@@ -181,7 +182,7 @@ def _errors(view: View) -> Node:
     for quantity, rows in errors.groupby("quantity", sort=False):
         name, unit = compare.QUANTITIES[str(quantity)], compare.unit_of(str(quantity), view.entry.currency)
         mean = (rows["mae"] * rows["hours"]).sum() / rows["hours"].sum()
-        note = f"Mean error {number(mean, unit)} over {words.count(len(rows), 'day')}. Bias is actual less forecast."
+        note = f"Mean error {number(mean, unit)} over {phrases.count(len(rows), 'day')}. Bias is actual less forecast."
         cards.append(
             parts.card(
                 name, parts.chart(compare.forecast_error(rows, unit), f"{name}: forecast error by day"), note=note

@@ -8,7 +8,9 @@ from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, Page, View
 from dashboard.ui.words import Clock, money, number
+from engine import phrases
 from engine.assess.plan import Plan
+from engine.records import gravest_first
 
 ORIGINS = {
     "measured": "measured",
@@ -131,13 +133,13 @@ def _changes(view: View) -> Node:
 
 
 def _findings(view: View) -> Node:
-    found = sorted(view.plan.summary.findings, key=lambda finding: list(parts.SEVERITIES).index(finding.severity))
+    found = gravest_first(view.plan.summary.findings)
     shown = max(sum(finding.severity != "info" for finding in found), 1 if len(found) > 2 else 2)
     rest = found[shown:]
     return parts.card(
         "Findings",
         parts.findings(found[:shown], view.clock) if found else parts.muted("None. Every limit and target is kept."),
-        parts.more(words.count(len(rest), "more note"), parts.findings(rest, view.clock)) if rest else None,
+        parts.more(phrases.count(len(rest), "more note"), parts.findings(rest, view.clock)) if rest else None,
     )
 
 
@@ -167,7 +169,9 @@ def _survival(view: View) -> Node:
 
 def _made_from(view: View) -> Node:
     plan = view.plan
-    state = ORIGINS[plan.state.origin] + (f", except {words.listed(plan.state.assumed)}" if plan.state.assumed else "")
+    state = ORIGINS[plan.state.origin] + (
+        f", except {phrases.listed(plan.state.assumed)}" if plan.state.assumed else ""
+    )
     facts: dict[str, Node] = {
         words.label(source.kind): [source.origin, "" if source.status == "ok" else f" ({source.status})"]
         for source in plan.summary.sources

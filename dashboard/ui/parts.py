@@ -8,8 +8,9 @@ from typing import Any, Literal
 from dash import dcc, html
 
 from dashboard.ui.markup import Node
-from dashboard.ui.words import Clock, listed
-from engine.records import Finding
+from dashboard.ui.words import Clock
+from engine.phrases import listed
+from engine.records import Finding, gravest_first
 
 Tone = Literal["normal", "info", "warning", "critical", "trial"]
 SEVERITIES = {"critical": "Act now", "warning": "Warning", "info": "Note"}
@@ -157,8 +158,7 @@ def worst(found: Iterable[Finding]) -> Tone:
 
 def findings(found: Sequence[Finding], clock: Clock) -> Node:
     """The gravest first, each as cause, consequence and action."""
-    ranked = sorted(found, key=lambda finding: list(SEVERITIES).index(finding.severity))
-    return html.Ul([_finding(finding, clock) for finding in ranked])
+    return html.Ul([_finding(finding, clock) for finding in gravest_first(found)])
 
 
 def _finding(finding: Finding, clock: Clock) -> Node:

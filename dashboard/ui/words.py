@@ -1,7 +1,6 @@
 """Numbers and times as an operator reads them."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
@@ -65,17 +64,6 @@ def lasting(hours: float | None, at_least: bool = False) -> str:
     if hours is None or not math.isfinite(hours):
         return UNKNOWN
     return f"{'at least ' if at_least else ''}{math.floor(hours * 100 + 1e-6) / 100:g}\N{NO-BREAK SPACE}h"
-
-
-def count(how_many: int, noun: str, plural: str = "") -> str:
-    return f"{how_many:,} {noun if how_many == 1 else plural or noun + 's'}"
-
-
-def listed(names: Iterable[str], most: int = 4) -> str:
-    items = list(names)
-    if len(items) > most:
-        items = [*items[: most - 1], f"{len(items) - most + 1} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def sentence(text: str) -> str:

@@ -1,6 +1,7 @@
 """A solved problem made fit to publish, and then judged."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from engine.assess import findings as say
 from engine.assess.exposure import Exposure, expected_unserved_kwh, expose
 from engine.assess.indices import cash_by_step, flexibility, indices, step_table
 from engine.assess.operation import Operation, operate
+from engine.assess.supply import about_supply
 from engine.assess.survival import COLUMNS as SURVIVAL_COLUMNS
 from engine.assess.tables import tabulate
 from engine.assess.timeline import Timeline
@@ -16,7 +18,7 @@ from engine.assess.violations import accept
 from engine.model.build import Builder
 from engine.physics.audit import audit
 from engine.physics.schedule import Schedule
-from engine.records import Finding
+from engine.records import Finding, gravest_first
 from engine.risk.outages import forced_outages, grid_outages
 from engine.risk.windows import Risk
 from engine.solve.problem import Run, Solved
@@ -74,13 +76,13 @@ class Appraisal:
     def cash_cost(self) -> float:
         return sum(self.cash_costs.values())
 
-    def describe(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
+    def describe(self, now: datetime) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
         """The summary's fields that follow from the schedule, and the plan's tables."""
         day, solved, risk, schedule = self.builder.day, self.solved, self.risk, self.schedule
         cases = [(case.weight, operate(case.built, case.x)) for case in solved.trunk[1:]]
         found = indices(self.operation, cases, self.eens_kwh, self.survival)
         findings = [
-            *say.about_supply(day, schedule),
+            *about_supply(day, schedule),
             *(say.about_islanding(day, risk, self.survival, self.exposures) if len(self.survival) else ()),
             *say.about_storms(day, risk, solved),
             *say.about_vehicles(schedule),
@@ -88,6 +90,7 @@ class Appraisal:
             *say.about_solution(day, solved, found.wsi),
             *day.forecast.findings,
             *say.about_assumptions(day),
+            *say.about_position(day, now),
         ]
         incentives, unknown = day.settings.incentives, risk.unknown.any() or not day.settings.islanding.use_weather
         summary: dict[str, object] = {
@@ -105,7 +108,7 @@ class Appraisal:
             "indices": found,
             "storm_risk": "window" if risk.windows else "unknown" if unknown else "none",
             "windows": risk.windows,
-            "findings": say.in_order(findings),
+            "findings": gravest_first(findings),
             "iterations": [dict(zip(("lower", "upper", "seconds"), row, strict=True)) for row in solved.iterations],
             "worst_case": solved.worst_case,
         }

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Array
+from engine import phrases
+from engine.arrays import Array, runs
 from engine.assess import words
 from engine.assess.event import Drill, DrillSummary, Event, Instruction, Island
-from engine.assess.findings import about_vehicles, in_order
+from engine.assess.findings import about_vehicles
 from engine.assess.operation import Operation
-from engine.assess.ride import SHED_KW
 from engine.model.assets.generator import unready
-from engine.model.assets.storage import band_kwh
+from engine.model.assets.storage import band_kwh, rated_kw
 from engine.model.assets.vehicles import charger_kw, scheduled
 from engine.model.network import column
-from engine.physics.schedule import Schedule
-from engine.records import Finding
+from engine.physics.schedule import SHED_KW, Schedule
+from engine.records import Finding, gravest_first
 
 DARK_COLUMNS = ("bus", "load_class", "start", "end", "unserved_kwh")
 
@@ -45,13 +45,15 @@ def report(
         islands=tuple(islands),
         ran_out=_ran_out(operation),
         instructions=tuple(sorted(_instructions(operation, event, islands), key=lambda step: step.time)),
-        findings=in_order([*findings, *_about_islands(operation, islands), *about_vehicles(schedule, outage=True)]),
+        findings=gravest_first(
+            [*findings, *_about_islands(operation, islands), *about_vehicles(schedule, outage=True)]
+        ),
     )
     dark = [
         (bus.bus, name, _time(operation, first), _time(operation, last), kw[first:last, b].sum() * day.hours)
         for name, kw in shed.items()
         for b, bus in enumerate(day.site.buses)
-        for first, last in words.runs(kw[:, b] > SHED_KW)
+        for first, last in runs(kw[:, b] > SHED_KW)
     ]
     return Drill(summary, schedule, pd.DataFrame(dark, columns=DARK_COLUMNS))
 
@@ -98,7 +100,7 @@ def _about_islands(operation: Operation, islands: list[Island]) -> Iterator[Find
     critical = {bus.bus for bus in site.buses if bus.critical_kw}
     loaded = {bus.bus for bus, load in zip(site.buses, operation.setting.load_kw.T, strict=True) if load.any()}
     for island in (island for island in islands if not loaded.isdisjoint(island.buses)):
-        names, serious = words.buses(island.buses), not critical.isdisjoint(island.buses)
+        names, serious = phrases.buses(island.buses), not critical.isdisjoint(island.buses)
         if island.leader is None:
             yield Finding(
                 code="dark_buses",
@@ -141,7 +143,7 @@ def _ran_out(operation: Operation) -> str | None:
     feeding = scheduled(setting) & np.isin(day.network.buses_of(day.stays.hubs)[day.stays.hub], part.buses)
     others = setting.case.available_kw[setting.case.start + step] @ here + charger_kw(setting)[step] @ feeding
     units_kw = column(site.generators, "p_max_kw") * units
-    stores_kw = np.minimum(column(site.storage, "power_kw"), column(site.storage, "kva")) * stores
+    stores_kw = rated_kw(day) * stores
     power = units_kw.sum() + stores_kw.sum() + others
     wanted = (setting.critical_kw if is_critical else setting.load_kw)[step, part.buses].sum()
 
@@ -175,7 +177,7 @@ def _ran_out(operation: Operation) -> str | None:
     if (operation.stay_kw[:, feeding] > SHED_KW).any() and spare_kwh < 1.2 * least_kwh:
         spent.append("what the vehicles can spare")
     if spent:
-        return f"{when}: energy runs out ({words.listing(spent, 'more stores')})."
+        return f"{when}: energy runs out ({phrases.listed(spent, others='more stores')})."
     return (
         f"{when}: the feeder's limits, a generator's least output or the size of the blocks leave no way to serve it."
     )
@@ -183,7 +185,7 @@ def _ran_out(operation: Operation) -> str | None:
 
 def _names(group: tuple, chosen: Array) -> str:
     names = [device.name for device, is_chosen in zip(group, chosen, strict=True) if is_chosen]
-    return f"{words.listing(names)} {'is' if len(names) == 1 else 'are'}"
+    return f"{phrases.listed(names)} {'is' if len(names) == 1 else 'are'}"
 
 
 def _instructions(operation: Operation, event: Event, islands: list[Island]) -> Iterator[Instruction]:
@@ -193,15 +195,14 @@ def _instructions(operation: Operation, event: Event, islands: list[Island]) -> 
         return Instruction(time=_time(operation, step), text=text)
 
     def bus_names(chosen: Array) -> str:
-        names = [site.buses[b].bus for b in np.flatnonzero(chosen)]
-        return f"{'bus' if len(names) == 1 else 'buses'} {words.listing(names, most=40)}"
+        return phrases.buses([site.buses[b].bus for b in np.flatnonzero(chosen)], most=40)
 
     led = [island for island in islands if island.leader]
     yield at(0, "Open the grid breaker.")
     if event.open_lines:
-        yield at(0, f"Isolate line {words.listing(event.open_lines, most=20)}.")
+        yield at(0, f"Isolate line {phrases.listed(event.open_lines, most=20)}.")
     if event.close_lines:
-        yield at(0, f"Close tie line {words.listing(event.close_lines, most=20)}.")
+        yield at(0, f"Close tie line {phrases.listed(event.close_lines, most=20)}.")
     if (setting.day.stays.share[setting.case.span] > 0).any() and led:
         yield at(0, "Stop vehicle charging and elastic loads; chargers that can feed back follow the island.")
 
@@ -220,7 +221,7 @@ def _instructions(operation: Operation, event: Event, islands: list[Island]) -> 
         )
         handovers = []
         for island, by_step in zip(islands, leaders, strict=True):
-            where = "" if len(islands) == 1 else f" of {words.buses(island.buses)}"
+            where = "" if len(islands) == 1 else f" of {phrases.buses(island.buses)}"
             was, now = by_step[step : step + 2]
             if now and not was:
                 starts = [name for name in starts if name != now]

@@ -1,27 +1,22 @@
 """What needs the operator, in plain words: cause, consequence and what to do."""
 
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 
+from engine import phrases
 from engine.assess import words
 from engine.assess.exposure import Exposure
-from engine.assess.supply import about_supply as about_supply
+from engine.forecast.horizon import HOUR
 from engine.model.day import Day
-from engine.physics.schedule import Schedule
+from engine.physics.schedule import SHORT_KWH, Schedule
 from engine.records import Finding
 from engine.risk.windows import Risk
 from engine.site.schema import GRID
 from engine.solve.problem import Solved
-
-ORDER = ("critical", "warning", "info")
-HOUR = pd.Timedelta(hours=1)
-SHORT_KWH = 0.01
-
-
-def in_order(findings: list[Finding]) -> tuple[Finding, ...]:
-    return tuple(sorted(findings, key=lambda finding: ORDER.index(finding.severity)))
 
 
 def about_vehicles(schedule: Schedule, outage: bool = False) -> Iterator[Finding]:
@@ -32,9 +27,9 @@ def about_vehicles(schedule: Schedule, outage: bool = False) -> Iterator[Finding
         yield Finding(
             code="vehicle_short",
             severity="warning",
-            cause=f"{words.counted(len(names), 'vehicle')} cannot be charged in time"
+            cause=f"{phrases.count(len(names), 'vehicle')} cannot be charged in time"
             + (", since in an outage chargers stop or feed the island." if outage else "."),
-            consequence=f"{words.amount(short['short_kwh'].sum(), 'kWh')} will be missing: {words.listing(each)}.",
+            consequence=f"{words.amount(short['short_kwh'].sum(), 'kWh')} will be missing: {phrases.listed(each)}.",
             action="Tell the drivers" + ("." if outage else ", or give them a longer stay or a stronger charger."),
             start=short["departure"].min(),
             end=short["departure"].max(),
@@ -81,11 +76,11 @@ def about_storms(day: Day, risk: Risk, solved: Solved) -> Iterator[Finding]:
 
 def _too_short(day: Day, risk: Risk, survival: pd.DataFrame, exposures: list[Exposure]) -> pd.DataFrame:
     """The start hours inside a window whose outage would outlast the critical load, the worst first."""
-    hour, starts = 60 // day.forecast.step_minutes, risk.starts
+    starts = risk.starts
     lost = {one.case.start: one.critical_unserved_kwh for one in exposures[::-1] if not one.case.up([GRID]).any()}
     table = survival.assign(
         outage_hours=[start.steps * day.hours for start in starts],
-        in_window=[any(a < start.step + hour and start.step < b for a, b in risk.spans) for start in starts],
+        in_window=[start.in_window for start in starts],
         lost_kwh=[lost.get(start.step, 0.0) for start in starts],
     )
     # Past the end of survival's look-ahead, the outage's own result decides.
@@ -180,12 +175,12 @@ def about_assumptions(day: Day) -> Iterator[Finding]:
     from_site = [name for name in stateful if name not in known]
     carried = [name for name in stateful if name in known and (state.origin != "measured" or name in state.assumed)]
     sentences = [
-        f"{words.listing(names)} {source}"
+        f"{phrases.listed(names)} {source}"
         for names, source in ((from_site, "from the site's tables"), (carried, "from the previous plan"))
         if names
     ]
     if day.stays.assumed:
-        sentences.append(f"{words.counted(len(day.stays.assumed), 'plugged-in vehicle')} as if charged evenly")
+        sentences.append(f"{phrases.count(len(day.stays.assumed), 'plugged-in vehicle')} as if charged evenly")
     if sentences:
         yield Finding(
             code="state_assumed",
@@ -199,7 +194,7 @@ def about_assumptions(day: Day) -> Iterator[Finding]:
         yield Finding(
             code="vehicle_unknown",
             severity="warning",
-            cause=f"Reported as plugged in, with no expected stay: {words.listing(day.stays.unplaced)}.",
+            cause=f"Reported as plugged in, with no expected stay: {phrases.listed(day.stays.unplaced)}.",
             consequence="Such a vehicle is not in the plan, and gets no charge from it.",
             action="Send its lot, departure, departure_kwh and capacity_kwh with the state.",
             subjects=day.stays.unplaced,
@@ -215,6 +210,26 @@ def about_assumptions(day: Day) -> Iterator[Finding]:
         )
 
 
+def about_position(day: Day, now: datetime) -> Iterator[Finding]:
+    """A day's position is fixed at the gate closure of the day before. A day in the past is only being studied."""
+    grid, zone, times = day.settings.grid, day.settings.timezone, day.forecast.times[: day.steps]
+    if not grid.trades or now >= day.forecast.end:
+        return
+    local = now.astimezone(ZoneInfo(zone))
+    last_closed = local.date() + timedelta(days=local.time() >= grid.gate_closure)
+    unfixed = [t for t in times if t.tz_convert(zone).date() <= last_closed and t not in day.state.position_kw]
+    if unfixed:
+        yield Finding(
+            code="position_unknown",
+            severity="warning",
+            cause=f"The market has closed for {words.periods(day, unfixed)}, and no position is known for that time.",
+            consequence="The plan chooses one as if it still could, so deviations may cost more than it shows.",
+            action="Report the position that you hold as position_kw with the state, and plan again.",
+            start=unfixed[0],
+            end=unfixed[-1] + day.forecast.step,
+        )
+
+
 def about_solution(day: Day, solved: Solved, lowest_wsi: float) -> Iterator[Finding]:
     if solved.status in ("time_limit", "unproven"):
         why = "The solver ran out of time" if solved.status == "time_limit" else "The gap asked for was not proven"
@@ -225,7 +240,7 @@ def about_solution(day: Day, solved: Solved, lowest_wsi: float) -> Iterator[Find
             consequence=f"This is the best audited plan found. It may cost up to {solved.gap:.1%} more than the best.",
             action="Use it as it is, or raise solver.time_limit_seconds and plan again.",
         )
-    if "was local" in (solved.worst_case or ""):
+    if solved.searched_locally:
         yield Finding(
             code="local_search",
             severity="info",
@@ -254,8 +269,8 @@ def verdict(day: Day, risk: Risk, survival: pd.DataFrame, schedule: Schedule) ->
             for one in named
         ]
         others = len(risk.windows) - len(named)
-        times += [f"in {words.counted(others, 'other window')}"] * bool(others)
-        threat = f"The grid may fail {words.listing(times)}"
+        times += [f"in {phrases.count(others, 'other window')}"] * bool(others)
+        threat = f"The grid may fail {phrases.listed(times)}"
     elif risk.unknown.any() or not day.settings.islanding.use_weather:
         threat = "The storm risk is unknown"
     else:
@@ -279,7 +294,7 @@ def verdict(day: Day, risk: Risk, survival: pd.DataFrame, schedule: Schedule) ->
         lasting = f"critical load lasts {worst['critical_hours']:g} h at worst, from {words.clock(day, worst['time'])}"
     rough = len(_black_starts(survival))
     return f"{threat}; {lasting}" + (
-        f", but in {rough} of {words.counted(len(survival), 'hour')} it would first need a black start."
+        f", but in {rough} of {phrases.count(len(survival), 'hour')} it would first need a black start."
         if rough
         else "."
     )

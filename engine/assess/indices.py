@@ -11,7 +11,7 @@ from engine.assess.operation import Operation
 from engine.assess.plan import Indices
 from engine.model.assets.incentives import least_kwh
 from engine.model.assets.spring_load import reach
-from engine.model.assets.storage import band_kwh
+from engine.model.assets.storage import band_kwh, rated_kw
 from engine.model.assets.vehicles import charger_kw
 from engine.model.build import CASH_TERMS
 from engine.model.network import column
@@ -38,7 +38,7 @@ def flexibility(operation: Operation) -> Flexibility:
 
     held = np.zeros((2, *operation.p_kw.shape))
     stores, (floor, ceiling), energy = operation.span(site.storage), band_kwh(day), operation.store_kwh
-    power = setting.usable(site.storage) * np.minimum(column(site.storage, "power_kw"), column(site.storage, "kva"))
+    power = setting.usable(site.storage) * rated_kw(day)
     into, out, _ = np.array([store.losses for store in site.storage]).reshape(-1, 3).T
     held[..., stores] = room(operation.p_kw[:, stores], power, power, (energy - floor) * out, (ceiling - energy) / into)
 

@@ -84,8 +84,7 @@ def operate(built: Built, x: Array) -> Operation:
     room = np.maximum(charger_kw(setting) - np.abs(stay_kw), 0)
     hub_kvar = padded(net("lot_give_kvar", "lot_take_kvar"), len(stays.hubs))
     stay_kvar = room * (hub_kvar / np.maximum(room @ in_hub, NOTHING))[:, stays.hub]
-    per_kvar = np.r_[column(site.lots, "loss_per_kvar"), np.zeros(len(site.elastic_loads))][stays.hub]
-    stay_kw = stay_kw - per_kvar * np.abs(stay_kvar)
+    stay_kw = stay_kw - stays.loss_per_kvar * np.abs(stay_kvar)
 
     devices = (*site.generators, *site.storage, *stays.hubs, *site.renewables)
     grid = np.zeros((setting.case.steps, 1))
@@ -143,6 +142,12 @@ def stay_start_kwh(setting: Setting) -> Array:
     return np.where(stays.first < setting.case.start, setting.start.track_kwh[stays.track], stays.start_kwh)
 
 
+def returning(setting: Setting) -> list[int]:
+    """The stays that begin during the case with a return from a trip."""
+    stays, case = setting.day.stays, setting.case
+    return np.flatnonzero(stays.linked & (stays.first >= case.start) & (stays.first < case.stop)).tolist()
+
+
 def back_with_kwh(setting: Setting, stay_kwh: Array, stay: int) -> float:
     """The energy with which a vehicle returns from a trip during the case."""
     stays = setting.day.stays
@@ -157,7 +162,7 @@ def _follow_trips(setting: Setting, stay_kw: Array, stay_kwh: Array) -> None:
     It comes back with what is left, if anything, and its charger stops at its floor and when it is full.
     """
     day, case, stays = setting.day, setting.case, setting.day.stays
-    for s in np.flatnonzero(stays.linked & (stays.first >= case.start) & (stays.first < case.stop)).tolist():
+    for s in returning(setting):
         first, last = stays.first[s] - case.start, min(stays.last[s], case.stop - 1) - case.start
         energy = back_with_kwh(setting, stay_kwh, s)
         per_kw = day.hours * np.where(stay_kw[:, s] < 0, stays.charge_efficiency[s], 1 / stays.discharge_efficiency[s])

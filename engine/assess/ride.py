@@ -8,13 +8,13 @@ from engine.arrays import Array
 from engine.model.assets.generator import unready
 from engine.model.network import column
 from engine.model.program import ABSENT, Rows
+from engine.physics.schedule import SHED_KW
 from engine.solve.block import Block
 from engine.solve.dive import dive_up
 from engine.solve.highs import Solution, SolverError
 from engine.solve.settle import ISLAND_FINENESS, ROUGH
 
 CRITICAL, EVERYTHING = 1, 2
-SHED_KW = 1e-3
 # Up to this many blocks of load over all steps, in a program this small, are chosen exactly. More are rounded.
 EXACT_BLOCKS, EXACT_COLUMNS = 100, 1000
 # Nodes end the search, so that the answer does not depend on the machine. The seconds are a last resort.

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from engine import phrases
 from engine.assess import words
 from engine.model.day import Day
 from engine.model.network import topology
-from engine.physics.schedule import Schedule
+from engine.physics.schedule import SHED_KW, Schedule
 from engine.records import Finding
 from engine.site.schema import GRID
 
-SHED_KW = 1e-3
 # Polygons and losses keep a flow a little under the limit that binds it.
 AT_LIMIT = 0.98
 MORE_SUPPLY = "Warn those affected, or bring more supply into service."
@@ -22,7 +22,7 @@ def about_supply(day: Day, schedule: Schedule) -> Iterator[Finding]:
     shed = schedule.buses[schedule.buses["shed_kw"] > SHED_KW]
     is_dark = shed["voltage_pu"] == 0
     if len(dark := shed[is_dark]):
-        where, when = words.buses(dark["bus"].unique().tolist()), words.periods(day, dark["time"].unique())
+        where, when = phrases.buses(dark["bus"].unique().tolist()), words.periods(day, dark["time"].unique())
         yield _finding(
             day,
             dark,
@@ -44,7 +44,7 @@ def about_supply(day: Day, schedule: Schedule) -> Iterator[Finding]:
             lit,
             code="load_shed",
             cause=" ".join(f"{cause} at {words.periods(day, when)}." for (cause, _), when in times.items()),
-            consequence=f"At {words.buses(lit['bus'].unique().tolist())}, {_lost(day, lit, 'is shed')}.",
+            consequence=f"At {phrases.buses(lit['bus'].unique().tolist())}, {_lost(day, lit, 'is shed')}.",
             action=" ".join(dict.fromkeys(action for _, action in times)),
         )
 

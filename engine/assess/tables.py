@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from engine.arrays import Array
-from engine.assess.operation import Operation, back_with_kwh, stay_start_kwh
+from engine.assess.operation import Operation, back_with_kwh, returning, stay_start_kwh
 from engine.model.program import Program
 from engine.physics.schedule import Schedule
 from engine.site.schema import GRID
@@ -28,9 +28,9 @@ def by_step(table: pd.DataFrame, key: str, names: Sequence[object], value: str, 
     return values
 
 
-def _between_hours(reserve_kwh: Array, energy_kwh: Array, step_minutes: int) -> Array:
+def _between_hours(reserve_kwh: Array, energy_kwh: Array, hour: int) -> Array:
     """Branches start on the hour. In between, the lower of the two reserves stands, as far as the schedule holds it."""
-    hour, ends = 60 // step_minutes, np.arange(1, len(reserve_kwh) + 1)
+    ends = np.arange(1, len(reserve_kwh) + 1)
     earlier, later = np.maximum(ends // hour, 1) * hour, -(-ends // hour) * hour
     padded = np.pad(reserve_kwh, ((1, hour), (0, 0)))
     between = np.minimum(np.minimum(padded[earlier], padded[later]), np.maximum(energy_kwh, 0))
@@ -46,7 +46,7 @@ def tabulate(operation: Operation, reserves: tuple[Program, Array] | None = None
     def reserve(name: str, energy_kwh: Array, items: Array | slice = slice(None)) -> Array:
         if not reserves:
             return np.zeros_like(energy_kwh)
-        return _between_hours(reserves[0].read(reserves[1], name)[:, items], energy_kwh, day.forecast.step_minutes)
+        return _between_hours(reserves[0].read(reserves[1], name)[:, items], energy_kwh, day.forecast.steps_per_hour)
 
     plugged = (stays.share[setting.case.span] > 0) & (stays.hub < len(site.lots))
     stay_reserve = reserve("track_kwh", operation.stay_kwh, stays.track) * plugged
@@ -125,7 +125,7 @@ def stay_results(operation: Operation) -> pd.DataFrame:
     case, each = setting.case, np.arange(len(stays.hub))
     final = operation.stay_kwh[np.clip(stays.last - case.start, 0, case.steps - 1), each]
     start = stay_start_kwh(setting)
-    for stay in np.flatnonzero(stays.linked & (stays.first >= case.start) & (stays.first < case.stop)).tolist():
+    for stay in returning(setting):
         start[stay] = back_with_kwh(setting, operation.stay_kwh, stay)
     leaves = stays.last < case.stop
     target = stays.wanted_kwh if case.outage else stays.target_kwh

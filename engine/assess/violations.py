@@ -1,13 +1,11 @@
 """What the audit found, as a refusal to publish or as findings."""
 
-from typing import Literal
-
 from engine.errors import DaybreakError
 from engine.model.day import Day
 from engine.physics.audit import Violation
-from engine.records import Finding
+from engine.records import Finding, Severity
 
-Advice = tuple[Literal["critical", "warning", "info"], str, str]
+Advice = tuple[Severity, str, str]
 _OVERLOAD: Advice = (
     "critical",
     "Protection may trip.",

@@ -1,13 +1,12 @@
-"""Times, amounts and lists as an operator reads them."""
+"""Times and amounts as an operator reads them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import datetime
 
-import numpy as np
 import pandas as pd
 
-from engine.arrays import Array
 from engine.model.day import Day
+from engine.phrases import listed
 
 
 def clock(day: Day, time: datetime) -> str:
@@ -18,11 +17,6 @@ def clock(day: Day, time: datetime) -> str:
         moment.tz_convert(zone).date() for moment in (day.forecast.start, day.forecast.end - day.forecast.step, local)
     }
     return f"{local:%H:%M}" if len(days) == 1 else f"{local:%a %H:%M}"
-
-
-def runs(flags: Array) -> list[tuple[int, int]]:
-    """Each unbroken stretch of true steps, as first and past-the-last."""
-    return [(int(a), int(b)) for a, b in np.flatnonzero(np.diff(np.r_[False, flags, False])).reshape(-1, 2)]
 
 
 def periods(day: Day, times: Iterable[datetime], length: pd.Timedelta | None = None) -> str:
@@ -41,20 +35,7 @@ def periods(day: Day, times: Iterable[datetime], length: pd.Timedelta | None = N
             return "24:00"
         return f"{last:%a %H:%M}" if days else f"{last:%H:%M}"
 
-    return listing([f"{clock(day, a)}–{until(a, b)}" for a, b in spans], "more periods")
-
-
-def listing(names: Sequence[str], others: str = "more", most: int = 4) -> str:
-    names = list(names) if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} {others}"]
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count} {one if count == 1 else many or one + 's'}"
-
-
-def buses(names: Sequence[str]) -> str:
-    return f"{'bus' if len(names) == 1 else 'buses'} {listing(names, most=8)}"
+    return listed([f"{clock(day, a)}–{until(a, b)}" for a, b in spans], others="more periods")
 
 
 def amount(value: float, unit: str) -> str:

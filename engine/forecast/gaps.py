@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import starmap
 
 import numpy as np
 import pandas as pd
 
+from engine.arrays import runs
 from engine.forecast.history import relative_error
 from engine.forecast.horizon import DAY, QUARTER, Horizon, grid
 from engine.forecast.inputs import extent
 from engine.forecast.readers import Reading
-from engine.forecast.report import runs
 from engine.forecast.resample import to_quarters
 
 _LONGEST_HISTORY = 3 * 365 * DAY
@@ -37,12 +38,12 @@ def fill(known: pd.Series, span: Horizon, forecast: Callable[..., pd.Series]) ->
     values = known.reindex(span.quarters)
     estimated = values.isna().to_numpy()
     history = known.dropna()
-    for gap in runs(estimated):
+    for gap in starmap(slice, runs(estimated)):
         times = span.quarters[gap]
         # With under a day before the gap, what follows it is the better guide.
         before = times[0] if (history.index < times[0]).sum() >= _QUARTERS_PER_DAY else span.far_end
         values.iloc[gap] = forecast(history, times, span.timezone, before=before).to_numpy()
-    gaps = runs(estimated & (span.quarters < span.end))
+    gaps = starmap(slice, runs(estimated & (span.quarters < span.end)))
     longest = max(gaps, key=lambda gap: gap.stop - gap.start, default=None)
     error = relative_error(forecast, history, span.quarters[longest], span.timezone) if longest else None
     return Filled(values, estimated, error)

@@ -5,15 +5,15 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from engine.arrays import runs
 from engine.forecast.horizon import HOUR, QUARTER, Horizon
 from engine.forecast.inputs import Input
 from engine.forecast.resample import overlaps
 from engine.forecast.schema import SourceNote
-from engine.records import Finding
+from engine.records import Finding, Severity
 from engine.site.sources import Kind
 
 Status = Literal["ok", "example", "estimated", "stale", "missing"]
-Severity = Literal["critical", "warning", "info"]
 _WORSE: tuple[Status, ...] = ("ok", "example", "estimated", "stale", "missing")
 _NAMED_RUNS = 3
 _IF_OLD: dict[Kind, str] = {
@@ -75,8 +75,8 @@ class Report:
 
     def when(self, during: np.ndarray) -> str:
         """Such as "3 h (11 Mar 02:00 to 11 Mar 05:00)", by the site's clock."""
-        quarters, stretches = self.span.quarters, runs(during)
-        named = [f"{self.clock(quarters[r][0])} to {self.clock(quarters[r][-1] + QUARTER)}" for r in stretches]
+        quarters = self.span.quarters
+        named = [f"{self.clock(quarters[a])} to {self.clock(quarters[b - 1] + QUARTER)}" for a, b in runs(during)]
         more = f" and {len(named) - _NAMED_RUNS} more" if len(named) > _NAMED_RUNS else ""
         return f"{during.sum() * (QUARTER / HOUR):g} h ({', '.join(named[:_NAMED_RUNS])}{more})"
 
@@ -129,12 +129,6 @@ class Report:
                 f"If that is wrong, so is the plan's view of the {self.kind}.",
                 f"Check it with `daybreak inspect {self.kind}`; settle it under [sources.{self.kind}] in site.toml.",
             )
-
-
-def runs(mask: np.ndarray) -> list[slice]:
-    """The unbroken stretches in which it holds."""
-    edges = np.flatnonzero(np.diff(np.concatenate([[0], mask.astype(int), [0]])))
-    return [slice(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True)]
 
 
 def age_text(age: pd.Timedelta) -> str:

@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import AwareDatetime
 
 from engine.records import Finding, Record
+from engine.site.sources import Kind
 
 LOOK_AHEAD_HOURS = 24
 STAY_COLUMNS = (
@@ -28,7 +29,7 @@ ALERT_COLUMNS = ("start", "end", "event", "severity")
 class SourceNote(Record):
     """Where one input came from and how far it can be trusted."""
 
-    kind: Literal["prices", "load", "weather", "sessions", "alerts"]
+    kind: Kind
     origin: str
     """A file's name, a service or a method. Never a secret."""
     status: Literal["ok", "estimated", "stale", "missing", "example"]
@@ -72,6 +73,10 @@ class Forecast:
     @property
     def step_hours(self) -> float:
         return self.step_minutes / 60
+
+    @property
+    def steps_per_hour(self) -> int:
+        return 60 // self.step_minutes
 
     @property
     def step(self) -> pd.Timedelta:

@@ -47,6 +47,7 @@ class Stays:
     v2g: Array
     charge_efficiency: Array
     discharge_efficiency: Array
+    loss_per_kvar: Array
     assumed: tuple[str, ...]
     """Vehicles already plugged in, whose energy nobody gave."""
     unplaced: tuple[str, ...]
@@ -123,6 +124,7 @@ def lay_stays(site: Site, forecast: Forecast, state: State, margin: float) -> St
         v2g=v2g,
         charge_efficiency=into,
         discharge_efficiency=out,
+        loss_per_kvar=np.r_[column(site.lots, "loss_per_kvar"), 0 * lossless][hub],
         assumed=tuple(assumed),
         unplaced=tuple(unplaced),
     )

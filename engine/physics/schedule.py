@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+# Less than this is the solver's noise: no load is shed, and no vehicle is short.
+SHED_KW, SHORT_KWH = 1e-3, 0.01
+
 
 @dataclass(frozen=True)
 class Schedule:

@@ -25,7 +25,7 @@ class BudgetSet:
 
     @property
     def hour_of_step(self) -> Array:
-        return np.arange(len(self.forecast.times)) // (60 // self.forecast.step_minutes)
+        return np.arange(len(self.forecast.times)) // self.forecast.steps_per_hour
 
     def nominal(self) -> Array:
         return np.zeros((len(QUANTITIES), self.hour_of_step[-1] + 1), int)

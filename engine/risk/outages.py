@@ -36,15 +36,11 @@ def forced_outages(site: Site, forecast: Forecast, base: Case) -> Weighted:
     ]
 
 
-def likely(outages: Weighted, site: Site, forecast: Forecast, risk: Risk) -> Weighted:
+def likely(outages: Weighted, site: Site, risk: Risk) -> Weighted:
     """Those worth a reserve: likely enough, or a loss of the grid inside a window."""
     least = site.settings.islanding.min_branch_probability
-    hour = 60 // forecast.step_minutes
-
-    def in_window(case: Case) -> bool:
-        return not case.up([GRID])[0, 0] and any(a < case.start + hour and case.start < b for a, b in risk.spans)
-
-    return [(weight, case) for weight, case in outages if weight >= least or in_window(case)]
+    in_window = {start.step for start in risk.starts if start.in_window}
+    return [(p, case) for p, case in outages if p >= least or (case.start in in_window and not case.up([GRID])[0, 0])]
 
 
 def ride_through(site: Site, forecast: Forecast, base: Case) -> Weighted:
@@ -56,7 +52,7 @@ def ride_through(site: Site, forecast: Forecast, base: Case) -> Weighted:
 
 def robust_outages(site: Site, forecast: Forecast, risk: Risk, base: Case) -> list[Case]:
     """Every unbroken outage in the site's islanding set."""
-    rules, hour = site.settings.robust, 60 // forecast.step_minutes
+    rules, hour = site.settings.robust, forecast.steps_per_hour
     spans: set[tuple[int, int]] = set()
     if rules.islanding == "reliability":
         spans = {(s, s + n * hour) for s in hour_starts(forecast) for n in range(1, rules.outage_hours + 1)}

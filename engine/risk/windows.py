@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Array
+from engine.arrays import Array, runs
 from engine.forecast.schema import Forecast
 from engine.risk.schema import Window
 from engine.site.schema import Site
@@ -26,6 +26,7 @@ class OutageStart:
     probability: float
     chance: float
     """Of a failure in this hour, had there been none before."""
+    in_window: bool
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def _by_minute(forecast: Forecast, start: pd.Timestamp | None, end: pd.Timestamp
 
 
 def hour_starts(forecast: Forecast) -> range:
-    return range(0, forecast.steps, 60 // forecast.step_minutes)
+    return range(0, forecast.steps, forecast.steps_per_hour)
 
 
 def steps_in(forecast: Forecast, hours: float) -> int:
@@ -105,8 +106,7 @@ def assess_risk(site: Site, forecast: Forecast) -> Risk:
     # Not the mean of equal minutes, whose rounding would make a calm day differ from itself.
     rate = np.where(np.ptp(by_minute, axis=1) > 0, by_minute.mean(axis=1), by_minute[:, 0])
 
-    edges = np.flatnonzero(np.diff(np.r_[False, (by_minute > rules.window_rate).any(axis=1) | entered, False]))
-    spans = [(int(first), int(last)) for first, last in edges.reshape(-1, 2) if first < forecast.steps]
+    spans = [span for span in runs((by_minute > rules.window_rate).any(axis=1) | entered) if span[0] < forecast.steps]
     windows = tuple(
         Window(
             start=forecast.times[first],
@@ -120,10 +120,9 @@ def assess_risk(site: Site, forecast: Forecast) -> Risk:
     starts = []
     chances = -np.expm1(-_hourly_exposure(rate, forecast))
     for step, probability, chance in zip(hour_starts(forecast), first_failures(rate, forecast), chances, strict=True):
-        hour_end = step + 60 // forecast.step_minutes
-        repair_from = max((last for first, last in spans if first < hour_end and step < last), default=step)
-        stop = min(repair_from + steps_in(forecast, rules.repair_hours), len(rate))
-        starts.append(OutageStart(step, stop - step, float(probability), float(chance)))
+        ends = [last for first, last in spans if first < step + forecast.steps_per_hour and step < last]
+        stop = min(max(ends, default=step) + steps_in(forecast, rules.repair_hours), len(rate))
+        starts.append(OutageStart(step, stop - step, float(probability), float(chance), bool(ends)))
     return Risk(rate, windows, tuple(spans), np.isnan(gust[: forecast.steps]), tuple(starts))
 
 

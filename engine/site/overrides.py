@@ -4,6 +4,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from datetime import time
+from fnmatch import fnmatchcase
 from functools import reduce
 from typing import Any, get_origin
 
@@ -41,6 +42,15 @@ def apply_overrides(site: Site, overrides: Mapping[str, object] | None) -> Site:
     draft = Draft.of(site)
     override(draft, overrides)
     return validate(draft)
+
+
+def first_beyond(site: Site, overrides: Mapping[str, object], patterns: Iterable[str]) -> str | None:
+    """The first key that changes the site and matches none of the patterns."""
+    for key, value in overrides.items():
+        allowed = any(fnmatchcase(key, pattern) for pattern in patterns)
+        if not allowed and apply_overrides(site, {key: value}).model_dump() != site.model_dump():
+            return key
+    return None
 
 
 def override(draft: Draft, overrides: Mapping[str, object]) -> None:

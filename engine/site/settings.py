@@ -35,7 +35,7 @@ class Grid(Record):
     deviation_factor: float = Field(0.2, ge=0)
     """Deviations are priced at p ± this × |p|."""
     gate_closure: time = time(12)
-    """Local time at which tomorrow's position is fixed."""
+    """Local time at which tomorrow's position is fixed. A later plan warns if it does not know that position."""
 
 
 class Correlation(Record):

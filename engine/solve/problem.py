@@ -53,6 +53,8 @@ class Solved:
     iterations: tuple[tuple[float, float, float], ...] = ()
     """Lower bound, upper bound and seconds."""
     worst_case: str | None = None
+    searched_locally: bool = False
+    """A worse case than the one found may exist."""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 

@@ -1,16 +1,14 @@
 """Metered values, and how plans and forecasts compare with them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import AwareDatetime, TypeAdapter, ValidationError
-from pydantic_core import to_json
+from pydantic import AwareDatetime
 
-from engine.errors import DaybreakError, InputError, Problem, refuse
+from engine.errors import DaybreakError, refuse
 from engine.records import Record
 from engine.store.disk import Disk
 from engine.store.format import from_parquet, to_parquet
@@ -34,16 +32,8 @@ class Metered(Record):
     price_per_mwh: float | None = None
 
 
-def parse_actuals(rows: Sequence[Mapping[str, Any]], name: str = "actuals") -> pd.DataFrame:
-    try:
-        parsed = TypeAdapter(list[Metered]).validate_json(to_json(rows), strict=True)
-    except ValidationError as error:
-        problems = []
-        for fault in error.errors()[:20]:
-            place = ", ".join(f"row {part + 1}" if isinstance(part, int) else f"column {part}" for part in fault["loc"])
-            problems.append(Problem(fault["msg"], "", name, place))
-        raise InputError(*problems) from None
-    frame = pd.DataFrame([row.model_dump() for row in parsed], columns=["time", *QUANTITIES])
+def as_frame(rows: Sequence[Metered]) -> pd.DataFrame:
+    frame = pd.DataFrame([dict(row) for row in rows], columns=["time", *QUANTITIES])
     return frame.astype(dict.fromkeys(QUANTITIES, float)).assign(time=pd.to_datetime(frame["time"], utc=True))
 
 

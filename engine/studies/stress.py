@@ -5,14 +5,13 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from fnmatch import fnmatchcase
 from functools import partial
 
 import pandas as pd
 
 from engine.assess.plan import Plan, Progress
 from engine.errors import DaybreakError, InputError, Problem, refuse
-from engine.site.overrides import apply_overrides
+from engine.site.overrides import apply_overrides, first_beyond
 from engine.site.schema import Site
 from engine.solve.highs import SolverError
 from engine.studies.stress_day import live, measure
@@ -108,11 +107,9 @@ def check_stress(plans: Sequence[Plan], days: int, seed: int, overrides: Mapping
 
 def world_site(plan: Plan, overrides: Mapping[str, object]) -> Site:
     site = apply_overrides(plan.site, overrides)
-    for key, value in overrides.items():
-        allowed = any(fnmatchcase(key, pattern) for pattern in WORLD_KEYS)
-        if not allowed and apply_overrides(plan.site, {key: value}).model_dump() != plan.site.model_dump():
-            remedy = "Run `daybreak what-if` with it, and test that plan"
-            raise refuse("A stress test meets a fixed plan, which was not made with this", remedy, "--set", key)
+    if key := first_beyond(plan.site, overrides, WORLD_KEYS):
+        remedy = "Run `daybreak what-if` with it, and test that plan"
+        raise refuse("A stress test meets a fixed plan, which was not made with this", remedy, "--set", key)
     return site
 
 

@@ -145,9 +145,8 @@ class Dispatcher:
             np.nan_to_num(by_step(line.schedule.vehicles, "stay", range(len(stays.hub)), name, line.times))
             for name in ("p_kw", "q_kvar")
         )
-        per_kvar = np.r_[column(site.lots, "loss_per_kvar"), np.zeros(len(site.elastic_loads))][stays.hub]
         hub_kw = line.devices(stays.hubs, "p_kw")[:, stays.hub] * (stays.share[: day.steps] > 0)
-        return np.where(stays.hub < len(site.lots), p_kw + per_kvar * np.abs(q_kvar), hub_kw)
+        return np.where(stays.hub < len(site.lots), p_kw + stays.loss_per_kvar * np.abs(q_kvar), hub_kw)
 
 
 def _bound(block: Block, columns: Array, lower: ArrayLike, upper: ArrayLike) -> None:

@@ -7,9 +7,10 @@ from engine.assess import words
 from engine.assess.violations import AuditError
 from engine.model.build import Builder
 from engine.model.day import Day
+from engine.planning import make_plan
 from engine.site.state import State
 from tests.cases.checks import chain, finding, lot, out
-from tests.cases.small import at, battery, codes, forecast, generator, plan, site, window
+from tests.cases.small import LOSSLESS, at, battery, codes, forecast, generator, plan, site, window
 
 MEASURED = State(origin="measured", energy_kwh={"battery": 100})
 
@@ -143,3 +144,41 @@ def test_a_schedule_from_a_stale_model_is_never_published(monkeypatch):
 def test_the_verdict_owns_up_to_shedding():
     verdict = plan(site({"grid": {"import_limit_kw": 60}}), forecast([50])).summary.verdict
     assert verdict.startswith("No storm is expected, but the plan sheds 40 kWh of ordinary load;")
+
+
+@pytest.mark.parametrize("z_share", [0, 1])
+def test_an_island_that_fails_its_ac_flow_is_told(z_share):
+    # PV lifts bus b to about 1.035 pu, where 100 kW of constant impedance draws 7 kW more than the model's 1.0 pu.
+    spring = battery(name="spring", bus="b", capacity_kwh=1, power_kw=1, z_share=z_share, i_share=0)
+    stretched = site(
+        {"islanding": {"windows": [window(0, 1, 0.5)], "repair_hours": 1}},
+        **chain({"load_kw": 200}, {"load_kw": 100}, r_ohm=20),
+        batteries=[battery(grid_forming=True, power_kw=10, initial_soc=1)],
+        springs=[{key: value for key, value in spring.items() if key not in LOSSLESS}],
+        pv=[{"name": "pv", "bus": "b", "peak_kw": 300}],
+    )
+    result = plan(stretched, forecast([50], load=300, available={"pv": 280}), "hsro")
+    told = [one.cause for one in result.summary.findings if one.code == "island_limits"]
+    cause = "The island for an outage at 00:00–01:00 fails its AC check: battery, which leads it, passes its rating."
+    assert told == [cause] * z_share
+
+
+@pytest.mark.parametrize(
+    ("trades", "now", "held", "unknown"),
+    [
+        (True, -12.5, [], None),
+        (True, -12, [], (0, 24)),
+        (True, 11, range(20), (20, 24)),
+        (True, 11, range(24), None),
+        (True, 12, range(24), (24, 26)),
+        (True, 26, [], None),
+        (False, 12, [], None),
+    ],
+)
+def test_a_position_that_the_market_has_fixed_and_nobody_reported_is_told(trades, now, held, unknown):
+    state = State(position_kw={at(hour): 100 for hour in held})
+    result = make_plan(
+        site({"grid": {"trades": trades}}), forecast([50] * 26), state, method="deterministic", now=at(now)
+    )
+    told = [(one.start, one.end) for one in result.summary.findings if one.code == "position_unknown"]
+    assert told == ([tuple(map(at, unknown))] if unknown else [])

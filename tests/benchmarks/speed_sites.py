@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.forecast.build import make_forecast
 from engine.paths import example_site_dir
-from engine.site.importers import read_network
+from engine.site.importers import import_network
 from engine.site.loading import load_site
 from engine.site.overrides import apply_overrides
 from engine.site.schema import Site
@@ -34,7 +34,7 @@ def case(data, day="storm", settings=None, buses=None, by="buses", vehicles=1, s
     """A site and its forecast."""
     site, files = load_site(site or example_site_dir()), {} if day == "storm" else year_files(data)
     if buses:
-        site = on_feeder(site, read_network(Path(data) / "feeders" / "matpower" / f"{FEEDERS[buses]}.m"), by)
+        site = on_feeder(site, import_network(Path(data) / "feeders" / "matpower" / f"{FEEDERS[buses]}.m").site, by)
     if vehicles > 1:
         fleet = [
             resized(row, 1 / vehicles, vehicle=f"{row.vehicle}-{copy}", charger_kw=_charger_kw(site, row) / vehicles)

@@ -126,7 +126,7 @@ def test_unlikely_branches_are_left_out_but_never_inside_a_window():
     one, day = site({"islanding": {"windows": [window(2, 3, 0.001)]}}), weather([5, 20, 5, 5])
     risk, _, outages = outages_of(one, day)
     assert len(outages) == 4
-    assert [case.start for _, case in likely(outages, one, day, risk)] == [1, 2]
+    assert [case.start for _, case in likely(outages, one, risk)] == [1, 2]
 
 
 def test_lines_and_generators_fail_at_their_own_rates():

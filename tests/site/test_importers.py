@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from engine.errors import InputError
 from engine.physics.flow import ac_flow, nominal_flow
-from engine.site.importers import import_network, read_network
+from engine.site.importers import import_network
 from engine.site.importers.matlab import read_case
 from engine.site.importers.matpower import read_matpower
 from engine.site.loading import load_site
@@ -57,12 +57,14 @@ def test_real_feeders_survive_import_writing_and_loading(
 
 
 def test_the_weakest_bus_of_the_33_bus_feeder(shared_data):
-    flow = nominal_flow(read_network(shared_data / "feeders/matpower/case33bw.m"))
+    flow = nominal_flow(import_network(shared_data / "feeders/matpower/case33bw.m").site)
     assert (flow["wsi"], flow["weakest_bus"]) == (pytest.approx(0.6951, abs=5e-5), "18")
 
 
 def test_three_slack_buses_are_refused_by_name(shared_data, refusals):
-    assert "several sources, at buses 1, 2, 3" in refusals(read_network, shared_data / "feeders/matpower/case16ci.m")[0]
+    assert (
+        "several sources, at buses 1, 2, 3" in refusals(import_network, shared_data / "feeders/matpower/case16ci.m")[0]
+    )
 
 
 def test_a_case_in_the_sites_units():
@@ -199,11 +201,11 @@ def test_taps_magnetising_shunts_and_a_bus_switch(tmp_path, tap, loss_kw, far_pu
     ],
 )
 def test_a_net_that_cannot_be_held_is_refused_by_name(tmp_path, refusals, changes, words):
-    (found,) = refusals(read_network, saved(tmp_path, **changes))
+    (found,) = refusals(import_network, saved(tmp_path, **changes))
     assert words in found
 
 
 @pytest.mark.parametrize("text", ["", "time,price\n1,2\n", "{}", '{"bus": {"_class": "DataFrame", "_object": 5}}', "{"])
 def test_other_files_are_refused(tmp_path, refusals, text):
     (tmp_path / "feeder").write_text(text)
-    assert "feeder" in refusals(read_network, tmp_path / "feeder")[0]
+    assert "feeder" in refusals(import_network, tmp_path / "feeder")[0]

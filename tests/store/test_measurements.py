@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from engine.errors import InputError
 from engine.site.state import State
 from engine.store import measured
-from engine.store.actuals import parse_actuals, read_actuals
+from engine.store.actuals import Metered, as_frame, read_actuals
 from engine.store.measured import parse_state
 from tests.store.handmade import HOUR, START, plan, site
 
@@ -110,9 +110,6 @@ def test_forecast_error_is_that_of_each_morning_plan_across_a_month_end(store):
 @pytest.mark.parametrize(
     ("rows", "said"),
     [
-        ([{"time": "2021-03-11T06:00:00Z", "load_kw": True}], "row 1, column load_kw"),
-        ([{"time": "2021-03-11T06:00:00Z", "load_mw": 1}], "load_mw"),
-        ([{"time": "2021-03-11T06:00:00", "load_kw": 1}], "timezone"),
         ([{"time": "2021-03-11T06:00:00Z", "load_kw": kw} for kw in (1, 2)], "two different values"),
         ([{"time": "2121-03-11T06:00:00Z", "load_kw": 1}], "future"),
         ([], "no value"),
@@ -120,7 +117,7 @@ def test_forecast_error_is_that_of_each_morning_plan_across_a_month_end(store):
 )
 def test_bad_actuals_are_refused(store, rows, said):
     with pytest.raises(InputError, match=said):
-        store.save_actuals(parse_actuals(rows), "meter")
+        store.save_actuals(as_frame([Metered(**row) for row in rows]), "meter")
     assert not store.folder.exists()
 
 

@@ -10,6 +10,7 @@ from dashboard.ui import forms, parts, words
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, View
+from engine import phrases
 from engine.errors import InputError, refuse
 from engine.jobs.studies import stress_plans
 from engine.store.schema import Study
@@ -65,7 +66,7 @@ def plans_of(study: Study) -> list[str]:
 
 def described(study: Study) -> str:
     summary = StressSummary.model_validate(study.summary)
-    return f"{words.listed(study_words.plan_names(summary), 3)}: {summary.days:,} days, seed {summary.seed}"
+    return f"{phrases.listed(study_words.plan_names(summary), 3)}: {summary.days:,} days, seed {summary.seed}"
 
 
 def opening(view: View, summary: StressSummary, kicker: str, tone: parts.Tone) -> Node:

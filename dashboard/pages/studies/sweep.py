@@ -8,6 +8,7 @@ from dashboard.ui import forms, parts, words
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, View
+from engine import phrases
 from engine.errors import InputError, refuse
 from engine.jobs.studies import sweep_variants
 from engine.site.schema import Site
@@ -79,7 +80,7 @@ def render(view: View) -> Node:
 
 def _described(study: Study) -> str | None:
     summary = common.summary_of(study, SweepSummary)
-    return None if summary is None else f"{summary.key}, {words.count(len(summary.points), 'value')}"
+    return None if summary is None else f"{summary.key}, {phrases.count(len(summary.points), 'value')}"
 
 
 def _result(view: View, study: Study) -> Node:

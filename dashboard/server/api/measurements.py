@@ -1,6 +1,5 @@
 """Measured state and metered values."""
 
-import pandas as pd
 from flask import abort
 from pydantic import Field
 
@@ -10,7 +9,7 @@ from dashboard.server.api.routing import Routes
 from dashboard.server.context import current_context, current_user
 from engine.records import Record
 from engine.site.state import State
-from engine.store.actuals import QUANTITIES, Metered
+from engine.store.actuals import Metered, as_frame
 from engine.store.exports.document import table_rows
 
 api = Routes("Measurements")
@@ -47,9 +46,7 @@ def report_state(body: State) -> State:
 @api.post("/actuals", "operator")
 def report_actuals(body: list[Metered], query: Interval) -> Kept:
     """Report metered values. One that is sent again replaces the earlier one."""
-    frame = pd.DataFrame([dict(row) for row in body], columns=["time", *QUANTITIES])
-    frame = frame.astype(dict.fromkeys(QUANTITIES, float)).assign(time=pd.to_datetime(frame["time"], utc=True))
-    return Kept(intervals=current_context().store.save_actuals(frame, current_user().name, query.minutes))
+    return Kept(intervals=current_context().store.save_actuals(as_frame(body), current_user().name, query.minutes))
 
 
 @api.get("/plans/<plan_id>/actuals", "viewer")

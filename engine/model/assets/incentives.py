@@ -5,10 +5,9 @@ from pyomo.core import Constraint
 
 from engine.arrays import Array
 from engine.model.assets.spring_load import reach
-from engine.model.assets.storage import band_kwh
+from engine.model.assets.storage import band_kwh, rated_kw
 from engine.model.assets.vehicles import charger_kw
 from engine.model.day import Day, Setting
-from engine.model.network import column
 from engine.model.program import Sheet
 from engine.model.step import Model, decision, given
 
@@ -85,7 +84,7 @@ def fill(sheet: Sheet, setting: Setting) -> None:
     reward = day.settings.incentives.flexibility_per_mwh / 1000 * day.hours
     if not reward:
         return
-    power = setting.usable(site.storage) * np.minimum(column(site.storage, "power_kw"), column(site.storage, "kva"))
+    power = setting.usable(site.storage) * rated_kw(day)
     floor, ceiling = band_kwh(day)
     start, chargers = setting.start.store_kwh, charger_kw(setting)
     limits = {

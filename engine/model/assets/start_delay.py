@@ -7,7 +7,7 @@ ends inside a step gets a balance of its own, over the whole site and without lo
 import numpy as np
 
 from engine.arrays import Array
-from engine.model.assets.storage import band_kwh
+from engine.model.assets.storage import band_kwh, rated_kw
 from engine.model.day import Day, Setting
 from engine.model.network import column
 from engine.model.program import Sheet
@@ -73,7 +73,7 @@ def fill(sheet: Sheet, setting: Setting) -> None:
     sheet.only(waiting.any(axis=1, keepdims=True), "wait_vehicles_kw", "wait_vehicles")
     sheet.only(waiting.repeat(len(site.storage), axis=1), "bridge_kw", "wait_store_energy")
     sheet.bound("wait_vehicles_kw", -np.inf)
-    power = setting.usable(site.storage) * np.minimum(column(site.storage, "power_kw"), column(site.storage, "kva"))
+    power = setting.usable(site.storage) * rated_kw(day)
     sheet.bound("bridge_kw", 0, np.tile(power, len(steps)))
     sheet.give("bridge_floor_kwh", np.tile(np.minimum(band_kwh(day)[0], setting.start.store_kwh), len(steps)))
 

@@ -55,6 +55,11 @@ def band_kwh(day: Day) -> tuple[Array, Array]:
     return column(day.site.storage, "min_soc") * capacity, column(day.site.storage, "max_soc") * capacity
 
 
+def rated_kw(day: Day) -> Array:
+    """By store: the most active power that its converter can pass."""
+    return np.minimum(column(day.site.storage, "power_kw"), column(day.site.storage, "kva"))
+
+
 def end_target_kwh(day: Day) -> Array:
     shares = [store.initial_soc if store.end_soc is None else store.end_soc for store in day.site.storage]
     return np.clip(np.array(shares) * column(day.site.storage, "capacity_kwh"), *band_kwh(day))

@@ -6,7 +6,6 @@ from engine.errors import refuse
 from engine.site.importers.matpower import read_matpower
 from engine.site.importers.network import Imported
 from engine.site.importers.pandapower import read_pandapower
-from engine.site.schema import Site
 from engine.tables import decode, parse_json, read_bytes
 
 
@@ -23,8 +22,3 @@ def import_network(path: Path | str) -> Imported:
     if ".bus" not in text and "baseMVA" not in text:
         raise refuse("This is neither a MATPOWER case nor a pandapower net", remedy, name)
     return read_matpower(text, name)
-
-
-def read_network(path: Path | str) -> Site:
-    """The feeder as a site with no devices, and with placeholders for its zone and place."""
-    return import_network(path).site

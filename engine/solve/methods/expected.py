@@ -35,4 +35,4 @@ def forecast_with_branches(builder: Builder, risk: Risk, run: Run) -> Solved:
 def branches(builder: Builder, risk: Risk) -> Weighted:
     site, forecast, base = builder.day.site, builder.day.forecast, builder.day.base
     possible = [*grid_outages(risk, base), *forced_outages(site, forecast, base)]
-    return [*likely(possible, site, forecast, risk), *ride_through(site, forecast, base)]
+    return [*likely(possible, site, risk), *ride_through(site, forecast, base)]

@@ -46,7 +46,8 @@ def robust(builder: Builder, risk: Risk, run: Run) -> Solved:
     search = _Search(Cases(builder, problem, run), outages)
     solved = generate(search.cases, search)
     trunk = tuple(replace(case, weight=1 / len(solved.trunk)) for case in solved.trunk)
-    return replace(solved, trunk=trunk, worst_case=search.in_words(), tables={"worst_case": search.table()})
+    tables = {"worst_case": search.table()}
+    return replace(solved, trunk=trunk, worst_case=search.in_words(), searched_locally=not search.exact, tables=tables)
 
 
 class _Search:

@@ -4,6 +4,7 @@ from datetime import datetime
 from html import escape
 
 from engine.assess.plan import Plan
+from engine.records import gravest_first
 from engine.store.exports.charts import charts
 from engine.store.exports.document import approval_words, local, status_words
 from engine.store.schema import Entry
@@ -99,7 +100,7 @@ def _figures(plan: Plan) -> str:
 
 
 def _findings(plan: Plan) -> str:
-    findings = sorted(plan.summary.findings, key=lambda finding: list(_MARKS).index(finding.severity))
+    findings = gravest_first(plan.summary.findings)
     items: list[str] = []
     room = FINDING_CHARACTERS
     for finding in findings[:MOST_FINDINGS]:

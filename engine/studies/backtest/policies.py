@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from engine.arrays import Array
-from engine.model.assets.storage import band_kwh
+from engine.model.assets.storage import band_kwh, rated_kw
 from engine.model.build import Builder, Built
 from engine.model.day import Day, Start
 from engine.model.network import column
@@ -53,7 +53,7 @@ class _ByRule(Builder):
 def _fullest_stores(day: Day) -> Array:
     """By step and store: its energy if it charged flat out from the start."""
     stores = day.site.storage
-    rate_kw = np.minimum(column(stores, "power_kw"), column(stores, "kva")) * [store.losses[0] for store in stores]
+    rate_kw = rated_kw(day) * [store.losses[0] for store in stores]
     charged = (day.base.up(store.name for store in stores) * rate_kw).cumsum(axis=0) * day.hours
     return np.minimum(day.start.store_kwh + charged, band_kwh(day)[1])
 

@@ -74,7 +74,13 @@ def backtest(
     say = progress or (lambda share, message: None)
     say(0, "Making the forecasts")
     past = Past.read(site, files, weeks, seed)
-    record = map_tasks(past.week, weeks, workers=workers, cluster=cluster)
+    record = map_tasks(
+        past.week,
+        weeks,
+        workers=workers,
+        cluster=cluster,
+        progress=lambda made, of: say(0, f"Making the forecasts: week {made} of {of}"),
+    )
     study_id = f"{weeks[0][0]}-{_fingerprint(past.site, record)}"
     done = {} if restart else _stored(store, study_id)
     notes = [*past.notes, *(note for week in record for note in week.notes)]

@@ -12,6 +12,7 @@ from engine.model.build import Builder
 from engine.model.day import Day
 from engine.model.network import column
 from engine.physics.checks.network import BAND_PU
+from engine.physics.schedule import SHORT_KWH
 from engine.risk.cases import Case
 from engine.risk.outages import forced_outages, grid_outages
 from engine.risk.windows import assess_risk, first_failures
@@ -23,7 +24,6 @@ from engine.studies.backtest.names import RATE_FACTORS
 REPAIR_FACTORS = (0.4, 0.8, 1.8)
 # A less likely start is met with one repair time, taken in turn and the same for every policy.
 ALL_REPAIRS_FROM = 0.001
-SHORT_KWH = 0.01
 Scores = dict[str, dict[str, float]]
 """By failure rate and measure."""
 
@@ -37,7 +37,7 @@ class Outages:
 
 def outages_of(day: Day) -> Outages:
     site, forecast, rules = day.site, day.forecast, day.settings.islanding
-    today, per_hour = forecast.start.tz_convert(day.settings.timezone).toordinal(), 60 // forecast.step_minutes
+    today, per_hour = forecast.start.tz_convert(day.settings.timezone).toordinal(), forecast.steps_per_hour
     # An hour that begins with the grid already out takes no share of the first failure.
     at_risk = day.base.up([GRID])[::per_hour, 0].repeat(per_hour)[: day.steps]
     cases, weights = [], []

@@ -8,7 +8,7 @@ from dashboard.figures.diagram import one_line
 from dashboard.figures.layout import lay_out
 from dashboard.figures.readings import MOST_POINTS, thinned
 from engine.paths import example_site_dir
-from engine.site.importers import read_network
+from engine.site.importers import import_network
 from engine.site.loading import load_site
 from engine.site.schema import Site
 
@@ -51,7 +51,7 @@ def test_distance_adds_up_the_impedances_even_on_a_very_long_feeder():
 
 
 def test_533_buses_fit(shared_data):
-    site = read_network(next(shared_data.rglob("case533mt_hi.m")))
+    site = import_network(next(shared_data.rglob("case533mt_hi.m"))).site
     assert_nothing_crosses(site)
     figure = one_line(site)
     assert figure["layout"]["height"] <= 900

@@ -151,6 +151,7 @@ def test_bad_input_is_named_and_changes_nothing(api, today, tmp_path):
         ("POST", "/actuals", "[]", 400, "no value"),
         ("POST", "/actuals", '[{"time": "2021-03-11T14:00:00", "load_kw": 1}]', 400, "timezone"),
         ("POST", "/actuals", f'[{{"time": "{then}", "load_mw": 1}}]', 400, "load_mw"),
+        ("POST", "/actuals", f'[{{"time": "{then}", "load_kw": true}}]', 400, "load_kw"),
         ("POST", "/plans/today/drills", f'{{"start": "{then}", "hours": 0}}', 400, "hours"),
     ]:
         assert named in api(method, path, status, data=body)["error"], (path, body)

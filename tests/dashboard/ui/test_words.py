@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dashboard.ui.words import Clock, lasting, listed, money, number, percent, stamp
+from dashboard.ui.words import Clock, lasting, money, number, percent, stamp
+from engine.phrases import listed
 
 AMSTERDAM = Clock("Europe/Amsterdam")
 
