@@ -5,6 +5,7 @@ It is a fresh interpreter: a forked child hangs in HiGHS, and `multiprocessing` 
 
 import contextlib
 import functools
+import gc
 import importlib
 import inspect
 import os
@@ -84,6 +85,8 @@ def _serve(preload: Sequence[str]) -> None:
         # A job that needs the module will report why it cannot be imported.
         with contextlib.suppress(Exception):
             importlib.import_module(module)
+    # What the imports made never dies, and the collector would look at it again in every job.
+    gc.freeze()
     while True:
         _run(inbox.get(), reply)
 
