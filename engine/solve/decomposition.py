@@ -1,27 +1,17 @@
-"""The fast path: one trunk case leads, the branches answer with cuts, and the other cases prove the gap.
-
-The upper bound is the lead's decision followed by every case. The lower bound lets each case choose its own decision
-against the branches' cuts, which can only be cheaper than one decision for all. Branching on the commitment raises it.
-"""
-
-import heapq
-from contextlib import suppress
-from itertools import count
+"""The fast path, first half: one trunk case leads, and the branches answer with cuts."""
 
 import numpy as np
 
 from engine.arrays import Array
-from engine.solve.block import MOST_ROUNDS, Block
+from engine.solve.block import MOST_ROUNDS
 from engine.solve.branch import Met
-from engine.solve.cases import Cases, Outcome
-from engine.solve.dive import WHOLE_NUMBER, dive, fractions, is_whole
+from engine.solve.cases import Cases
+from engine.solve.dive import WHOLE_NUMBER, dive, is_whole
 from engine.solve.highs import InfeasibleError, Solution
 from engine.solve.settle import ROUGH
 
 # The share of the gap that the lead's cuts may leave open.
 CUT_SHARE = 0.4
-# And the share that holding the fleet still may.
-FLEET_SHARE = 0.4
 HELD_ROUNDS = 6
 
 
@@ -68,11 +58,6 @@ def _fullest(cases: Cases) -> Array:
     return full
 
 
-def _split(lower: Array, upper: Array, where: int) -> list[tuple[Array, Array]]:
-    at = np.arange(len(lower)) == where
-    return [(lower, np.where(at, 0, upper)), (np.where(at, 1, lower), upper)]
-
-
 def commit(cases: Cases, gap: float, relaxed: tuple[Solution, list[Met]]) -> tuple[Solution, list[Met]]:
     """A whole commitment for the lead.
 
@@ -103,92 +88,3 @@ def commit(cases: Cases, gap: float, relaxed: tuple[Solution, list[Met]]) -> tup
         if cost(best) - cost(relaxed) <= gap / 2 * cases.gross(lead, best[0].x, best[1]) or cases.run.left < 0:
             break
     return best
-
-
-def _position_prices(cases: Cases, best: Outcome) -> Array:
-    """By case: prices on the position that add up to nothing, and make a case's own choice of it no gain."""
-    prices = np.array([one.reduced_costs[cases.position] for one in best.trunk])
-    if cases.problem.worst_trunk:
-        return 0 * prices
-    up, down = (np.array(cases.weights) @ np.maximum(sign * prices, 0) for sign in (1, -1))
-    return prices * np.minimum(up, down) / np.maximum(np.where(prices > 0, up, down), 1e-30)
-
-
-def _bound(
-    cases: Cases, limits: tuple[Array, Array], led: Solution, patience: float, prices: Array | None = None
-) -> tuple[float, list[Solution]]:
-    """The lower bound within limits on the commitment, and what each case chose for itself.
-
-    A case keeps the lead's vehicles as they are, unless they could gain more than `patience` in it.
-    """
-    regrets = np.zeros(len(cases.weights))
-
-    def own_choice(i: int, block: Block, hold: bool = patience > 0) -> Solution:
-        cases.open(block, *limits)
-        if prices is not None:
-            block.cost[cases.position] -= prices[i]
-        if not (hold and block.hold_fleet(led.x)):
-            return block.solve()
-        with suppress(InfeasibleError):
-            solution = block.solve()
-            if (regret := cases.fleet.regret(block.program, solution)) <= patience:
-                regrets[i] = regret
-                return solution
-        return own_choice(i, block, hold=False)
-
-    try:
-        solutions = cases.each(own_choice)
-    except InfeasibleError:
-        return np.inf, []
-    return cases.over_trunk([one.value - regret for one, regret in zip(solutions, regrets, strict=True)]), solutions
-
-
-def _chosen(cases: Cases, solutions: list[Solution]) -> Array:
-    """The commitment that the cases chose on average."""
-    if not solutions:
-        return np.zeros(len(cases.on))
-    if cases.problem.worst_trunk:
-        return max(solutions, key=lambda one: one.value).x[cases.on]
-    return np.array(cases.weights) @ np.array([one.x[cases.on] for one in solutions])
-
-
-def prove(cases: Cases, gap: float, led: Solution, met: list[Met], most_nodes: int) -> tuple[Outcome, float]:
-    """The best outcome and a lower bound, from the lead's decision. Each remedy is tried if the last fell short."""
-    bounds = cases.on_limits
-    patience = FLEET_SHARE * gap * cases.gross(cases.lead, led.x, met)
-    lower, own = _bound(cases, bounds, led, patience)
-    decision = cases.decision(led.x, met)
-    near = [led if block is cases.lead else one for block, one in zip(cases.blocks, own, strict=True)]
-    best = cases.evaluate(decision, met, near)
-
-    def is_open() -> bool:
-        return best.value - lower > gap * best.gross and cases.run.left > 0
-
-    if is_open():
-        best = cases.with_median_position(cases.evaluate(decision, met))
-    prices = _position_prices(cases, best)
-    if is_open():
-        priced, own = _bound(cases, bounds, led, 0, prices)
-        lower = max(lower, priced)
-
-    order = count()
-    nodes = [(lower, next(order), _chosen(cases, own), bounds)]
-    tried = {best.decision.on.astype(bool).tobytes()}
-    for _ in range(most_nodes):
-        lower, _, on, bounds = nodes[0]
-        if not is_open():
-            break
-        if not is_whole(on):
-            children = _split(*bounds, int(fractions(on).argmax()))
-        elif (key := np.round(on).astype(bool).tobytes()) not in tried:
-            tried.add(key)
-            led, met = converge(cases, gap, np.round(on), np.round(on))
-            other = cases.with_median_position(cases.evaluate(cases.decision(led.x, met), met))
-            best, children = min(best, other, key=lambda outcome: outcome.value), [bounds]
-        else:
-            break
-        heapq.heappop(nodes)
-        for child in children:
-            value, own = _bound(cases, child, led, patience / 2, prices)
-            heapq.heappush(nodes, (max(value, lower), next(order), _chosen(cases, own), child))
-    return best, min(nodes[0][0], best.value)

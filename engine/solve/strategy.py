@@ -6,10 +6,11 @@ import numpy as np
 
 from engine.model.build import Builder
 from engine.solve.cases import Cases, Outcome
-from engine.solve.decomposition import commit, converge, learn_first_cuts, prove, relax
+from engine.solve.decomposition import commit, converge, learn_first_cuts, relax
 from engine.solve.dive import dive
 from engine.solve.highs import SolverError
 from engine.solve.problem import Dispatch, Problem, Run, Solved
+from engine.solve.proof import prove
 from engine.solve.settle import FINE, ROUGH
 from engine.solve.whole import solve_whole
 
@@ -46,7 +47,7 @@ def draft(cases: Cases) -> Solved:
 
 
 def optimise(cases: Cases, gap: float, thorough: bool = True) -> Proof:
-    """Unless `thorough`, the first whole commitment stands, whatever its gap."""
+    """Unless `thorough`, it neither branches nor solves the whole program, whatever the gap."""
     run = cases.run
     run.say(0.1, "Choosing the reserves")
     if run.on_draft:

@@ -5,7 +5,8 @@ Markdown table is printed as soon as it is known. It needs the shared data: the 
 
 The days: `storm` is the example's generated gale, on which generators are committed; `march` the real storm of
 11 March 2021; `flat` that day on a flat tariff; `morning` from 07:00 the day before to its end; `calm` 2 March 2021;
-and `negative` 8 August 2021, with nine hours of negative prices.
+`negative` 8 August 2021, with nine hours of negative prices; and `dear` 6 October 2021, when power cost about as much
+as the gas engine's.
 """
 
 import argparse
@@ -206,7 +207,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     add = parser.add_argument
     add("--rows", nargs="+", choices=ROWS, default=ROWS)
-    add("--days", nargs="+", choices=DAYS, default=[day for day in DAYS if day != "march"])
+    add("--days", nargs="+", choices=DAYS, default=[day for day in DAYS if day not in ("march", "dear")])
     add("--buses", nargs="+", type=int, choices=FEEDERS, default=list(FEEDERS))
     add("--in-proportion-to", choices=("buses", "load"), default="buses", help="what sets a feeder's number of devices")
     add("--whole-seconds", type=float, default=80, help="the time limit of `whole` (%(default)s)")

@@ -20,6 +20,7 @@ DAYS = {
     "calm": {"date": "2021-03-02"},
     "flat": {"date": MARCH},
     "negative": {"date": "2021-08-08"},
+    "dear": {"date": "2021-10-06"},
     "morning": {"start": dt.datetime(2021, 3, 10, 7)},
 }
 FEEDERS = {33: "case33bw", 69: "case69", 141: "case141", 533: "case533mt_hi"}

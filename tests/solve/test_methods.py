@@ -1,13 +1,14 @@
 """What each method weighs, the fast path against the whole program, and what happens when a solve goes wrong."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 from engine.errors import DaybreakError
 from engine.planning import make_plan
-from engine.solve import block, highs
+from engine.solve import block, highs, strategy
 from engine.solve.methods import METHODS
 from tests.cases.checks import approx, chain, finding, lot
 from tests.cases.small import CERTAIN, battery, codes, forecast, generator, of, plan, site, stay, window
@@ -40,7 +41,7 @@ def feeder(seed, **solver):
 @pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("method", METHODS)
 def test_the_fast_path_agrees_with_the_whole_program(method, seed):
-    fast, whole = (plan(*feeder(seed, strategy=strategy), method).summary for strategy in ("decomposed", "whole"))
+    fast, whole = (plan(*feeder(seed, strategy=name), method).summary for name in ("decomposed", "whole"))
     assert fast.status == whole.status == "optimal"
     assert fast.objective == pytest.approx(whole.objective, rel=0.003)
     assert fast.iterations[-1].lower <= whole.objective * 1.001
@@ -69,6 +70,22 @@ def test_hsro_commits_a_generator_that_the_forecast_alone_does_not_need():
         beyond = 100 * 6**0.5 * 0.1 / 12
         assert of(result, "diesel", "on") == [on]
         assert result.summary.objective == approx(10 - 0.1 * beyond + (3 + 0.3 * beyond if on else 2 * beyond), 0.01)
+
+
+@pytest.mark.parametrize(("running_cost", "on"), [(2.5, 1), (4.5, 0)])
+def test_cases_that_disagree_about_a_generator_need_no_search(running_cost, on, monkeypatch):
+    # As above, in each of six hours: the unit saves 3.47 an hour on average, all of it in one case.
+    # Left to choose for themselves the cases would pay a twelfth of its running cost, which is far too low a bound.
+    monkeypatch.setattr(strategy, "MOST_NODES", 0)
+    monkeypatch.setattr(strategy, "solve_whole", Mock(side_effect=highs.SolverError("It is not to be used")))
+    settings = {"grid": {"import_limit_kw": 100}, "uncertainty": CERTAIN | {"load": 0.1}}
+    beyond = 100 * 6**0.5 * 0.1 / 12
+    # No larger than needed, so that a unit partly on would be no cheaper: only branching rules that out.
+    unit = generator(p_max_kw=12 * beyond, running_cost_per_h=running_cost)
+    result = plan(site(settings, generators=[unit]), forecast([100] * 6), "hsro")
+    least = 6 * (10 - 0.1 * beyond + (running_cost + 0.3 * beyond if on else 2 * beyond))
+    assert result.summary.status == "optimal" and of(result, "diesel", "on") == [on] * 6
+    assert result.summary.objective == approx(least, 0.05) and result.summary.iterations[-1].lower <= least + 0.05
 
 
 def test_stochastic_is_the_same_for_the_same_seed_and_differs_for_another():
