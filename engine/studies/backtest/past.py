@@ -73,7 +73,7 @@ class Past:
             expected = self._forecast(span, self.inputs | known | {"weather": self._weather(actual, date)})
             days.append(PastDay(date, expected, actual))
         notes += [
-            f"Some {kind} forecasts rest on less than a week of history."
+            f"Some forecasts of {kind} rest on less than a week of history."
             for kind in FROM_HISTORY
             if (reading := self._reading(kind))
             and days[0].actual.start - reading.frame["time"].iloc[0] < LEAST_DAYS * DAY
