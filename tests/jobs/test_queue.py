@@ -102,9 +102,8 @@ job = queue.submit("tests.jobs.chores:with_a_child", owner="a")
 print(*eventually(lambda: queue.get(job.id, "a").draft), flush=True)
 queue.result(job)
 """
-    with subprocess.Popen(
-        [sys.executable, "-c", script], stdout=subprocess.PIPE, cwd=Path(__file__).parents[2]
-    ) as parent:
+    env = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, env=env) as parent:
         pids = list(map(int, parent.stdout.readline().split()))
         assert len(pids) == 2 and not any(map(gone, pids))
         parent.kill()
