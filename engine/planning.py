@@ -9,12 +9,11 @@ from typing import Any
 from engine.assess.appraisal import Appraisal
 from engine.assess.baselines import Baselines
 from engine.assess.plan import Plan, Progress, Summary
-from engine.assess.survival import survival_table
+from engine.assess.tightening import tightened
 from engine.errors import refuse
 from engine.forecast.schema import Forecast
 from engine.model.build import Builder
 from engine.model.day import Day
-from engine.risk.windows import assess_risk
 from engine.site.schema import Site
 from engine.site.state import State
 from engine.solve.methods import METHODS
@@ -38,24 +37,20 @@ def make_plan(
     site, state, watch = _with_method(site, method), state or State(), _Watch(progress)
     solver, created = site.settings.solver, now or datetime.now(UTC)
 
-    def as_plan(appraisal: Appraisal, **more: Any) -> Plan:
-        described, tables = appraisal.describe(created)
+    def as_plan(appraisal: Appraisal, draft: bool = False, **more: Any) -> Plan:
+        described, tables = appraisal.describe(created, draft)
         identity = {"id": _new_id(site, forecast), "created": created, "kind": kind, "parent": parent}
         summary = _heading(site, forecast) | identity | described | more | watch.read() | {"changes": tuple(changes)}
         return Plan(Summary.model_validate(summary), site, forecast, state, tables)
 
     def draft(solved: Solved) -> None:
         if on_draft:
-            on_draft(as_plan(Appraisal.of(builder, risk, solved)))
+            on_draft(as_plan(Appraisal.of(builder, risk, solved), draft=True))
             baselines.start()
 
-    def quietly() -> Run:
-        return Run(solver.threads, solver.time_limit_seconds)
-
     watch.begin("model", 0.0, "Stating the model")
-    risk = assess_risk(site, forecast)
     builder = Builder(Day(site, forecast, state))
-    baselines = Baselines(builder, risk)
+    risk, baselines = builder.day.risk, Baselines(builder)
     if not on_draft:
         baselines.start()
 
@@ -64,16 +59,21 @@ def make_plan(
     solved = METHODS[solver.method](builder, risk, run)
 
     watch.begin("audit", 0.6, "Checking the schedule with an AC flow and the audit")
-    appraisal = Appraisal.of(builder, risk, solved)
+    first = Appraisal.of(builder, risk, solved)
 
-    watch.begin("outages", 0.65, "Meeting the plan with an outage at every hour")
-    appraisal.meet_outages(quietly())
+    watch.begin("tightening", 0.63, "Meeting the plan with an outage at every step")
+    appraisal = tightened(first, METHODS[solver.method], run)
+
+    watch.begin("outages", 0.7, "Working out the unserved energy")
+    _ = appraisal.eens_kwh
 
     watch.begin("survival", 0.75, "Working out how long the load lasts")
-    appraisal.survival = survival_table(builder, appraisal.timeline, quietly())
+    _ = appraisal.survival.table
 
     watch.begin("comparison", 0.85, "Comparing with a plan that ignores the weather")
     compared = baselines.compare(appraisal)
+    if appraisal is not first:
+        compared["tightening_cash_cost"] = appraisal.cash_cost - first.cash_cost
 
     watch.begin("indices", 0.97, "Writing the findings")
     return as_plan(appraisal, **compared)

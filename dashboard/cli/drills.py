@@ -23,10 +23,16 @@ CLOCK_TIME = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)", re.ASCII)
 OUTAGE_KEYS = (
     "islanding.instant_trip_share",
     "islanding.v_m??_pu",
+    "islanding.repair_*",
+    "islanding.accepted_break_seconds",
     "lost_load.*",
     "buses.*.priority",
     "buses.*.continuous",
     "generators.*.start_delay_minutes",
+    "generators.*.emergency_min_kw",
+    "generators.*.start_failure_share",
+    "generators.*.mean_hours_to_failure",
+    "*.availability",
     "*.grid_forming",
 )
 
@@ -36,13 +42,14 @@ def drill(
         str | None,
         Option(metavar="HH:MM", help="The site's time, the first such in the plan. Or a date too: 2021-03-11T14:00."),
     ] = None,
-    hours: Annotated[float | None, Option(metavar="N", help="For how long the grid is lost.")] = None,
+    hours: Annotated[float | None, Option(metavar="N", help="For how long the grid is lost, up to 336.")] = None,
     without: Annotated[list[str] | None, Option(metavar="DEVICE", help="A device that fails. Repeatable.")] = None,
     open_lines: Annotated[list[str] | None, Option("--open", metavar="LINE", help="A line lost. Repeatable.")] = None,
     close_lines: Annotated[
         list[str] | None, Option("--close", metavar="LINE", help="A tie to close. Repeatable.")
     ] = None,
     load_scale: Annotated[float | None, Option(metavar="X", help="Multiplies the load, such as by 1.2.")] = None,
+    announced: Annotated[bool, Option("--announced", help="Its start and end are known in advance.")] = False,
     save: Annotated[str | None, Option(metavar="NAME", help="Keep the drill under this name.")] = None,
     saved: Annotated[str | None, Option(metavar="NAME", help="Run a saved drill. Other flags replace its own.")] = None,
     plan_id: PlanOption = None,
@@ -76,6 +83,7 @@ def drill(
         "open_lines": open_lines,
         "close_lines": close_lines,
         "load_scale": load_scale,
+        "announced": announced or None,
     }
     event = _event(fields | {name: value for name, value in given.items() if value is not None})
     result = _run(plan, event, work.overrides)

@@ -36,6 +36,12 @@ def show_plan(plan: Plan, entry: Entry) -> None:
     if ready := summary.readiness:
         cost, saved = money(ready.cash_cost, summary.currency), number(ready.eens_saved_kwh, "kWh")
         rows.append(("Being ready", f"costs {cost} of that, and saves {saved} of expected unserved energy"))
+    for label, extra in (
+        ("Change-over", summary.change_over_cash_cost),
+        ("Added reserves", summary.tightening_cash_cost),
+    ):
+        if extra is not None:
+            rows.append((label, f"{money(extra, summary.currency)} of the cash cost"))
     critical = number(indices.critical_eens_kwh, "kWh")
     rows.append(("Unserved energy (EENS)", f"{number(indices.eens_kwh, 'kWh')}, of which critical {critical}"))
     if plan.site.lines:
@@ -61,13 +67,20 @@ def show_comparison(before: Summary, after: Summary) -> None:
 
 
 def _survival(plan: Plan) -> str:
-    hours, curve = plan.summary.indices.critical_survival_hours, plan.tables["survival"]
+    summary, clock = plan.summary, Clock(plan.summary.timezone)
+    hours, curve, island = summary.indices.critical_survival_hours, plan.tables["survival"], summary.island
     if hours is None or curve.empty:
         return "no load is marked critical"
+    if island and island.under_way:
+        return f"{'at least ' * (not island.critical_until)}until {clock.full(island.critical_until or island.followed_until)}"
     worst = curve.sort_values(["critical_hours", "critical_at_least", "time"]).iloc[0]
-    if worst["critical_at_least"]:
-        return f"{lasting(hours, True)}, whenever the grid fails"
-    return f"{lasting(hours)} at worst, if the grid fails {Clock(plan.summary.timezone).day_time(worst['time'])}"
+    at_least, time, sure = worst["critical_at_least"], worst["time"], ""
+    if headline := summary.survival:
+        hours, at_least, time = headline.hours, headline.at_least, headline.start
+        sure = f"; nine times in ten, {lasting(headline.hours_90, at_least and headline.hours_90 >= hours)}"
+    if at_least:
+        return f"{lasting(hours, True)}, whenever the grid fails{sure}"
+    return f"{lasting(hours)} at worst, if the grid fails {clock.day_time(time)}{sure}"
 
 
 def show_drill(drill: Drill, entry: Entry, settings: Iterable[str] = ()) -> None:
@@ -77,21 +90,33 @@ def show_drill(drill: Drill, entry: Entry, settings: Iterable[str] = ()) -> None
     _show_findings(summary.findings)
     # As it was run, which is in whole steps.
     times = drill.schedule.buses["time"]
-    rows = [("Outage", f"{times.nunique() * drill.schedule.step_hours:g} h from {clock.full(times.min())}")]
+    rows = [
+        (
+            "Outage",
+            f"{times.nunique() * drill.schedule.step_hours:g} h from {clock.full(times.min())}{', announced' * event.announced}",
+        )
+    ]
     changes = (("Without", event.without), ("Lines opened", event.open_lines), ("Lines closed", event.close_lines))
     rows += [(label, ", ".join(names)) for label, names in changes if names]
     rows += [("Assuming", setting) for setting in settings]
     if event.load_scale != 1:
         rows.append(("Load", f"{event.load_scale:g} times the forecast"))
-    lasts = "to the end" if summary.survives else lasting(summary.critical_survival_hours)
+    length = times.nunique() * drill.schedule.step_hours
+    as_run, at_once = (
+        "to the end" if hours >= length else lasting(hours)
+        for hours in (summary.critical_hours_as_run, summary.critical_survival_hours)
+    )
+    lasts = f"{as_run} by these steps; {at_once} with other load shed at once"
     has_critical = any(drill.schedule.buses["critical_kw"] > 0)
     critical = number(summary.critical_unserved_kwh, "kWh")
     rows += [
         ("Critical load lasts", lasts if has_critical else "no load is marked critical"),
+        *[("Chance of lasting", f"{percent(summary.chance_served)}, with other load shed at once")] * has_critical,
         ("Unserved energy", f"{number(summary.unserved_kwh, 'kWh')}, of which critical {critical}"),
     ]
     for island in summary.islands:
-        start = "smooth change-over" if island.smooth else "needs a black start"
+        black = any(one.code == "black_start" and one.subjects == island.buses for one in summary.findings)
+        start = "smooth change-over" if island.smooth else "needs a black start" if black else "after a short break"
         state = f"led by {island.leader}, {start}" if island.leader else "dark, with no grid-forming source"
         rows.append(("Island", f"{buses(island.buses, 10)}: {state}"))
     if summary.ran_out:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dashboard.figures import series
 from dashboard.figures.chart import BLUE, GREY, INK, TRIAL, Figure, Span, TimeChart, axis, figure, plain
-from dashboard.figures.overview import survival_texts
+from dashboard.figures.survival import survival_texts
 from engine.assess.plan import Plan
 
 QUANTITIES = {"load_kw": "Load", "grid_kw": "Grid", "pv_kw": "PV", "wind_kw": "Wind", "price_per_mwh": "Price"}
@@ -43,9 +43,9 @@ def plans(named: Sequence[tuple[str, Plan]], span: Span) -> Figure:
     lead = series.survival_class(named[-1][1])
     if assessed := [(*entry, table) for entry in drawn if len(table := series.survival(entry[1]))]:
         chart.panel(f"How long {lead} load lasts, by the time at which the grid fails", "h", 85, nticks=4)
-        for name, _, colour, dash, table in assessed:
-            texts, hour = survival_texts(table, lead), pd.Timedelta(hours=1)
-            chart.steps(name, table[f"{lead}_hours"], colour, dash=dash, texts=texts, step=hour)
+        for name, plan, colour, dash, table in assessed:
+            texts, step = survival_texts(table, lead), series.survival_step(plan)
+            chart.steps(name, table[f"{lead}_hours"], colour, dash=dash, texts=texts, step=step)
     return chart.figure(most_ticks=8)
 
 

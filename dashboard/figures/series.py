@@ -45,8 +45,14 @@ def survival_class(plan: Plan) -> str:
     return "critical" if any(bus.critical_kw > 0 for bus in plan.site.buses) else "all"
 
 
+def survival_step(plan: Plan) -> pd.Timedelta:
+    """A plan of the first release has a row for each hour."""
+    return plan.forecast.step if len(plan.tables["survival"]) == plan.forecast.steps else pd.Timedelta(hours=1)
+
+
 def survival(plan: Plan) -> pd.DataFrame:
-    """By start hour: `hours` and `at_least` of the leading class, the expected `outage_hours`, and if `short`."""
+    """By start: `hours` and `at_least` of the leading class, the expected `outage_hours`, if that is `short`, if it
+    needs a black start (`rough`), and if there is a grid to lose (`connected`)."""
     table = plan.tables.get("survival")
     if table is None or table.empty:
         return pd.DataFrame()
@@ -56,7 +62,8 @@ def survival(plan: Plan) -> pd.DataFrame:
     return table.assign(
         hours=hours,
         at_least=at_least,
-        smooth=table["smooth"].eq(True),
+        rough=(table["black_start"] if "black_start" in table else ~table["smooth"].eq(True)) & (hours > 0),
+        connected=~by_step(plan)["islanded"].astype(bool).reindex(table.index) | ("black_start" not in table),
         outage_hours=expected,
         short=(hours < expected - 1e-6) & ~at_least & (lead == "critical"),
     )

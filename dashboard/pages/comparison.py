@@ -47,7 +47,7 @@ def measures(plan: Plan) -> dict[str, Measure]:
         least = table["hours"].min()
         at_least = bool(table.loc[table["hours"] <= least + 1e-9, "at_least"].all())
         lasts = Measure(least, words.lasting(least, at_least), None if at_least else partial(number, unit="h"))
-        rough = measure(int((~table["smooth"] & (table["hours"] > 0)).sum()), number)
+        rough = measure(table["rough"].sum() * series.survival_step(plan).total_seconds() / 3600, number)
     stays, stores = plan.tables["stays"], series.of_kind(devices, *series.STORES)
     found = {
         "Cash cost": measure(summary.cash_cost, cash),

@@ -1,5 +1,6 @@
 """A drill's event: as an address, as a form, and as suggestions."""
 
+import math
 from datetime import timedelta
 
 import pandas as pd
@@ -12,9 +13,10 @@ from dashboard.ui.view import View
 from engine import phrases
 from engine.assess.event import Event
 from engine.errors import refuse
+from engine.site.settings import LONGEST_OUTAGE_HOURS
 
 PATH = "/drills"
-MOST_HOURS = 72
+MOST_HOURS = LONGEST_OUTAGE_HOURS
 
 
 def query_of(event: Event) -> dict[str, list[str]]:
@@ -25,6 +27,7 @@ def query_of(event: Event) -> dict[str, list[str]]:
         "open": list(event.open_lines),
         "close": list(event.close_lines),
         "load": [f"{100 * event.load_scale:.10g}"] if event.load_scale != 1 else [],
+        "announced": ["yes"] * event.announced,
     }
 
 
@@ -45,6 +48,7 @@ def read(view: View, fields: Fields) -> Event:
         open_lines=tuple(fields.getlist("open")),
         close_lines=tuple(fields.getlist("close")),
         load_scale=1.0 if load is None else load / 100,
+        announced="yes" in fields.getlist("announced"),
     )
 
 
@@ -55,7 +59,9 @@ def describe(view: View, event: Event) -> str:
         if names
     ]
     load = [f"load at {100 * event.load_scale:.10g}%"] if event.load_scale != 1 else []
-    return ", ".join([f"{view.clock.day_time(event.start)} for {event.hours:g} h", *changes, *load])
+    return ", ".join(
+        [f"{view.clock.day_time(event.start)} for {event.hours:g} h", *["announced"] * event.announced, *changes, *load]
+    )
 
 
 def likeliest(view: View) -> Event:
@@ -64,18 +70,21 @@ def likeliest(view: View) -> Event:
     first = steps.index[view.step(steps.index)]
     window = next((w for w in view.plan.summary.windows if w.end > first and w.start < view.span.end), None)
     start = max(first, steps.index[steps.index <= max(window.start, first)][-1]) if window else first
-    return Event(start=start.to_pydatetime(), hours=min(24.0, float(steps.loc[start, "outage_hours"])))
+    return Event(start=start.to_pydatetime(), hours=math.ceil(steps.loc[start, "outage_hours"]) or 24)
 
 
 def suggestions(view: View) -> dict[str, str]:
     """A few drills worth a click, by description."""
     base, site, clock = likeliest(view), view.plan.site, view.clock
-    events = {f"The grid fails {clock.day_time(base.start)}, for {base.hours:g} h": base}
+    events = {
+        f"{'The grid fails' if site.has_grid else 'From'} {clock.day_time(base.start)}, for {base.hours:g} h": base
+    }
     earlier = max(base.start - timedelta(hours=3), pd.Timestamp(view.span.start).to_pydatetime())
-    longer = base.model_copy(update={"start": earlier, "hours": min(24.0, base.hours + 6)})
+    longer = base.model_copy(update={"start": earlier, "hours": min(MOST_HOURS, base.hours + 6)})
     text = f"Earlier and longer: {clock.day_time(earlier)}," if earlier < base.start else "Longer:"
     if longer != base:
         events[f"{text} for {longer.hours:g} h"] = longer
+    events["For three days"] = base.model_copy(update={"hours": 72.0})
     generator = max(site.generators, key=lambda unit: unit.p_max_kw, default=None)
     store = max(site.storage, key=lambda unit: unit.capacity_kwh, default=None)
     for device in filter(None, (generator, store)):
@@ -93,9 +102,14 @@ def form(view: View, event: Event) -> Node:
         PATH,
         forms.keep(view, "plan"),
         forms.fields(
-            forms.choice("The grid fails at", "start", starts, words.stamp(event.start), wide=True),
+            forms.choice(
+                "The grid fails at" if site.has_grid else "From", "start", starts, words.stamp(event.start), wide=True
+            ),
             forms.amount("For (hours)", "hours", event.hours, max=MOST_HOURS, required=True),
             forms.amount("Load (%)", "load", 100 * event.load_scale, min=1, max=1000),
+        ),
+        forms.ticks(
+            "Notice", "announced", {"yes": "Announced: its start and end are known"}, ["yes"] * event.announced
         ),
         forms.device_ticks(site, "Devices that fail", "without", event.without),
         parts.more(

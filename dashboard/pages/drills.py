@@ -60,12 +60,16 @@ def _introduction(view: View) -> Node:
 def _result(view: View, drill: Drill) -> Node:
     summary = drill.summary
     has_critical = series.survival_class(view.plan) == "critical"
-    tone: parts.Tone = "critical" if not summary.survives else "trial" if summary.smooth else "warning"
+    black = any(finding.code == "black_start" for finding in summary.findings)
+    tone: parts.Tone = "critical" if not summary.survives else "warning" if black else "trial"
     live = [island for island in summary.islands if island.leader]
     rough = bool(live) and not all(island.smooth for island in live)
     short_kw = sum(island.changeover_short_kw for island in live)
     if not live:
         change_over = parts.tile("Change-over", "None", "No source can form a grid", tone="critical")
+    elif rough and not black:
+        wait = phrases.duration(summary.break_seconds / 3600, up=True) if summary.break_seconds else "A short"
+        change_over = parts.tile("Change-over", f"{wait} break", "Within the break that the site accepts")
     elif rough:
         change_over = parts.tile(
             "Change-over", "Black start", f"Short of headroom by {number(short_kw, 'kW')}", tone="warning"
@@ -79,24 +83,31 @@ def _result(view: View, drill: Drill) -> Node:
             led,
             parts.badge(f"{phrases.count(dark, 'part')} dark", "warning") if dark else None,
         )
+    whole = summary.critical_survival_hours >= len(_times(drill)) * drill.schedule.step_hours
+    shed_at_once = words.lasting(summary.critical_survival_hours, whole)
     lasts = parts.tile(
         "Critical load lasts",
-        words.lasting(summary.critical_survival_hours, summary.survives) if has_critical else words.UNKNOWN,
+        words.lasting(summary.critical_hours_as_run, summary.survives) if has_critical else words.UNKNOWN,
         parts.badge("After a black start", "warning")
-        if rough and has_critical and summary.critical_survival_hours
+        if black and has_critical and summary.critical_hours_as_run
         else None,
-        "No load is marked as critical"
-        if not has_critical
-        else "To the drill's end"
-        if summary.survives
-        else f"Of {summary.event.hours:g} h",
+        f"If these steps are followed. With other load shed at once: {shed_at_once}."
+        if has_critical
+        else "No load is marked as critical",
         tone="normal" if summary.survives else "critical",
+    )
+    chance = parts.tile(
+        "Chance of lasting",
+        words.percent(summary.chance_served),
+        f"All {summary.event.hours:g} h, with other load shed at once.",
+        explain="Over sampled forecast errors, generators that do not start or stop, and batteries that do not work.",
     )
     steps = [(step.time, step.text, None) for step in summary.instructions]
     return [
         parts.verdict(f"Drill · {drill_form.describe(view, summary.event)}", summary.verdict, tone),
         parts.tiles(
             lasts,
+            chance if has_critical else None,
             change_over,
             parts.tile(
                 "Unserved energy",

@@ -3,11 +3,12 @@
 from dashboard.figures import overview, series
 from dashboard.pages import drill_form
 from dashboard.pages.agenda import agenda
+from dashboard.pages.lasting import island_card, survival_card, survival_tile
 from dashboard.ui import forms, parts, shell, words
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, Page, View
-from dashboard.ui.words import Clock, money, number
+from dashboard.ui.words import money, number
 from engine import phrases
 from engine.assess.plan import Plan
 from engine.records import gravest_first
@@ -26,11 +27,16 @@ def render(view: View) -> Node:
     day = parts.chart(overview.day(plan, view.span), "Prices, outage risk and stored energy")
     return [
         parts.verdict(kicker[tone], plan.summary.verdict, tone, first=True),
-        parts.tiles(trust_tile(plan), survival_tile(plan, view.clock), cost_tile(plan), readiness_tile(plan)),
+        parts.tiles(
+            trust_tile(plan),
+            survival_tile(plan, view.clock),
+            cost_tile(plan),
+            readiness_tile(plan) if plan.site.has_grid else None,
+        ),
         _changes(view),
         parts.columns(
-            parts.stack(_findings(view), _agenda(view)),
-            parts.stack(_survival(view), parts.card("The day", day), _worse(view)),
+            parts.stack(island_card(view), _findings(view), _agenda(view)),
+            parts.stack(survival_card(view), parts.card("The day", day), _worse(view)),
             split="wide-last",
         ),
         _made_from(view),
@@ -57,46 +63,23 @@ def trust_tile(plan: Plan) -> Node:
     )
 
 
-def survival_tile(plan: Plan, clock: Clock) -> Node:
-    table, lead = series.survival(plan), series.survival_class(plan)
-    name = f"{words.sentence(lead)} load lasts"
-    if table.empty:
-        return parts.tile(name, words.UNKNOWN, "Not assessed yet.")
-    least = table["hours"].min()
-    worst = table[table["hours"] <= least + 1e-9]
-    exact = worst[~worst["at_least"]]
-    rough = int((~table["smooth"] & (table["hours"] > 0)).sum())
-    when = (
-        "Whenever the grid fails."
-        if len(worst) == len(table)
-        else f"At worst, if the grid fails {clock.day_time((exact if len(exact) else worst).index[0])}."
-    )
-    return parts.tile(
-        name,
-        words.lasting(least, exact.empty),
-        parts.badge(f"Black start in {rough} of {len(table)} hours", "warning") if rough else None,
-        when + ("" if lead == "critical" else " No load is marked as critical."),
-        tone="normal"
-        if lead != "critical"
-        else "critical"
-        if least == 0
-        else "warning"
-        if table["short"].any()
-        else "normal",
-        explain="The shortest time, over every hour at which the grid could fail. "
-        "Where the change-over is not smooth, the site is dark until a black start.",
-    )
-
-
 def cost_tile(plan: Plan) -> Node:
     summary, estimated = plan.summary, series.prices_estimated(plan)
     hours = (summary.end - summary.start).total_seconds() / 3600
     guessed = f" Prices for {estimated.sum() * plan.forecast.step_hours:g} h are estimated." if estimated.any() else ""
     earns = " Below zero: the site earns." if summary.cash_cost < -0.5 else ""
+    holds = ", if the grid holds" * plan.site.has_grid
+    parts_of = (
+        ("the change-over's headroom", summary.change_over_cash_cost),
+        ("the simulator's added reserves", summary.tightening_cash_cost),
+    )
+    extras = "".join(
+        f" Of that, {name}: {money(cost, summary.currency)}." for name, cost in parts_of if cost and cost > 0.005
+    )
     return parts.tile(
         "Cash cost",
         money(summary.cash_cost, summary.currency),
-        f"For {hours:g} hours, if the grid holds.{earns}{guessed}",
+        f"For {hours:g} hours{holds}.{earns}{guessed}{extras}",
         explain="Energy, fuel, starts, wear and charges. Lost load and incentives are not cash, and are not in it.",
     )
 
@@ -156,17 +139,6 @@ def _agenda(view: View) -> Node:
     )
 
 
-def _survival(view: View) -> Node:
-    if series.survival(view.plan).empty:
-        return None
-    return parts.card(
-        "If the grid fails",
-        parts.chart(
-            overview.survival(view.plan, view.span), "Hours for which load lasts, by the time at which the grid fails"
-        ),
-    )
-
-
 def _made_from(view: View) -> Node:
     plan = view.plan
     state = ORIGINS[plan.state.origin] + (
@@ -182,7 +154,9 @@ def _made_from(view: View) -> Node:
         "Made from",
         parts.facts(facts),
         [parts.muted(parts.linked(credit)) for credit in credits],
-        parts.muted("The chances of an outage come from uncalibrated failure rates, which the site can edit."),
+        parts.muted("The chances of an outage come from uncalibrated failure rates, which the site can edit.")
+        if plan.site.has_grid
+        else None,
         tools=parts.row(
             parts.link_button("Report measured state", "/site?tab=state", small=True),
             forms.action_button(view, "replan", "Re-plan now", small=True),

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from engine.errors import refuse
+from engine.phrases import duration
 
 UNKNOWN = "–"
 SYMBOLS = {"EUR": "€", "USD": "$", "GBP": "£"}
@@ -63,7 +64,7 @@ def lasting(hours: float | None, at_least: bool = False) -> str:
     """A survival time. It is never rounded up."""
     if hours is None or not math.isfinite(hours):
         return UNKNOWN
-    return f"{'at least ' if at_least else ''}{math.floor(hours * 100 + 1e-6) / 100:g}\N{NO-BREAK SPACE}h"
+    return "at least " * at_least + duration(hours).replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def sentence(text: str) -> str:

@@ -1,27 +1,31 @@
 """A solved problem made fit to publish, and then judged."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Array
 from engine.assess import findings as say
-from engine.assess.exposure import Exposure, expected_unserved_kwh, expose
 from engine.assess.indices import cash_by_step, flexibility, indices, step_table
+from engine.assess.island import announced, island_outlook
+from engine.assess.islanding import about_known, about_survival
 from engine.assess.operation import Operation, operate
 from engine.assess.supply import about_supply
-from engine.assess.survival import COLUMNS as SURVIVAL_COLUMNS
+from engine.assess.survival import CHANCE_COLUMNS, COLUMNS, Survival
 from engine.assess.tables import tabulate
 from engine.assess.timeline import Timeline
+from engine.assess.verdict import verdict
 from engine.assess.violations import accept
 from engine.model.build import Builder
+from engine.model.program import ABSENT
 from engine.physics.audit import audit
 from engine.physics.schedule import Schedule
 from engine.records import Finding, gravest_first
-from engine.risk.outages import forced_outages, grid_outages
 from engine.risk.windows import Risk
-from engine.solve.problem import Run, Solved
+from engine.solve.problem import Solved
 
 # What a study that lets δ pass the chargers' ratings has chosen to overlook.
 PAST_RATINGS = ("charger_rating",)
@@ -29,8 +33,6 @@ PAST_RATINGS = ("charger_rating",)
 
 @dataclass
 class Appraisal:
-    """`exposures` and `survival` stay empty in a draft."""
-
     builder: Builder
     risk: Risk
     solved: Solved
@@ -38,34 +40,42 @@ class Appraisal:
     schedule: Schedule
     timeline: Timeline
     audit_findings: list[Finding]
-    exposures: list[Exposure] = field(default_factory=list)
-    survival: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SURVIVAL_COLUMNS))
 
     @staticmethod
     def of(builder: Builder, risk: Risk, solved: Solved) -> "Appraisal":
         """The AC flow and the audit. A schedule that fails them goes no further."""
         day, published = builder.day, solved.published
         operation = operate(published.built, published.x)
-        schedule = tabulate(operation, (published.built.program, solved.reserve_kwh))
+        schedule = tabulate(operation, (published.built.program, _with_floors(builder, solved)))
         violations = audit(day.site, day.forecast, day.state, schedule)
         if day.ev_margin < 0:
             violations = [violation for violation in violations if violation.code not in PAST_RATINGS]
         return Appraisal(builder, risk, solved, operation, schedule, Timeline(day, schedule), accept(day, violations))
 
-    def meet_outages(self, run: Run) -> None:
-        """Every start hour counts here, however unlikely."""
-        day = self.builder.day
-        outages = [*grid_outages(self.risk, day.base), *forced_outages(day.site, day.forecast, day.base)]
-        audited = {case.start for case in self.solved.branches}
-        self.exposures = expose(self.builder, self.timeline, outages, run, audited, self.solved.traces)
+    @cached_property
+    def survival(self) -> Survival:
+        return Survival(self.timeline)
+
+    @property
+    def shed_kwh(self) -> tuple[float, float]:
+        """What the schedule itself sheds: in all, and of critical load."""
+        total, critical = (self.schedule.buses[name].sum() for name in ("shed_kw", "critical_shed_kw"))
+        return float(total * self.schedule.step_hours), float(critical * self.schedule.step_hours)
 
     @property
     def eens_kwh(self) -> tuple[float, float]:
-        return expected_unserved_kwh(self.timeline, self.exposures)
+        """Likewise, with what outages may add."""
+        (total, critical), lost = self.shed_kwh, self.survival.exposure
+        return total + float(lost.critical_kwh.sum() + lost.ordinary_kwh.sum()), critical + float(
+            lost.critical_kwh.sum()
+        )
 
     @property
     def lost_load_cost(self) -> float:
-        (total, critical), value = self.eens_kwh, self.builder.day.settings.lost_load
+        return self.value_of(self.eens_kwh)
+
+    def value_of(self, unserved_kwh: tuple[float, float]) -> float:
+        (total, critical), value = unserved_kwh, self.builder.day.settings.lost_load
         return critical * value.critical_per_kwh + (total - critical) * value.ordinary_per_kwh
 
     @property
@@ -76,14 +86,19 @@ class Appraisal:
     def cash_cost(self) -> float:
         return sum(self.cash_costs.values())
 
-    def describe(self, now: datetime) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
-        """The summary's fields that follow from the schedule, and the plan's tables."""
+    def describe(self, now: datetime, draft: bool = False) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
+        """The summary's fields that follow from the schedule, and the plan's tables. A draft is not simulated."""
         day, solved, risk, schedule = self.builder.day, self.solved, self.risk, self.schedule
         cases = [(case.weight, operate(case.built, case.x)) for case in solved.trunk[1:]]
-        found = indices(self.operation, cases, self.eens_kwh, self.survival)
+        survival = pd.DataFrame(columns=COLUMNS) if draft else self.survival.table
+        known, island = announced(self.survival), None if draft else island_outlook(self.survival)
+        headline = None if draft else self.survival.headline
+        eens_kwh = self.shed_kwh if draft else self.eens_kwh
+        found = indices(self.operation, cases, eens_kwh, survival)
         findings = [
+            *about_known(day, known, island),
             *about_supply(day, schedule),
-            *(say.about_islanding(day, risk, self.survival, self.exposures) if len(self.survival) else ()),
+            *(() if draft else about_survival(self.survival)),
             *say.about_storms(day, risk, solved),
             *say.about_vehicles(schedule),
             *self.audit_findings,
@@ -93,6 +108,7 @@ class Appraisal:
             *say.about_position(day, now),
         ]
         incentives, unknown = day.settings.incentives, risk.unknown.any() or not day.settings.islanding.use_weather
+        unknown = unknown and day.site.has_grid
         summary: dict[str, object] = {
             "status": solved.status,
             "gap": solved.gap,
@@ -100,11 +116,15 @@ class Appraisal:
             "cash_cost": self.cash_cost,
             "cash_costs": {name: cost for name, cost in self.cash_costs.items() if cost or name == "import"},
             "other_costs": {
-                "lost_load": self.lost_load_cost,
+                "lost_load": self.value_of(eens_kwh),
                 "flexibility_incentive": 0.0 - incentives.flexibility_per_mwh * found.flexibility_held_kwh / 1000,
                 "security_incentive": 0.0 - incentives.security_per_mwh * found.security_energy_kwh / 1000,
             },
-            "verdict": say.verdict(day, risk, self.survival, schedule),
+            "verdict": verdict(day, schedule, known, island, survival, headline),
+            "survival": headline,
+            "announced": known if day.site.has_grid else (),
+            "island": island,
+            "later_windows": risk.later_windows,
             "indices": found,
             "storm_risk": "window" if risk.windows else "unknown" if unknown else "none",
             "windows": risk.windows,
@@ -122,7 +142,18 @@ class Appraisal:
             "lines": schedule.lines,
             "vehicles": schedule.vehicles,
             "stays": schedule.stays,
-            "steps": step_table(solved, self.operation, risk, self.exposures),
-            "survival": self.survival,
+            "steps": step_table(solved, self.operation, risk, None if draft else self.survival.exposure),
+            "survival": survival,
+            "chances": pd.DataFrame(columns=CHANCE_COLUMNS, dtype=float) if draft else self.survival.chances,
         }
         return summary, tables | solved.tables
+
+
+def _with_floors(builder: Builder, solved: Solved) -> Array:
+    """The branches' reserves, and the simulator's as far as the plan holds them."""
+    program, x, reserve_kwh = solved.published.built.program, solved.published.x, solved.reserve_kwh.copy()
+    for floor in (floor for floor in builder.floors if floor.name.endswith("_kwh")):
+        at = program.columns(floor.name)
+        there = (at != ABSENT) & ~np.isnan(floor.least)
+        np.maximum.at(reserve_kwh, at[there], np.minimum(floor.least[there], x[at[there]]))
+    return reserve_kwh

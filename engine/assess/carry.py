@@ -25,7 +25,11 @@ def state_on(line: Timeline, time: datetime) -> State:
     start = day.start
     if step:
         on, kw = line.on[step - 1], line.generator_kw[step - 1]
-        energies = {"store_kwh": line.store_kwh[step], "fuel_kwh": line.fuel_kwh[step]}
+        now = forecast.start + step * forecast.step
+        # Fuel that came during the last step is in no step's figure yet.
+        came = [one for one in site.deliveries if now - forecast.step < one.time < now]
+        came_kwh = [sum(one.fuel_kwh for one in came if one.generator == unit.name) for unit in site.generators]
+        energies = {"store_kwh": line.store_kwh[step], "fuel_kwh": line.fuel_kwh[step] + came_kwh}
         start = replace(start, on=on, hours=line.hours_in(on, step), generator_kw=kw, **energies)
 
     vehicles, delivered = {}, {}

@@ -6,12 +6,20 @@ from engine.assess.event import Island
 from engine.assess.timeline import Timeline
 from engine.model.assets.generator import DRY_KWH
 from engine.model.assets.storage import band_kwh
+from engine.model.changeover import BRIDGE_HOURS
 from engine.model.day import Setting
 from engine.model.network import column
-from engine.site.equipment import Generator
+from engine.site.equipment import Generator, Storage
 
-# A store with less than this left, either way, gives no headroom.
-BRIDGE_HOURS = 1 / 60
+
+def _apparent_short(running: list[Storage | Generator], kvar: float, spare_kw: float) -> float:
+    """The active power that the leaders lack once they carry the reactive load. Generators take what they can of it."""
+    stores = [unit for unit in running if isinstance(unit, Storage)]
+    left = abs(kvar) - sum(abs(unit.q_range_kvar[int(kvar > 0)]) for unit in running if isinstance(unit, Generator))
+    kva, kw = sum(store.kva for store in stores), sum(min(store.kva, store.power_kw) for store in stores)
+    if left <= 0:
+        return 0.0
+    return max(kw - spare_kw, 0) + left - kva if left > kva else kw - (kva**2 - left**2) ** 0.5 - spare_kw
 
 
 class Changeover:
@@ -20,6 +28,8 @@ class Changeover:
         site = self.day.site
         self.devices = tuple(device for device in site.devices if device not in site.shiftable_loads)
         self.p_kw = timeline.devices(self.devices, "p_kw")
+        self.q_kvar = timeline.devices(self.devices, "q_kvar")
+        self.load_kvar = timeline.buses("load_kvar")
         self.bus_of = self.day.network.buses_of(self.devices)
         self.is_charging = np.array([device.kind in ("ev_lot", "elastic_load") for device in self.devices], bool)
         self.load_kw = timeline.buses("load_kw")
@@ -29,8 +39,9 @@ class Changeover:
 
     def islands(self, outage: Setting) -> list[Island]:
         day, step, start = self.day, outage.case.start, outage.start
-        site, network = day.site, day.network
-        p_kw = self.p_kw[step] * outage.case.up(device.name for device in self.devices)[0]
+        site, network, rules = day.site, day.network, day.settings.islanding
+        in_service = outage.case.up(device.name for device in self.devices)[0]
+        p_kw = self.p_kw[step] * in_service
         scale = outage.case.load_scale[step]
         floor, ceiling = band_kwh(day)
         dry = [unit for unit, fuel in zip(site.generators, start.fuel_kwh, strict=True) if fuel <= DRY_KWH]
@@ -57,12 +68,21 @@ class Changeover:
                 up, down = up + most - now, down + now - least
                 running.append(unit)
             short = float(max(lost_import - up, -lost_import - down, 0))
-            leader = next((unit.name for unit in running or formers), None)
+            if running:
+                kept = 1 - day.settings.islanding.instant_trip_share * ordinary / max(load, 1e-9)
+                kvar = scale * self.load_kvar[step, part.buses].sum() * kept
+                kvar += column(site.buses, "shunt_kvar")[part.buses].sum()
+                followers = here & ~np.isin(np.arange(len(here)), [self.devices.index(unit) for unit in running])
+                kvar -= (self.q_kvar[step] * in_service)[followers].sum()
+                short = max(short, _apparent_short(running, kvar, up - lost_import))
+            quick = [u for u in formers if isinstance(u, Generator) and rules.starts_in_time(u.start_delay_minutes)]
+            smooth = bool(running) and short < 0.5
+            leader = next((unit.name for unit in (running if smooth else quick or running or formers)), None)
             islands.append(
                 Island(
                     buses=tuple(site.buses[bus].bus for bus in part.buses),
                     leader=leader,
-                    smooth=bool(running) and short < 0.5,
+                    smooth=smooth,
                     changeover_short_kw=short,
                 )
             )

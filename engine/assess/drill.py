@@ -5,102 +5,94 @@ from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
-import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from engine import phrases
 from engine.assess import words
 from engine.assess.changeover import Changeover
-from engine.assess.drill_report import report
+from engine.assess.drill_report import Odds, report
 from engine.assess.event import Drill, Event
-from engine.assess.operation import operate
+from engine.assess.islanding import about_later_days
 from engine.assess.plan import Plan
-from engine.assess.ride import Ride
+from engine.assess.replay import replay
+from engine.assess.simulation import samples_for, system_of
 from engine.assess.tables import tabulate
 from engine.assess.timeline import Timeline, as_state
 from engine.assess.violations import accept
 from engine.errors import InputError, Problem
-from engine.forecast.schema import Forecast
-from engine.model.build import Builder
 from engine.model.day import Day
 from engine.model.network import topology
+from engine.outage.march import Outage
+from engine.outage.runs import Runs
+from engine.outage.survival import lasting, sampled_hours
+from engine.outage.system import System
 from engine.physics.audit import audit
 from engine.records import Finding
 from engine.risk.cases import Case
 from engine.risk.windows import steps_in
 from engine.site.schema import GRID
-from engine.solve.block import Block
 
-_compiled: dict[tuple[str, int], tuple[Builder, Changeover]] = {}
-_compiling = threading.Lock()
 PLANS_KEPT = 3
+MOST_SAMPLES = 2048
+_prepared: dict[str, tuple[Plan, Changeover, System]] = {}
+_preparing = threading.Lock()
 
 
-def prepare(plan: Plan, extra_days: int = 0) -> tuple[Builder, Changeover]:
-    """The plan's compiled model, kept for the next drill."""
-    with _compiling:
-        if (plan.id, extra_days) not in _compiled:
-            day = Day(plan.site, _prolonged(plan.forecast, extra_days), plan.state)
-            _compiled[plan.id, extra_days] = Builder(day), Changeover(Timeline(day, plan.schedule))
-            for key in list(_compiled)[:-PLANS_KEPT]:
-                del _compiled[key]
-        return _compiled[plan.id, extra_days]
+def prepare(plan: Plan) -> tuple[Changeover, System]:
+    """Kept for the next drill."""
+    with _preparing:
+        if plan.id not in _prepared or _prepared[plan.id][0].summary != plan.summary:
+            timeline = Timeline(Day(plan.site, plan.forecast, plan.state), plan.schedule)
+            _prepared[plan.id] = plan, Changeover(timeline), system_of(timeline)
+            for key in list(_prepared)[:-PLANS_KEPT]:
+                del _prepared[key]
+        return _prepared[plan.id][1:]
 
 
 def run_drill(plan: Plan, event: Event) -> Drill:
     """The outage starts with the step that holds its start, and its length is rounded up to whole steps."""
-    forecast = plan.forecast
     _check(plan, event)
-    step = (event.start - forecast.start) // forecast.step
-    steps = steps_in(forecast, event.hours)
-    extra_days = max(-((len(forecast.times) - step - steps) // steps_in(forecast, 24)), 0)
-    builder, changeover = prepare(plan, extra_days)
-    day = builder.day
-    scale = day.base.load_scale * event.load_scale
-    case = replace(day.base, load_scale=scale, kvar_scale=scale, closed_ties=frozenset(event.close_lines))
-    case = case.branch(step, steps, [GRID, *event.without, *event.open_lines])
-    _check_radial(day, case)
+    changeover, system = prepare(plan)
+    timeline, day = changeover.timeline, changeover.day
+    step, steps = (event.start - day.forecast.start) // day.forecast.step, steps_in(day.forecast, event.hours)
+    lost = (GRID, *event.without, *event.open_lines)
+    setting = timeline.outage(step, steps, lost, event.close_lines, event.load_scale)
+    _check_radial(day, setting.case)
+    if event.load_scale != 1 or event.close_lines or any(lot.name in lost for lot in day.site.lots):
+        system = system_of(timeline, event.load_scale, event.close_lines, lost)
 
-    built = builder.build(case, changeover.timeline.at(step))
-    operation = operate(built, Ride(Block(built)).run().x)
-    schedule, state = tabulate(operation), as_state(day, built.setting.start)
-    findings = accept(day, audit(day.site, day.forecast, state, schedule, outage=True, load_scale=event.load_scale))
-    if forecast.times[step] != event.start or steps * day.hours != event.hours:
-        start = words.clock(day, forecast.times[step])
+    run, outage = Runs.starting(system, step, steps * day.hours), Outage(lost)
+    if event.announced:
+        run.announce(system)
+    found = lasting(system, run, outage)
+    run.rule[:] = found.rule
+    chance = 1.0
+    if day.critical_share.any():
+        chance = float(np.isinf(sampled_hours(system, run, samples_for(system, 8, MOST_SAMPLES), outage)).mean())
+    run.ordinary[:] = run.deliveries[:] = 1
+    lived = replay(system, run, outage, setting)
+
+    schedule, announced = tabulate(lived.operation), event.announced or bool(system.known_out[step])
+    running = np.where(schedule.devices["on"], 1.0, 0.0).reshape(steps, -1)
+    running[:, : len(day.site.generators)] = lived.operation.on
+    schedule = replace(schedule, devices=schedule.devices.assign(running_share=running.ravel()))
+    state = as_state(day, replace(setting.start, fuel_kwh=run.fuel_kwh[:-1, 0])).model_copy(
+        update={"islanded": announced}
+    )
+    findings = accept(day, audit(day.site, system.forecast, state, schedule, outage=True, load_scale=event.load_scale))
+    findings += about_later_days(day, step + steps, "The drill")
+    if day.forecast.times[step] != event.start or steps * day.hours != event.hours:
         findings.append(
             Finding(
                 code="drill_rounded",
                 severity="info",
-                cause=f"The plan has steps of {forecast.step_minutes} minutes.",
-                consequence=f"The drill runs for {steps * day.hours:g} h from {start}.",
+                cause=f"The plan has steps of {day.forecast.step_minutes} minutes.",
+                consequence=f"The drill runs for {steps * day.hours:g} h from {words.clock(day, day.forecast.times[step])}.",
                 action="Use a site with shorter steps for finer drills.",
             )
         )
-    if extra_days:
-        findings.append(
-            Finding(
-                code="drill_past_forecast",
-                severity="warning",
-                cause="The drill runs past the end of the plan's forecast.",
-                consequence="From there on, load and weather are estimated by repeating the forecast's last day.",
-                action="Read those hours as a rough guide.",
-                start=forecast.times[-1] + forecast.step,
-            )
-        )
-    return report(plan.id, event, operation, schedule, changeover.islands(built.setting), findings)
-
-
-def _prolonged(forecast: Forecast, days: int) -> Forecast:
-    def longer(table: pd.DataFrame) -> pd.DataFrame:
-        last = table.iloc[-steps_in(forecast, 24) :]
-        table = pd.concat([table, *[last] * days])
-        return table.set_axis(pd.date_range(forecast.start, periods=len(table), freq=forecast.step, name="time"))
-
-    return (
-        replace(forecast, series=longer(forecast.series), available_kw=longer(forecast.available_kw))
-        if days
-        else forecast
-    )
+    odds = Odds(float(found.hours[0]), chance)
+    return report(plan.id, event, lived, odds, schedule, changeover.islands(setting), findings)
 
 
 def _check(plan: Plan, event: Event) -> None:

@@ -1,102 +1,113 @@
-"""A drill's outcome in words: who goes dark, what ran out, and the steps to take."""
+"""A drill's outcome in words: how long critical load lasts, and what ran out."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from engine import phrases
-from engine.arrays import Array, runs
+from engine.arrays import Array
 from engine.assess import words
-from engine.assess.event import Drill, DrillSummary, Event, Instruction, Island
+from engine.assess.drill_steps import dark_table, first_leader, instructions, time_of
+from engine.assess.event import Drill, DrillSummary, Event, Island
 from engine.assess.findings import about_vehicles
 from engine.assess.operation import Operation
-from engine.model.assets.generator import unready
-from engine.model.assets.storage import band_kwh, rated_kw
-from engine.model.assets.vehicles import charger_kw, scheduled
-from engine.model.network import column
+from engine.assess.replay import Replay
+from engine.outage.march import Spell
+from engine.outage.rule.records import EMPTY_KWH
 from engine.physics.schedule import SHED_KW, Schedule
 from engine.records import Finding, gravest_first
 
-DARK_COLUMNS = ("bus", "load_class", "start", "end", "unserved_kwh")
+
+@dataclass(frozen=True)
+class Odds:
+    """With ordinary load shed at once."""
+
+    hours: float
+    chance: float
 
 
 def report(
-    plan_id: str, event: Event, operation: Operation, schedule: Schedule, islands: list[Island], findings: list[Finding]
+    plan_id: str,
+    event: Event,
+    replay: Replay,
+    odds: Odds,
+    schedule: Schedule,
+    islands: list[Island],
+    findings: list[Finding],
 ) -> Drill:
+    operation, ended = replay.operation, replay.ended
     day, case = operation.setting.day, operation.setting.case
-    shed = {"critical": operation.critical_shed_kw, "ordinary": operation.ordinary_shed_kw}
-    critical, ordinary = (float(kw.sum()) * day.hours for kw in shed.values())
-    served = int(np.r_[(shed["critical"] > SHED_KW).any(axis=1), True].argmax())
-    islands = [_as_led(operation, island) for island in islands]
+    length, lost = case.steps * day.hours, day.settings.lost_load
+    critical, ordinary = (round(float(kwh[0]), 6) for kwh in (ended.critical_kwh, ended.ordinary_kwh))
+    as_run, after_wait = (
+        round(min(float(at[0]) - case.start * day.hours, length), 6) for at in (ended.cut, ended.lasted)
+    )
+    # A black start is made by the unit that the drill runs, which need not be the largest.
+    islands = [
+        one
+        if one.smooth or not one.leader
+        else one.model_copy(update={"leader": first_leader(replay, one) or one.leader})
+        for one in islands
+    ]
     led = [island for island in islands if island.leader]
-    smooth = bool(led) and all(island.smooth for island in led)
-    lost = day.settings.lost_load
     summary = DrillSummary(
         plan=plan_id,
         event=event,
-        verdict=_verdict(operation, served, critical, ordinary, led),
+        verdict="",
         unserved_kwh=critical + ordinary,
         critical_unserved_kwh=critical,
         weighted_loss=critical * lost.critical_per_kwh + ordinary * lost.ordinary_per_kwh,
-        critical_survival_hours=served * day.hours,
-        survives=served == case.steps,
-        smooth=smooth,
+        critical_survival_hours=round(min(odds.hours, length), 6),
+        critical_hours_as_run=as_run,
+        chance_served=odds.chance,
+        break_seconds=round(3600 * float(ended.break_hours[0]), 3),
+        survives=as_run >= length,
+        smooth=bool(led) and all(island.smooth for island in led),
         islands=tuple(islands),
-        ran_out=_ran_out(operation),
-        instructions=tuple(sorted(_instructions(operation, event, islands), key=lambda step: step.time)),
+        ran_out=_ran_out(replay),
+        instructions=instructions(replay, event, islands),
         findings=gravest_first(
             [*findings, *_about_islands(operation, islands), *about_vehicles(schedule, outage=True)]
         ),
     )
-    dark = [
-        (bus.bus, name, _time(operation, first), _time(operation, last), kw[first:last, b].sum() * day.hours)
-        for name, kw in shed.items()
-        for b, bus in enumerate(day.site.buses)
-        for first, last in runs(kw[:, b] > SHED_KW)
-    ]
-    return Drill(summary, schedule, pd.DataFrame(dark, columns=DARK_COLUMNS))
+    summary = summary.model_copy(update={"verdict": _verdict(operation, summary, after_wait)})
+    return Drill(summary, schedule, dark_table(replay))
 
 
-def _leaders(operation: Operation, island: Island) -> list[str | None]:
-    """By step: the unit that leads the island in the drill's dispatch."""
-    inside = [(i, device.name) for i, device in enumerate(operation.devices) if device.bus in island.buses]
-    return [next((name for i, name in inside if leads[i]), None) for leads in operation.leads]
-
-
-def _as_led(operation: Operation, island: Island) -> Island:
-    """A black start is made by the unit that the drill runs, which need not be the largest."""
-    if island.smooth or island.leader is None:
-        return island
-    return island.model_copy(update={"leader": next(filter(None, _leaders(operation, island)), island.leader)})
-
-
-def _time(operation: Operation, step: int) -> pd.Timestamp:
-    forecast = operation.setting.day.forecast
-    return forecast.start + (operation.setting.case.start + step) * forecast.step
-
-
-def _verdict(operation: Operation, served: int, critical: float, ordinary: float, led: list[Island]) -> str:
-    day, steps = operation.setting.day, operation.setting.case.steps
+def _verdict(operation: Operation, summary: DrillSummary, after_wait: float) -> str:
+    day, length = operation.setting.day, operation.setting.case.steps * operation.setting.day.hours
+    led = [island for island in summary.islands if island.leader]
     if not operation.leads.any():
         if led:
             return "No grid-forming unit can carry the load, so the whole site is dark for the whole outage."
         return "With no grid-forming source the whole site is dark for the whole outage."
+    loses = words.amount(summary.critical_unserved_kwh, "kWh")
     if not day.critical_share.any():
         lasting = "the site has no critical load"
-    elif served == steps:
-        lasting = f"critical load stays on for all {steps * day.hours:g} h"
+    elif after_wait >= length:
+        lasting = f"critical load stays on for {'the rest of the' if summary.break_seconds else 'all'} {length:g} h"
     else:
-        until = f"lasts {served * day.hours:g} h" if served else "is interrupted at once"
-        lasting = f"critical load {until} and loses {words.amount(critical, 'kWh')}"
+        until = f"lasts {phrases.duration(after_wait)}" if after_wait else "is interrupted at once"
+        lasting = f"critical load {until} and loses {loses}"
+    ordinary = summary.unserved_kwh - summary.critical_unserved_kwh
     other = f"{words.amount(ordinary, 'kWh')} of other load is shed" if ordinary > SHED_KW else "no other load is shed"
-    smooth = bool(led) and all(island.smooth for island in led)
-    opening = "The change-over is smooth;" if smooth else f"A black start is needed;{' after it' * bool(served)}"
-    return f"{opening} {lasting}, and {other}."
+    if summary.break_seconds:
+        too_long = ", which is longer than accepted" * (summary.critical_hours_as_run < after_wait)
+        opening = f"There is a break of {phrases.duration(summary.break_seconds / 3600, up=True)}{too_long}; then"
+    elif summary.smooth:
+        opening = "The change-over is smooth;" if day.site.has_grid else "In this drill"
+    else:
+        opening = f"A black start is needed;{' after it' * bool(after_wait)}"
+    text = f"{opening} {lasting}, and {other}."
+    if day.critical_share.any() and summary.critical_survival_hours > summary.critical_hours_as_run + 0.01:
+        hours = summary.critical_survival_hours
+        text += f" With other load shed at once it would last {'all ' * (hours >= length)}{phrases.duration(hours)}."
+    return text
 
 
 def _about_islands(operation: Operation, islands: list[Island]) -> Iterator[Finding]:
-    site = operation.setting.day.site
+    day, site = operation.setting.day, operation.setting.day.site
     critical = {bus.bus for bus in site.buses if bus.critical_kw}
     loaded = {bus.bus for bus, load in zip(site.buses, operation.setting.load_kw.T, strict=True) if load.any()}
     for island in (island for island in islands if not loaded.isdisjoint(island.buses)):
@@ -110,7 +121,7 @@ def _about_islands(operation: Operation, islands: list[Island]) -> Iterator[Find
                 action="Close a tie line to a live part, or bring a grid-forming unit into service there.",
                 subjects=island.buses,
             )
-        elif not island.smooth:
+        elif not island.smooth and not words.back_in_time(day, island.leader):
             short = island.changeover_short_kw
             yield Finding(
                 code="black_start",
@@ -123,118 +134,51 @@ def _about_islands(operation: Operation, islands: list[Island]) -> Iterator[Find
             )
 
 
-def _ran_out(operation: Operation) -> str | None:
-    """Why the first critical load is shed or, if none is, the first load of any kind."""
-    setting, day, site = operation.setting, operation.setting.day, operation.setting.day.site
-    is_critical = bool((operation.critical_shed_kw > SHED_KW).any())
-    shed = operation.critical_shed_kw if is_critical else operation.ordinary_shed_kw
-    if not (shed > SHED_KW).any():
-        return None
-    step = int((shed > SHED_KW).any(axis=1).argmax())
-    when = f"{'Critical' if is_critical else 'Other'} load is first shed at {words.clock(day, _time(operation, step))}"
-    part = next(part for part in setting.topology.parts[step] if shed[step].argmax() in part.buses)
-    if not part.live:
-        return f"{when}: it has no grid-forming source."
-    units, stores = (
-        setting.usable(group)[step] & np.isin(day.network.buses_of(group), part.buses)
-        for group in (site.generators, site.storage)
-    )
-    here = np.isin(day.network.buses_of(site.renewables), part.buses) & setting.usable(site.renewables)[step]
-    feeding = scheduled(setting) & np.isin(day.network.buses_of(day.stays.hubs)[day.stays.hub], part.buses)
-    others = setting.case.available_kw[setting.case.start + step] @ here + charger_kw(setting)[step] @ feeding
-    units_kw = column(site.generators, "p_max_kw") * units
-    stores_kw = rated_kw(day) * stores
-    power = units_kw.sum() + stores_kw.sum() + others
-    wanted = (setting.critical_kw if is_critical else setting.load_kw)[step, part.buses].sum()
-
-    wait_hours = unready(setting)[step] * day.hours * (units & (setting.start.on == 0))
-    if (waiting := wait_hours > 0).any():
-        stored = np.vstack([setting.start.store_kwh, operation.store_kwh])[step] - band_kwh(day)[0]
-        stored = np.maximum(stored, 0) * np.array([store.losses[1] for store in site.storage])
-        ready = units_kw @ ~waiting + np.minimum(stores_kw, stored / wait_hours.max()).sum() + others
-        # Shedding beyond what the wait explains has another cause.
-        explained = shed[step].sum() <= wanted - ready + shed[step].max() + SHED_KW
-        if (explained and ready < wanted <= power) or (part.needs_generator and not setting.start.on @ units):
-            return f"{when}: {_names(site.generators, waiting)} too slow to start."
-    since = setting.start.hours + step * day.hours
-    resting = units & (setting.start.on == 0) & (since < column(site.generators, "min_down_hours"))
-    if resting.any() and (power - units_kw @ resting < wanted <= power or not operation.leads[step].any()):
-        return f"{when}: {_names(site.generators, resting)} still within the least down time."
-    if power < wanted:
-        return f"{when}: power runs out, with {words.amount(power, 'kW')} for {words.amount(wanted, 'kW')} of load."
-    # Whole blocks leave a remainder, so a store that cannot carry the smallest of them for a step is spent.
-    least_kwh = shed[step][shed[step] > SHED_KW].min() * day.hours
-    spent_stores = stores & (operation.store_kwh[-1] - band_kwh(day)[0] < 1.2 * least_kwh)
-    unit_kwh = (column(site.generators, "p_min_kw") + column(site.generators, "idle_fuel_kwh_per_h")) * day.hours
-    spent_units = units & (operation.fuel_kwh[-1] < np.maximum(unit_kwh, least_kwh))
-    spare_kwh = (operation.stay_kwh[-1] - day.stays.floor_kwh) @ (feeding & (day.stays.last >= setting.case.stop - 1))
-    spent = [
-        f"the fuel of {unit.name}" for unit, is_spent in zip(site.generators, spent_units, strict=True) if is_spent
-    ]
-    spent += [
-        f"the charge of {store.name}" for store, is_spent in zip(site.storage, spent_stores, strict=True) if is_spent
-    ]
-    if (operation.stay_kw[:, feeding] > SHED_KW).any() and spare_kwh < 1.2 * least_kwh:
-        spent.append("what the vehicles can spare")
-    if spent:
-        return f"{when}: energy runs out ({phrases.listed(spent, others='more stores')})."
-    return (
-        f"{when}: the feeder's limits, a generator's least output or the size of the blocks leave no way to serve it."
-    )
+def _ran_out(replay: Replay) -> str | None:
+    """Why the first critical load is shed or, if none is, the first load of any kind. An accepted break is neither."""
+    day, ended = replay.operation.setting.day, replay.ended
+    is_critical = bool(np.isfinite(ended.cut[0]))
+    since = float(ended.cut[0] if is_critical else ended.all_lasted[0])
+    for spell in (spell for spell in replay.spells if spell.start >= since - 1e-9):
+        blocks = spell.island.blocks
+        wanted_kw = blocks.total_kw[spell.step, blocks.critical if is_critical else -1]
+        if blocks.served(spell.now["level"]) @ blocks.kw[spell.step] < wanted_kw - SHED_KW:
+            when = words.clock(day, time_of(replay, spell.start))
+            return f"{'Critical' if is_critical else 'Other'} load is first shed at {when}: {_why(spell, wanted_kw, is_critical)}."
+    return None
 
 
-def _names(group: tuple, chosen: Array) -> str:
+def _why(spell: Spell, wanted_kw: float, is_critical: bool) -> str:
+    island, system, now = spell.island, spell.island.system, spell.now
+    of_units, of_stores, pools = (spell.of(group) for group in range(3))
+    units = [system.generators[g] for g in island.unit_at]
+    stores = [system.site.storage[i] for i in island.store_at]
+    if not (spell.sources["up"] & spell.sources["forming"]).any():
+        return "it has no grid-forming source"
+    rated_kw = spell.sources["rated_kw"][spell.sources["up"]].sum() + now["free_kw"] + now["fleet_kw"]
+    if rated_kw < wanted_kw - SHED_KW:
+        return f"power runs out, with {words.amount(rated_kw, 'kW')} for {words.amount(wanted_kw, 'kW')} of load"
+    lacking = spell.sources["most_kw"].sum() < wanted_kw - SHED_KW or not now["led"]
+    if lacking and (waiting := of_units["works"] & ~of_units["able"]).any():
+        if (resting := waiting & (spell.start - spell.changed < of_units["down_hours"])).any():
+            return f"{_names(units, resting)} still within the least down time"
+        return f"{_names(units, waiting)} too slow to start"
+    spent = [f"the fuel of {units[g].name}" for g in np.flatnonzero(of_units["up"] & (of_units["kwh"] <= EMPTY_KWH))]
+    spent += [f"the charge of {stores[i].name}" for i in np.flatnonzero(of_stores["up"] & (of_stores["most_kw"] == 0))]
+    spent += ["what the vehicles can spare"] * bool(pools["full_kwh"].any() and not now["fleet_kw"])
+    if lacking:
+        return (
+            f"energy runs out ({phrases.listed(spent, others='more stores')})"
+            if spent
+            else "the generators ramp too slowly"
+        )
+    if not is_critical and now["wanted"] < island.blocks.count:
+        return "what is stored is kept for critical load" if island.blocks.critical else "too little is stored"
+    if (light := of_units["least_kw"] > island.blocks.total_kw[spell.step, -1] + now["in_kw"]).any():
+        return f"the load is under the least output of {phrases.listed(units[g].name for g in np.flatnonzero(light))}"
+    return "the feeder's limits allow no more" if len(island.buses) > 1 else "the sources lack the reactive power"
+
+
+def _names(group: list, chosen: Array) -> str:
     names = [device.name for device, is_chosen in zip(group, chosen, strict=True) if is_chosen]
     return f"{phrases.listed(names)} {'is' if len(names) == 1 else 'are'}"
-
-
-def _instructions(operation: Operation, event: Event, islands: list[Island]) -> Iterator[Instruction]:
-    setting, site = operation.setting, operation.setting.day.site
-
-    def at(step: int, text: str) -> Instruction:
-        return Instruction(time=_time(operation, step), text=text)
-
-    def bus_names(chosen: Array) -> str:
-        return phrases.buses([site.buses[b].bus for b in np.flatnonzero(chosen)], most=40)
-
-    led = [island for island in islands if island.leader]
-    yield at(0, "Open the grid breaker.")
-    if event.open_lines:
-        yield at(0, f"Isolate line {phrases.listed(event.open_lines, most=20)}.")
-    if event.close_lines:
-        yield at(0, f"Close tie line {phrases.listed(event.close_lines, most=20)}.")
-    if (setting.day.stays.share[setting.case.span] > 0).any() and led:
-        yield at(0, "Stop vehicle charging and elastic loads; chargers that can feed back follow the island.")
-
-    sheds = (("ordinary", operation.ordinary_shed_kw), ("critical", operation.critical_shed_kw))
-    off = {name: np.vstack([np.zeros(kw.shape[1], bool), (kw > SHED_KW) & setting.topology.live]) for name, kw in sheds}
-    on = np.vstack([setting.start.on, operation.on]) > 0.5
-    leaders = [[island.leader if island.smooth else None, *_leaders(operation, island)] for island in islands]
-    # In each step load goes off before supply does, and supply comes on before load does.
-    for step in range(setting.case.steps):
-        for name, flags in off.items():
-            if (newly := flags[step + 1] & ~flags[step]).any():
-                yield at(step, f"Shed {name} load at {bus_names(newly)}.")
-        changed = (on[step] != on[step + 1]) & setting.usable(site.generators)[step]
-        starts, stops = (
-            [site.generators[g].name for g in np.flatnonzero(changed & flags)] for flags in on[[step + 1, step]]
-        )
-        handovers = []
-        for island, by_step in zip(islands, leaders, strict=True):
-            where = "" if len(islands) == 1 else f" of {phrases.buses(island.buses)}"
-            was, now = by_step[step : step + 2]
-            if now and not was:
-                starts = [name for name in starts if name != now]
-                yield at(step, f"Black-start {now}, then pick up the island{where} in steps.")
-            elif was and step == 0:
-                yield at(0, f"Let {was} lead the island{where}.")
-            if was and now and was != now:
-                handovers.append(f"Let {now} take over the lead from {was}.")
-        for text in (*(f"Start {name}." for name in starts), *handovers, *(f"Stop {name}." for name in stops)):
-            yield at(step, text)
-        for name, flags in reversed(off.items()):
-            if (newly := flags[step] & ~flags[step + 1]).any():
-                yield at(step, f"Restore {name} load at {bus_names(newly)}.")
-    yield at(
-        setting.case.steps, "When the grid is back: synchronise, close the grid breaker, restore all load, re-plan."
-    )

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Array
-from engine.assess.exposure import Exposure
 from engine.assess.operation import Operation
 from engine.assess.plan import Indices
 from engine.model.assets.incentives import least_kwh
@@ -15,6 +14,7 @@ from engine.model.assets.storage import band_kwh, rated_kw
 from engine.model.assets.vehicles import charger_kw
 from engine.model.build import CASH_TERMS
 from engine.model.network import column
+from engine.outage.exposure import Exposure
 from engine.risk.windows import Risk
 from engine.site.schema import GRID
 from engine.solve.problem import Dispatch, Solved
@@ -123,17 +123,14 @@ def indices(
     )
 
 
-def step_table(solved: Solved, operation: Operation, risk: Risk, exposures: list[Exposure]) -> pd.DataFrame:
+def step_table(solved: Solved, operation: Operation, risk: Risk, exposure: Exposure | None) -> pd.DataFrame:
     day, program = operation.setting.day, solved.published.built.program
     horizon, connected = day.base.span, day.base.up([GRID])[:, 0]
-    probability, hours = np.zeros(day.steps), np.zeros(day.steps)
-    for start in risk.starts_while(connected):
-        probability[start.step], hours[start.step] = start.probability, start.steps * day.hours
+    probability, hours = risk.failures(connected, day.hours), risk.repairs.hours(np.arange(day.steps), 0.5) * connected
     critical = operation.critical_shed_kw.sum(axis=1) * day.hours
     eens = critical + operation.ordinary_shed_kw.sum(axis=1) * day.hours
-    for one in exposures:
-        eens[one.case.start] += one.probability * one.unserved_kwh
-        critical[one.case.start] += one.probability * one.critical_unserved_kwh
+    if exposure:
+        eens, critical = eens + exposure.critical_kwh + exposure.ordinary_kwh, critical + exposure.critical_kwh
     (wsi, weakest), load_room = stability(operation), flexibility(operation).spring_load_kw.sum(axis=2)
     position = program.read(solved.published.x, "position_kw")[:, 0]
     lit = operation.flow.voltage_pu[:, day.network.root] > 0

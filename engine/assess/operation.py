@@ -1,5 +1,6 @@
 """A solved case as the site would really run it: its set-points, put through an AC flow."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,17 @@ MOST_FLOWS, SETTLED_PU = 6, 1e-4
 
 
 @dataclass(frozen=True)
+class Simulated:
+    """By step: what only the simulator knows of an outage, in which things change inside a step."""
+
+    lit: Array
+    """By bus. So too the next: generation that is entered as a negative load, and is tripped."""
+    tripped_kw: Array
+    store_kwh: Array
+    fuel_kwh: Array
+
+
+@dataclass(frozen=True)
 class Operation:
     """Arrays are by step. Devices are in the order of `devices`, with the grid last."""
 
@@ -28,7 +40,9 @@ class Operation:
     q_kvar: Array
     leads: Array
     on: Array
-    """By generator."""
+    """By generator: the share of the step for which it runs."""
+    store_kwh: Array
+    fuel_kwh: Array
     stay_kw: Array
     stay_kvar: Array
     stay_kwh: Array
@@ -45,30 +59,19 @@ class Operation:
         names = {device.name: i for i, device in enumerate(self.devices)}
         return [names[device.name] for device in group]
 
-    @property
-    def store_kwh(self) -> Array:
-        day = self.setting.day
-        at = self.span(day.site.storage)
-        into, out, per_kvar = np.array([store.losses for store in day.site.storage]).reshape(-1, 3).T
-        p_kw = self.p_kw[:, at]
-        drawn = np.where(p_kw > 0, p_kw / out, p_kw * into) + per_kvar * np.abs(self.q_kvar[:, at])
-        return self.setting.start.store_kwh - drawn.cumsum(axis=0) * day.hours
-
-    @property
-    def fuel_kwh(self) -> Array:
-        day = self.setting.day
-        units = day.site.generators
-        burn = self.p_kw[:, self.span(units)] + self.on * column(units, "idle_fuel_kwh_per_h")
-        return self.setting.start.fuel_kwh - burn.cumsum(axis=0) * day.hours
-
 
 def operate(built: Built, x: Array) -> Operation:
-    setting, day = built.setting, built.setting.day
+    return operate_on(built.setting, lambda name: built.program.read(x, name))
+
+
+def operate_on(setting: Setting, values: Callable[[str], Array], simulated: Simulated | None = None) -> Operation:
+    """`values` gives the set-points, by the name of the model's variable."""
+    day = setting.day
     site, network, stays = day.site, day.network, day.stays
 
     def read(name: str) -> Array:
-        values = built.program.read(x, name)
-        return np.where(np.abs(values) < NOTHING, 0.0, values)
+        found = values(name)
+        return np.where(np.abs(found) < NOTHING, 0.0, found)
 
     def net(plus: str, minus: str) -> Array:
         return read(plus) - read(minus)
@@ -96,6 +99,8 @@ def operate(built: Built, x: Array) -> Operation:
     at_bus = np.eye(len(site.buses))[bus_of]
     on = read("on") - read("failed")
     leads, source_pu = _leaders(setting, devices, on)
+    lit, tripped_kw = (simulated.lit, simulated.tripped_kw) if simulated else (np.ones_like(source_pu, bool), 0.0)
+    leads, source_pu = leads & lit[:, bus_of], np.where(lit, source_pu, np.nan)
 
     critical_shed, ordinary_shed = read("critical_shed_kw"), read("ordinary_shed_kw")
     shifts = np.eye(len(site.buses))[network.buses_of(site.shiftable_loads)]
@@ -106,23 +111,31 @@ def operate(built: Built, x: Array) -> Operation:
     voltage = np.sqrt(read("voltage2") / VOLT)
     # The springs' loads depend on the voltage, and it on them.
     for _ in range(MOST_FLOWS):
+        if simulated:
+            # The simulator takes a spring's load as held at its usual voltage.
+            series = _series_voltage(setting, 0 * ordinary_on, ordinary_on, VOLT * voltage**2)
         u = voltage[:, springs] + series
         drawn = column(site.springs, "z_share") * (u**2 - 1) + column(site.springs, "i_share") * (u - 1)
         relief = -drawn * column(site.springs, "load_share") * ordinary_on * setting.topology.live[:, springs]
         change = shifted - critical_shed - ordinary_shed - relief @ np.eye(len(site.buses))[springs]
         load_kw, load_kvar = setting.load_kw + change, setting.load_kvar + change * day.kvar_per_kw[setting.case.span]
+        load_kw, load_kvar = load_kw + tripped_kw, load_kvar * lit
         flow = ac_flow(site, p_kw @ at_bus - load_kw, q_kvar @ at_bus - load_kvar, setting.topology.closed, source_pu)
         moved, voltage = np.abs(flow.voltage_pu - voltage)[:, springs], flow.voltage_pu
         if not (moved > SETTLED_PU).any():
             break
 
+    p_kw, q_kvar = p_kw + leads * flow.source_kw[:, bus_of], q_kvar + leads * flow.source_kvar[:, bus_of]
+    energies = (simulated.store_kwh, simulated.fuel_kwh) if simulated else _energies(setting, p_kw, q_kvar, on)
     return Operation(
         setting=setting,
         devices=devices,
-        p_kw=p_kw + leads * flow.source_kw[:, bus_of],
-        q_kvar=q_kvar + leads * flow.source_kvar[:, bus_of],
+        p_kw=p_kw,
+        q_kvar=q_kvar,
         leads=leads,
         on=on,
+        store_kwh=energies[0],
+        fuel_kwh=energies[1],
         stay_kw=stay_kw,
         stay_kvar=stay_kvar,
         stay_kwh=stay_kwh,
@@ -134,6 +147,18 @@ def operate(built: Built, x: Array) -> Operation:
         relief_kw=relief,
         flow=flow,
     )
+
+
+def _energies(setting: Setting, p_kw: Array, q_kvar: Array, on: Array) -> tuple[Array, Array]:
+    """What the stores and the tanks hold as each step ends."""
+    day, start, units = setting.day, setting.start, setting.day.site.generators
+    stores = slice(len(units), len(units) + len(day.site.storage))
+    into, out, per_kvar = np.array([store.losses for store in day.site.storage]).reshape(-1, 3).T
+    drawn = np.where(p_kw[:, stores] > 0, p_kw[:, stores] / out, p_kw[:, stores] * into)
+    drawn += per_kvar * np.abs(q_kvar[:, stores])
+    burn = (p_kw[:, : len(units)] + on * column(units, "idle_fuel_kwh_per_h")) * day.hours
+    fuel_kwh = start.fuel_kwh + (day.delivered_kwh[setting.case.span] - burn).cumsum(axis=0)
+    return start.store_kwh - drawn.cumsum(axis=0) * day.hours, fuel_kwh
 
 
 def stay_start_kwh(setting: Setting) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Literal
 
 import pandas as pd
@@ -10,7 +11,7 @@ from pydantic import AwareDatetime, Field
 from engine.forecast.schema import Forecast, SourceNote
 from engine.physics.schedule import Schedule
 from engine.records import Finding, Record
-from engine.risk.schema import Window
+from engine.risk.schema import Announced, Window
 from engine.site.schema import Site
 from engine.site.settings import Method
 from engine.site.state import State
@@ -35,7 +36,7 @@ class Indices(Record):
     voltage_deviation_pu: float
     """The mean distance from 1.0 pu, over live buses and steps."""
     critical_survival_hours: float | None
-    """The shortest over all start hours. None for a site with no critical load, and in a draft."""
+    """The shortest over all starts. None for a site with no critical load, and in a draft."""
 
 
 class Readiness(Record):
@@ -47,6 +48,44 @@ class Readiness(Record):
     critical_eens_saved_kwh: float
     lost_load_saved: float
     """The value of that energy."""
+
+
+class Headline(Record):
+    """Survival at the worst of the starts at which there is a grid to lose. Each figure has its own worst start."""
+
+    start: AwareDatetime
+    hours: float
+    at_least: bool
+    hours_90: float
+    hours_without_largest: float
+    largest: str | None
+    """The unit that is missed most. None where no single one is."""
+    break_seconds: float
+    hours_after_break: float
+
+
+class IslandOutlook(Record):
+    """Through the outages that are announced or under way, with ordinary load shed."""
+
+    under_way: bool
+    followed_until: AwareDatetime
+    critical_until: AwareDatetime | None
+    """None: it lasts as far as it was followed."""
+    critical_until_90: AwareDatetime | None
+    chance: float
+    """That it lasts so far, given errors and failures."""
+    shed_now_kw: dict[str, float]
+    """By bus: what the plan sheds in its first step."""
+    order_kwh: float
+    """Fuel to order, as the electricity that it makes."""
+    order_lasts_until: AwareDatetime | None
+    fuel_hours: float | None
+    """With no grid: for how long the fuel serves all load."""
+    refill_by: AwareDatetime | None
+
+    @property
+    def order_by(self) -> datetime:
+        return self.critical_until_90 or self.critical_until or self.followed_until
 
 
 class Iteration(Record):
@@ -86,12 +125,21 @@ class Summary(Record):
     """Not cash: expected lost load, and incentives earned (negative)."""
     incentive_cash_cost: float | None = None
     """What following the incentives adds to the cash cost."""
+    change_over_cash_cost: float | None = None
+    """What the headroom for `islanding.change_over` adds."""
+    tightening_cash_cost: float | None = None
+    """What the reserves that the simulator asked for add. None where it asked for none."""
     verdict: str
+    survival: Headline | None = None
+    announced: tuple[Announced, ...] = ()
+    island: IslandOutlook | None = None
     indices: Indices
     readiness: Readiness | None = None
     """None where the weather changes nothing."""
     storm_risk: Literal["none", "window", "unknown"]
     windows: tuple[Window, ...]
+    later_windows: tuple[Window, ...] = ()
+    """Those that open after the plan's end."""
     findings: tuple[Finding, ...]
     sources: tuple[SourceNote, ...]
     iterations: tuple[Iteration, ...] = ()
@@ -107,8 +155,8 @@ class Plan:
     steps: time, buy_per_mwh, sell_per_mwh, marginal_per_mwh, position_kw (NaN unless the site trades), cash_cost,
         failure_rate, outage_probability, outage_hours, eens_kwh, critical_eens_kwh, islanded, wsi, weakest_bus,
         loss_kw, security_kw, spring_load_up_kw, spring_load_down_kw. EENS is by the step in which the outage starts.
-    survival: time, critical_hours, critical_at_least, all_hours, all_at_least, smooth, changeover_short_kw, leader.
-        A row for each start hour; `..._at_least` where the look-ahead ends first. Empty in a draft.
+    survival and chances: the columns in engine/assess/survival.py. Both are empty in a draft. A plan of the first
+        release has no chances, and fewer columns of survival with a row for each hour.
     contingencies (that method only): rank, element, kind, time, hours, critical_unserved_kwh, unserved_kwh,
         voltage_deviation_pu, loading, cost.
     worst_case (`robust` only): time, load, price, renewable, ev (each −1, 0 or 1), islanded.

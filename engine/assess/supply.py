@@ -21,13 +21,17 @@ MORE_SUPPLY = "Warn those affected, or bring more supply into service."
 def about_supply(day: Day, schedule: Schedule) -> Iterator[Finding]:
     shed = schedule.buses[schedule.buses["shed_kw"] > SHED_KW]
     is_dark = shed["voltage_pu"] == 0
+    # Load that is shed to save fuel leaves a generator nothing to do, which is no fault of the island's.
+    can_be_lit = topology(day.network, day.base).live
+    at = day.forecast.times.get_indexer(shed["time"]), shed["bus"].map(day.network.index).to_numpy(int)
+    is_dark &= ~can_be_lit[at]
     if len(dark := shed[is_dark]):
         where, when = phrases.buses(dark["bus"].unique().tolist()), words.periods(day, dark["time"].unique())
         yield _finding(
             day,
             dark,
             code="dark_buses",
-            cause=f"No grid and no running grid-forming source reaches {where} at {when}.",
+            cause=f"{'No grid and no' if day.site.has_grid else 'No'} grid-forming source reaches {where} at {when}.",
             consequence=f"Whatever PV or wind there is, {_lost(day, dark, 'is not served')}.",
             action="Bring a grid-forming unit into service there, or move the outage.",
         )
@@ -37,7 +41,10 @@ def about_supply(day: Day, schedule: Schedule) -> Iterator[Finding]:
         for time, rows in lit.groupby("time"):
             step = day.forecast.times.get_loc(time)
             islanded = not on_grid[step, day.network.index[rows["bus"][rows["shed_kw"].idxmax()]]]
-            why = ("The island's supply cannot meet the load", MORE_SUPPLY) if islanded else _why(day, schedule, step)
+            short = "The site's own supply cannot meet all load"
+            if day.critical_share.any() and not (rows["critical_shed_kw"] > SHED_KW).any():
+                short += " and keep what critical load needs"
+            why = (short, MORE_SUPPLY) if islanded else _why(day, schedule, step)
             times.setdefault(why, []).append(time)
         yield _finding(
             day,
@@ -60,11 +67,12 @@ def _why(day: Day, schedule: Schedule, step: int) -> tuple[str, str]:
         return "The connection is at its limit", MORE_SUPPLY
     if len(full := lines[lines["loading"] >= AT_LIMIT]):
         return f"Line {full['line'].iloc[0]} is at its rating", MORE_SUPPLY
-    if day.base.buy_per_kwh[step] >= day.settings.lost_load.ordinary_per_kwh:
+    saving = day.settings.lost_load.shed_to_save
+    if saving and day.base.buy_per_kwh[step] >= day.settings.lost_load.ordinary_per_kwh:
         return "Power costs more than the load is said to be worth", worth
     if (floor := day.settings.security.wsi_floor) and lines["wsi"].min() < floor + 0.002:
         return "The stability index is at its floor", "Add support near the weakest bus, or lower security.wsi_floor."
-    if grid.demand_charge_per_kw:
+    if saving and grid.demand_charge_per_kw:
         remedy = f"Check the month's peak so far. {worth}"
         return "A higher monthly peak would cost more than the load is said to be worth", remedy
     return "The feeder cannot carry the load at an acceptable voltage", MORE_SUPPLY

@@ -28,15 +28,6 @@ def by_step(table: pd.DataFrame, key: str, names: Sequence[object], value: str, 
     return values
 
 
-def _between_hours(reserve_kwh: Array, energy_kwh: Array, hour: int) -> Array:
-    """Branches start on the hour. In between, the lower of the two reserves stands, as far as the schedule holds it."""
-    ends = np.arange(1, len(reserve_kwh) + 1)
-    earlier, later = np.maximum(ends // hour, 1) * hour, -(-ends // hour) * hour
-    padded = np.pad(reserve_kwh, ((1, hour), (0, 0)))
-    between = np.minimum(np.minimum(padded[earlier], padded[later]), np.maximum(energy_kwh, 0))
-    return np.where((ends % hour == 0)[:, None], reserve_kwh, between)
-
-
 def tabulate(operation: Operation, reserves: tuple[Program, Array] | None = None) -> Schedule:
     """`reserves` are by column of a program."""
     setting, flow = operation.setting, operation.flow
@@ -44,9 +35,7 @@ def tabulate(operation: Operation, reserves: tuple[Program, Array] | None = None
     times = day.forecast.times[setting.case.span]
 
     def reserve(name: str, energy_kwh: Array, items: Array | slice = slice(None)) -> Array:
-        if not reserves:
-            return np.zeros_like(energy_kwh)
-        return _between_hours(reserves[0].read(reserves[1], name)[:, items], energy_kwh, day.forecast.steps_per_hour)
+        return reserves[0].read(reserves[1], name)[:, items] if reserves else np.zeros_like(energy_kwh)
 
     plugged = (stays.share[setting.case.span] > 0) & (stays.hub < len(site.lots))
     stay_reserve = reserve("track_kwh", operation.stay_kwh, stays.track) * plugged
@@ -62,7 +51,7 @@ def tabulate(operation: Operation, reserves: tuple[Program, Array] | None = None
 
     bus_of = day.network.buses_of(operation.devices)
     on = np.c_[setting.usable(operation.devices) & (flow.voltage_pu[:, bus_of] > 0), operation.leads[:, -1]]
-    on[:, units] = operation.on > 0.5
+    on[:, units] = operation.on > (0 if setting.case.outage else 0.5)
     devices = tidy(
         times,
         "device",

@@ -1,13 +1,19 @@
 """Where a published schedule has the equipment at each step."""
 
+from collections.abc import Collection
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from engine.arrays import Array
 from engine.assess.tables import by_step
-from engine.model.day import Day, Start
+from engine.model.day import Day, Setting, Start
+from engine.model.network import topology
 from engine.physics.schedule import Schedule
 from engine.site.equipment import Device
+from engine.site.schema import GRID
 from engine.site.state import GeneratorState, State
 
 
@@ -47,6 +53,27 @@ class Timeline:
         return Start(
             self.store_kwh[step], self.fuel_kwh[step], on, self.hours_in(on, step), self.generator_kw[step], track_kwh
         )
+
+    def outage(
+        self,
+        step: int,
+        steps: int,
+        lost: Collection[str] = (GRID,),
+        ties: Collection[str] = (),
+        load_scale: float = 1.0,
+    ) -> Setting:
+        day = self.day.whole
+        scale = day.base.load_scale * load_scale
+        case = replace(day.base, load_scale=scale, kvar_scale=scale, closed_ties=frozenset(ties)).branch(
+            step, steps, lost
+        )
+        return Setting(day, case, topology(day.network, case), self.at(step))
+
+    def under(self, day: Day) -> "Timeline":
+        """The same schedule, for the same site with other risks."""
+        other = copy(self)
+        other.day = day
+        return other
 
 
 def as_state(day: Day, start: Start) -> State:

@@ -8,6 +8,9 @@ import pandas as pd
 from engine.model.day import Day
 from engine.phrases import listed
 
+# Assumed: what a black start by hand takes.
+BLACK_START_SECONDS = 900
+
 
 def clock(day: Day, time: datetime) -> str:
     """Local time, with the weekday unless the plan and the time lie within one day."""
@@ -16,7 +19,15 @@ def clock(day: Day, time: datetime) -> str:
     days = {
         moment.tz_convert(zone).date() for moment in (day.forecast.start, day.forecast.end - day.forecast.step, local)
     }
-    return f"{local:%H:%M}" if len(days) == 1 else f"{local:%a %H:%M}"
+    # A weekday alone could be taken for the wrong week.
+    far = abs((local.date() - day.forecast.start.tz_convert(zone).date()).days) > 5
+    return (
+        f"{local:%H:%M}"
+        if len(days) == 1
+        else f"{local:%a} {local.day} {local:%b %H:%M}"
+        if far
+        else f"{local:%a %H:%M}"
+    )
 
 
 def periods(day: Day, times: Iterable[datetime], length: pd.Timedelta | None = None) -> str:
@@ -36,6 +47,13 @@ def periods(day: Day, times: Iterable[datetime], length: pd.Timedelta | None = N
         return f"{last:%a %H:%M}" if days else f"{last:%H:%M}"
 
     return listed([f"{clock(day, a)}–{until(a, b)}" for a, b in spans], others="more periods")
+
+
+def back_in_time(day: Day, leader: str | None) -> bool:
+    """Whether an island that goes dark is lit again by this unit within the accepted break."""
+    rules = day.settings.islanding
+    delay = next((unit.start_delay_minutes for unit in day.site.generators if unit.name == leader), 0.0)
+    return rules.starts_in_time(delay) or rules.accepted_break_seconds >= BLACK_START_SECONDS + 60 * delay
 
 
 def amount(value: float, unit: str) -> str:

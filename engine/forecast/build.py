@@ -56,6 +56,7 @@ def assemble(site: Site, reports: Mapping[Kind, Report]) -> Forecast:
     weather, available_kw = weather_series(site, reports["weather"])
     stays = all_stays(site, reports["sessions"])
     alerts = _alerts(reports["alerts"])
+    later_series, later_available_kw = _later_days(site, reports)
 
     if price_error is not None:
         # Estimated hours get this spread times the factor, which makes it the error that was measured.
@@ -72,7 +73,19 @@ def assemble(site: Site, reports: Mapping[Kind, Report]) -> Forecast:
         spreads={name: min(error, 1.0) for name, error in spreads.items()},
         sources=tuple(report.note() for report in used),
         findings=(*_example_findings(used), *(finding for report in used for finding in report.findings)),
+        later_series=later_series,
+        later_available_kw=later_available_kw,
     )
+
+
+def _later_days(site: Site, reports: Mapping[Kind, Report]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Load and weather as far as outages are followed. Their flags say what is estimated, so no report is kept."""
+    span, sky = reports["weather"].span.later, reports["weather"].source
+    of_load, of_weather = (Report(kind, span, span.start, reports[kind].source) for kind in ("load", "weather"))
+    load = load_series(site, of_load, sky.reading if sky else None)[0]
+    weather, available_kw = weather_series(site, of_weather)
+    available_kw = to_steps(available_kw, span) if site.renewables else pd.DataFrame(index=span.times)
+    return to_steps(pd.concat([load, weather], axis=1), span), available_kw
 
 
 def check_sources(
@@ -143,7 +156,7 @@ def _alerts(report: Report) -> pd.DataFrame:
     # An alert with no start is in force, and one with no end stays so.
     for column, default in (("start", span.start), ("end", span.far_end)):
         alerts[column] = pd.to_datetime(alerts[column], utc=True).dt.as_unit("us").fillna(default)
-    alerts = alerts[(alerts["end"] > span.start) & (alerts["start"] < span.far_end)]
+    alerts = alerts[(alerts["end"] > span.start) & (alerts["start"] < span.later.far_end)]
     if source and source.reading:
         report.details.append(f"Alerts that threaten the grid here in these hours: {len(alerts)}.")
     return alerts.astype({"event": "str", "severity": "str"}).reset_index(drop=True)

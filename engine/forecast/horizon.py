@@ -1,13 +1,14 @@
 """The time grid of a plan."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
 
 from engine.errors import refuse
 from engine.forecast.schema import LOOK_AHEAD_HOURS
+from engine.site.settings import LONGEST_OUTAGE_HOURS
 
 # Every step and every zone's offset is a multiple of this. Inputs are put on it first and averaged last,
 # so that energy and cost do not depend on the plan's step.
@@ -26,6 +27,7 @@ class Horizon:
     end: pd.Timestamp
     step_minutes: int
     timezone: str
+    look_ahead_hours: int = LOOK_AHEAD_HOURS
 
     @property
     def step(self) -> pd.Timedelta:
@@ -37,7 +39,13 @@ class Horizon:
 
     @property
     def far_end(self) -> pd.Timestamp:
-        return self.end + LOOK_AHEAD_HOURS * HOUR
+        return self.end + self.look_ahead_hours * HOUR
+
+    @property
+    def later(self) -> "Horizon":
+        """The days after the look-ahead, as far as an outage is followed."""
+        hours = LONGEST_OUTAGE_HOURS - self.look_ahead_hours
+        return replace(self, start=self.far_end, end=self.far_end, look_ahead_hours=hours)
 
     @cached_property
     def times(self) -> pd.DatetimeIndex:

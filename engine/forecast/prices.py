@@ -40,6 +40,9 @@ def price_series(site: Site, report: Report) -> tuple[pd.DataFrame, float | None
             f"No prices came from {source.origin}: {source.failure}. No earlier reply is of use. "
             "Try again, give a file with --prices, or set tariff.price_per_mwh to fall back on."
         )
+    elif not site.has_grid:
+        price = pd.Series(0.0, span.quarters)
+        report.origin = "none needed with no grid"
     elif settings.sources.example != "off":
         price = example_prices(span.quarters, span.timezone)["price_per_mwh"]
         report.origin, report.status = "generated", "example"

@@ -1,15 +1,20 @@
 """Every time series that one plan needs, on one time grid."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 from pydantic import AwareDatetime
 
 from engine.records import Finding, Record
+from engine.site.settings import LONGEST_OUTAGE_HOURS
 from engine.site.sources import Kind
 
 LOOK_AHEAD_HOURS = 24
+# Cautious on purpose: an island must not lean on sunshine that nobody forecast.
+OVERCAST_SHARE = 0.25
 STAY_COLUMNS = (
     "vehicle",
     "lot",
@@ -52,6 +57,7 @@ class Forecast:
         where both lot and driver allow it. `trip_kwh` is NaN unless the stay follows on from the vehicle's last.
     alerts: ALERT_COLUMNS, only those that threaten the grid at this place; severity in lower case.
     spreads: measured relative errors, by `price`, `load`, `reactive`, `pv` or `wind`, where history gave one.
+    later_series, later_available_kw: the days after the look-ahead, without prices. Only outages reach them.
 
     The site's `adjust` table is not applied here, so that a what-if can use a stored forecast.
     """
@@ -65,6 +71,27 @@ class Forecast:
     spreads: dict[str, float] = field(default_factory=dict)
     sources: tuple[SourceNote, ...] = ()
     findings: tuple[Finding, ...] = ()
+    later_series: pd.DataFrame = field(default_factory=pd.DataFrame)
+    later_available_kw: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @cached_property
+    def whole(self) -> "Forecast":
+        """With its later days, to the end of the longest outage that starts as the plan ends. Prices repeat."""
+        known, day = len(self.series), 24 * self.steps_per_hour
+        length = max(self.steps + LONGEST_OUTAGE_HOURS * self.steps_per_hour, known)
+        times = pd.date_range(self.start, periods=length, freq=self.step, name="time")
+        last_day = np.resize(np.arange(max(known - day, 0), known), length - known)
+        series, available = (table.iloc[last_day].set_axis(times[known:]) for table in (self.series, self.available_kw))
+        if self.later_series.index.equals(series.index):
+            series, available = series.assign(**self.later_series), self.later_available_kw[list(available)]
+        else:
+            # A forecast that was stored without them: the last day's load, a dull sky and no wind.
+            unknown = dict.fromkeys(("gust_m_s", "wind_m_s", "ghi_w_m2", "weather_code"), np.nan)
+            sunlit = series["ghi_w_m2"].to_numpy()[:, None] > 0
+            series, available = series.assign(**unknown, load_estimated=True), available * OVERCAST_SHARE * sunlit
+        return replace(
+            self, series=pd.concat([self.series, series]), available_kw=pd.concat([self.available_kw, available])
+        )
 
     @property
     def times(self) -> pd.DatetimeIndex:

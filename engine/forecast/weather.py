@@ -10,11 +10,10 @@ from engine.forecast.readers import Reading
 from engine.forecast.renewables import clear_sky_w_m2, pv_power_kw, sun_position, wind_power_kw
 from engine.forecast.report import Report
 from engine.forecast.resample import to_quarters
+from engine.forecast.schema import OVERCAST_SHARE
 from engine.site.schema import Site
 
 COLUMNS = ("gust_m_s", "wind_m_s", "ghi_w_m2", "temperature_c", "weather_code")
-# Cautious on purpose: an island must not lean on sunshine that nobody forecast.
-_OVERCAST_SHARE = 0.25
 _ASSUMED_TEMPERATURE_C = 20.0
 _ASSUMED_COOLING_WIND_M_S = 1.0
 _GET_WEATHER = "Give a forecast with --weather, or name one under [sources.weather] in site.toml."
@@ -81,7 +80,7 @@ def _pv_kw(site: Site, weather: pd.DataFrame, report: Report) -> dict[str, np.nd
     sun = sun_position(quarters + QUARTER / 2, site.settings.latitude, site.settings.longitude)
     ghi, zenith = weather["ghi_w_m2"].to_numpy().clip(0), sun[0]
     if (unknown := np.isnan(ghi) & (zenith < 90)).any():
-        consequence = f"PV is planned as under a heavy overcast, at {_OVERCAST_SHARE:.0%} of a clear sky."
+        consequence = f"PV is planned as under a heavy overcast, at {OVERCAST_SHARE:.0%} of a clear sky."
         _report_gap("pv_estimated", "sunlight", consequence, unknown, names, report)
     if (dark := (ghi > 50) & (zenith > 100)).sum() >= 4:
         report.add(
@@ -93,7 +92,7 @@ def _pv_kw(site: Site, weather: pd.DataFrame, report: Report) -> dict[str, np.nd
         )
     if (weather["temperature_c"].isna() & (ghi > 0)).any():
         report.details.append(f"Where it has no temperature, PV is planned at {_ASSUMED_TEMPERATURE_C:g} °C.")
-    ghi = np.where(np.isnan(ghi), _OVERCAST_SHARE * clear_sky_w_m2(zenith), ghi)
+    ghi = np.where(np.isnan(ghi), OVERCAST_SHARE * clear_sky_w_m2(zenith), ghi)
     temperature = weather["temperature_c"].fillna(_ASSUMED_TEMPERATURE_C).to_numpy()
     wind = weather["wind_m_s"].fillna(_ASSUMED_COOLING_WIND_M_S).to_numpy()
     return {array.name: pv_power_kw(array, quarters, sun, ghi, temperature, wind) for array in site.pv}

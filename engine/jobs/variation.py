@@ -40,7 +40,11 @@ def varied_forecast(plan: Plan, site: Site) -> Forecast:
         if old != new:
             available_kw = forecast.available_kw.copy()
             available_kw[new.name] = _available_kw(forecast, old, new, site, span)
-            forecast = replace(forecast, available_kw=available_kw)
+            later_kw = forecast.later_available_kw.copy()
+            if len(later_kw):
+                later = replace(forecast, series=forecast.later_series, available_kw=later_kw)
+                later_kw[new.name] = _later_kw(later, old, new, site, span.later)
+            forecast = replace(forecast, available_kw=available_kw, later_available_kw=later_kw)
     if _shapes_stays(site) != _shapes_stays(before):
         if not recurring_stays(before, span).equals(forecast.stays):
             raise refuse(f"{_KEEPS}, whose stays come from a charger log", "Change the site's folder, then plan again")
@@ -60,6 +64,15 @@ def _prices(forecast: Forecast, before: Site, site: Site, span: Horizon) -> pd.D
     from_tariff = np.allclose(by_step(tariff_prices(before.settings.tariff, span.quarters, span.timezone)), stored)
     price = own_prices(site.settings, span.quarters) if from_tariff else stored.reindex(span.quarters, method="ffill")
     return by_step(buy_and_sell(site.settings.tariff, price, span.timezone))
+
+
+def _later_kw(later: Forecast, old: Pv | Wind, new: Pv | Wind, site: Site, span: Horizon) -> np.ndarray:
+    """The later days often have no weather. Then no more is counted on than before, or than the new size allows."""
+    try:
+        return _available_kw(later, old, new, site, span)
+    except InputError:
+        was, now = (unit.peak_kw if isinstance(unit, Pv) else unit.rated_kw for unit in (old, new))
+        return np.asarray(later.available_kw[old.name].to_numpy(float) * min(now / max(was, 1e-9), 1))
 
 
 def _available_kw(forecast: Forecast, old: Pv | Wind, new: Pv | Wind, site: Site, span: Horizon) -> np.ndarray:

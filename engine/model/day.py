@@ -1,6 +1,7 @@
 """Everything that the equations need, prepared once for a plan."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +10,11 @@ from engine.arrays import Array
 from engine.forecast.schema import Forecast
 from engine.model.network import Network, Topology, column
 from engine.model.stays import lay_stays
-from engine.risk.cases import Case, forecast_case
+from engine.risk.announced import delivered_kwh, known_down
+from engine.risk.cases import Case, forecast_case, loads_by_bus
+from engine.risk.windows import Risk, assess_risk
 from engine.site.equipment import Device
-from engine.site.schema import Site
+from engine.site.schema import GRID, Site
 from engine.site.state import GeneratorState, State
 
 
@@ -38,6 +41,11 @@ class Penalties:
     store_per_kwh: float
     """A store under its end target, or outside its band for an hour."""
     vehicle_per_kwh: float
+    ordinary_per_kwh: float
+    """Load shed in the plan itself: its value, or more if some price could outbid that. So too `critical_per_kwh`."""
+    ride_through_per_kwh: float
+    rest_of_outage_per_kwh: float
+    critical_per_kwh: float
     band_per_pu_h: float
     last_per_kwh: float
     """Above all lost load: for what must not happen at all."""
@@ -48,21 +56,35 @@ class Day:
         self.site, self.forecast, self.state, self.settings = site, forecast, state, site.settings
         self.hours, self.steps = forecast.step_hours, forecast.steps
         self.network = Network(site)
-        self.base = forecast_case(site, forecast, state)
+        self._lay(forecast)
         rules = self.settings.uncertainty
         margin = rules.ev_sigma - rules.ev_delta if self.settings.solver.method == "hsro" else 0.0
         self.ev_margin = margin if rules.ev_delta_past_ratings else max(margin, 0.0)
-        self.stays = lay_stays(site, forecast, state, self.ev_margin)
+        threatened = self.risk.in_window[: len(forecast.times)] | self.base.down.get(GRID, False)
+        self.stays = lay_stays(site, forecast, state, self.ev_margin, self.base, threatened)
 
-        nominal_kw, nominal_kvar = column(site.buses, "load_kw"), column(site.buses, "load_kvar")
-        share = nominal_kw / nominal_kw.sum() if nominal_kw.sum() else np.arange(len(nominal_kw)) == self.network.root
-        total = forecast.series[["load_kw", "load_kvar"]].to_numpy(float) * self.settings.adjust.load_scale
-        self.load_kw = total[:, :1] * share
-        self.load_kvar = total[:, 1:] * (nominal_kvar / nominal_kvar.sum() if nominal_kvar.sum() else share)
+    def _lay(self, forecast: Forecast) -> None:
+        site, self.forecast = self.site, forecast
+        self.base = forecast_case(site, forecast, self.state)
+        self.delivered_kwh = delivered_kwh(site, forecast)
+        self.load_kw, self.load_kvar, self.critical_share = loads_by_bus(site, forecast)
         self.kvar_per_kw = np.divide(
             self.load_kvar, self.load_kw, out=np.zeros_like(self.load_kw), where=self.load_kw > 1e-6
         )
-        self.critical_share = column(site.buses, "critical_kw") / np.maximum(nominal_kw, 1e-9)
+
+    @cached_property
+    def risk(self) -> Risk:
+        return assess_risk(self.site, self.forecast)
+
+    @cached_property
+    def whole(self) -> "Day":
+        """With the later days, for outages that outlast the look-ahead. No vehicle is counted on in them."""
+        whole = copy(self)
+        vars(whole).update(size_kw=self.size_kw, ceiling_kw=self.ceiling_kw, penalties=self.penalties)
+        whole._lay(self.forecast.whole)
+        later = len(whole.forecast.times) - len(self.forecast.times)
+        whole.stays = replace(self.stays, share=np.pad(self.stays.share, ((0, later), (0, 0))))
+        return whole
 
     @cached_property
     def size_kw(self) -> float:
@@ -102,12 +124,37 @@ class Day:
         vehicle = max(
             0.9 * lost.ordinary_per_kwh, 3 * (prices.max() + self.settings.incentives.security_per_mwh / 1000)
         )
+        ordinary = lost.ordinary_per_kwh if lost.shed_to_save else max(lost.ordinary_per_kwh, 2 * self._dearest_kwh())
+        critical = max(lost.critical_per_kwh, 2 * ordinary * (ordinary > lost.ordinary_per_kwh))
+        ride_through, rest = max(critical, 2 * ordinary), critical
+        # A kWh that is held may serve every start of the plan at once, and must still give way to what is under way.
+        known = self.whole_known_out
+        if self.settings.islanding.ride_through_hours or known.any():
+            rest = 1.5 * ride_through * self.steps * self.hours
+        critical = 2.5 * rest if known[self.steps :].any() else rest
         return Penalties(
             tie_per_kwh=1e-4 * max(prices.mean(), 1e-2 * lost.ordinary_per_kwh),
             store_per_kwh=vehicle / 2,
-            vehicle_per_kwh=vehicle,
+            vehicle_per_kwh=max(vehicle, 0.9 * ordinary),
+            ordinary_per_kwh=ordinary,
+            ride_through_per_kwh=ride_through,
+            rest_of_outage_per_kwh=rest,
+            critical_per_kwh=critical,
             band_per_pu_h=0.8 * lost.ordinary_per_kwh / self._band_relief_pu_per_kw(),
-            last_per_kwh=5 * max(lost.critical_per_kwh, vehicle),
+            last_per_kwh=5 * max(critical, vehicle),
+        )
+
+    @property
+    def whole_known_out(self) -> Array:
+        return np.asarray(known_down(self.site, self.forecast.whole, self.state).get(GRID, np.zeros(0, bool)))
+
+    def _dearest_kwh(self) -> float:
+        """The most that serving a kWh can cost."""
+        grid, units = self.settings.grid, self.site.generators
+        bought = np.abs([self.base.buy_per_kwh, self.base.sell_per_kwh])[:, : self.steps].max()
+        made = max((unit.cost_per_kwh + unit.running_cost_per_h / unit.p_max_kw for unit in units), default=0)
+        return float(
+            max(bought * (1 + grid.deviation_factor * grid.trades) + grid.demand_charge_per_kw / self.hours, made)
         )
 
     def _band_relief_pu_per_kw(self) -> float:

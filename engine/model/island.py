@@ -26,7 +26,8 @@ def forming_rows(program: Program, setting: Setting) -> list[Rows]:
             most = headroom * np.maximum(day.load_kw[setting.case.start + step, part.buses], 0).sum()
             for name, load in (("critical_shed_kw", setting.critical_kw), ("ordinary_shed_kw", setting.ordinary_kw)):
                 shed, wanted = program.columns(name)[step, part.buses], load[step, part.buses].sum()
-                values = np.r_[np.ones(len(shed)), np.full(len(on), most)]
+                # A branch's commitment is relaxed, and only the exact load makes it burn all its idle fuel.
+                values = np.r_[np.ones(len(shed)), np.full(len(on), wanted if setting.case.outage else most)]
                 rows.append(Rows.of(np.r_[shed, on], values, wanted, np.inf, program.width))
                 if wait := delay[step, leaders].min():
                     rows.append(Rows.of(np.r_[shed, was_on], values, wanted * wait, np.inf, program.width))

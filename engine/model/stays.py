@@ -12,7 +12,9 @@ import pandas as pd
 
 from engine.arrays import Array
 from engine.forecast.schema import STAY_COLUMNS, Forecast
+from engine.model.deferral import later_kw, mean_price
 from engine.model.network import column
+from engine.risk.cases import Case
 from engine.site.equipment import ElasticLoad, Lot
 from engine.site.schema import Site
 from engine.site.state import State
@@ -40,6 +42,9 @@ class Stays:
     wanted_kwh: Array
     target_kwh: Array
     """Due when it leaves, or at the plan's end if that comes first."""
+    later_kwh: Array
+    """What may be left until after the plan's end, and what a kWh in the vehicle would then cost."""
+    later_per_kwh: Array
     planned_kwh: Array
     """The target with the margin for σ and δ."""
     planned_kw: Array
@@ -58,8 +63,9 @@ class Stays:
         return int(self.track.max(initial=-1)) + 1
 
 
-def lay_stays(site: Site, forecast: Forecast, state: State, margin: float) -> Stays:
-    """`margin` is the share by which chargers are taken as weaker, and needs as greater."""
+def lay_stays(site: Site, forecast: Forecast, state: State, margin: float, base: Case, threatened: Array) -> Stays:
+    """`margin` is the share by which chargers are taken as weaker, and needs as greater. No charging is left to steps
+    that are `threatened`."""
     hubs: tuple[Lot | ElasticLoad, ...] = (*site.lots, *site.elastic_loads)
     rows, assumed, unplaced = _with_state(forecast.stays.to_dict("records"), site, forecast, state)
     table = pd.DataFrame([*rows, *_elastic_stays(site, forecast, state)], columns=[*STAY_COLUMNS, "start_kwh"])
@@ -89,8 +95,6 @@ def lay_stays(site: Site, forecast: Forecast, state: State, margin: float) -> St
     wanted = np.minimum(np.maximum(numbers("departure_kwh"), np.roll(trip, -1)), capacity)
     start = np.where(linked, np.maximum(np.roll(wanted, 1) - trip, 0), start)
     plugged = share[: forecast.steps].sum(axis=0)
-    due = np.minimum(plugged / (leaves - np.maximum(arrives, 0)), 1)
-    target = start + (wanted - start) * due
 
     names = [hub.name for hub in hubs]
     hub = np.array([names.index(name) for name in table["lot"]], int)
@@ -98,7 +102,17 @@ def lay_stays(site: Site, forecast: Forecast, state: State, margin: float) -> St
     into, out = (np.r_[column(site.lots, f"{way}_efficiency"), lossless][hub] for way in ("charge", "discharge"))
     # The margin never costs a vehicle energy that its real charger could give.
     margins = np.where(hub < len(site.lots), margin, 0.0)
-    need, charger = np.maximum(target - start, 0), numbers("charger_kw")
+    charger, after = numbers("charger_kw"), slice(forecast.steps, None)
+    later_by_step = later_kw(site, forecast, base, threatened, hub, share * charger)[after] * into * forecast.step_hours
+    evenly = np.maximum(wanted - start, 0) * (1 - np.minimum(plugged / (leaves - np.maximum(arrives, 0)), 1))
+    # A stay that outlasts the look-ahead has time. A demand charge favours an even pace.
+    later = np.maximum(later_by_step.sum(axis=0) * (1 - np.maximum(margins, 0)), evenly * (leaves > len(share)))
+    later = np.minimum(later, evenly if site.settings.grid.demand_charge_per_kw else np.maximum(wanted - start, 0))
+    # What cannot be charged by the plan's end is not yet missing.
+    beyond_reach = np.minimum(wanted - start - charger * into * plugged * forecast.step_hours, evenly)
+    later = np.maximum(later, beyond_reach * later_by_step.any(axis=0))
+    target = wanted - later
+    need = np.maximum(target - start, 0)
     reach = charger * into * plugged * forecast.step_hours
     strength = np.maximum(1 - margins, np.minimum(need / np.maximum(reach, 1e-9), 1))
     extra = np.minimum(need * margins, np.maximum(reach * strength - need, 0))
@@ -119,6 +133,8 @@ def lay_stays(site: Site, forecast: Forecast, state: State, margin: float) -> St
         start_kwh=start,
         wanted_kwh=wanted,
         target_kwh=target,
+        later_kwh=later,
+        later_per_kwh=mean_price(later, later_by_step, base.buy_per_kwh[after]) / into,
         planned_kwh=np.minimum(target + extra, capacity),
         planned_kw=charger * strength,
         v2g=v2g,

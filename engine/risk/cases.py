@@ -4,11 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
 from engine.arrays import Array
 from engine.forecast.schema import Forecast
-from engine.risk.windows import overlap
+from engine.risk.announced import known_down
 from engine.site.schema import GRID, Site
 from engine.site.state import State
 
@@ -35,6 +34,12 @@ class Case:
     """An outage that nobody saw coming: it starts from given stores, and the day's promises lapse."""
     critical_only: bool = False
     """Only lost critical load counts, as in a ride-through rule."""
+    announced: bool = False
+    """The outage is known, so generators are started in time for it."""
+    held_steps: int = 1
+    """The number of starts, from its own on, for which a branch stands."""
+    still_out: Array | None = None
+    """By step of an outage whose end is uncertain: the chance that it lasts so long."""
 
     @property
     def span(self) -> slice:
@@ -81,18 +86,17 @@ def renewable_limits_kw(site: Site) -> Array:
     return np.array([pv.kva for pv in site.pv] + [turbine.rated_kw for turbine in site.wind])
 
 
+def loads_by_bus(site: Site, forecast: Forecast) -> tuple[Array, Array, Array]:
+    """Active and reactive load by step and bus, and by bus the share that is critical."""
+    kw, kvar, critical = np.array([(bus.load_kw, bus.load_kvar, bus.critical_kw) for bus in site.buses]).T
+    share = kw / kw.sum() if kw.sum() else np.array([bus.bus == site.grid_bus for bus in site.buses])
+    total = forecast.series[["load_kw", "load_kvar"]].to_numpy(float) * site.settings.adjust.load_scale
+    return total[:, :1] * share, total[:, 1:] * (kvar / kvar.sum() if kvar.sum() else share), critical / kw.clip(1e-9)
+
+
 def forecast_case(site: Site, forecast: Forecast, state: State) -> Case:
     """The day as forecast, with the outages that are planned or under way."""
-    adjust = site.settings.adjust
-    known = [(outage.what, outage.start, outage.end) for outage in site.outages]
-    known += [(name, None, None) for name in adjust.devices_out]
-    if state.islanded:
-        repaired = forecast.start + pd.Timedelta(hours=site.settings.islanding.repair_hours)
-        until = state.islanded_until
-        known.append((GRID, None, until if until and until > forecast.start else repaired))
-    down: dict[str, Array] = {}
-    for name, start, end in known:
-        down[name] = down.get(name, False) | (overlap(forecast, start, end) > 0)
+    adjust, down = site.settings.adjust, known_down(site, forecast, state)
     ones = np.ones(len(forecast.times))
     available = forecast.available_kw[[device.name for device in site.renewables]].to_numpy(float)
     return Case(

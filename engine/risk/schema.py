@@ -11,5 +11,19 @@ class Window(Record):
     probability: float
     """That the grid fails at some time inside it."""
     duration_hours: float
-    """Of an outage that starts when the window opens."""
+    """The median length of an outage that starts when the window opens."""
     reason: str
+    long_duration_hours: float | None = None
+    """One such outage in ten lasts longer."""
+
+
+class Announced(Record):
+    """A time without the grid that is known: announced, or under way."""
+
+    start: AwareDatetime | None
+    """None: already out."""
+    end: AwareDatetime | None
+    """None: until further notice."""
+    reason: str
+    end_estimated: bool = False
+    """Nobody has said when it ends, so `end` is that of a long repair."""

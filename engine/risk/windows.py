@@ -1,13 +1,15 @@
 """From weather and alerts to a failure rate, its windows, and the outages that may follow."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
 from engine.arrays import Array, runs
 from engine.forecast.schema import Forecast
+from engine.risk.repairs import CALM_HOURS, ENTERED_WINDOW_HOURS, FREEZING_RAIN_HOURS, Repairs, after_alert, after_gusts
 from engine.risk.schema import Window
 from engine.site.schema import Site
 from engine.site.settings import Islanding
@@ -18,35 +20,32 @@ FREEZING_RAIN_CODES = (66, 67)
 
 
 @dataclass(frozen=True)
-class OutageStart:
-    """The first loss of the grid, if it comes in the hour that begins at `step`."""
-
-    step: int
-    steps: int
-    probability: float
-    chance: float
-    """Of a failure in this hour, had there been none before."""
-    in_window: bool
-
-
-@dataclass(frozen=True)
 class Risk:
+    """Arrays are by step of the whole forecast, with its later days."""
+
     rate: Array
-    """Failures per hour, for each step of the forecast."""
+    """Failures per hour."""
     windows: tuple[Window, ...]
+    """Those that open within the plan."""
+    later_windows: tuple[Window, ...]
     spans: tuple[tuple[int, int], ...]
-    """The windows, as first and past-the-last step."""
+    """All windows, as first and past-the-last step."""
     unknown: Array
     """Steps of the plan for which no wind is known."""
-    starts: tuple[OutageStart, ...]
+    repairs: Repairs
 
-    def starts_while(self, connected: Array) -> list[OutageStart]:
-        """The starts where the grid is known to be out in some steps: those take no share of the first failure."""
-        starts, none_yet = [], 1.0
-        for start in self.starts:
-            probability = none_yet * start.chance * bool(connected[start.step])
-            starts.append(replace(start, probability=probability))
-            none_yet -= probability
+    @property
+    def in_window(self) -> Array:
+        return np.asarray(self.repairs.wait_hours > 0)
+
+    def failures(self, connected: Array, step_hours: float) -> Array:
+        """By step: the chance that an outage starts in it. A grid that has been mended can fail again."""
+        chance = -np.expm1(-self.rate[: len(connected)] * step_hours) * connected
+        starts = np.zeros(len(chance))
+        for step in range(len(chance)):
+            earlier = np.arange(step)
+            still_out = starts[:step] @ self.repairs.still_out(earlier, (step - earlier) * step_hours)
+            starts[step] = chance[step] * (1 - still_out)
         return starts
 
 
@@ -59,12 +58,12 @@ def gust_rate(gust_m_s: Array, rules: Islanding) -> Array:
     return np.where(gust_m_s > rules.calm_gust_m_s, raised, calm)
 
 
-def overlap(forecast: Forecast, start: pd.Timestamp | None, end: pd.Timestamp | None) -> Array:
+def overlap(forecast: Forecast, start: datetime | None, end: datetime | None) -> Array:
     """The share of each step that lies between two times. None is open-ended."""
     return _by_minute(forecast, start, end).mean(axis=1)
 
 
-def _by_minute(forecast: Forecast, start: pd.Timestamp | None, end: pd.Timestamp | None) -> Array:
+def _by_minute(forecast: Forecast, start: datetime | None, end: datetime | None) -> Array:
     """By step and minute: its share between two times, so that a rate does not depend on the step's length."""
     edges = np.arange(len(forecast.times) * forecast.step_minutes).reshape(-1, forecast.step_minutes)
     first = -np.inf if start is None or pd.isna(start) else (start - forecast.start).total_seconds() / 60
@@ -80,18 +79,14 @@ def steps_in(forecast: Forecast, hours: float) -> int:
     return math.ceil(hours / forecast.step_hours - 1e-9)
 
 
-def _hourly_exposure(rate: Array, forecast: Forecast) -> Array:
-    return np.add.reduceat(rate[: forecast.steps] * forecast.step_hours, hour_starts(forecast))
-
-
-def first_failures(rate: Array, forecast: Forecast) -> Array:
-    """For each of `hour_starts`, the probability that the first failure comes in that hour."""
-    exposure = _hourly_exposure(rate, forecast)
-    return np.exp(exposure - np.cumsum(exposure)) * -np.expm1(-exposure)
+def first_failures(rate: Array, step_hours: float) -> Array:
+    """By step: the probability that the first failure comes in it."""
+    exposure = rate * step_hours
+    return np.asarray(np.exp(exposure - np.cumsum(exposure)) * -np.expm1(-exposure))
 
 
 def assess_risk(site: Site, forecast: Forecast) -> Risk:
-    rules = site.settings.islanding
+    rules, forecast = site.settings.islanding, forecast.whole
     gust = forecast.series["gust_m_s"].to_numpy(float)
     causes = _weather_causes(forecast, rules) if rules.use_weather else []
     entered = np.zeros(len(gust), bool)
@@ -104,26 +99,37 @@ def assess_risk(site: Site, forecast: Forecast) -> Risk:
     calm = np.full((len(gust), 1), rules.outages_per_year / HOURS_PER_YEAR)
     by_minute = np.max(np.broadcast_arrays(calm, *(part for _, part in causes)), axis=0)
     # Not the mean of equal minutes, whose rounding would make a calm day differ from itself.
-    rate = np.where(np.ptp(by_minute, axis=1) > 0, by_minute.mean(axis=1), by_minute[:, 0])
+    rate = np.where(np.ptp(by_minute, axis=1) > 0, by_minute.mean(axis=1), by_minute[:, 0]) * site.has_grid
 
-    spans = [span for span in runs((by_minute > rules.window_rate).any(axis=1) | entered) if span[0] < forecast.steps]
-    windows = tuple(
+    spans = runs(((by_minute > rules.window_rate).any(axis=1) | entered) & site.has_grid)
+    repairs = Repairs.of(rules, _median_repair_hours(forecast, rules, entered), spans, forecast.step_hours)
+    windows = [
         Window(
             start=forecast.times[first],
             end=forecast.times[last - 1] + forecast.step,
             probability=-math.expm1(-rate[first:last].sum() * forecast.step_hours),
-            duration_hours=(last - first) * forecast.step_hours + rules.repair_hours,
+            duration_hours=float(repairs.hours(first, 0.5)),
+            long_duration_hours=float(repairs.hours(first, 0.1)),
             reason=_reason(causes, forecast, slice(first, last), rules),
         )
         for first, last in spans
-    )
-    starts = []
-    chances = -np.expm1(-_hourly_exposure(rate, forecast))
-    for step, probability, chance in zip(hour_starts(forecast), first_failures(rate, forecast), chances, strict=True):
-        ends = [last for first, last in spans if first < step + forecast.steps_per_hour and step < last]
-        stop = min(max(ends, default=step) + steps_in(forecast, rules.repair_hours), len(rate))
-        starts.append(OutageStart(step, stop - step, float(probability), float(chance), bool(ends)))
-    return Risk(rate, windows, tuple(spans), np.isnan(gust[: forecast.steps]), tuple(starts))
+    ]
+    within = sum(first < forecast.steps for first, _ in spans)
+    unknown = np.isnan(gust[: forecast.steps]) & site.has_grid
+    return Risk(rate, tuple(windows[:within]), tuple(windows[within:]), tuple(spans), unknown, repairs)
+
+
+def _median_repair_hours(forecast: Forecast, rules: Islanding, entered: Array) -> Array:
+    """By step: after the damage that its weather does."""
+    hours = np.where(entered, ENTERED_WINDOW_HOURS, CALM_HOURS)
+    if rules.use_weather:
+        hours = np.maximum(hours, after_gusts(forecast.series["gust_m_s"].to_numpy(float)))
+        icy = forecast.series["weather_code"].isin(FREEZING_RAIN_CODES).to_numpy()
+        hours = np.maximum(hours, icy * FREEZING_RAIN_HOURS)
+        for alert in forecast.alerts.itertuples():
+            during = overlap(forecast, alert.start, alert.end) > 0
+            hours = np.maximum(hours, during * after_alert(alert.event, alert.severity))
+    return hours
 
 
 def _weather_causes(forecast: Forecast, rules: Islanding) -> list[tuple[str, Array]]:

@@ -71,6 +71,7 @@ def _references(draft: Draft) -> Iterator[Problem]:
         (draft.rows(*DEVICE_TABLES), "bus", buses),
         (draft.rows("vehicles"), "lot", lots),
         (draft.rows("outages"), "what", subjects),
+        (draft.rows("deliveries"), "generator", (_names(draft, "generators"), "generator", "generators.csv")),
     ):
         for row in rows:
             if fault := _unknown(row.text(column), *target):

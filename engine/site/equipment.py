@@ -90,11 +90,26 @@ class Generator(Device):
     initial_hours: Amount = 48.0
     """For how long it has been on, or off, where no state says so."""
     outages_per_year: Amount = 0.0
+    emergency_min_kw: Amount | None = None
+    """Its least output off the grid, where it may run more lightly loaded. Default: `p_min_kw`."""
+    standby_only: bool = False
+    """It runs only when the grid is gone."""
+    # The next three defaults are those of NREL's REopt for a well-kept standby diesel.
+    availability: Share = 0.995
+    """The chance that a unit at rest is not out for repair when an outage begins."""
+    start_failure_share: Share = 0.0094
+    mean_hours_to_failure: float = Field(1100.0, gt=0)
+    """While it runs. `outages_per_year` counts instead if it is worse."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         _need(self.p_min_kw <= self.p_max_kw, "p_min_kw is above p_max_kw")
+        _need(self.island_min_kw <= self.p_min_kw, "emergency_min_kw is above p_min_kw")
         return self
+
+    @property
+    def island_min_kw(self) -> float:
+        return self.p_min_kw if self.emergency_min_kw is None else self.emergency_min_kw
 
     @property
     def q_range_kvar(self) -> tuple[float, float]:
@@ -140,6 +155,8 @@ class Battery(Storage):
     kind = "battery"
     charge_efficiency: Efficiency = 0.95
     discharge_efficiency: Efficiency = 0.95
+    availability: Share = 0.97
+    """The chance that it works when an outage begins. The default is that of NREL's REopt."""
 
     @property
     def losses(self) -> tuple[float, float, float]:
@@ -266,6 +283,15 @@ class ElasticLoad(Device):
     max_kw: Size
     start: time
     end: time
+
+
+class Delivery(Record):
+    """Fuel that has been ordered."""
+
+    generator: Name
+    time: AwareDatetime
+    fuel_kwh: Size
+    """As the electricity that it makes."""
 
 
 class PlannedOutage(Record):

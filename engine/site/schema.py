@@ -27,11 +27,18 @@ class Site(Record):
     shiftable_loads: tuple[rows.ShiftableLoad, ...] = ()
     elastic_loads: tuple[rows.ElasticLoad, ...] = ()
     outages: tuple[rows.PlannedOutage, ...] = ()
+    deliveries: tuple[rows.Delivery, ...] = ()
     folder: Path | None = Field(None, exclude=True)
     """Where it was read from. Not stored with a plan."""
 
     def with_settings(self, **tables: Record) -> "Site":
         return self.model_copy(update={"settings": self.settings.model_copy(update=tables)})
+
+    @property
+    def has_grid(self) -> bool:
+        """An outage of the grid with no start, end or reason also says that there is none."""
+        never = any(one.what == GRID and not (one.start or one.end or one.reason) for one in self.outages)
+        return self.settings.grid.connected and not never
 
     @property
     def grid_bus(self) -> str:

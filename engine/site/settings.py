@@ -11,11 +11,14 @@ from engine.site.operations import Notices, Schedule
 from engine.site.sources import Sources, Tariff
 
 SITE_FORMAT = 1
+LONGEST_OUTAGE_HOURS = 336
 Method = Literal["hsro", "deterministic", "stochastic", "robust", "contingency"]
 Dimension = Literal["price", "load", "reactive", "pv", "wind"]
 
 
 class Grid(Record):
+    connected: bool = True
+    """False: the site has no grid at all."""
     bus: str | None = None
     """The bus of the grid connection. Default: the first in buses.csv."""
     voltage_pu: float = Field(1.0, ge=0.8, le=1.2)
@@ -127,19 +130,30 @@ class Islanding(Record):
     """Gust over mean wind, where gusts are missing."""
     window_rate: float = Field(0.01, gt=0)
     """A window opens where the failure rate passes this."""
-    repair_hours: float = Field(5.0, gt=0, le=24)
+    repair_hours: float | None = Field(None, gt=0, le=LONGEST_OUTAGE_HOURS)
+    """The median repair time in any weather. Unset: longer after worse weather."""
+    repair_spread: float = Field(1.0, ge=0, le=2)
+    """The standard deviation of the repair time's logarithm; 0 is a fixed time."""
     windows: tuple[ManualWindow, ...] = ()
-    min_branch_probability: float = Field(0.002, ge=0, le=1)
-    """Outage starts less likely than this, per hour, are assessed but hold no reserve."""
-    ride_through_hours: float = Field(0.0, ge=0, le=24)
+    min_branch_probability: float | None = Field(None, ge=0, le=1)
+    """Outage starts less likely than this, per hour, hold no reserve. Unset: those with next to nothing at stake."""
+    ride_through_hours: float = Field(0.0, ge=0, le=LONGEST_OUTAGE_HOURS)
     """Hours for which critical load must last at any time, storm or not."""
-    survival_hours: int = Field(12, ge=1, le=24)
+    survival_hours: int = Field(168, ge=1, le=LONGEST_OUTAGE_HOURS)
     """How far survival looks ahead."""
+    accepted_break_seconds: float = Field(60.0, ge=0, le=7200)
+    """The longest wait for a generator that critical load can stand. The default is NFPA 110's Type 60."""
+    change_over: Literal["any", "windows", "always"] = "any"
+    """When the plan must keep the headroom to take over from the grid within the accepted break."""
     instant_trip_share: float = Field(0.0, ge=0, le=1)
     """The share of ordinary load and charging that relays drop the moment the grid is lost."""
     v_min_pu: float = Field(0.9, ge=0.7, le=1)
     """In an island load is shed to keep this, or the bus's own band if that is wider. So too the next."""
     v_max_pu: float = Field(1.1, ge=1, le=1.3)
+
+    def starts_in_time(self, delay_minutes: float) -> bool:
+        """Whether a generator with this delay takes over within the accepted break. No delay is no stated delay."""
+        return 0 < 60 * delay_minutes <= self.accepted_break_seconds + 0.01
 
     @field_validator("gust_rates")
     @classmethod
@@ -153,6 +167,8 @@ class Islanding(Record):
 class LostLoad(Record):
     critical_per_kwh: float = Field(20.0, gt=0)
     ordinary_per_kwh: float = Field(2.0, gt=0)
+    shed_to_save: bool = False
+    """Whether load may be shed, or a vehicle left short, because serving it costs more than it is worth."""
 
     @model_validator(mode="after")
     def _critical_first(self) -> "LostLoad":

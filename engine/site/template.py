@@ -13,6 +13,7 @@ currency = "EUR"
 step_minutes = 60 # 60, 30 or 15
 
 [grid]
+# connected = false # a site with no grid at all
 voltage_pu = 1.0
 # rating_kva = 1000 # the station's transformer
 # import_limit_kw = 800
@@ -42,7 +43,7 @@ voltage_pu = 1.0
 # feed = "open-meteo"
 
 [islanding]
-repair_hours = 5 # how long an outage lasts, counted from the storm's end
+# repair_hours = 5 # the usual repair, counted from the storm's end; unset, it is longer after worse weather
 ride_through_hours = 0 # how long critical load must last at any time, storm or not
 
 [lost_load]

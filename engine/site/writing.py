@@ -125,7 +125,10 @@ def _in_a_row_of(problem: Problem, table: str) -> bool:
 
 def _carry_notes(before: list[Row], after: list[Row]) -> None:
     """Unchanged rows are matched first, then changed ones by name. Outages share names, so they must be unchanged."""
-    for identity in (lambda row: row.record, lambda row: id(row) if row.table == "outages" else row.name):
+    for identity in (
+        lambda row: row.record,
+        lambda row: id(row) if row.table in ("outages", "deliveries") else row.name,
+    ):
         left: dict[object, list[Row]] = {}
         for row in before:
             if row.notes:

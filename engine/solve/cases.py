@@ -126,18 +126,28 @@ class Cases:
         day = self.builder.day
         return max(size(block, x) + self.over_branches(sizes), day.penalties.tie_per_kwh * day.size_kw * day.steps)
 
+    def believed_loss(self, met: list[Met]) -> float:
+        costs = [(b, b.block.program.costs(m.x)) for b, m in zip(self.branches, met, strict=True)]
+        lost = ("lost_critical_load", "lost_load")
+        today = [(b, c) for b, c in costs if not b.case.critical_only and b.case.start < self.builder.day.steps]
+        return sum(b.weight * c[name] for b, c in today for name in lost)
+
     def decision(self, x: Array, met: list[Met]) -> Decision:
         reserve = np.zeros(self.program.width)
         for branch, one in zip(self.branches, met, strict=True):
             needed = np.where(one.needed_kwh > branch.least_kwh + 1e-6, one.needed_kwh, 0)
-            reserve[branch.reserves] = np.maximum(reserve[branch.reserves], needed)
+            np.maximum.at(reserve, branch.reserves, needed)
         return Decision(np.round(x[self.on]), x[self.position], reserve, self._estimated([one.value for one in met]))
 
     def shortfall_prices(self) -> Array:
         """By column: just more than a missing kWh of reserve could cost the branches."""
         prices = np.zeros(self.program.width)
         for branch in self.branches:
-            prices[branch.reserves] += 1.5 * branch.weight * self.builder.day.settings.lost_load.critical_per_kwh
+            cost = branch.block.program.cost
+            shed = branch.block.program.columns("critical_shed_kw")
+            dearest = cost[shed[shed != ABSENT]].max(initial=0) / self.builder.day.hours
+            worth = max(dearest, self.builder.day.settings.lost_load.critical_per_kwh)
+            prices[branch.reserves] += 1.5 * branch.weight * worth
         return prices
 
     def follow(self, block: Block, decision: Decision, near: Solution | None = None) -> Solution:

@@ -54,7 +54,8 @@ def _fullest(cases: Cases) -> Array:
     program = cases.program
     full = np.where(np.isfinite(program.upper), program.upper, 0)
     fuel = program.columns("fuel_kwh")
-    full[fuel[fuel >= 0]] = np.broadcast_to(cases.builder.day.start.fuel_kwh, fuel.shape)[fuel >= 0]
+    day = cases.builder.day
+    full[fuel[fuel >= 0]] = (day.start.fuel_kwh + day.delivered_kwh[: day.steps].cumsum(axis=0))[fuel >= 0]
     return full
 
 

@@ -13,8 +13,6 @@ from engine.model.program import Rows
 
 _Status = highspy.HighsModelStatus
 _DEVEX = 1
-LOWER, BASIC, UPPER = range(3)
-_STATUSES = np.array([getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kBasic", "kUpper")], object)
 # A warm, unscaled run can stumble on numbers that a cold, scaled one never meets. So can that, and presolve.
 _FALLBACKS: tuple[dict[str, Any], ...] = ({"simplex_scale_strategy": 2}, {"presolve": "off"}, {"solver": "ipm"})
 
@@ -110,26 +108,6 @@ class Lp:
     def start_from(self, basis: Any) -> None:
         self._highs.setBasis(basis)
 
-    @property
-    def is_solved(self) -> bool:
-        """As it stands, with nothing changed since."""
-        return bool(self._highs.getModelStatus() == _Status.kOptimal)
-
-    def statuses(self) -> tuple[Array, Array]:
-        """Of the columns and the rows, after a solve."""
-        raw, basic = self._highs.getSolution(), self._highs.getBasicVariables()[1]
-        columns = np.where((np.array(raw.col_value) >= self.upper) & (self.upper > self.lower), UPPER, LOWER)
-        tops = np.concatenate([part.upper for part in self._parts])
-        rows = np.where(np.array(raw.row_value) >= tops - 1e-7, UPPER, LOWER)
-        columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = BASIC
-        return columns, rows
-
-    def start_near(self, columns: Array, rows: Array) -> None:
-        """From statuses that need not make a basis: HiGHS completes them."""
-        basis = highspy.HighsBasis()
-        basis.col_status, basis.row_status, basis.alien = _STATUSES[columns].tolist(), _STATUSES[rows].tolist(), True
-        self._highs.setBasis(basis)
-
     def solve(self) -> Solution:
         # Far more than any solve has needed: a run that cycles must end, so that another way is tried.
         size = self.width + self.height
@@ -167,7 +145,10 @@ class Lp:
             self._highs.setOptionValue(name, value)
 
     def _run(self) -> Any:
-        self._highs.run()
+        if self._highs.run() == highspy.HighsStatus.kError and self._highs.getModelStatus() == _Status.kNotset:
+            # HiGHS refuses to run where the thread has already used it with another number of threads.
+            highspy.Highs.resetGlobalScheduler(True)
+            self._highs.run()
         return self._highs.getModelStatus()
 
     def _solution(self, integer: bool) -> Solution:

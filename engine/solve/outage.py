@@ -1,4 +1,4 @@
-"""An outage in the solver, where only its cost or its duration is wanted and many like it follow."""
+"""An outage in the solver, where only its cost is wanted."""
 
 from dataclasses import replace
 
@@ -7,7 +7,6 @@ import numpy as np
 from engine.model.build import Built
 from engine.solve.block import Block
 from engine.solve.highs import Solution
-from engine.solve.trace import Trace
 from engine.solve.voltages import Voltages
 
 # Flows that do not yet pay for their losses are wild, and their voltages would wake buses for nothing.
@@ -19,19 +18,10 @@ PATIENT_ROUNDS = 10
 class OutageBlock(Block):
     """Its voltages rest until they matter, so only a settled solution keeps their limits."""
 
-    def __init__(self, built: Built, like: Trace | None = None, from_end: bool = True) -> None:
+    def __init__(self, built: Built) -> None:
         super().__init__(built)
         self._voltages, self._rounds = Voltages.of(built), 0
         self._rest()
-        if like:
-            cuts, columns, rows = like.laid_over(built, from_end)
-            self.settler.planes.append(cuts)
-            self.sync()
-            self.lp.start_near(columns, rows)
-
-    def trace(self) -> Trace | None:
-        """None unless the last solve found an optimum."""
-        return Trace.of(self.built, self.lp) if self.lp.is_solved else None
 
     def solve(self) -> Solution:
         solution = super().solve()

@@ -11,11 +11,9 @@ import pandas as pd
 from engine.arrays import Array
 from engine.model.build import Built
 from engine.risk.cases import Case, Weighted
-from engine.solve.trace import Trace
 
 T = TypeVar("T")
 R = TypeVar("R")
-CHAIN = 6
 
 
 @dataclass(frozen=True)
@@ -48,8 +46,8 @@ class Solved:
     status: Literal["optimal", "time_limit", "unproven", "draft"] = "draft"
     trunk: tuple[Dispatch, ...] = ()
     branches: tuple[Case, ...] = ()
-    traces: tuple[Trace, ...] = ()
-    """Of the branches."""
+    believed_loss: float = 0.0
+    """The value of the load that the branches expect to lose."""
     iterations: tuple[tuple[float, float, float], ...] = ()
     """Lower bound, upper bound and seconds."""
     worst_case: str | None = None
@@ -83,9 +81,3 @@ class Run:
             return [function(item) for item in items]
         with ThreadPoolExecutor(self.threads) as pool:
             return list(pool.map(function, items))
-
-    def chained(self, function: Callable[[list[T]], Iterable[R]], items: Iterable[T]) -> list[R]:
-        """For work in which an item starts from the one before. The chains are the same on any number of threads."""
-        items = list(items)
-        chains = [items[first : first + CHAIN] for first in range(0, len(items), CHAIN)]
-        return [result for results in self.each(lambda chain: list(function(chain)), chains) for result in results]

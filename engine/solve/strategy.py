@@ -102,7 +102,7 @@ def conclude(cases: Cases, proof: Proof) -> Solved:
             for weight, block, one in zip(cases.weights, cases.blocks, best.trunk, strict=False)
         ),
         branches=tuple(branch.case for branch in cases.branches),
-        traces=tuple(filter(None, (branch.block.trace() for branch in cases.branches))),
+        believed_loss=cases.believed_loss(best.branches),
         iterations=((proof.lower, best.value, cases.run.elapsed),),
     )
 

@@ -29,10 +29,7 @@ WORLD_KEYS = (
         f"uncertainty.{name}"
         for name in ("price", "load", "reactive", "pv", "wind", "estimated_factor", "correlations")
     ),
-    *(
-        f"islanding.{name}"
-        for name in ("use_weather", "calm_gust_m_s", "*_rate", "*_rates*", "repair_hours", "windows")
-    ),
+    *(f"islanding.{name}" for name in ("use_weather", "calm_gust_m_s", "*_rate", "*_rates*", "repair_*", "windows")),
     "*.outages_per_year",
     "lost_load.*",
 )

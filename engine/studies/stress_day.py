@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Array
-from engine.assess.indices import cash_by_step
 from engine.model.day import Start
 from engine.model.network import topology
 from engine.risk.cases import Case
@@ -21,25 +20,32 @@ NOTHING_KWH = 1e-3
 
 def live(dispatcher: Dispatcher, weather: Case, failures: Sequence[Failure]) -> list[Stretch]:
     """An emergency lasts while a failure is unmended and a bus is off the grid. Else the site follows its plan."""
-    day, length = dispatcher.day, len(weather.load_scale)
-    failures = [one for one in failures if not weather.down.get(one.what, np.zeros(length, bool))[one.start]]
+    day, whole = dispatcher.day, dispatcher.day.whole.base
+    length = len(whole.load_scale)
+    failures = [one for one in failures if whole.up([one.what])[one.start, 0]]
     stretches: list[Stretch] = []
     planned = ahead = dispatcher.whole_day(weather)
-    step = 0
-    while step < day.steps:
-        known, failing = replace(weather, stop=length), np.zeros(length, bool)
-        for one in failures:
-            if one.start <= step:
-                known, failing[one.start : one.stop] = known.losing([one.what], one.start, one.stop), True
-        urgent = failing & ~topology(day.network, known).on_grid.all(axis=1) if failing[step] else failing
-        lasts_until = step + int(np.r_[urgent[step:] != urgent[step], True].argmax())
-        if urgent[step]:
-            case = replace(known, start=step, stop=lasts_until, outage=True)
-            ahead = dispatcher.emergency(case, _surprised(dispatcher, stretches, planned, step))
-        elif step or failing[step]:
-            case = replace(known, start=step, stop=day.steps)
+    step = began = 0
+    while step < length:
+        known, far = replace(weather, stop=day.steps), whole
+        unmended = [one for one in failures if one.start <= step < one.stop]
+        for one in unmended:
+            known, far = (case.losing([one.what], one.start, one.stop) for case in (known, far))
+        stop = min((one.stop for one in unmended), default=length)
+        urgent = np.zeros(stop - step, bool)
+        if unmended:
+            urgent = ~topology(day.network, replace(far, start=step, stop=stop)).on_grid.all(axis=1)
+        lasts_until = step + int(np.r_[urgent != urgent[0], True].argmax())
+        if urgent[0]:
+            began = began if stretches and stretches[-1].case.outage else step
+            start, lost = _surprised(dispatcher, stretches, planned, step), [one.what for one in unmended]
+            stop = min([lasts_until, *(one.start for one in failures if one.start > step)])
+            ahead = dispatcher.emergency(weather, lost, range(step, stop), start, began)
+        elif step >= day.steps:
+            break
+        elif step or unmended:
             start, peak_kw = _resumed(dispatcher, stretches, step), _peaks_kw(dispatcher, stretches)[-1]
-            planned = ahead = dispatcher.rest_of_day(case, start, peak_kw)
+            planned = ahead = dispatcher.rest_of_day(replace(known, start=step), start, peak_kw)
         ends = [lasts_until, ahead.case.stop, *(one.start for one in failures if one.start > step)]
         stretches.append(replace(ahead, steps=min(ends) - step))
         step = min(ends)
@@ -50,12 +56,7 @@ def measure(dispatcher: Dispatcher, stretches: list[Stretch]) -> dict[str, float
     """What the day came to. Voltages and loadings are the AC flow's, over the buses that were live."""
     day = dispatcher.day
     grid = day.settings.grid
-    cash = sum(
-        float(cost[: one.steps].sum())
-        for one in stretches
-        for name, cost in cash_by_step(one.dispatch, one.operation).items()
-        if name != "demand_charge"
-    )
+    cash = sum(float(one.cash[: one.steps].sum()) for one in stretches)
     peaks_kw = _peaks_kw(dispatcher, stretches)
     cash += grid.demand_charge_per_kw * (sum(peaks_kw[1:]) - peaks_kw[0])
 
@@ -119,7 +120,7 @@ def _with_energies(dispatcher: Dispatcher, stretches: list[Stretch], start: Star
 
 def _surprised(dispatcher: Dispatcher, stretches: list[Stretch], planned: Stretch, step: int) -> Start:
     """As a failure finds the site: a generator scheduled for the step is running."""
-    start = _with_energies(dispatcher, stretches, dispatcher.timeline.at(step), step)
+    start = _with_energies(dispatcher, stretches, dispatcher.timeline.at(min(step, dispatcher.day.steps - 1)), step)
     if stretches and stretches[-1].case.outage:
         on = (stretches[-1].read("on")[-1] > 1e-6).astype(float)
         return replace(start, on=on, hours=np.full(len(on), np.inf), generator_kw=np.full(len(on), np.nan))

@@ -11,12 +11,11 @@ from engine.forecast.schema import Forecast
 from engine.model.day import Day
 from engine.risk.cases import Case
 from engine.risk.outages import failure_rates
+from engine.risk.repairs import Repairs
 from engine.risk.sampling import sample_days
 from engine.risk.windows import Risk, assess_risk
 from engine.site.schema import GRID, Site
 
-# Assumed: repairs are lognormal with this σ, so nine in ten take 0.4 to 2 times the site's repair time.
-REPAIR_SPREAD = 0.5
 _ERRORS, _FAILURES = 1, 2
 
 
@@ -47,7 +46,7 @@ class World:
         return sample_days(site, self.forecast, day.base, 1, self._stream(_ERRORS, number))[0]
 
     def failures(self, number: int) -> list[Failure]:
-        """In the order of their starts. Each starts inside the plan, and may last to the forecast's end."""
+        """In the order of their starts. Each starts inside the plan, and may last for 14 days."""
         rates: dict[str, Array | float] = {GRID: self.risk.rate[: self.forecast.steps], **failure_rates(self.site)}
         found = [one for what, rate in rates.items() if np.any(rate) for one in self._failures_of(what, rate, number)]
         return sorted(found, key=lambda failure: failure.start)
@@ -55,15 +54,13 @@ class World:
     def _failures_of(self, what: str, rate: Array | float, number: int) -> list[Failure]:
         forecast, rng = self.forecast, self._stream(_FAILURES, number, zlib.crc32(what.encode()))
         fails = rng.random(forecast.steps) < -np.expm1(-rate * forecast.step_hours)
-        factors = rng.lognormal(-(REPAIR_SPREAD**2) / 2, REPAIR_SPREAD, forecast.steps)
-        # Nobody mends the grid while the storm lasts.
-        waits = self.risk.spans if what == GRID else ()
+        rules, steps = self.site.settings.islanding, np.arange(forecast.steps)
+        repairs = self.risk.repairs if what == GRID else Repairs.of_equipment(rules, forecast.steps)
+        lengths = np.maximum(np.round(repairs.hours(steps, rng.random(forecast.steps)) / forecast.step_hours), 1)
         found: list[Failure] = []
         for step in np.flatnonzero(fails).tolist():
             if not found or step >= found[-1].stop:
-                begun = max((last for first, last in waits if first <= step < last), default=step)
-                repair = round(factors[step] * self.site.settings.islanding.repair_hours / forecast.step_hours)
-                found.append(Failure(what, step, min(max(begun + repair, step + 1), len(forecast.times))))
+                found.append(Failure(what, step, step + int(lengths[step])))
         return found
 
     def _stream(self, *key: int) -> np.random.Generator:

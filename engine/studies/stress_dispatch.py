@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,16 +11,21 @@ from numpy.typing import ArrayLike
 
 from engine.arrays import Array
 from engine.assess.plan import Plan
+from engine.assess.replay import replay
+from engine.assess.survival import Survival
 from engine.assess.tables import by_step
 from engine.assess.timeline import Timeline
 from engine.model.build import Builder, Built
-from engine.model.day import Day, Start
+from engine.model.day import Day, Setting, Start
 from engine.model.network import column, topology
 from engine.model.program import ABSENT, Rows
+from engine.outage.march import Outage
+from engine.outage.runs import Runs
 from engine.risk.cases import Case
+from engine.risk.repairs import Repairs
 from engine.risk.sampling import sample_days
+from engine.site.schema import GRID
 from engine.solve.block import Block
-from engine.solve.branch import BRANCH_TOLERANCE
 from engine.solve.highs import SolverError
 from engine.solve.settle import FINE, ROUGH
 from engine.studies.stress_lean import Lean
@@ -29,12 +35,14 @@ from engine.studies.stress_stretch import Stretch
 LARGE_COLUMNS, PILOT_TOLERANCE, LARGE_TOLERANCE = 5000, 5 * ROUGH, 15 * ROUGH
 # Days solved beforehand for their planes alone, with which most other days need just one solve.
 PILOTS = 4
+_ERRORS = ("buy_per_kwh", "sell_per_kwh", "available_kw", "load_scale")
 
 
 class Dispatcher:
     def __init__(self, plan: Plan) -> None:
         self.day = day = Day(plan.site, plan.forecast, plan.state)
         self.builder, self.timeline = Builder(day), Timeline(day, plan.schedule)
+        self.survival = Survival(self.timeline)
         self.position_kw = plan.tables["steps"]["position_kw"].to_numpy(float)[:, None]
         self.reserves_kwh = {
             name: np.nan_to_num(self.timeline.devices(group, "reserve_kwh"))
@@ -65,12 +73,41 @@ class Dispatcher:
         block.cost[program.width :] /= case.steps
         return _solved(block, self._tolerance)
 
-    def emergency(self, case: Case, start: Start) -> Stretch:
-        """As the plan's own outage branches, except that stored energy keeps a worth and is not sold off."""
-        block, worth = Block(self.builder.build(case, start)), self.refill_per_kwh
-        _add_price(block, block.program.columns("store_kwh")[-1], -worth)
-        _add_price(block, block.program.columns("stay_discharge_kw"), worth * self.day.hours)
-        return _solved(block, min(self._tolerance, BRANCH_TOLERANCE), steer=False)
+    def emergency(self, weather: Case, lost: list[str], steps: range, start: Start, began: int) -> Stretch:
+        """By the simulator's rule, which does not know when it ends. It has lasted since step `began`."""
+        system, day = self.survival.system, self.day.whole
+        known = len(weather.load_scale)
+        load_scale, free_scale = np.ones(system.length), np.ones((system.length, len(system.free_bus)))
+        forecast_kw = self.day.base.available_kw
+        load_scale[:known] = weather.load_scale
+        free_scale[:known, : forecast_kw.shape[1]] = weather.available_kw / np.where(forecast_kw > 0, forecast_kw, 1)
+        free_scale[:, forecast_kw.shape[1] :] = load_scale[:, None]
+        errors = {name: np.r_[getattr(weather, name), getattr(day.base, name)[known:]] for name in _ERRORS}
+        case = replace(day.base, **errors, kvar_scale=load_scale).branch(steps.start, len(steps), lost)
+
+        run = Runs.starting(system, steps.start, len(steps) * day.hours)
+        run.rule[:], run.ordinary[:], run.deliveries[:] = self.survival.lasting.rule[began], True, True
+        run.began[:], run.store_kwh[:, 0] = began, start.store_kwh
+        run.fuel_kwh[:-1, 0] = start.fuel_kwh + day.delivered_kwh[steps.start]
+        if began < steps.start:
+            run.on[:-1, 0], run.unit_kw[:-1, 0], run.ready[:] = (
+                start.on > 0,
+                system.units.most_kw[:-1, 0],
+                steps.start * day.hours,
+            )
+        if len(feeding := system.fleet.stays):
+            # Vehicles that an earlier outage has drawn on give no more than the emptiest of them can.
+            planned_kwh = self.timeline.track_kwh[min(steps.start, day.steps)]
+            short_kwh = np.maximum(planned_kwh - start.track_kwh, 0)[day.stays.track[feeding]]
+            spare_kwh = system.fleet.spare_kwh[min(steps.start, day.steps)]
+            np.minimum.at(
+                run.fleet_share[:, 0],
+                system.fleet.pool,
+                np.clip(1 - short_kwh / (spare_kwh + 1e-9) * (spare_kwh > 0), 0, 1),
+            )
+        repairs = None if GRID in lost else Repairs.of_equipment(system.rules, system.length)
+        outage = Outage(lost, repairs, load_by_step=load_scale, free_by_step=free_scale)
+        return Stretch.simulated(replay(system, run, outage, Setting(day, case, topology(day.network, case), start)))
 
     @cached_property
     def _forecast(self) -> Block:
@@ -133,8 +170,8 @@ class Dispatcher:
             _bound(block, at, 0, np.minimum(published_kw[span], program.upper[at]))
             _add_price(block, at, -per_kwh * day.hours)
         # The profiles already say what each vehicle gets.
-        short = program.columns("stay_short_kwh")
-        block.cost[short[short != ABSENT]] = 0
+        for at in map(program.columns, ("stay_short_kwh", "stay_ahead_kwh")):
+            block.cost[at[at != ABSENT]] = 0
         return block
 
     def _published_stay_kw(self) -> Array:
@@ -159,8 +196,8 @@ def _add_price(block: Block, columns: Array, prices: ArrayLike) -> None:
     block.cost[columns[there]] += np.broadcast_to(prices, columns.shape)[there]
 
 
-def _solved(block: Block, tolerance: float, steer: bool = True) -> Stretch:
-    return _checked(lambda fine: Stretch.of(block.built, block.settle(fine, steer).x[: block.program.width]), tolerance)
+def _solved(block: Block, tolerance: float) -> Stretch:
+    return _checked(lambda fine: Stretch.of(block.built, block.settle(fine).x[: block.program.width]), tolerance)
 
 
 def _checked(solve: Callable[[float], Stretch], tolerance: float) -> Stretch:

@@ -69,7 +69,7 @@ def results(plans: Sequence[Plan], table: pd.DataFrame) -> tuple[PlanResult, ...
 
 
 def _result(plan: Plan, days: pd.DataFrame, first: pd.DataFrame) -> PlanResult:
-    from engine.assess.exposure import RATING_SLACK  # The pages read results without loading the solver.
+    from engine.assess.replay import RATING_SLACK  # The pages read results without loading the solver.
 
     known = days.dropna(axis=1, how="all")
     flags = {name: days[name] > 0 for name in ("outage_hours", "unserved_kwh", "critical_unserved_kwh")}

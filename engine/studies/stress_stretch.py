@@ -1,12 +1,14 @@
-"""A stretch of a sampled day: a dispatch, and its AC flow."""
+"""A stretch of a sampled day: its set-points, its AC flow and what it costs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from engine.arrays import Array
-from engine.assess.exposure import RATING_SLACK
+from engine.assess.indices import cash_by_step
 from engine.assess.operation import Operation, operate
+from engine.assess.replay import RATING_SLACK, Replay
 from engine.model.build import Built
 from engine.model.network import column
 from engine.physics.checks.network import BAND_PU
@@ -16,8 +18,10 @@ from engine.solve.problem import Dispatch
 
 @dataclass(frozen=True)
 class Stretch:
-    dispatch: Dispatch
+    values: Callable[[str], Array]
     operation: Operation
+    cash: Array
+    """By step, without the demand charge."""
     steps: int
     """How many of the case's steps came to pass."""
 
@@ -28,14 +32,34 @@ class Stretch:
         lost = ~operation.flow.converged
         for power, unit in ((operation.p_kw, "kw"), (operation.q_kvar, "kvar")):
             power[lost, -1] = (program.read(x, f"import_{unit}") - program.read(x, f"export_{unit}"))[lost, 0]
-        return Stretch(Dispatch(1.0, built, x), operation, built.setting.case.steps)
+        costs = cash_by_step(Dispatch(1.0, built, x), operation)
+        cash = np.sum([cost for name, cost in costs.items() if name != "demand_charge"], axis=0)
+        return Stretch(lambda name: program.read(x, name), operation, cash, built.setting.case.steps)
+
+    @staticmethod
+    def simulated(replay: Replay) -> "Stretch":
+        operation, read = replay.operation, replay.values
+        day, case = operation.setting.day, operation.setting.case
+        site, units = day.site, day.site.generators
+        drawn_kw, drawn_kvar = np.nan_to_num([operation.p_kw[:, -1], operation.q_kvar[:, -1]])
+        per_h = drawn_kw * np.where(drawn_kw > 0, case.buy_per_kwh[case.span], case.sell_per_kwh[case.span])
+        per_h += np.abs(drawn_kvar) * day.settings.grid.reactive_price_per_mvarh / 1000
+        per_h += read("generator_kw") @ column(units, "cost_per_kwh") + read("on") @ column(units, "running_cost_per_h")
+        per_h += read("store_discharge_kw") @ column(site.storage, "wear_per_kwh")
+        per_h += (
+            read("stay_discharge_kw")
+            @ np.r_[column(site.lots, "wear_per_kwh"), 0][day.stays.hub.clip(max=len(site.lots))]
+        )
+        changes = np.diff(np.vstack([operation.setting.start.on, read("on") > 0]), axis=0)
+        starts = (changes > 0) @ column(units, "start_cost") + (changes < 0) @ column(units, "stop_cost")
+        return Stretch(read, operation, per_h * day.hours + starts, case.steps)
 
     @property
     def case(self) -> Case:
-        return self.dispatch.built.setting.case
+        return self.operation.setting.case
 
     def read(self, name: str) -> Array:
-        return self.dispatch.built.program.read(self.dispatch.x, name)[: self.steps]
+        return self.values(name)[: self.steps]
 
     @property
     def outside_band(self) -> Array:

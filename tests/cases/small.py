@@ -12,29 +12,40 @@ HOUR = pd.Timedelta(hours=1)
 CERTAIN = dict.fromkeys(("price", "load", "reactive", "pv", "wind"), 0)
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
 
+FIXED_REPAIR = {"repair_hours": 5, "repair_spread": 0, "survival_hours": 12, "min_branch_probability": 0.002}
+SURE = {"availability": 1, "start_failure_share": 0, "mean_hours_to_failure": 1e12}
+
 
 def at(hours):
     return START + hours * HOUR
 
 
 def site(settings=None, critical_kw=0, buses=None, **tables):
-    """One bus named "a" with 100 kW of nominal load, unless `buses` is given. Devices default to the first bus."""
+    """One bus named "a" with 100 kW of nominal load, unless `buses` is given. Devices default to the first bus.
+
+    So that sums can be done by hand, repairs take 5 h, and only starts at 17.5 outages a year or more hold a reserve.
+    """
     buses = buses or [{"bus": "a", "kv": 10, "load_kw": 100, "critical_kw": critical_kw}]
     placed = {
-        name: rows if name in ("lines", "vehicles", "outages") else [{"bus": buses[0]["bus"], **row} for row in rows]
+        name: rows
+        if name in ("lines", "vehicles", "outages", "deliveries")
+        else [{"bus": buses[0]["bus"], **row} for row in rows]
         for name, rows in tables.items()
     }
     heading = {"name": "Small", "timezone": "UTC", "latitude": 52, "longitude": 5}
-    return Site.model_validate({"settings": heading | (settings or {}), "buses": buses, **placed})
+    settings = heading | (settings or {})
+    settings["islanding"] = FIXED_REPAIR | settings.get("islanding", {})
+    return Site.model_validate({"settings": settings, "buses": buses, **placed})
 
 
 def battery(**fields):
     """100 kWh and 50 kW, lossless, empty at both ends."""
-    return {"name": "battery", "capacity_kwh": 100, "power_kw": 50, "min_soc": 0, "initial_soc": 0, **LOSSLESS} | fields
+    sizes = {"capacity_kwh": 100, "power_kw": 50, "min_soc": 0, "initial_soc": 0}
+    return {"name": "battery", **sizes, **LOSSLESS, "availability": 1} | fields
 
 
 def generator(**fields):
-    return {"name": "diesel", "p_max_kw": 100, "cost_per_kwh": 0.3} | fields
+    return {"name": "diesel", "p_max_kw": 100, "cost_per_kwh": 0.3, **SURE} | fields
 
 
 def stay(first, last, arrival_kwh, departure_kwh, **fields):

@@ -108,7 +108,7 @@ def test_springs_incentives_saturate():
 def test_springs_cost_more_with_sigma_and_less_with_delta():
     # Without the outages, which take most of the time.
     trials = [PAPERS["springs-hsro"].trial(run) for run in ("IV, δ", "IV, σ")]
-    less, more = (measure(replace(trial, variant=replace(trial.variant, outages_every=0))) for trial in trials)
+    less, more = (measure(replace(trial, variant=replace(trial.variant, outages=False))) for trial in trials)
     plain = measured("springs-hsro", "IV")
     plain = plain.model_copy(update={"total_cost": plain.total_cost - plain.lost_load_cost})
     assert rises("total_cost")([less, plain, more])[0]

@@ -25,6 +25,7 @@ def equations(m: Model, day: Day) -> None:
     for name in ("on", "starts", "stops", "failed", "tripped", "generator_kw", "generator_kvar", "fuel_kwh"):
         m.add_component(name, decision(m.generators))
     m.must_run, m.must_rest = given(m.generators), given(m.generators)
+    m.turndown_kw, m.delivered_kwh = given(m.generators), given(m.generators)
     m.spinning_short_kw, m.spinning_kw = decision(m.grid), given(m.grid)
     for g, b in enumerate(day.network.buses_of(units)):
         m.p_kw[b].append(m.generator_kw[g])
@@ -56,7 +57,7 @@ def equations(m: Model, day: Day) -> None:
         unit, (q_min, q_max) = units[g], units[g].q_range_kvar
         return (
             m.generator_kw[g] <= unit.p_max_kw * running[g],
-            m.generator_kw[g] >= unit.p_min_kw * running[g],
+            m.generator_kw[g] + m.turndown_kw[g] >= unit.p_min_kw * running[g],
             m.generator_kvar[g] <= q_max * running[g],
             m.generator_kvar[g] >= q_min * running[g],
         )[side]
@@ -77,9 +78,9 @@ def equations(m: Model, day: Day) -> None:
 
     @m.Constraint(m.generators)
     def generator_fuel_balance(m: Model, g: int) -> Model:
-        """Fuel is a store that only empties."""
+        """Fuel is a store that only a delivery fills."""
         burn = m.generator_kw[g] + units[g].idle_fuel_kwh_per_h * (m.on[g] - m.failed[g])
-        return m.fuel_kwh[g] == before(m.fuel_kwh[g]) - burn * day.hours
+        return m.fuel_kwh[g] == before(m.fuel_kwh[g]) + m.delivered_kwh[g] - burn * day.hours
 
     @m.Constraint(m.grid)
     def generator_spinning_reserve(m: Model, _: int) -> Model:
@@ -95,7 +96,7 @@ def _trip_per_h(day: Day) -> Array:
     units, price = day.site.generators, np.abs([day.base.buy_per_kwh, day.base.sell_per_kwh]).max()
     money = column(units, "running_cost_per_h") + column(units, "p_max_kw") * (column(units, "cost_per_kwh") + price)
     burnt_kw = column(units, "p_min_kw") + column(units, "idle_fuel_kwh_per_h")
-    return 2 * money + burnt_kw * max(day.settings.lost_load.ordinary_per_kwh, day.penalties.vehicle_per_kwh)
+    return 2 * money + burnt_kw * max(day.penalties.ordinary_per_kwh, day.penalties.vehicle_per_kwh)
 
 
 def fill(sheet: Sheet, setting: Setting) -> None:
@@ -103,7 +104,18 @@ def fill(sheet: Sheet, setting: Setting) -> None:
     units, usable = day.site.generators, setting.usable(day.site.generators)
     # A breakdown that only this case meets leaves the commitment, which all cases share, as it is.
     planned = replace(case, down=day.base.down).up(unit.name for unit in units)
-    committable = (usable if case.outage else planned) & (start.fuel_kwh > DRY_KWH)
+    delivered = day.delivered_kwh[case.span].copy()
+    if case.outage and not case.announced:
+        delivered[1:] = 0
+    if case.start > day.steps:
+        delivered[0] += day.delivered_kwh[day.steps : case.start].sum(axis=0)
+    # A branch's tank is the trunk's, which may have been filled since the plan began.
+    on_hand = start.fuel_kwh + delivered.cumsum(axis=0) + day.delivered_kwh[: case.start].sum(axis=0) * case.outage
+    off_grid = ~setting.topology.on_grid[:, day.network.buses_of(units)]
+    allowed = off_grid | (column(units, "standby_only") == 0)
+    committable = (usable if case.outage else planned) & (on_hand > DRY_KWH) & allowed
+    sheet.give("delivered_kwh", delivered)
+    sheet.give("turndown_kw", off_grid * (column(units, "p_min_kw") - column(units, "island_min_kw")))
     start_delay.fill(sheet, setting)
     delay = unready(setting)
     sheet.start("on", start.on)

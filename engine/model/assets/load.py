@@ -54,12 +54,19 @@ def fill(sheet: Sheet, setting: Setting) -> None:
     sheet.give("load_kvar", setting.load_kvar)
     sheet.give("ordinary_kw", setting.ordinary_kw)
     sheet.profile("kvar_per_kw", day.kvar_per_kw[case.span])
-    lost = day.settings.lost_load
+    lost, prices = day.settings.lost_load, day.penalties
     sheet.only(day.critical_share > 0, "critical_shed_kw")
     sheet.bound("critical_shed_kw", setting.critical_kw * dark, setting.critical_kw)
     sheet.bound("ordinary_shed_kw", setting.ordinary_kw * dark, setting.ordinary_kw)
     sheet.price("lost_critical_load", "critical_shed_kw", lost.critical_per_kwh * day.hours)
     sheet.price("lost_load", "ordinary_shed_kw", lost.ordinary_per_kwh * day.hours)
+    # What keeps the order in which things give way is no cost to anyone.
+    if case.critical_only:
+        rank = prices.rest_of_outage_per_kwh if case.start >= day.steps else prices.ride_through_per_kwh
+        sheet.price("targets", "critical_shed_kw", (rank - lost.critical_per_kwh) * day.hours)
+    elif not case.outage:
+        sheet.price("targets", "critical_shed_kw", (prices.critical_per_kwh - lost.critical_per_kwh) * day.hours)
+        sheet.price("targets", "ordinary_shed_kw", (prices.ordinary_per_kwh - lost.ordinary_per_kwh) * day.hours)
 
     loads = day.site.shiftable_loads
     movable = setting.ordinary_kw[:, day.network.buses_of(loads)] * setting.usable(loads)

@@ -9,13 +9,19 @@ import numpy as np
 from engine.arrays import Array
 from engine.model.assets.storage import band_kwh, rated_kw
 from engine.model.day import Day, Setting
-from engine.model.network import column
 from engine.model.program import Sheet
 from engine.model.step import Model, before, decision, given, indices
+from engine.risk.cases import Case
 
 
 def _delay_steps(day: Day) -> Array:
-    return column(day.site.generators, "start_delay_minutes") / day.forecast.step_minutes
+    """A wait within the accepted break is none."""
+    minutes = [unit.start_delay_minutes for unit in day.site.generators]
+    return np.array([m * (not day.settings.islanding.starts_in_time(m)) for m in minutes]) / day.forecast.step_minutes
+
+
+def _sudden(case: Case) -> bool:
+    return case.outage and not case.announced
 
 
 def _waits(day: Day) -> tuple[Array, Array]:
@@ -26,7 +32,7 @@ def _waits(day: Day) -> tuple[Array, Array]:
 
 def unready(setting: Setting) -> Array:
     """By step and unit: the share of the step before a unit started at the outage gives power."""
-    return np.clip(_delay_steps(setting.day) - np.arange(setting.case.steps)[:, None], 0, 1) * setting.case.outage
+    return np.clip(_delay_steps(setting.day) - np.arange(setting.case.steps)[:, None], 0, 1) * _sudden(setting.case)
 
 
 def equations(m: Model, day: Day) -> None:
@@ -67,7 +73,7 @@ def fill(sheet: Sheet, setting: Setting) -> None:
     steps, shares = _waits(day)
     if not len(steps):
         return
-    islanded = case.outage & ~setting.topology.on_grid.any(axis=1, keepdims=True)
+    islanded = _sudden(case) & ~setting.topology.on_grid.any(axis=1, keepdims=True)
     waiting = islanded & (np.arange(case.steps)[:, None] == steps)
     sheet.only(waiting, "wait_balance")
     sheet.only(waiting.any(axis=1, keepdims=True), "wait_vehicles_kw", "wait_vehicles")

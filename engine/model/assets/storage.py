@@ -4,6 +4,7 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.model.day import Day, Setting
+from engine.model.deferral import later_price_per_kwh
 from engine.model.network import column
 from engine.model.program import Sheet
 from engine.model.step import Model, before, decision, facets, given, indices
@@ -15,7 +16,7 @@ POWERS = ("store_charge_kw", "store_discharge_kw", "store_give_kvar", "store_tak
 def equations(m: Model, day: Day) -> None:
     stores = day.site.storage
     m.stores = indices(len(stores))
-    for name in (*POWERS, "store_kwh", "store_short_kwh", "store_under_kwh", "store_over_kwh"):
+    for name in (*POWERS, "store_kwh", "store_short_kwh", "store_spare_kwh", "store_under_kwh", "store_over_kwh"):
         m.add_component(name, decision(m.stores))
     m.store_target_kwh = given(m.stores)
     for i, b in enumerate(day.network.buses_of(stores)):
@@ -46,8 +47,8 @@ def equations(m: Model, day: Day) -> None:
 
     @m.Constraint(m.stores)
     def store_end_target(m: Model, i: int) -> Model:
-        """The plan leaves something for the next, or pays."""
-        return m.store_kwh[i] + m.store_short_kwh[i] >= m.store_target_kwh[i]
+        """The plan leaves something for the next, or pays; what it leaves beyond that has a worth."""
+        return m.store_kwh[i] + m.store_short_kwh[i] - m.store_spare_kwh[i] >= m.store_target_kwh[i]
 
 
 def band_kwh(day: Day) -> tuple[Array, Array]:
@@ -89,6 +90,15 @@ def fill(sheet: Sheet, setting: Setting) -> None:
     sheet.only(outside, "store_under_kwh", "store_over_kwh", "store_recovery")
     for name in ("store_under_kwh", "store_over_kwh"):
         sheet.price("targets", name, usable * prices.store_per_kwh * day.hours)
-    sheet.only(setting.last_step & trunk, "store_short_kwh", "store_end_target")
+    sheet.only(setting.last_step & trunk, "store_short_kwh", "store_spare_kwh", "store_end_target")
     sheet.give("store_target_kwh", end_target_kwh(day))
     sheet.price("targets", "store_short_kwh", usable.any(axis=0) * prices.store_per_kwh)
+    if trunk:
+        later = later_price_per_kwh(day.forecast, day.base, day.load_kw.sum(axis=1) - day.base.available_kw.sum(axis=1))
+        # Just under its worth, so that at equal prices nothing is bought to be kept.
+        worth = np.array([store.losses[1] * max(0.99 * later - store.wear_per_kwh, 0) for store in stores])
+        sheet.price("carried", "store_spare_kwh", -np.minimum(worth, 0.9 * prices.store_per_kwh) * usable.any(axis=0))
+        # Among equally cheap plans the readier wins: what a store lacks of full has a small price.
+        lacking = prices.tie_per_kwh * day.hours / 4
+        sheet.price("tie_break", "store_kwh", -lacking)
+        sheet.constants["tie_break"] = float(lacking * ceiling.sum() * setting.case.steps)

@@ -16,7 +16,7 @@ REACTIVE = ("lot_give_kvar", "lot_take_kvar")
 def equations(m: Model, day: Day) -> None:
     stays, lots = day.stays, day.site.lots
     m.stays, m.tracks, m.lots = indices(len(stays.hub)), indices(stays.tracks), indices(len(lots))
-    for name in ("stay_charge_kw", "stay_discharge_kw", "stay_short_kwh", "stay_elsewhere_kwh"):
+    for name in ("stay_charge_kw", "stay_discharge_kw", "stay_short_kwh", "stay_ahead_kwh", "stay_elsewhere_kwh"):
         m.add_component(name, decision(m.stays))
     m.track_kwh, m.track_gain_kwh = decision(m.tracks), given(m.tracks)
     m.lot_give_kvar, m.lot_take_kvar, m.lot_chargers_kva = decision(m.lots), decision(m.lots), given(m.lots)
@@ -43,8 +43,8 @@ def equations(m: Model, day: Day) -> None:
 
     @m.Constraint(m.stays)
     def vehicle_target(m: Model, s: int) -> Model:
-        """It leaves with its energy, or pays."""
-        return m.track_kwh[stays.track[s]] + m.stay_short_kwh[s] >= float(stays.planned_kwh[s])
+        """It leaves with its energy, or pays. One that stays past the plan's end may get ahead of what is due."""
+        return m.track_kwh[stays.track[s]] + m.stay_short_kwh[s] - m.stay_ahead_kwh[s] >= float(stays.planned_kwh[s])
 
     @m.Constraint(m.lots)
     def lot_reactive_room(m: Model, i: int) -> Model:
@@ -130,6 +130,10 @@ def fill(sheet: Sheet, setting: Setting) -> None:
     leaving = plugged & (step == np.minimum(stays.last, case.stop - 1)) & (not case.outage)
     sheet.only(leaving, "stay_short_kwh", "vehicle_target")
     sheet.price("targets", "stay_short_kwh", prices.vehicle_per_kwh)
+    sheet.only(leaving & (stays.later_kwh > 0), "stay_ahead_kwh")
+    sheet.bound("stay_ahead_kwh", 0, stays.later_kwh)
+    # At equal prices it is charged now.
+    sheet.price("carried", "stay_ahead_kwh", -np.minimum(1.002 * stays.later_per_kwh, 0.9 * prices.vehicle_per_kwh))
 
     in_lot = stays.hub[:, None] == np.arange(len(lots))
     occupied = (stays.share[case.span] @ in_lot > 0) & (column(lots, "reactive") > 0)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from engine.forecast.schema import Forecast
 from engine.physics.schedule import Schedule
+from engine.risk.announced import announced_outages
 from engine.site.equipment import Device
 from engine.site.schema import GRID, Site
 from engine.site.state import State
@@ -164,10 +165,14 @@ class Evidence:
         out[:, [index[name] for name in self.site.settings.adjust.devices_out if name in index]] = True
         if GRID in index and self.outage:
             out[:, index[GRID]] = True
-        elif GRID in index and self.state.islanded:
-            repaired = self.times[0] + pd.Timedelta(hours=self.site.settings.islanding.repair_hours)
-            out[:, index[GRID]] |= self.touched(None, self.state.islanded_until or repaired)
+        elif GRID in index:
+            for known in announced_outages(self.site, self.forecast, self.state):
+                out[:, index[GRID]] |= self.touched(known.start, known.end)
         return out
+
+    def claimed_beyond(self, claimed: Array, derived: Array) -> Array:
+        """In an outage power changes inside a step, which loses more than its mean would. So there less may be left."""
+        return np.asarray(claimed - derived if self.outage else abs(claimed - derived))
 
     def forbid(self, code: str, text: str, names: Sequence[str], where: Array, *, fatal: bool = True) -> None:
         self.limit(code, text, names, where.astype(float), 0.5, "", fatal=fatal)

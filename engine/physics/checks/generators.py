@@ -27,6 +27,13 @@ def _started_share(e: Evidence) -> Array:
     return share
 
 
+def _running_share(e: Evidence) -> Array:
+    """In an outage a unit may start or stop inside a step."""
+    at = e.of(e.site.generators)
+    stated = e.outage and "running_share" in e.schedule.devices
+    return e.devices.numbers("running_share")[:, at] if stated else e.on[:, at].astype(float)
+
+
 def check_output(e: Evidence) -> None:
     units = e.site.generators
     names, at = [unit.name for unit in units], e.of(units)
@@ -35,9 +42,23 @@ def check_output(e: Evidence) -> None:
     allowed = tolerance(most)
     e.forbid("generator_out", "A generator that is out of service runs", names, on & e.out(names))
     e.limit(
-        "generator_rating", "A generator passes its rating", names, outside(p, 0, most), allowed, "kW", excused=mismatch
+        "generator_rating",
+        "A generator passes its rating",
+        names,
+        outside(p, 0, most * _running_share(e)) * on,
+        allowed,
+        "kW",
+        excused=mismatch,
     )
-    shortfall = np.where(on & (started == 1), least - p.clip(0), 0)
+    on_grid, running = e.on_grid[:, e.device_bus[at]], _running_share(e)
+    e.forbid(
+        "standby_only",
+        "A standby generator runs on the grid",
+        names,
+        on & on_grid & (column(units, "standby_only") > 0),
+    )
+    lightest = np.where(on_grid, least, column(units, "island_min_kw")) * running
+    shortfall = np.where(on & (started == 1), lightest - p.clip(0), 0)
     # A leader gives whatever its island draws. Too little wears the engine, but it can be done.
     text, light = "A generator runs below its least output", e.leads[:, at] * least
     e.limit("least_output", text, names, shortfall, allowed, "kW", excused=light)
@@ -66,6 +87,10 @@ def check_output(e: Evidence) -> None:
     was_starting = np.vstack([np.zeros(len(units), dtype=bool), started[:-1] < 1])
     ceiling = np.where(was_on, np.maximum(np.where(was_starting, np.maximum(last, first), last) + ramp, least), first)
     excess = np.where(on, outside(p, np.where(was_on, np.minimum(last, most) - ramp, -np.inf), ceiling), 0)
+    if e.outage:
+        # An island's units drop load at once, and a step's mean may lie a whole ramp under its end.
+        whole = np.vstack([np.ones(len(units), bool), running[:-1] > 1 - 1e-6])
+        excess = np.where(on & whole, p - ceiling - ramp, 0)
     excused = mismatch + np.vstack([np.zeros(len(units)), mismatch[:-1]])
     e.limit("ramp", "A generator ramps too fast", names, excess, allowed, "kW", excused=excused)
 
@@ -91,17 +116,23 @@ def check_commitment(e: Evidence) -> None:
                 running, hours = not running, 0.0
             hours += e.hours
     e.limit("min_up", "A generator's least up time is cut short", names, stopped_early, 1e-3, "h", fatal=False)
-    e.limit("min_down", "A generator starts within its least down time", names, started_early, 1e-3, "h")
+    allowed = 1e-3 + 2 * e.hours * e.outage
+    e.limit("min_down", "A generator starts within its least down time", names, started_early, allowed, "h")
 
 
 def check_fuel(e: Evidence) -> None:
     units = e.site.generators
     names, at = [unit.name for unit in units], e.of(units)
     start = np.array([e.state.energy_kwh.get(unit.name, unit.fuel_kwh) for unit in units], dtype=float)
-    burnt = (e.p_kw[:, at] + column(units, "idle_fuel_kwh_per_h") * e.on[:, at]) * e.hours
+    burnt = (e.p_kw[:, at] + column(units, "idle_fuel_kwh_per_h") * _running_share(e)) * e.hours
+    for delivery in e.site.deliveries:
+        # It can be burnt from the first step that begins with it there.
+        step = np.searchsorted(e.starts, delivery.time.timestamp() / 3600 - 1e-9)
+        if step < e.steps and delivery.time >= e.times[0] and not (e.outage and step == 0):
+            burnt[step, names.index(delivery.generator)] -= delivery.fuel_kwh
     left = start - burnt.cumsum(axis=0)
     excused, allowed = e.mismatch_kw[:, at].cumsum(axis=0) * e.hours, tolerance(start)
-    error = abs(np.nan_to_num(e.energy_kwh[:, at], nan=np.inf) - left)
+    error = e.claimed_beyond(np.nan_to_num(e.energy_kwh[:, at], nan=np.inf), left)
     e.limit(
         "fuel_balance", "The fuel left does not follow from the output", names, error, allowed, "kWh", excused=excused
     )

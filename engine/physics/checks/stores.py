@@ -20,10 +20,12 @@ def check_stores(e: Evidence) -> None:
     # From the start, not from the step before, so that small gifts cannot add up.
     energy = start + gained.cumsum(axis=0) * e.hours
     allowed, excused = tolerance(capacity), mismatch.cumsum(axis=0) * e.hours
-    error = abs(np.nan_to_num(e.energy_kwh[:, at], nan=np.inf) - energy)
+    error = e.claimed_beyond(np.nan_to_num(e.energy_kwh[:, at], nan=np.inf), energy)
     text = "A store's energy does not follow from its power"
     e.limit("store_balance", text, names, error, allowed, "kWh", excused=excused)
 
+    if e.outage:
+        energy = np.minimum(energy, e.energy_kwh[:, at])
     low, high = capacity * column(units, "min_soc"), capacity * column(units, "max_soc")
     excess = outside(energy, np.minimum(low, start), np.maximum(high, start))
     e.limit("store_band", "A store leaves its band", names, excess, allowed, "kWh", excused=excused)

@@ -8,12 +8,13 @@ import pandas as pd
 from engine.arrays import Array
 from engine.model.build import Builder
 from engine.model.network import VOLT
-from engine.risk.outages import failure_rates, ride_through
+from engine.risk.outages import failure_rates
 from engine.risk.windows import Risk, hour_starts, steps_in
 from engine.site.schema import GRID
 from engine.solve.branch import Branch, Met
 from engine.solve.cases import Cases, Outcome
 from engine.solve.generation import Worse, generate
+from engine.solve.methods.expected import required
 from engine.solve.problem import Problem, Run, Solved
 
 # The worst outages of a round join the next, with the worst of each start hour.
@@ -23,7 +24,7 @@ JOINING = 40
 def contingency(builder: Builder, risk: Risk, run: Run) -> Solved:
     """Outages join the problem as they turn out worst."""
     day = builder.day
-    problem = Problem([(1.0, day.base)], ride_through(day.site, day.forecast, day.base), worst_outage="possible")
+    problem = Problem([(1.0, day.base)], required(builder, risk), worst_outage="possible")
     cases = Cases(builder, problem, run)
     elements = _elements(builder)
     steps = steps_in(day.forecast, day.settings.contingency.hours)

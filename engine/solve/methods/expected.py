@@ -2,7 +2,7 @@
 
 from engine.model.build import Builder
 from engine.risk.cases import Weighted
-from engine.risk.outages import forced_outages, grid_outages, likely, ride_through
+from engine.risk.outages import Outages, cautious
 from engine.risk.sampling import reduced_cases
 from engine.risk.unscented import unscented_cases
 from engine.risk.windows import Risk
@@ -11,9 +11,8 @@ from engine.solve.strategy import solve
 
 
 def deterministic(builder: Builder, risk: Risk, run: Run) -> Solved:
-    """The forecast alone. A ride-through rule is the site's demand and no guess, so it holds here too."""
-    day = builder.day
-    return solve(builder, Problem([(1.0, day.base)], ride_through(day.site, day.forecast, day.base)), run)
+    """The forecast alone. A ride-through rule and an announced outage are no guess, so they count here too."""
+    return solve(builder, Problem([(1.0, builder.day.base)], required(builder, risk)), run)
 
 
 def hsro(builder: Builder, risk: Risk, run: Run) -> Solved:
@@ -27,12 +26,12 @@ def stochastic(builder: Builder, risk: Risk, run: Run) -> Solved:
     return solve(builder, Problem(trunk, branches(builder, risk)), run)
 
 
-def forecast_with_branches(builder: Builder, risk: Risk, run: Run) -> Solved:
-    """The lead of `hsro` without its other cases: quick, for comparisons."""
-    return solve(builder, Problem([(1.0, builder.day.base)], branches(builder, risk)), run)
+def required(builder: Builder, risk: Risk) -> Weighted:
+    day = builder.day.whole
+    return Outages(day.site, day.forecast, risk, day.base).required()
 
 
 def branches(builder: Builder, risk: Risk) -> Weighted:
-    site, forecast, base = builder.day.site, builder.day.forecast, builder.day.base
-    possible = [*grid_outages(risk, base), *forced_outages(site, forecast, base)]
-    return [*likely(possible, site, risk), *ride_through(site, forecast, base)]
+    day = builder.day.whole
+    outages = Outages(day.site, day.forecast, risk, cautious(day.site, day.forecast, day.base))
+    return [*outages.likely(), *outages.required()]

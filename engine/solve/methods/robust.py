@@ -14,13 +14,14 @@ from engine.errors import refuse
 from engine.model.build import Builder
 from engine.risk.budgets import QUANTITIES, BudgetSet
 from engine.risk.cases import Case
-from engine.risk.outages import ride_through, robust_outages
+from engine.risk.outages import robust_outages
 from engine.risk.windows import Risk
 from engine.solve.adversary import Adversary, Solve
 from engine.solve.branch import Branch, build_branch
 from engine.solve.cases import Cases, Outcome
 from engine.solve.generation import Worse, generate
 from engine.solve.highs import Solution
+from engine.solve.methods.expected import required
 from engine.solve.problem import Problem, Run, Solved
 
 # The most columns, summed over the members tried, for which `auto` searches exactly; and the most members for `exact`.
@@ -42,7 +43,7 @@ def robust(builder: Builder, risk: Risk, run: Run) -> Solved:
     worst_outage: Literal["none", "sure", "possible"] = "none"
     if outages:
         worst_outage = "sure" if day.settings.robust.islanding == "weather" else "possible"
-    problem = Problem([(1.0, day.base)], ride_through(day.site, day.forecast, day.base), True, worst_outage)
+    problem = Problem([(1.0, day.base)], required(builder, risk), True, worst_outage)
     search = _Search(Cases(builder, problem, run), outages)
     solved = generate(search.cases, search)
     trunk = tuple(replace(case, weight=1 / len(solved.trunk)) for case in solved.trunk)

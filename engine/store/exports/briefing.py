@@ -4,6 +4,7 @@ from datetime import datetime
 from html import escape
 
 from engine.assess.plan import Plan
+from engine.phrases import days, duration
 from engine.records import gravest_first
 from engine.store.exports.charts import charts
 from engine.store.exports.document import approval_words, local, status_words
@@ -38,11 +39,12 @@ svg { display: block; width: 100%; font-size: 10px } footer { margin-top: 2.4mm;
 def briefing(plan: Plan, entry: Entry) -> str:
     summary, zone = plan.summary, entry.timezone
     kind = "What-if" if summary.kind == "what_if" and not entry.adoption else "Morning briefing"
-    windows = [
+    windows = _announced(plan) + [
         f"<b>{_span(window.start, window.end, zone)}</b>, {window.probability:.0%} chance: {_text(window.reason, 90)}"
-        for window in summary.windows
+        for window in (*summary.windows, *summary.later_windows[:1])
     ]
     calm = '<b class="warning">▲ The storm risk is unknown.</b>' if summary.storm_risk == "unknown" else "No window."
+    outages = f"<section><h2>When the grid may fail</h2>{_list(windows, MOST_WINDOWS, calm)}</section>"
     changes = f"<p><b>Changed:</b> {_text(' '.join(summary.changes), 240)}</p>" if summary.changes else ""
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -51,10 +53,10 @@ def briefing(plan: Plan, entry: Entry) -> str:
 <header><div><h1>{_text(summary.site, 50)}</h1>
 <p class="quiet">{kind} · {local(summary.start, zone)} to {local(summary.end, zone)}</p></div>
 <p class="stamp {"" if entry.approval else "warning"}">{_text(approval_words(entry), 90)}</p></header>
-<main><p class="verdict">{_text(summary.verdict, 260)}</p>
+<main><p class="verdict">{_text(summary.verdict, 520)}</p>
 <div class="figures">{_figures(plan)}</div>
 <h2>What needs you</h2>{_findings(plan)}
-<div class="pair"><section><h2>When the grid may fail</h2>{_list(windows, MOST_WINDOWS, calm)}</section>
+<div class="pair">{outages if plan.site.has_grid else ""}
 <section><h2>What to hold and run</h2>{_list(_orders(plan), MOST_ORDERS, "No reserve, no generator.")}</section></div>
 <h2>The day</h2>{charts(plan)}</main>
 <footer class="quiet">{changes}<p><b>Inputs:</b> {_inputs(plan)}</p>
@@ -65,11 +67,34 @@ def briefing(plan: Plan, entry: Entry) -> str:
 
 
 def survival_words(plan: Plan) -> str:
-    hours, table = plan.summary.indices.critical_survival_hours, plan.tables.get("survival")
-    if hours is None:
+    summary, table = plan.summary, plan.tables.get("survival")
+    if (hours := summary.indices.critical_survival_hours) is None:
         return "No critical load"
+    if (island := summary.island) and island.under_way:
+        until = local(island.critical_until or island.followed_until, summary.timezone, "%a %d %b %H:%M")
+        return f"Until {until}" if island.critical_until else f"At least until {until}"
+    if headline := summary.survival:
+        return "At least " * headline.at_least + duration(headline.hours)
     worst = None if table is None or table.empty else table[table["critical_hours"] <= hours + 1e-9]
     return f"{'At least ' if worst is not None and len(worst) and worst['critical_at_least'].all() else ''}{hours:g} h"
+
+
+def _survival_note(plan: Plan) -> str:
+    summary = plan.summary
+    if summary.island and summary.island.under_way:
+        return "with other load shed"
+    sure = f"; {duration(summary.survival.hours_90)} nine times in ten" if summary.survival else ""
+    return f"if the grid fails at the worst time{sure}"
+
+
+def _announced(plan: Plan) -> list[str]:
+    summary, zone, items = plan.summary, plan.summary.timezone, []
+    for outage in summary.announced:
+        start = max(outage.start or summary.start, summary.start)
+        when = _span(start, outage.end, zone) if outage.end else f"From {local(start, zone, '%a %H:%M')}"
+        kind = "under way, end estimated" if outage.end_estimated else "announced"
+        items.append(f"<b>{when}</b>, {kind}{outage.reason and f': {_text(outage.reason, 90)}'}")
+    return items
 
 
 def _kwh(energy: float) -> str:
@@ -79,7 +104,7 @@ def _kwh(energy: float) -> str:
 def _figures(plan: Plan) -> str:
     summary, ready = plan.summary, plan.summary.readiness
     figures = [
-        ("Critical load lasts", survival_words(plan), "if the grid fails at the worst hour"),
+        ("Critical load lasts", survival_words(plan), _survival_note(plan)),
         ("Cash cost", f"{summary.cash_cost:,.0f} {summary.currency}", "with no outage"),
         (
             "Being ready costs",
@@ -94,6 +119,9 @@ def _figures(plan: Plan) -> str:
             f"{_kwh(summary.indices.critical_eens_kwh)} of it critical",
         ),
     ]
+    if not plan.site.has_grid:
+        fuel_hours = summary.island and summary.island.fuel_hours
+        figures[2] = ("Fuel lasts", days(fuel_hours) if fuel_hours is not None else "–", "at full load")
     return "".join(
         f'<div>{name}<b>{_text(value)}</b><span class="quiet">{note}</span></div>' for name, value, note in figures
     )

@@ -60,8 +60,10 @@ def _strips(plan: Plan) -> list[_Strip]:
         lines = {"critical load": hours["critical_hours"], "all load": hours["all_hours"]}
         if plan.summary.indices.critical_survival_hours is None:
             del lines["critical load"]
-        ahead = plan.site.settings.islanding.survival_hours
-        strips.append(_Strip(f"Hours of supply if the grid fails then (up to {ahead})", lines))
+        elif "critical_hours_90" in hours:
+            lines["critical, nine times in ten"] = hours["critical_hours_90"]
+        ahead, when = plan.site.settings.islanding.survival_hours, "if the grid fails" if plan.site.has_grid else "from"
+        strips.append(_Strip(f"Hours of supply {when} then (up to {ahead})", lines))
     if plan.site.storage:
         held = {name: total(f"{name}_kwh", "battery", "spring") for name in ("energy", "reserve")}
         strips.append(_Strip("Batteries and springs (kWh)", held, at_end=True))

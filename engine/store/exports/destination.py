@@ -10,7 +10,7 @@ from engine.store.disk import discard, make_folder, publish, stage, sync_folder
 
 SUMMARY = "summary.json"
 _FOLDER_FORMATS = ("csv", "parquet")
-_TABLES = ("devices", "buses", "lines", "vehicles", "stays", "steps", "survival", "forecast")
+_TABLES = ("devices", "buses", "lines", "vehicles", "stays", "steps", "survival", "chances", "forecast")
 
 
 def check_destination(out: Path | str, format: str, store: Path | None = None) -> None:

@@ -11,17 +11,21 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Array
-from engine.assess.timeline import Timeline
+from engine.assess.simulation import fleet_of
 from engine.forecast.schema import Forecast
 from engine.model.assets.storage import band_kwh
 from engine.model.build import CASH_TERMS, Builder
-from engine.model.day import Day, Start
+from engine.model.day import Day
+from engine.model.network import column
+from engine.outage.runs import Runs
+from engine.outage.survival import lasting
+from engine.outage.system import Course, System
 from engine.site.schema import Site
-from engine.site.state import PluggedVehicle, State
+from engine.site.state import State
 from engine.solve.block import Block
 from engine.solve.settle import ROUGH
 from engine.studies.backtest.past import PastWeek
-from engine.studies.backtest.scoring import Scores, costs, meet_outages
+from engine.studies.backtest.scoring import Scores, costs
 
 # What is scored, and what every policy must keep. Bands, comfort and incentives would make it spend for other ends.
 PRICED = (*CASH_TERMS, "lost_critical_load", "lost_load", "limits", "targets")
@@ -32,9 +36,10 @@ def foresee(site: Site, week: PastWeek) -> list[Scores]:
     by_step, scores, first = _least_cost(site, week.actual), [], 0
     for past in week.days:
         span, first = slice(first, first + past.actual.steps), first + past.actual.steps
-        builder = Builder(Day(site, past.actual, _vehicles_full(past.actual)))
-        timeline = _Forewarned(builder.day, {name: values[span] for name, values in by_step.items()})
-        scores.append(costs(float(by_step["cash_cost"][span].sum()), timeline, *meet_outages(builder, timeline)))
+        system = _forewarned(Day(site, past.actual, State()))
+        shed = (float(by_step[name][span].sum()) * system.hours for name in ("shed_kw", "critical_shed_kw"))
+        rule = lasting(system, Runs.starting(system, np.arange(system.steps), 1)).rule
+        scores.append(costs(float(by_step["cash_cost"][span].sum()), (next(shed), next(shed)), system, rule))
     return scores
 
 
@@ -69,23 +74,15 @@ def _as_days_see_trips(week: Forecast, timezone: str) -> Forecast:
     return replace(week, stays=stays.assign(trip_kwh=stays["trip_kwh"].where(left > midnights)))
 
 
-def _vehicles_full(day: Forecast) -> State:
-    plugged = day.stays[day.stays["arrival"] < day.start]
-    return State(vehicles={row.vehicle: PluggedVehicle(energy_kwh=row.capacity_kwh) for row in plugged.itertuples()})
-
-
-class _Forewarned(Timeline):
+def _forewarned(day: Day) -> System:
     """No schedule: the best start that an outage could find, at every step."""
+    units, stays = day.site.generators, day.stays
 
-    def __init__(self, day: Day, by_step: dict[str, Array]) -> None:
-        self.day, self._by_step = day, by_step
+    def throughout(values: Array) -> Array:
+        return np.tile(values, (day.steps + 1, 1))
 
-    def buses(self, value: str) -> Array:
-        return self._by_step[value]
-
-    def at(self, step: int) -> Start:
-        day, stays = self.day, self.day.stays
-        track_kwh, units = np.zeros(stays.tracks), np.ones(len(day.site.generators))
-        np.maximum.at(track_kwh, stays.track, stays.capacity_kwh)
-        store_kwh = np.maximum(band_kwh(day)[1], day.start.store_kwh)
-        return Start(store_kwh, day.start.fuel_kwh, units, units * np.inf, units * np.nan, track_kwh)
+    store_kwh = throughout(np.maximum(band_kwh(day)[1], day.start.store_kwh))
+    fuel_kwh = throughout(day.start.fuel_kwh + day.delivered_kwh[: day.steps].sum(axis=0))
+    on = throughout(np.ones(len(units)))
+    course = Course(store_kwh, fuel_kwh, on, on * np.inf, throughout(column(units, "p_max_kw")))
+    return System(day.site, day.forecast, day.state, day.risk, course, fleet_of(day, throughout(stays.capacity_kwh)))

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from engine.model.build import Builder
+from engine.model.floors import at_least
 from engine.model.program import ABSENT
 from engine.solve.block import Block
 from engine.solve.problem import Dispatch, Solved
-from engine.studies.backtest.floors import at_least
 
 FIXED = ("on", "position_kw", "stay_charge_kw", "stay_discharge_kw")
 # These give way where a limit would be broken or load shed, and are back on their schedule as soon as they can be.

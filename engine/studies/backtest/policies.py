@@ -1,53 +1,38 @@
 """The four policies that plan from a forecast. They share the model and the solver, and differ in how they prepare."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from engine.arrays import Array
+from engine.assess.appraisal import Appraisal
+from engine.assess.tightening import tightened
 from engine.model.assets.storage import band_kwh, rated_kw
-from engine.model.build import Builder, Built
-from engine.model.day import Day, Start
+from engine.model.build import Builder
+from engine.model.day import Day
+from engine.model.floors import Floor
 from engine.model.network import column
-from engine.risk.cases import Case
 from engine.risk.windows import Risk
 from engine.solve.methods import METHODS
 from engine.solve.problem import Run, Solved
-from engine.studies.backtest.floors import at_least
 from engine.studies.backtest.names import DAYBREAK, FULL, NONE, RESERVE
 
 RESERVE_SHARE = 0.5
 
 
-def in_effect(policy: str, risk: Risk) -> str:
-    """With no window in the forecast, charging for one is no preparation at all."""
-    return NONE if policy == FULL and not risk.spans else policy
+def in_effect(policy: str, risk: Risk, steps: int) -> str:
+    """With no window in the plan's steps, charging for one is no preparation at all."""
+    return NONE if policy == FULL and not any(first <= steps for first, _ in risk.spans) else policy
 
 
 def plan_day(policy: str, day: Day, risk: Risk) -> Solved:
     solver = day.settings.solver
     run = Run(1, solver.time_limit_seconds)
     if policy == DAYBREAK:
-        return METHODS[solver.method](Builder(day), risk, run)
+        builder, method = Builder(day), METHODS[solver.method]
+        return tightened(Appraisal.of(builder, risk, method(builder, risk, run)), method, run).solved
     floors = {NONE: [], RESERVE: _half_full(day), FULL: _full_in_windows(day, risk)}[policy]
-    return METHODS["deterministic"](_ByRule(day, floors), risk, run)
-
-
-class _ByRule(Builder):
-    """Each floor is a variable's name and its least values by step and item."""
-
-    def __init__(self, day: Day, floors: list[tuple[str, Array]]) -> None:
-        super().__init__(day)
-        self.floors = floors
-
-    def build(self, case: Case, start: Start | None = None) -> Built:
-        built = super().build(case, start)
-        program = built.program
-        # More than any price could earn, yet a rule never sheds load or leaves a vehicle short to fill a store.
-        price = 0.8 * self.day.penalties.vehicle_per_kwh
-        for name, least in () if case.outage else self.floors:
-            program = at_least(program, program.columns(name), least, price, groups=np.arange(least.shape[1]))
-        return replace(built, program=program)
+    # More than any price could earn, yet a rule never sheds load or leaves a vehicle short to fill a store.
+    price = 0.8 * day.penalties.vehicle_per_kwh
+    return METHODS["deterministic"](Builder(day, [Floor(*floor, price, once=True) for floor in floors]), risk, run)
 
 
 def _fullest_stores(day: Day) -> Array:

@@ -134,7 +134,10 @@ def _work(task: _Task) -> list[Replayed]:
             scored = zip(task.week.days, foresee(site, task.week), strict=True)
             return [Replayed(str(day.date), FORESIGHT, scores) for day, scores in scored]
         risk = assess_risk(site, past.expected)
-        acts = {policy: (in_effect(policy, risk), state.model_dump_json()) for policy, state in task.states.items()}
+        acts = {
+            policy: (in_effect(policy, risk, past.expected.steps), state.model_dump_json())
+            for policy, state in task.states.items()
+        }
         distinct = {act: task.states[policy] for policy, act in acts.items()}
         results = {act: replay_day(site, past, act[0], state) for act, state in distinct.items()}
         return [Replayed(str(past.date), policy, *results[act]) for policy, act in acts.items()]

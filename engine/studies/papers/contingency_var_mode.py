@@ -32,9 +32,9 @@ PAPER = Paper(
         "VAR compensation mode, Electrical Power and Energy Systems 98 (2018), tables 1 and 3"
     ),
     variants={
-        "contingency": Variant(outages_every=1),
-        "stochastic": Variant(STOCHASTIC, outages_every=1),
-        "unprepared": Variant(STOCHASTIC | {"islanding.min_branch_probability": None}, outages_every=1),
+        "contingency": Variant(outages=True),
+        "stochastic": Variant(STOCHASTIC, outages=True),
+        "unprepared": Variant(STOCHASTIC | {"islanding.min_branch_probability": 1}, outages=True),
         "VAR mode": Variant(RUNNING),
         "unity": Variant(RUNNING | UNITY),
         "PV alone, VAR mode": Variant(RUNNING | PV_ALONE),

@@ -5,8 +5,6 @@ from engine.studies.papers.paper import Direction, Figure, Paper, falls, rises, 
 from engine.studies.papers.trial import Variant
 
 CASES = ("I", "II", "III", "IV")
-# As long as a repair, so that one element's outages cover the day once.
-EVERY = 5
 # The paper's curves are flat from the third level on. The second is case IV itself.
 SECURITY_LEVELS, FLEXIBILITY_LEVELS = (0, 10, 35, 50), (0, 10, 25, 50)
 FURTHER_LEVELS = (0, 10, 100, 200)
@@ -14,7 +12,7 @@ FURTHER_LEVELS = (0, 10, 100, 200)
 
 def _sweep(incentive: str, levels: tuple[int, ...]) -> dict[str, Variant]:
     runs = [(f"{incentive} {level}", Variant({f"incentives.{incentive}_per_mwh": level})) for level in levels]
-    runs[1] = ("IV", Variant(outages_every=EVERY))
+    runs[1] = ("IV", Variant(outages=True))
     return dict(runs)
 
 
@@ -30,12 +28,12 @@ PAPER = Paper(
     name="springs-hsro",
     source="Tables 3 and 4 of a paper on electric springs and EV lots; our copy names no title or authors",
     variants={
-        "I": Variant(without=("pv", "wind", "lots", "vehicles", "springs"), outages_every=EVERY),
-        "II": Variant(without=("lots", "vehicles", "springs"), outages_every=EVERY),
-        "III": Variant(without=("springs",), outages_every=EVERY),
-        "IV": Variant(outages_every=EVERY),
-        "IV, σ": Variant({"uncertainty.ev_sigma": 0.1}, outages_every=EVERY),
-        "IV, δ": Variant({"uncertainty.ev_delta": 0.01}, outages_every=EVERY),
+        "I": Variant(without=("pv", "wind", "lots", "vehicles", "springs"), outages=True),
+        "II": Variant(without=("lots", "vehicles", "springs"), outages=True),
+        "III": Variant(without=("springs",), outages=True),
+        "IV": Variant(outages=True),
+        "IV, σ": Variant({"uncertainty.ev_sigma": 0.1}, outages=True),
+        "IV, δ": Variant({"uncertainty.ev_delta": 0.01}, outages=True),
         **SECURITY,
         **FURTHER,
         **FLEXIBILITY,

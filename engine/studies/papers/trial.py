@@ -5,18 +5,18 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import pandas as pd
 
 from engine.assess.appraisal import Appraisal
-from engine.assess.exposure import expose
 from engine.assess.indices import cash_by_step, indices
 from engine.assess.operation import operate
+from engine.assess.survival import COLUMNS
+from engine.assess.tightening import tightened
 from engine.forecast.build import make_forecast
 from engine.model.build import Builder
 from engine.model.day import Day
 from engine.paths import resource_dir
 from engine.records import Record
-from engine.risk.cases import Weighted
-from engine.risk.outages import forced_outages, grid_outages
 from engine.risk.windows import assess_risk
 from engine.site.loading import load_site
 from engine.site.state import State
@@ -35,8 +35,8 @@ class Variant:
     """As `--set` would make them."""
     without: tuple[str, ...] = ()
     """Tables that are left out."""
-    outages_every: int = 0
-    """Meet the plan with each element's outage once in so many hours; 0 for never."""
+    outages: bool = False
+    """Whether the plan is met by the outage simulator."""
 
 
 @dataclass(frozen=True)
@@ -74,11 +74,15 @@ class Measures(Record):
 def measure(trial: Trial) -> Measures:
     appraisal = _appraise(trial)
     solved, rates = appraisal.solved, appraisal.builder.day.settings.incentives
-    found = indices(appraisal.operation, [], appraisal.eens_kwh, appraisal.survival)
+    eens_kwh = appraisal.eens_kwh if trial.variant.outages else appraisal.shed_kwh
+    found, lost_load_cost = (
+        indices(appraisal.operation, [], eens_kwh, pd.DataFrame(columns=COLUMNS)),
+        appraisal.value_of(eens_kwh),
+    )
     earned = rates.security_per_mwh * found.security_energy_kwh + rates.flexibility_per_mwh * found.flexibility_held_kwh
     worst = max(solved.trunk, key=lambda day: sum(day.built.program.costs(day.x).values()))
     worst_day = operate(worst.built, worst.x)
-    outage = max(appraisal.exposures, key=lambda one: one.unserved_kwh, default=None)
+    worst_kwh = appraisal.survival.exposure.worst_kwh if trial.variant.outages else {}
     return Measures(
         status=solved.status,
         objective=solved.objective,
@@ -86,13 +90,13 @@ def measure(trial: Trial) -> Measures:
         iterations=len(solved.iterations),
         cash_cost=appraisal.cash_cost,
         reactive_cost=appraisal.cash_costs["reactive"],
-        lost_load_cost=appraisal.lost_load_cost,
-        total_cost=appraisal.cash_cost + appraisal.lost_load_cost - earned / 1000,
+        lost_load_cost=lost_load_cost,
+        total_cost=appraisal.cash_cost + lost_load_cost - earned / 1000,
         loss_kwh=found.loss_kwh,
         security_kwh=found.security_energy_kwh,
         flexibility_kwh=found.flexibility_held_kwh,
         eens_kwh=found.eens_kwh,
-        worst_element=", ".join(outage.case.down) if outage else None,
+        worst_element=max(worst_kwh, key=worst_kwh.__getitem__, default=None),
         worst_day_cash_cost=sum(cost.sum() for cost in cash_by_step(worst, worst_day).values()),
         worst_day_deviation=np.square(worst_day.flow.voltage_pu - 1).sum(),
     )
@@ -104,18 +108,6 @@ def _appraise(trial: Trial) -> Appraisal:
     site = site.model_copy(update=dict.fromkeys(variant.without, ()))
     forecast = make_forecast(site, start=start, end=start + timedelta(hours=trial.hours))
     builder, risk, run = Builder(Day(site, forecast, State())), assess_risk(site, forecast), Run(1, SECONDS)
-    appraisal = Appraisal.of(builder, risk, METHODS[site.settings.solver.method](builder, risk, run))
-    if variant.outages_every:
-        outages = forced_outages(site, forecast, builder.day.base)
-        if site.settings.contingency.include_grid:
-            outages += grid_outages(risk, builder.day.base)
-        appraisal.exposures = expose(builder, appraisal.timeline, thinned(outages, variant.outages_every), run)
-    return appraisal
-
-
-def thinned(outages: Weighted, every: int) -> Weighted:
-    """For each element and each stretch of so many steps, the middle outage with the probability of them all."""
-    stretches: dict[tuple[object, ...], Weighted] = {}
-    for probability, case in outages:
-        stretches.setdefault((case.start // every, *case.down), []).append((probability, case))
-    return [(sum(probability for probability, _ in alike), alike[len(alike) // 2][1]) for alike in stretches.values()]
+    method = METHODS[site.settings.solver.method]
+    appraisal = Appraisal.of(builder, risk, method(builder, risk, run))
+    return tightened(appraisal, method, run) if variant.outages else appraisal

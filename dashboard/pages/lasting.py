@@ -1,0 +1,130 @@
+"""Today's answer to "how long": the tile, the charts, and what to do in an outage that is known."""
+
+from datetime import datetime, timedelta
+
+from dashboard.figures import series, survival
+from dashboard.ui import parts, words
+from dashboard.ui.markup import Node
+from dashboard.ui.view import View
+from dashboard.ui.words import Clock, number
+from engine import phrases
+from engine.assess.plan import IslandOutlook, Plan
+from engine.physics.schedule import SHED_KW
+
+
+def survival_tile(plan: Plan, clock: Clock) -> Node:
+    table, lead, island = series.survival(plan), series.survival_class(plan), plan.summary.island
+    name = f"{words.sentence(lead)} load lasts"
+    if table.empty:
+        return parts.tile(name, words.UNKNOWN, "Not assessed yet.")
+    if island and island.under_way and lead == "critical":
+        return _islanded_tile(plan, island, clock)
+    table = table[table["connected"]] if table["connected"].any() else table.iloc[:1]
+    least = table["hours"].min()
+    worst = table[table["hours"] <= least + 1e-9]
+    exact, rough = worst[~worst["at_least"]], int(table["rough"].sum())
+    if not table["connected"].any():
+        text = "From now."
+    elif len(worst) == len(table):
+        text = "Whenever the grid fails."
+    else:
+        text = f"At worst, if the grid fails {clock.day_time((exact if len(exact) else worst).index[0])}."
+    if lead != "critical":
+        text += " No load is marked as critical."
+    elif headline := plan.summary.survival:
+        sure = words.lasting(headline.hours_90, headline.at_least and headline.hours_90 >= headline.hours)
+        text += f" Nine times in ten: {sure}." * bool(least)
+    tone: parts.Tone = "critical" if least == 0 else "warning" if table["short"].any() else "normal"
+    return parts.tile(
+        name,
+        words.lasting(least, exact.empty),
+        parts.badge(f"Black start at {rough} of {len(table)} starts", "warning") if rough else None,
+        text,
+        tone=tone if lead == "critical" else "normal",
+        explain="The shortest time over every step at which the grid could fail: on the forecast, with all equipment "
+        "working and other load shed at once. Nine times in ten allows for forecast errors and failures.",
+    )
+
+
+def _islanded_tile(plan: Plan, island: IslandOutlook, clock: Clock) -> Node:
+    explain = "With other load shed, on the forecast. The chance allows for forecast errors and failures."
+    if island.critical_until is None:
+        text = f"At least, with a chance of {words.percent(island.chance)}."
+        return parts.tile("Critical load lasts until", _when(plan, clock, island.followed_until), text, explain=explain)
+    sure = _when(plan, clock, island.critical_until_90 or island.critical_until)
+    soon = plan.site.has_grid or any(finding.code == "fuel_low" for finding in plan.summary.findings)
+    return parts.tile(
+        "Critical load lasts until",
+        _when(plan, clock, island.critical_until),
+        f"Nine times in ten: until {sure}.",
+        tone="normal" if not soon else "critical" if plan.site.has_grid else "warning",
+        explain=explain,
+    )
+
+
+def _when(plan: Plan, clock: Clock, time: datetime) -> str:
+    """A weekday alone could be taken for the wrong week."""
+    return clock.day_time(time) if time - plan.summary.start < timedelta(days=5) else clock.full(time)
+
+
+def island_card(view: View) -> Node:
+    plan, clock = view.plan, view.clock
+    if (island := plan.summary.island) is None:
+        return None
+    facts: dict[str, Node] = {}
+    for outage in plan.summary.announced[:1]:
+        since = "now" if island.under_way or not outage.start else _when(plan, clock, outage.start)
+        until = _when(plan, clock, outage.end) if outage.end else "further notice"
+        guess = " (estimated: no end has been reported)" * outage.end_estimated
+        facts["Without the grid"] = f"From {since} until {until}{guess}{outage.reason and f': {outage.reason}'}"
+    if island.fuel_hours is not None:
+        refill = f", so refill by {_when(plan, clock, island.refill_by)}" if island.refill_by else " or more"
+        facts["Fuel at full load"] = phrases.days(island.fuel_hours) + refill
+    if series.survival_class(plan) == "critical":
+        facts["Critical load"] = (
+            f"Lasts until {_when(plan, clock, island.critical_until)}"
+            if island.critical_until
+            else f"Lasts at least until {_when(plan, clock, island.followed_until)}"
+        ) + ", with other load shed"
+    if island.under_way:
+        facts["Shed now"] = _shed_now(view)
+    if island.order_kwh and island.order_lasts_until:
+        by, until = (_when(plan, clock, time) for time in (island.order_by, island.order_lasts_until))
+        facts["Fuel to order"] = f"{number(island.order_kwh, 'kWh')}, to arrive by {by}. That lasts until {until}"
+    elif (
+        island.critical_until is None
+        and plan.site.has_grid
+        and any(u.fuel_kwh is not None for u in plan.site.generators)
+    ):
+        facts["Fuel to order"] = "None for critical load"
+    title = "Running as an island" if island.under_way else "Announced outage"
+    return parts.card(title if plan.site.has_grid else "Fuel and supply", parts.facts(facts))
+
+
+def _shed_now(view: View) -> str:
+    """In the step that holds the present, or else the plan's first."""
+    buses, span = view.plan.tables["buses"], view.span
+    time = buses["time"][buses["time"] <= view.now].max() if span.start <= view.now < span.end else span.start
+    rows = buses[(buses["time"] == time) & (buses["shed_kw"] > SHED_KW)]
+    if rows.empty:
+        return "Nothing"
+    critical_kw = rows["critical_shed_kw"].sum()
+    kind = f"({number(critical_kw, 'kW')} of it critical)" if critical_kw > SHED_KW else "of ordinary load"
+    return f"{number(rows['shed_kw'].sum(), 'kW')} {kind}, at {phrases.buses(rows['bus'].tolist(), 40)}"
+
+
+def survival_card(view: View) -> Node:
+    plan = view.plan
+    if series.survival(plan).empty:
+        return None
+    has_chances = len(plan.tables.get("chances", ())) > 0
+    return parts.card(
+        "If the grid fails"
+        if plan.site.has_grid and series.survival(plan)["connected"].any()
+        else "How long load lasts",
+        parts.chart(survival.by_start(plan, view.span), "Hours for which load lasts, by the outage's start"),
+        parts.chart(survival.by_length(plan), "The chance that critical load lasts, by the outage's length")
+        if has_chances
+        else None,
+        note="With other load shed at once." if has_chances else "",
+    )

@@ -1,0 +1,142 @@
+"""A simulated outage as the steps that an operator takes, and as the times for which each load is dark."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from engine import phrases
+from engine.arrays import Array
+from engine.assess.event import Event, Instruction, Island
+from engine.assess.replay import Replay
+from engine.outage.march import Spell
+
+DARK_COLUMNS = ("bus", "load_class", "start", "end", "unserved_kwh")
+
+
+def time_of(replay: Replay, hours: float) -> pd.Timestamp:
+    return replay.operation.setting.day.forecast.start + pd.Timedelta(hours=hours).round("s")
+
+
+def _served(spell: Spell) -> Array:
+    """By block: the share that is on."""
+    return spell.island.blocks.served(spell.now["level"])
+
+
+def _blocks(spell: Spell) -> list[tuple[str, str]]:
+    island = spell.island
+    names = [island.system.site.buses[b].bus for b in island.blocks.bus]
+    return [(bus, "critical" if i < island.blocks.critical else "ordinary") for i, bus in enumerate(names)]
+
+
+def _leader(spell: Spell) -> str | None:
+    if (place := spell.now["leader"]) < 0:
+        return None
+    island, system = spell.island, spell.island.system
+    if place < len(island.unit_at):
+        return system.generators[island.unit_at[place]].name
+    return system.site.storage[island.store_at[place - len(island.unit_at)]].name
+
+
+def first_leader(replay: Replay, island: Island) -> str | None:
+    index = replay.spells[0].island.system.bus_index[island.buses[0]]
+    return next(filter(None, (_leader(spell) for spell in replay.spells if index in spell.island.buses)), None)
+
+
+def dark_table(replay: Replay) -> pd.DataFrame:
+    rows: dict[tuple[str, str], list[list[float]]] = {}
+    for spell in replay.spells:
+        lost_kwh = (1 - _served(spell)) * spell.island.blocks.kw[spell.step] * spell.hours
+        names = _blocks(spell)
+        for block in np.flatnonzero(lost_kwh > 1e-6):
+            times = rows.setdefault(names[block], [])
+            if not times or times[-1][1] < spell.start - 1e-6:
+                times.append([spell.start, spell.start, 0.0])
+            times[-1][1:] = spell.start + spell.hours, times[-1][2] + lost_kwh[block]
+    order = replay.spells[0].island.system.bus_index
+    return pd.DataFrame(
+        [
+            (bus, kind, time_of(replay, start), time_of(replay, end), kwh)
+            for bus, kind in sorted(rows, key=lambda key: (key[1], order[key[0]]))
+            for start, end, kwh in rows[bus, kind]
+        ],
+        columns=DARK_COLUMNS,
+    )
+
+
+def instructions(replay: Replay, event: Event, islands: list[Island]) -> tuple[Instruction, ...]:
+    setting = replay.operation.setting
+    start, end = (step * setting.day.hours for step in (setting.case.start, setting.case.stop))
+    steps = [(start, "Open the grid breaker.")] * setting.day.site.has_grid
+    if event.open_lines:
+        steps.append((start, f"Isolate line {phrases.listed(event.open_lines, most=20)}."))
+    if event.close_lines:
+        steps.append((start, f"Close tie line {phrases.listed(event.close_lines, most=20)}."))
+    if (setting.day.stays.share[setting.case.span] > 0).any() and any(island.leader for island in islands):
+        steps.append((start, "Stop vehicle charging and elastic loads; chargers that can feed back follow the island."))
+    steps += _changes(replay, islands, start)
+    for delivery in setting.day.site.deliveries:
+        if start < (hours := (delivery.time - setting.day.forecast.start) / pd.Timedelta(hours=1)) < end:
+            steps.append(
+                (hours, f"Take the delivery of {delivery.fuel_kwh:,.0f} kWh of fuel for {delivery.generator}.")
+            )
+    if setting.day.site.has_grid:
+        steps.append((end, "When the grid is back: synchronise, close the grid breaker, restore all load, re-plan."))
+    timed = [Instruction(time=time_of(replay, hours).floor("min"), text=text) for hours, text in steps]
+    return tuple(sorted(timed, key=lambda step: step.time))
+
+
+def _changes(replay: Replay, islands: list[Island], start: float) -> Iterator[tuple[float, str]]:
+    """At each change load goes off before supply does, and supply comes on before load does."""
+    system = replay.spells[0].island.system
+    accepted = system.rules.accepted_break_seconds / 3600 + 1e-6
+    running = np.r_[replay.operation.setting.start.on > 0, False]
+    states: dict[tuple[str, str], str] = {}
+    leaders = {bus: island.leader if island.smooth else None for island in islands for bus in island.buses}
+    for spell in replay.spells:
+        if not spell.island.can_be_led or (spell.now["waiting"] and spell.hours <= accepted):
+            continue
+        island, at, leader = spell.island, spell.start, _leader(spell)
+        buses = [system.site.buses[b].bus for b in sorted(island.buses)]
+        changes: dict[tuple[str, str], list[str]] = {}
+        for (bus, kind), share, kw in zip(_blocks(spell), _served(spell), island.blocks.kw[spell.step], strict=True):
+            state = "Restore" if share > 1 - 1e-6 else "Shed" if share < 1e-6 else "Turn down"
+            if kw > 0 and state != states.get((bus, kind), "Restore"):
+                changes.setdefault((state, kind), []).append(bus)
+                states[bus, kind] = state
+
+        def of_load(state: str, kind: str, changes: dict[tuple[str, str], list[str]] = changes) -> list[str]:
+            to = " to what the island can carry" * (state == "Turn down")
+            where = sorted(changes.get((state, kind), ()), key=system.bus_index.__getitem__)
+            return [f"{state} {kind} load at {phrases.buses(where, most=40)}{to}."] if where else []
+
+        for state in ("Shed", "Turn down"):
+            yield from ((at, text) for kind in ("ordinary", "critical") for text in of_load(state, kind))
+        was, where = leaders[buses[0]], "" if len(islands) == 1 else f" of {phrases.buses(buses)}"
+        on = spell.of(0)["on"]
+        for g in island.unit_at[on & ~running[island.unit_at]]:
+            unit = system.generators[g]
+            begun = (
+                max(at - unit.start_delay_minutes / 60, start)
+                if at - start <= unit.start_delay_minutes / 60 + 1e-6
+                else at
+            )
+            if unit.name != leader or was:
+                yield begun, f"Start {unit.name}."
+            elif at - start <= accepted and system.rules.starts_in_time(unit.start_delay_minutes):
+                was = leader
+                yield begun, f"Check that {unit.name} has started and taken the load."
+            elif begun < at:
+                yield begun, f"Start {unit.name}."
+        if leader and not was:
+            yield at, f"Black-start {leader}, then pick up the island{where} in steps."
+        elif leader and was != leader:
+            yield at, f"Let {leader} take over the lead from {was}."
+        elif leader and at == start and any(one.smooth and one.leader == leader for one in islands):
+            yield at, f"Let {leader} lead the island{where}."
+        stopping = running[island.unit_at] & ~on & island.unit_up[spell.step]
+        for g, fuel_kwh in zip(island.unit_at[stopping], spell.of(0)["kwh"][stopping], strict=True):
+            yield at, f"Stop {system.generators[g].name}{': its tank is empty' * bool(fuel_kwh < 1e-3)}."
+        running[island.unit_at] = on
+        leaders |= dict.fromkeys(buses, leader)
+        yield from ((at, text) for kind in ("critical", "ordinary") for text in of_load("Restore", kind))

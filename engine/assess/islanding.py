@@ -1,0 +1,210 @@
+"""Findings about outages: those that are known, those that may come, and how the site would fare."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from engine import phrases
+from engine.assess import words
+from engine.assess.plan import IslandOutlook
+from engine.assess.survival import INSTANT_HOURS, SURE, Survival
+from engine.assess.verdict import known_words
+from engine.model.day import Day
+from engine.records import Finding, Severity
+from engine.risk.schema import Announced
+
+# With no grid, fuel for fewer hours than this is a warning.
+LOW_FUEL_HOURS = 72
+
+
+def about_known(day: Day, announced: tuple[Announced, ...], island: IslandOutlook | None) -> Iterator[Finding]:
+    if not announced or island is None:
+        return
+    names = phrases.listed([unit.name for unit in day.site.generators if unit.fuel_kwh is not None])
+    order = ""
+    if island.order_kwh and island.order_lasts_until:
+        order = (
+            f"Order {words.amount(island.order_kwh, 'kWh')} of fuel for {names}, to arrive by "
+            f"{words.clock(day, island.order_by)}: that lasts until {words.clock(day, island.order_lasts_until)}. "
+            "Enter it in deliveries.csv."
+        )
+    shed = ""
+    if island.shed_now_kw:
+        kw = words.amount(sum(island.shed_now_kw.values()), "kW")
+        shed = f"Shed {kw} now, at {phrases.buses(list(island.shed_now_kw))}. "
+    if not day.site.has_grid:
+        if island.fuel_hours is not None and island.fuel_hours < LOW_FUEL_HOURS:
+            soon = island.critical_until is not None and island.critical_until < day.forecast.end + pd.Timedelta(days=1)
+            lost = f", and critical load at {words.clock(day, island.critical_until)}" if island.critical_until else ""
+            yield Finding(
+                code="fuel_low",
+                severity="critical" if soon else "warning",
+                cause=f"At full load the fuel lasts {phrases.days(island.fuel_hours)}.",
+                consequence=f"Without more, load is shed from {words.clock(day, island.refill_by or day.forecast.start)}{lost}.",
+                action=shed + (order or f"Order fuel for {names}, and enter it in deliveries.csv."),
+            )
+        return
+
+    if not day.critical_share.any():
+        consequence = "The site has no critical load, and the plan serves what it can."
+    elif island.critical_until is None:
+        consequence = (
+            f"Critical load lasts until {words.clock(day, island.followed_until)} on the forecast, and with a chance of "
+            f"{words.percent(island.chance)} given failures and errors. Other load gets what is left."
+        )
+    else:
+        consequence = f"Even with other load shed, critical load is lost at {words.clock(day, island.critical_until)}."
+    if island.critical_until is not None:
+        action = order or "Run a drill to see what runs out; bring in a generator or a store, or cut critical load."
+    elif island.under_way:
+        action = "Report when the grid is back, or when it is expected."
+    else:
+        action = "Keep the reserves, and test the generators." if day.site.generators else "Keep the reserves."
+    yield Finding(
+        code="islanded_now" if island.under_way else "announced_outage",
+        severity="critical" if island.critical_until is not None and day.critical_share.any() else "warning",
+        cause=f"{known_words(day, announced)}.",
+        consequence=consequence,
+        action=shed + action,
+        start=announced[0].start or day.forecast.start,
+        end=announced[-1].end,
+    )
+
+
+def about_survival(survival: Survival) -> Iterator[Finding]:
+    day, table = survival.timeline.day, survival.table
+    table = table.assign(in_window=day.risk.in_window[: day.steps])[~survival.system.known_out[: day.steps]]
+
+    def severity(rows: pd.DataFrame) -> Severity:
+        return "critical" if rows["in_window"].any() and day.critical_share.any() else "warning"
+
+    leaderless = table["leader"].isna()
+    if leaderless.any():
+        when = "" if leaderless.all() else f" at {words.periods(day, table['time'][leaderless])}"
+        yield Finding(
+            code="no_grid_forming",
+            severity=severity(table[leaderless]),
+            cause=f"No grid-forming battery, or generator with fuel, is in service{when}.",
+            consequence=f"If the grid fails{' then' * bool(when)}, the whole site is dark.",
+            action="Mark a unit that can lead an island as grid_forming, or bring one into service.",
+        )
+    if day.critical_share.any() and not leaderless.all():
+        yield from _about_windows(survival, table)
+        yield from _about_breaks(day, table)
+    wanted = day.settings.islanding.ride_through_hours
+    every = survival.table
+    if len(missed := every[every["critical_hours"] < wanted - INSTANT_HOURS]):
+        yield Finding(
+            code="ride_through",
+            severity="critical",
+            cause=f"The {wanted:g} h ride-through cannot be held at {words.periods(day, missed['time'])}.",
+            consequence=f"Critical load lasts as little as {phrases.duration(missed['critical_hours'].min())}.",
+            action=f"Run a drill for that time to see what runs out; {_remedy(day, missed)}.",
+            **_during(day, missed),
+        )
+    if len(rough := table[table["black_start"]]):
+        short = rough["changeover_short_kw"].max()
+        yield Finding(
+            code="black_start",
+            severity=severity(rough),
+            cause=f"At {words.periods(day, rough['time'])} no running grid-forming unit could take over "
+            "from the grid at once" + (f" (up to {words.amount(short, 'kW')} short)." if short >= 0.5 else "."),
+            consequence="An outage then leaves the site dark until a black start. Survival leaves that break out, "
+            "unless critical load must wait for a generator.",
+            action="Have the black-start steps ready, or keep a grid-forming unit running with headroom "
+            "(islanding.change_over). If a generator starts by itself, give its start_delay_minutes.",
+            **_during(day, rough),
+        )
+    if broken := survival.ac_breach():
+        time = day.forecast.times[broken[0]]
+        yield Finding(
+            code="island_limits",
+            severity="critical" if day.critical_share.any() else "warning",
+            cause=f"The island for an outage at {words.clock(day, time)} fails its AC check: {broken[1]}.",
+            consequence="More load would have to be shed than the plan counts, so survival may be shorter than shown.",
+            action="Run a drill for that time.",
+            start=time,
+            end=time + day.forecast.step,
+        )
+    if day.critical_share.any():
+        reach = np.arange(day.steps) + every["critical_hours"].to_numpy() / day.hours
+        yield from about_later_days(day, int(np.ceil(reach.max())), "Survival")
+
+
+def about_later_days(day: Day, stop: int, what: str) -> Iterator[Finding]:
+    """What is estimated after the look-ahead, of which the forecast's own findings say nothing."""
+    first = len(day.forecast.times)
+    later, site = day.forecast.whole.series.iloc[first:stop], day.site
+    guesses = (
+        ("load is estimated", later["load_estimated"].astype(bool)),
+        ("the sky is taken as dull", later["ghi_w_m2"].isna() & bool(site.pv)),
+        ("no wind is counted on", later["wind_m_s"].isna() & bool(site.wind)),
+    )
+    if said := [(text, later.index[flags][0]) for text, flags in guesses if flags.any()]:
+        yield Finding(
+            code="drill_past_forecast" if what == "The drill" else "past_forecast",
+            severity="warning" if what == "The drill" else "info",
+            cause=f"{what} reaches past what the sources hold.",
+            consequence=phrases.sentence(
+                phrases.listed(f"from {words.clock(day, time)} {text}" for text, time in said)
+            ),
+            action="Read those hours as a rough guide, or give longer forecasts.",
+            start=min(time for _, time in said),
+        )
+
+
+def _during(day: Day, rows: pd.DataFrame) -> dict[str, Any]:
+    return {"start": rows["time"].min(), "end": rows["time"].max() + day.forecast.step}
+
+
+def _remedy(day: Day, rows: pd.DataFrame) -> str:
+    if (rows["critical_hours"] < rows["critical_hours_after_break"]).any():
+        return "keep a generator running or a store charged, or raise islanding.accepted_break_seconds"
+    lightest = (day.load_kw.clip(0).sum(axis=1)).min()
+    if not rows["critical_hours"].min() and any(unit.island_min_kw > lightest for unit in day.site.generators):
+        return "if a generator may run under its least output in an emergency, give its emergency_min_kw"
+    return "add storage, fuel or a generator, or cut critical load"
+
+
+def _about_windows(survival: Survival, table: pd.DataFrame) -> Iterator[Finding]:
+    """Where the outages of a window outlast critical load: more often than not, or one time in ten."""
+    day, steps = survival.timeline.day, table.index.to_numpy()
+    repairs, hours = day.risk.repairs, survival.lasting.hours[steps]
+    outlasts = repairs.still_out(steps, hours + INSTANT_HOURS) * (
+        hours < survival.starts.hours_to(survival.system, np.inf)[steps] - INSTANT_HOURS
+    )
+    table = table.assign(hours=hours, outlasts=outlasts)[table["in_window"] & (outlasts > 1 - SURE)]
+    if table.empty:
+        return
+    worst = table.sort_values(["outlasts", "hours"], ascending=[False, True], kind="stable").iloc[0]
+    likely = worst["outlasts"] >= 0.5
+    failing = table[table["outlasts"] >= 0.5] if likely else table
+    median, long = (phrases.duration(float(repairs.hours(worst.name, chance)), up=True) for chance in (0.5, 0.1))
+    lasting = f"lasts {phrases.duration(worst['hours'])}" if worst["hours"] else "is interrupted at once"
+    yield Finding(
+        code="critical_at_risk" if likely else "critical_may_run_out",
+        severity="critical" if likely else "warning",
+        cause=f"An outage that starts at {words.periods(day, failing['time'])} "
+        f"{'would' if likely else 'may'} cut off critical load.",
+        consequence=f"From {words.clock(day, worst['time'])} it {lasting}, against an expected outage of {median}"
+        + f" and, one time in ten, {long}" * (long != median)
+        + ".",
+        action=f"Run a drill for that time to see what runs out; {_remedy(day, failing)}.",
+        **_during(day, failing),
+    )
+
+
+def _about_breaks(day: Day, table: pd.DataFrame) -> Iterator[Finding]:
+    accepted = day.settings.islanding.accepted_break_seconds
+    if len(long := table[table["critical_hours"] < table["critical_hours_after_break"] - INSTANT_HOURS]):
+        yield Finding(
+            code="long_break",
+            severity="warning",
+            cause=f"After an outage at {words.periods(day, long['time'])}, critical load would wait up to "
+            f"{phrases.duration(long['break_seconds'].max() / 3600, up=True)} for a generator.",
+            consequence=f"That is longer than the {accepted:g} s accepted, so survival ends there.",
+            action=phrases.sentence(_remedy(day, long)),
+            **_during(day, long),
+        )

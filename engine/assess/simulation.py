@@ -1,0 +1,56 @@
+"""A published schedule, handed to the outage simulator."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.assess.timeline import Timeline
+from engine.model.day import Day
+from engine.model.network import column
+from engine.outage.fleet import Fleet
+from engine.outage.system import Course, System
+
+# Samples for each start, as many as this much work allows: starts, times samples, times the site's size.
+SAMPLE_BUDGET, FEWEST_SAMPLES, MOST_SAMPLES = 600_000, 64, 128
+
+
+def system_of(
+    timeline: Timeline,
+    load_scale: float = 1.0,
+    closed_ties: Collection[str] = (),
+    lost: Collection[str] = (),
+    all_critical: bool = False,
+) -> System:
+    """`lost` matters here only for lots."""
+    day = timeline.day
+    hours = np.array([timeline.hours_in(timeline.on[step], step) for step in range(day.steps)])
+    course = Course(timeline.store_kwh, timeline.fuel_kwh, timeline.on, hours, np.maximum(timeline.generator_kw, 0))
+    fleet = fleet_of(day, timeline.stay_kwh, lost)
+    return System(day.site, day.forecast, day.state, day.risk, course, fleet, load_scale, closed_ties, all_critical)
+
+
+def fleet_of(day: Day, stay_kwh: Array, lost: Collection[str] = ()) -> Fleet:
+    """`stay_kwh` is by step boundary and stay. What a vehicle brings back from a trip is not counted on."""
+    stays, lots = day.stays, day.site.lots
+    feeding = np.flatnonzero(stays.v2g & (stays.hub < len(lots)))
+    if not len(feeding):
+        return Fleet.none()
+    lot, arrived = stays.hub[feeding], stays.first[feeding] < np.arange(len(stay_kwh))[:, None]
+    energy = np.where(arrived, stay_kwh[:, feeding], (stays.start_kwh * ~stays.linked)[feeding])
+    spare_kwh = np.maximum(np.nan_to_num(energy) - stays.floor_kwh[feeding], 0) * stays.discharge_efficiency[feeding]
+    up = np.array(
+        [~day.base.down.get(one.name, np.zeros(len(stays.share), bool)) & (one.name not in lost) for one in lots]
+    )
+    charger_kw = np.minimum(stays.planned_kw, stays.table["charger_kw"].to_numpy(float))[feeding]
+    kw = (stays.share[:, feeding] > 1 - 1e-9) * up.T[:, lot] * charger_kw
+    in_lot = kw @ (lot[:, None] == np.arange(len(lots)))
+    kw = kw * np.minimum(column(lots, "limit_kw") / np.maximum(in_lot, 1e-9), 1)[:, lot]
+    return Fleet.of(feeding, lot, day.network.buses_of(lots), spare_kwh, kw)
+
+
+def samples_for(system: System, starts: int, most: int = MOST_SAMPLES) -> int:
+    """A power of two, at which a Sobol sequence is even."""
+    site = system.site
+    size = (len(site.buses) + len(site.devices)) / system.hours
+    return int(np.clip(2 ** np.floor(np.log2(SAMPLE_BUDGET / (starts * size))), FEWEST_SAMPLES, most))

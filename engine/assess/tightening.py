@@ -1,0 +1,184 @@
+"""The plan answers to the simulator: where that contradicts the optimiser, floors are added and it is solved again."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from engine.arrays import Array
+from engine.assess.appraisal import Appraisal
+from engine.assess.survival import INSTANT_HOURS
+from engine.model.build import Builder
+from engine.model.floors import Floor
+from engine.outage.exposure import loss_by_run
+from engine.outage.runs import Runs
+from engine.outage.survival import lasting
+from engine.outage.system import System
+from engine.risk.windows import Risk
+from engine.solve.problem import Run, Solved
+
+Method = Callable[[Builder, Risk, Run], Solved]
+RIDE_THROUGH_ROUNDS, LOSS_ROUNDS = 5, 2
+# The simulator loses "clearly more" than the branches believed at this factor.
+CLEARLY = 1.25
+GRID_POINTS = 12
+# The shares of the way to full at which the worth of energy is measured.
+CURVE = np.array([0, 1 / 16, 1 / 4, 1 / 2, 1])
+CURVE_SAMPLES = 32
+SLACK_KWH = 1e-3
+
+
+def tightened(first: Appraisal, method: Method, run: Run) -> Appraisal:
+    best, day = first, first.builder.day
+    _ = first.survival.lasting
+    # A clock of its own, which a slow first solve or the simulator's compiling has not used up.
+    run = Run(run.threads, run.seconds)
+
+    def again(floors: list[Floor]) -> Appraisal:
+        builder = best.builder.with_floors(floors)
+        return Appraisal.of(builder, best.risk, method(builder, best.risk, run))
+
+    for _ in range(RIDE_THROUGH_ROUNDS):
+        if run.left <= 0 or not (floors := _for_ride_through(best)):
+            break
+        before, best = best, again(floors)
+        if np.allclose(before.survival.lasting.hours, best.survival.lasting.hours):
+            break
+    for _ in range(LOSS_ROUNDS * (day.settings.solver.method in ("hsro", "stochastic"))):
+        if run.left <= 0 or not (floors := _for_loss(best)):
+            break
+        other = again(floors)
+        if _total(other) >= _total(best) or len(_missed(other)) > len(_missed(best)):
+            break
+        best = other
+    return best
+
+
+def _total(appraisal: Appraisal) -> float:
+    """Cash and simulated loss, and what a plan must not trade for them: its targets, and what it leaves."""
+    costs = appraisal.solved.published.built.program.costs(appraisal.solved.published.x)
+    short_kwh = appraisal.schedule.stays["short_kwh"].sum()
+    others = costs.get("carried", 0.0) + short_kwh * appraisal.builder.day.penalties.vehicle_per_kwh
+    return float(appraisal.cash_cost + appraisal.lost_load_cost + others)
+
+
+def _missed(appraisal: Appraisal) -> Array:
+    """The starts from which the ride-through is not held."""
+    day, survival = appraisal.builder.day, appraisal.survival
+    hours = day.settings.islanding.ride_through_hours
+    if not (hours and day.critical_share.any()):
+        return np.zeros(0, int)
+    return np.flatnonzero((survival.lasting.hours < hours - INSTANT_HOURS) & ~survival.system.known_out[: day.steps])
+
+
+def _fullest(system: System) -> tuple[Array, Array]:
+    """By step: the most that stores and tanks could hold as it begins."""
+    stores, course, steps = system.stores, system.course, np.arange(system.steps)[:, None]
+    charged = course.store_kwh[0] + (stores.kw * stores.into)[:, 0] * steps * system.hours
+    delivered = system.delivered_kwh[: system.steps, :-1]
+    store_kwh = np.maximum(np.minimum(charged, stores.full_kwh[:, 0]), course.store_kwh[:-1])
+    return store_kwh, course.fuel_kwh[0] + delivered.cumsum(axis=0) - delivered
+
+
+def _room(system: System, steps: Array) -> tuple[Array, Array]:
+    """By item and start: how much more the stores and the tanks could hold."""
+    (stores, tanks), course, limited = _fullest(system), system.course, system.limited[:-1]
+    fuel = np.zeros(tanks.shape)
+    fuel[:, limited] = tanks[:, limited] - course.fuel_kwh[:-1, limited]
+    return (stores - course.store_kwh[:-1])[steps].T, np.maximum(fuel, 0)[steps].T
+
+
+def _raised(system: System, steps: Array, hours: float, stores: Array, tanks: Array) -> Runs:
+    """Runs whose stores and tanks are these shares of the way to the most that they could hold."""
+    runs, (store_room, tank_room) = Runs.starting(system, steps, hours), _room(system, steps)
+    runs.store_kwh[:] += store_room * stores
+    runs.fuel_kwh[:-1] += tank_room * tanks
+    return runs
+
+
+def _energy_floors(system: System, steps: Array, stores: Array, tanks: Array, price: Array | float) -> list[Floor]:
+    """What a step begins with is what the one before ends with."""
+    floors, course, (store_room, tank_room) = [], system.course, _room(system, steps)
+    for name, now, more in (
+        ("store_kwh", course.store_kwh, store_room * stores),
+        ("fuel_kwh", course.fuel_kwh, tank_room * tanks),
+    ):
+        least, prices = np.full((2, system.steps, now.shape[1]), np.nan)
+        wanted = now[steps] + more.T
+        least[steps - 1], prices[steps - 1] = np.where(np.isfinite(wanted), wanted, np.nan), np.reshape(price, (-1, 1))
+        floors.append(Floor(name, least, prices))
+    return floors
+
+
+def _for_ride_through(appraisal: Appraisal) -> list[Floor]:
+    """The least that holds it, tried in this order: more in the stores, in the tanks, in both; then with generators on."""
+    system, missed = appraisal.survival.system, _missed(appraisal)
+    hours, price = system.rules.ride_through_hours, appraisal.builder.day.penalties.ride_through_per_kwh
+    units = np.eye(len(system.generators))[:-1]
+    # Whether a unit is made to run, or only to have had its rest.
+    commitments = [0 * system.limited, *units, *units.sum(axis=0, keepdims=True)[: len(units) > 1]]
+    ways = [(stores, tanks, on) for on in commitments for stores, tanks in ((1, 0), (0, 1), (1, 1))]
+    if not len(missed):
+        return []
+
+    def holds(steps: Array, way: Array, share: Array) -> Array:
+        stores, tanks, on = (np.array([one[part] for one in ways])[way] for part in range(3))
+        runs = _raised(system, steps, hours, stores * share, tanks * share)
+        runs.on[:] = runs.on | (on.T > 0)
+        rested = np.where(runs.on, 0, system.units.delay_hours) + steps * system.hours
+        runs.ready[:] = np.minimum(runs.ready, rested)
+        runs.unit_kw[:] = np.maximum(runs.unit_kw, runs.on * system.units.least_kw)
+        return np.asarray(lasting(system, runs, choose=False).hours >= hours - INSTANT_HOURS)
+
+    each = np.tile(np.arange(len(ways)), len(missed))
+    possible = holds(missed.repeat(len(ways)), each, np.ones(len(each))).reshape(len(missed), -1)
+    steps, way = missed[possible.any(axis=1)], possible.argmax(axis=1)[possible.any(axis=1)]
+    if not len(steps):
+        return []
+    low, high = np.zeros(len(steps)), np.ones(len(steps))
+    for _ in range(3):
+        shares = np.linspace(low, high, GRID_POINTS + 1, axis=1)
+        held = holds(steps.repeat(GRID_POINTS + 1), way.repeat(GRID_POINTS + 1), shares.ravel()).reshape(shares.shape)
+        first = np.c_[held[:, :-1], np.ones(len(steps), bool)].argmax(axis=1)
+        low, high = (shares[np.arange(len(steps)), at] for at in (np.maximum(first - 1, 0), first))
+
+    stores, tanks, on = (np.array([one[part] for one in ways])[way] for part in range(3))
+    later, running = steps > 0, np.full((system.steps, len(units)), np.nan)
+    share = np.minimum(high + 1e-3, 1)
+    floors = _energy_floors(system, steps[later], (stores * share)[later], (tanks * share)[later], price)
+    late = Runs.starting(system, steps, hours).ready - system.units.delay_hours > steps * system.hours + INSTANT_HOURS
+    # A unit that the plan has just stopped is kept running.
+    running[steps] = np.where((on[:, :-1] > 0) | late[:-1].T, 1, np.nan)
+    return [*floors, Floor("on", running, price * system.units.most_kw[:-1, 0] * max(hours, 1))]
+
+
+def _for_loss(appraisal: Appraisal) -> list[Floor]:
+    """Value curves from the simulator, for the energy that the plan does not yet hold."""
+    survival, day = appraisal.survival, appraisal.builder.day
+    system, lost = survival.system, survival.exposure
+    value = day.settings.lost_load
+    simulated = value.critical_per_kwh * lost.critical_kwh.sum() + value.ordinary_per_kwh * lost.ordinary_kwh.sum()
+    noticed = max(2 * day.settings.solver.gap, 0.005) * max(sum(map(abs, appraisal.cash_costs.values())), 1e-9)
+    if simulated <= CLEARLY * appraisal.solved.believed_loss + noticed:
+        return []
+    chance = system.risk.failures(~system.known_out[: day.steps], day.hours)
+    store_room, tank_room = _room(system, np.arange(day.steps))
+    worth_trying = (chance > 0) & (store_room.sum(axis=0) + tank_room.sum(axis=0) > SLACK_KWH)
+    steps = np.flatnonzero(worth_trying & (np.arange(day.steps) > 0))
+    if not len(steps):
+        return []
+    shares = np.tile(CURVE, len(steps))
+    runs = _raised(system, steps.repeat(len(CURVE)), 0, shares, shares)
+    runs.rule[:] = survival.lasting.rule[steps].repeat(len(CURVE))
+    loss = (chance[steps, None] * loss_by_run(system, runs, CURVE_SAMPLES).reshape(len(steps), -1)).clip(0)
+    if (loss[:, 0] - loss.min(axis=1)).sum() <= noticed:
+        return []
+    room_kwh = (store_room.sum(axis=0) + tank_room.sum(axis=0))[steps]
+    floors, left, slope_above = [], np.minimum.accumulate(loss, axis=1), np.zeros(len(steps))
+    # From full downwards, each stretch of the curve adds what it is steeper than the last.
+    for point in reversed(range(1, len(CURVE))):
+        slope = np.maximum((left[:, point - 1] - left[:, point]) / (room_kwh * np.diff(CURVE)[point - 1]), slope_above)
+        adds, slope_above = slope - slope_above, slope
+        if (some := adds > 1e-9).any():
+            share = np.full(some.sum(), CURVE[point])
+            floors += _energy_floors(system, steps[some], share, share, adds[some])
+    return floors

@@ -1,0 +1,148 @@
+"""The plan in a few sentences: what is known to come, what may, and how long critical load lasts."""
+
+from datetime import datetime
+
+import pandas as pd
+
+from engine import phrases
+from engine.assess import words
+from engine.assess.plan import Headline, IslandOutlook
+from engine.model.day import Day
+from engine.physics.schedule import SHORT_KWH, Schedule
+from engine.risk.schema import Announced, Window
+from engine.risk.windows import Risk
+from engine.site.settings import LONGEST_OUTAGE_HOURS
+
+
+def verdict(
+    day: Day,
+    schedule: Schedule,
+    announced: tuple[Announced, ...],
+    island: IslandOutlook | None,
+    survival: pd.DataFrame,
+    headline: Headline | None,
+) -> str:
+    """`survival` is empty in a draft."""
+    connected = day.base.up(["grid"]).any()
+    sentences = []
+    if announced and day.site.has_grid:
+        sentences.append(f"{known_words(day, announced)}.")
+    if island:
+        sentences += island_sentences(day, island)
+    shed = _shed(day, schedule)
+    if connected:
+        sentences.append(f"{_threat(day, day.risk, bool(announced))}{shed and f', but the plan {shed}'}.")
+        sentences.append(_lasting(day, survival, headline))
+    elif shed:
+        sentences.append(f"The plan {shed}.")
+    return " ".join(sentences) or "The plan serves all load."
+
+
+def known_words(day: Day, announced: tuple[Announced, ...]) -> str:
+    def one(outage: Announced) -> str:
+        since = f"from {words.clock(day, outage.start)} " if outage.start and outage.start > day.forecast.start else ""
+        if outage.end_estimated and outage.end:
+            return f"with no end known; the plan provides for it until {words.clock(day, outage.end)}"
+        until = f"until {words.clock(day, outage.end)}" if outage.end else "until further notice"
+        return since + until
+
+    first = announced[0]
+    under_way = not first.start or first.start <= day.forecast.start
+    reasons = phrases.listed(dict.fromkeys(outage.reason for outage in announced if outage.reason), 2, "other reasons")
+    opening = "The site is islanded" if under_way else "The grid will be off"
+    again = [one(outage) for outage in announced[1:] if outage.start and outage.start > day.forecast.start]
+    later = f", and again {phrases.listed(again, 2, 'more times')}" * bool(again)
+    return f"{opening}{reasons and f' ({reasons})'} {one(first)}{later}"
+
+
+def island_sentences(day: Day, island: IslandOutlook) -> list[str]:
+    def clock(time: datetime) -> str:
+        return words.clock(day, time)
+
+    sentences = []
+    if island.fuel_hours is not None:
+        days = phrases.days(island.fuel_hours)
+        sentences.append(
+            f"The fuel lasts more than {days}."
+            if island.fuel_hours >= LONGEST_OUTAGE_HOURS
+            else f"At full load the fuel lasts {days}; refill by {clock(island.refill_by or day.forecast.start)}."
+        )
+    if not day.critical_share.any():
+        return sentences
+    opening = _opening(day)
+    if island.critical_until is None:
+        open_ended = day.whole.base.down["grid"][-1]
+        lasts = f"lasts at least until {clock(island.followed_until)}" if open_ended else "lasts through it"
+        sentences.append(f"{opening} {lasts} ({words.percent(island.chance)} chance, given failures and errors).")
+    elif island.critical_until <= day.forecast.start:
+        sentences.append("Critical load cannot all be served now.")
+    else:
+        sure = island.critical_until_90 or island.critical_until
+        until = f"{opening} lasts {'only ' * day.site.has_grid}until {clock(island.critical_until)}"
+        sentences.append(
+            f"{until}, and until {clock(sure)} nine times in ten." if sure < island.critical_until else f"{until}."
+        )
+        if island.order_kwh and day.site.has_grid:
+            sentences.append(
+                f"Order {words.amount(island.order_kwh, 'kWh')} of fuel, to arrive by {clock(island.order_by)}."
+            )
+    return sentences
+
+
+def _opening(day: Day) -> str:
+    has_other = (day.load_kw.clip(0) @ (1 - day.critical_share)).max() > 1e-6
+    return "With other load shed, critical load" if has_other else "Critical load"
+
+
+def _threat(day: Day, risk: Risk, besides: bool) -> str:
+    def between(window: Window) -> str:
+        chance = words.percent(window.probability)
+        return f"between {words.clock(day, window.start)} and {words.clock(day, window.end)} ({chance} chance)"
+
+    if risk.windows:
+        # The first window is the one to act on, and the likeliest the one to fear.
+        named = dict.fromkeys((risk.windows[0], max(risk.windows, key=lambda window: window.probability)))
+        others = len(risk.windows) - len(named)
+        times = [*map(between, named), *[f"in {phrases.count(others, 'other window')}"] * bool(others)]
+        return f"The grid may {'also ' * besides}fail {phrases.listed(times)}"
+    unknown = risk.unknown.any() or not day.settings.islanding.use_weather
+    now = "The storm risk is unknown" if unknown else "No storm is expected"
+    if risk.later_windows:
+        return f"{now} in this plan's hours; later the grid may fail {between(risk.later_windows[0])}"
+    return now
+
+
+def _shed(day: Day, schedule: Schedule) -> str:
+    if (shed := schedule.buses["critical_shed_kw"].sum() * day.hours) > 1e-3:
+        return f"itself cannot serve {words.amount(shed, 'kWh')} of critical load"
+    shed = schedule.buses["shed_kw"].sum() * day.hours
+    return f"sheds {words.amount(shed, 'kWh')} of ordinary load" if shed > SHORT_KWH else ""
+
+
+def _lasting(day: Day, survival: pd.DataFrame, headline: Headline | None) -> str:
+    if survival.empty:
+        return "Survival is still being worked out."
+    if survival["leader"].isna().all():
+        return "With no grid-forming source, an outage leaves the whole site dark."
+    if headline is None:
+        return "The site has no critical load."
+    ahead = max(day.settings.islanding.survival_hours, day.settings.islanding.ride_through_hours)
+
+    def lasts(hours: float) -> str:
+        return "at least " * (hours >= ahead - 1e-6) + phrases.duration(hours)
+
+    waits = f" has a break of {phrases.duration(headline.break_seconds / 3600, up=True)}" * bool(headline.break_seconds)
+    when = words.clock(day, headline.start)
+    if headline.hours < headline.hours_after_break:
+        return f"{_opening(day)}{waits}, which is longer than accepted, and then lasts {lasts(headline.hours_after_break)}."
+    if headline.hours == 0:
+        return f"An outage at {when} would interrupt critical load at once."
+    varies = survival["critical_hours"].max() > 1.02 * headline.hours
+    text = f"{_opening(day)}{waits and f'{waits}, then'} lasts {lasts(headline.hours)}{f' at worst (from {when})' * bool(varies)}"
+    text += f", and {lasts(headline.hours_90)} nine times in ten"
+    if headline.largest:
+        is_generator = any(unit.name == headline.largest for unit in day.site.generators)
+        gone = f"if {headline.largest} does not start" if is_generator else f"without {headline.largest}"
+        text += f"; {lasts(headline.hours_without_largest)} {gone}"
+    rough = survival["black_start"].any()
+    return f"{text}." + " An outage may first need a black start." * bool(rough)

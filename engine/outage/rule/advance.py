@@ -1,0 +1,169 @@
+"""An island through one step, from one event to the next: a store or tank runs out, a unit fails, or one is ready."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+from numba import njit
+
+from engine.outage.rule.blocks import kw_at
+from engine.outage.rule.dispatch import dispatch
+from engine.outage.rule.moment import take_stock
+from engine.outage.rule.rationing import choose_level
+from engine.outage.rule.records import (
+    DWELL_HOURS,
+    EMPTY_KWH,
+    INSTANT_HOURS,
+    SLACK_KW,
+    TINY,
+    Ahead,
+    Record,
+    Records,
+    State,
+    Work,
+    compiled,
+)
+
+# A step with more events than this is counted as dark from there on.
+MOST_EVENTS = 200
+
+
+@compiled
+def _drain_kw(one: Record) -> float:
+    return (one.kw / one.out if one.kw > 0 else one.kw * one.into) + one.per_kvar * abs(one.kvar)
+
+
+@compiled
+def _hours_to_next_event(work: Work, state: State, run: Record) -> float:
+    now, hours = work.now[0], run.until - run.now
+    for i in range(now.pools):
+        one = work.sources[i]
+        if i >= now.units:
+            rate, left = (_drain_kw(one), one.kwh / one.out) if i < now.stores else (one.kw, one.kwh)
+        else:
+            unit = state.units[one.at]
+            rate, left = (one.kw + one.idle_kw) * one.on, one.kwh
+            if one.on:
+                unit.endurance -= 0.0 if one.was_on else one.start_hazard
+                hours = min(hours, max(unit.endurance, 0.0) / max(one.hazard_per_h, TINY))
+            elif one.works and not one.able:
+                hours = min(hours, unit.ready - run.now)
+        if rate > TINY:
+            hours = min(hours, left / rate)
+    return hours
+
+
+@compiled
+def _run_equipment(work: Work, state: State, run: Record, hours: float) -> None:
+    now, failed, fuel_kwh, burning = work.now[0], False, 0.0, False
+    for i in range(now.pools):
+        one = work.sources[i]
+        if i >= now.stores:
+            state.fleet_share[one.at] -= one.kw * hours / max(one.full_kwh, TINY)
+        elif i >= now.units:
+            state.stores[one.at].store_kwh -= _drain_kw(one) * hours
+        else:
+            unit = state.units[one.at]
+            if one.on:
+                unit.fuel_kwh = max(unit.fuel_kwh - (one.kw + one.idle_kw) * hours, 0.0)
+                unit.endurance -= one.hazard_per_h * hours
+                if unit.endurance <= TINY:
+                    unit.endurance, failed = -1.0, True
+            if one.limited:
+                fuel_kwh, burning = fuel_kwh + unit.fuel_kwh, burning or one.on
+            # A start that fails changes nothing else.
+            on = one.on if hours > 0 else one.was_on
+            if on != unit.on:
+                unit.changed = run.now
+                if not on:
+                    unit.stopped, unit.ready = run.now, run.now + one.down_hours
+            unit.on, unit.unit_kw = on, one.kw
+    if fuel_kwh <= EMPTY_KWH * now.units:
+        run.dry = min(run.dry, run.now + hours * burning)
+    for g in range(now.units if failed else 0):
+        # Nobody saw the failure coming, so the units at rest need their time to start.
+        one = work.sources[g]
+        if not one.on:
+            state.units[one.at].ready = max(state.units[one.at].ready, run.now + hours + one.delay_hours)
+
+
+@compiled
+def _account(work: Work, run: Record, part: Record, hours: float) -> None:
+    now, served_kw = work.now[0], kw_at(work.blocks, work.now[0].level)
+    critical_kw = max(work.blocks[now.critical].total_kw - served_kw, 0.0) * run.load
+    all_kw = (work.blocks[-1].total_kw - served_kw) * run.load
+    run.critical_kwh += critical_kw * hours
+    run.ordinary_kwh += (all_kw - critical_kw) * hours
+    if critical_kw <= 10 * SLACK_KW:
+        part.short_since = math.inf
+    else:
+        part.short_since = min(part.short_since, run.now)
+        dark_hours = run.now + hours - part.short_since
+        if not now.waiting:
+            run.lasted = min(run.lasted, part.short_since)
+        elif run.lasted == math.inf:
+            run.break_hours = max(run.break_hours, dark_hours)
+        if not now.waiting or dark_hours > now.accepted_hours:
+            run.cut = min(run.cut, part.short_since)
+    excused = now.waiting and run.now + hours - run.began * now.step_hours <= now.accepted_hours
+    if all_kw > 10 * SLACK_KW and not excused:
+        run.all_lasted = min(run.all_lasted, run.now)
+    # Load that only waits for a generator comes back with it.
+    part.level = max(part.level, now.level) if now.waiting else now.level
+    if now.level < now.wanted and not now.waiting:
+        part.capped_until = run.now + DWELL_HOURS
+    loss_share = (now.loss_kw - now.shunt_kw) / max(served_kw * run.load, TINY)
+    part.loss_share = min(max(loss_share, 0.0), 0.3) if served_kw > 1e-3 and len(work.buses) > 1 else 0.0
+
+
+@compiled
+def _one_event(work: Work, ahead: Ahead, fleet: Records, state: State, run: Record, part: Record, live: bool) -> None:
+    now = work.now[0]
+    now.wanted = now.level = now.loss_kw = 0.0
+    now.leader, now.waiting, now.hours, now.loss_share = -1, False, run.until - run.now, part.loss_share
+    if live:
+        take_stock(work, state, run, fleet)
+        now.wanted = choose_level(work, ahead, run, part)
+        dispatch(work, state, run, now.wanted)
+        now.hours = _hours_to_next_event(work, state, run)
+        _run_equipment(work, state, run, now.hours)
+    if now.hours > 0:
+        _account(work, run, part, now.hours)
+    run.now += now.hours
+
+
+def _compile(version: str) -> Callable[..., str]:
+    @njit(cache=True, nogil=True, error_model="numpy")
+    def advance(work: Work, ahead: Ahead, fleet: Records, runs: State, which: Records, number: int, event: int) -> str:
+        """The runs `which` through the step in island `number`: all of it if `event` is −1, else that event alone."""
+        _advance(work, ahead, fleet, runs, which, number, event)
+        return version
+
+    return advance
+
+
+@compiled
+def _advance(work: Work, ahead: Ahead, fleet: Records, runs: State, which: Records, number: int, event: int) -> None:
+    now = work.now[0]
+    for i in range(len(which)):
+        r = which[i]
+        run = runs.run[r]
+        state = State(runs.run, runs.units[r], runs.stores[r], runs.parts[r], runs.free[r], runs.fleet_share[r])
+        if event <= 0:
+            run.now = now.step * now.step_hours
+            for g in range(now.units):
+                one = work.sources[g]
+                unit = state.units[one.at]
+                unit.ceiling_kw = min(max(unit.unit_kw * unit.on + one.ramp_kw, one.min_kw), one.rated_kw)
+        count = max(event, 0)
+        while run.now < run.until - INSTANT_HOURS:
+            _one_event(work, ahead, fleet, state, run, state.parts[number], now.can_be_led and count < MOST_EVENTS)
+            count += 1
+            if event >= 0:
+                break
+
+
+# Numba's cache notices a change to this file alone. With the rest in its key, a stale rule can never be loaded.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+advance = _compile(hashlib.sha256(_SOURCES).hexdigest())

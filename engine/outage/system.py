@@ -1,0 +1,161 @@
+"""A site, its forecast and what is known of its outages, as the simulator's arrays."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from engine.arrays import Array, runs
+from engine.forecast.schema import Forecast
+from engine.outage.fleet import Fleet
+from engine.risk.announced import delivered_kwh
+from engine.risk.cases import forecast_case, loads_by_bus
+from engine.risk.repairs import protected_chance
+from engine.risk.windows import HOURS_PER_YEAR, Risk, steps_in
+from engine.site.equipment import Generator
+from engine.site.schema import GRID, Site
+from engine.site.state import State
+
+# Where no end is in sight, critical load is always provided for at least this far ahead.
+OPEN_ENDED_HOURS = 24
+# The chance of a certain failure is taken as this short of 1, so that its logarithm is finite.
+_NEVER = 1e-300
+
+
+def numbers(rows: Sequence[Any], name: str, missing: float = np.inf) -> Array:
+    """One field of a table, as a column that broadcasts over runs."""
+    return np.array([missing if (value := getattr(row, name)) is None else value for row in rows], float)[:, None]
+
+
+@dataclass(frozen=True)
+class Course:
+    """Where the plan has the equipment, by step and item. Energies are by step boundary."""
+
+    store_kwh: Array
+    fuel_kwh: Array
+    on: Array
+    hours: Array
+    """For how long each generator has been on, or off."""
+    generator_kw: Array
+
+
+class Units:
+    """Generators, as columns. The connection is the last of them: it needs no fuel and no start."""
+
+    def __init__(self, units: Sequence[Generator]) -> None:
+        self.most_kw, self.least_kw = numbers(units, "p_max_kw"), numbers(units, "island_min_kw")
+        self.least_kvar, self.most_kvar = np.array([unit.q_range_kvar for unit in units]).reshape(-1, 2).T[..., None]
+        self.idle_kw, self.ramp_kw_per_h = numbers(units, "idle_fuel_kwh_per_h"), numbers(units, "ramp_kw_per_h")
+        self.up_hours, self.down_hours = numbers(units, "min_up_hours"), numbers(units, "min_down_hours")
+        self.delay_hours = numbers(units, "start_delay_minutes") / 60
+        self.forming = numbers(units, "grid_forming")
+        # Hazards: a unit fails when their sum passes an exponential draw.
+        self.resting_hazard = -np.log(np.maximum(numbers(units, "availability"), _NEVER))
+        self.start_hazard = -np.log(np.maximum(1 - numbers(units, "start_failure_share"), _NEVER))
+        stated = numbers(units, "outages_per_year") / HOURS_PER_YEAR
+        self.hazard_per_h = np.maximum(1 / numbers(units, "mean_hours_to_failure"), stated)
+
+
+class Stores:
+    """Batteries and springs, as columns."""
+
+    def __init__(self, site: Site, which: Array | slice = slice(None)) -> None:
+        stores = [site.storage[i] for i in np.arange(len(site.storage))[which]]
+        capacity, self.kva = numbers(stores, "capacity_kwh"), numbers(stores, "kva")
+        self.floor_kwh, self.full_kwh = capacity * numbers(stores, "min_soc"), capacity * numbers(stores, "max_soc")
+        self.kw = np.minimum(numbers(stores, "power_kw"), self.kva)
+        self.into, self.out, self.per_kvar = np.array([store.losses for store in stores]).reshape(-1, 3).T[..., None]
+        self.forming = numbers(stores, "grid_forming") * (self.kva > 0)
+        self.availability = np.array([getattr(store, "availability", 1.0) for store in stores])[:, None]
+        self.usable_kwh = (self.full_kwh - self.floor_kwh) * self.out
+
+    def drain_kw(self, kw: Array, kvar: Array) -> Array:
+        return np.asarray(np.where(kw > 0, kw / self.out, kw * self.into) + self.per_kvar * np.abs(kvar))
+
+
+class System:
+    """Arrays are by step of the forecast with its later days, and by bus or device."""
+
+    def __init__(
+        self,
+        site: Site,
+        forecast: Forecast,
+        state: State,
+        risk: Risk,
+        course: Course,
+        fleet: Fleet,
+        load_scale: float = 1.0,
+        closed_ties: Collection[str] = (),
+        all_critical: bool = False,
+    ) -> None:
+        self.site, self.forecast, self.risk, self.course, self.fleet = site, forecast.whole, risk, course, fleet
+        self.rules, self.closed_ties = site.settings.islanding, frozenset(closed_ties)
+        self.hours, self.steps, self.length = forecast.step_hours, forecast.steps, len(self.forecast.times)
+        self.protected_chance = protected_chance(site.settings.lost_load)
+        self.bus_index = {bus.bus: i for i, bus in enumerate(site.buses)}
+        case = forecast_case(site, self.forecast, state)
+        self._down = case.down
+        self.known_out = ~self.up([GRID])[:, 0]
+
+        load_kw, load_kvar, critical_share = loads_by_bus(site, self.forecast)
+        self.load_kw, self.load_kvar = load_kw * load_scale, load_kvar * load_scale
+        self.critical_kw = np.maximum(self.load_kw, 0) * (1 if all_critical else critical_share)
+        self.ordinary_kw = np.maximum(self.load_kw, 0) - self.critical_kw
+        # Generation that is entered as a negative load can only be tripped, which is curtailment too.
+        feeding = np.flatnonzero((self.load_kw < 0).any(axis=0))
+        available = case.available_kw * self.up([device.name for device in site.renewables])
+        self.free_kw = np.hstack([available, np.maximum(-self.load_kw[:, feeding], 0)])
+        self.free_bus = np.r_[self.buses_of(site.renewables), feeding]
+        self.free_limit_kw = np.r_[
+            [pv.kva for pv in site.pv], [turbine.rated_kw for turbine in site.wind], np.full(len(feeding), np.inf)
+        ][:, None]
+
+        self.generators = (*site.generators, self._connection())
+        self.units, self.stores = Units(self.generators), Stores(site)
+        self.limited = np.r_[np.isfinite(course.fuel_kwh[0]), False]
+        self.delivered_kwh = np.pad(delivered_kwh(site, self.forecast), ((0, 0), (0, 1)))
+        self.known_end, self.protected_until = self._known_ends()
+        self.layouts: dict[bytes, Any] = {}
+        """The islands that have been worked out, by what is out of service."""
+
+    def buses_of(self, devices: Sequence[Any]) -> Array:
+        return np.array([self.bus_index[device.bus] for device in devices], int)
+
+    def up(self, names: Sequence[str], lost: Collection[str] = ()) -> Array:
+        """By step and name: in service, but for what is known to be out and what is `lost`."""
+        up = np.ones((self.length, len(names)), bool)
+        for column, name in enumerate(names):
+            up[:, column] = name not in lost and ~self._down.get(name, np.False_)
+        return up
+
+    def steps_in(self, hours: float) -> int:
+        return steps_in(self.forecast, hours)
+
+    def _connection(self) -> Generator:
+        grid, site = self.site.settings.grid, self.site
+        ample = 10 * (np.hypot(self.load_kw, self.load_kvar).sum(axis=1).max() + sum(s.kva for s in site.storage) + 1)
+        most = min(limit for limit in (grid.import_limit_kw, grid.rating_kva, ample) if limit is not None)
+        return Generator.model_construct(
+            name=GRID,
+            bus=site.grid_bus,
+            p_max_kw=most,
+            cost_per_kwh=0.0,
+            q_min_kvar=-ample,
+            q_max_kvar=ample,
+            availability=1.0,
+            start_failure_share=0.0,
+            mean_hours_to_failure=np.inf,
+        )
+
+    def _known_ends(self) -> tuple[Array, Array]:
+        """By step of a known outage: the step of its end, and the step up to which critical load is provided for."""
+        end, until = np.zeros(self.length), np.zeros(self.length)
+        for first, last in runs(self.known_out):
+            end[first:last] = until[first:last] = last
+            if last == self.length:
+                steps = np.arange(first, last)
+                deliveries = np.r_[np.flatnonzero(self.delivered_kwh.any(axis=1)), 0]
+                ahead = self.steps_in(max(self.rules.ride_through_hours, OPEN_ENDED_HOURS))
+                until[first:] = np.maximum(deliveries[np.searchsorted(deliveries[:-1], steps, "right")], steps + ahead)
+        return end, until

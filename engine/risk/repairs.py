@@ -1,0 +1,91 @@
+"""How long an outage lasts: the wait for the storm's end, then a lognormal repair.
+
+The medians are chosen so that wait and repair together match what customers have seen. BC Hydro's took a median 2.5 h
+in calm weather and 5.5 h at gusts of 21 to 27 m/s. Half were back after 9 h in Nova Scotia's larger storms, after 20 to
+23 h in storm Lee and Chicago's derecho of 2020, and after 50 to 62 h in hurricanes Ian and Irma. The gusts that go with
+the last three are assumed.
+"""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
+
+from engine.arrays import Array
+from engine.site.settings import LONGEST_OUTAGE_HOURS, Islanding, LostLoad
+
+CALM_HOURS, FREEZING_RAIN_HOURS, HURRICANE_HOURS = 2.5, 6.5, 45.0
+# Where the weather says nothing of the damage: a window entered by hand, or a line or generator that fails.
+ENTERED_WINDOW_HOURS = EQUIPMENT_HOURS = 5.0
+_BY_GUST = ((15.0, CALM_HOURS), (24.0, 3.0), (30.0, 6.5), (35.0, 14.0), (45.0, HURRICANE_HOURS))
+_BY_SEVERITY = {"severe": 3.0, "extreme": 14.0}
+_INSTANT = 1e-9
+
+
+def after_gusts(gust_m_s: Array) -> Array:
+    gusts, hours = zip(*_BY_GUST, strict=True)
+    return np.asarray(np.exp(np.interp(np.nan_to_num(gust_m_s), gusts, np.log(hours))).round(6))
+
+
+def after_alert(event: str, severity: str) -> float:
+    tropical = re.search("hurricane|typhoon|cyclone", event, re.IGNORECASE)
+    return HURRICANE_HOURS if tropical else _BY_SEVERITY.get(severity, CALM_HOURS)
+
+
+def protected_chance(value: LostLoad) -> float:
+    """Critical load is provided for until the chance of still being out falls to this."""
+    return min(0.1, value.ordinary_per_kwh / value.critical_per_kwh)
+
+
+@dataclass(frozen=True)
+class Repairs:
+    """Arrays are by the step in which the outage starts."""
+
+    wait_hours: Array
+    """Nobody mends the grid while the storm lasts."""
+    median_hours: Array
+    spread: float
+
+    @staticmethod
+    def of(rules: Islanding, median_hours: Array, spans: list[tuple[int, int]], step_hours: float) -> "Repairs":
+        """Crews meet the damage of the whole storm, so its worst hour counts throughout a window."""
+        wait, median = np.zeros(len(median_hours)), median_hours.copy()
+        for first, last in spans:
+            wait[first:last], median[first:last] = np.arange(last - first, 0, -1) * step_hours, median[first:last].max()
+        return Repairs(wait, np.full(len(wait), rules.repair_hours or median), rules.repair_spread)
+
+    @staticmethod
+    def of_equipment(rules: Islanding, steps: int) -> "Repairs":
+        return Repairs.of(rules, np.full(steps, EQUIPMENT_HOURS), [], 0)
+
+    @staticmethod
+    def fixed(hours: float, steps: int) -> "Repairs":
+        return Repairs(np.zeros(steps), np.full(steps, hours), 0.0)
+
+    def hours(self, start: ArrayLike, chance: ArrayLike) -> Array:
+        """The length that an outage passes with this chance."""
+        at = np.asarray(start)
+        repair = self.median_hours[at] * np.exp(-self.spread * ndtri(chance))
+        return np.asarray(np.minimum(self.wait_hours[at] + repair, LONGEST_OUTAGE_HOURS))
+
+    def still_out(self, start: ArrayLike, hours: ArrayLike) -> Array:
+        """The chance that an outage lasts longer than this."""
+        return np.asarray(ndtr(self._score(np.asarray(start), np.asarray(hours))))
+
+    def protected_hours(self, start: Array, elapsed: Array, chance: float) -> Array:
+        """From its start: the length that an outage which has lasted so far passes with this chance.
+
+        A repair that is overdue is taken to need its median again.
+        """
+        wait, median = self.wait_hours[start], self.median_hours[start]
+        again = np.where(elapsed >= wait + median - _INSTANT, elapsed + median, 0)
+        if not self.spread:
+            return np.asarray(np.maximum(wait + median, again))
+        score = ndtri_exp(log_ndtr(self._score(start, elapsed)) + np.log(chance))
+        return np.asarray(np.maximum(wait + median * np.exp(-self.spread * score), again))
+
+    def _score(self, start: Array, hours: Array) -> Array:
+        share = np.maximum(hours - self.wait_hours[start], _INSTANT) / self.median_hours[start]
+        return -np.log(share) / self.spread if self.spread else np.where(share < 1 - _INSTANT, np.inf, -np.inf)
