@@ -1,6 +1,7 @@
 """What every response gets: security headers, a line in the log, and a readable form if it is an error."""
 
 import logging
+import mimetypes
 import time
 from dataclasses import asdict
 from functools import cache
@@ -31,10 +32,15 @@ CONTENT_POLICY = (
     "default-src 'self'; script-src 'self' {hashes}; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
     "font-src 'self' data:; object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 )
+MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml", ".woff2": "font/woff2"}
 STATIC_PATHS = ("/assets/", "/_dash-component-suites/", "/_favicon.ico")
 
 
 def add_headers(server: Flask, app: Dash) -> None:
+    # Windows' registry often calls a script text/plain, which a browser that is told `nosniff` will not run.
+    for ending, media_type in MEDIA_TYPES.items():
+        mimetypes.add_type(media_type, ending)
+
     @cache
     def content_policy() -> str:
         return CONTENT_POLICY.format(hashes=" ".join(app.csp_hashes()))

@@ -1,1 +1,1 @@
-"""Work in the background: the queue, the morning run, re-plans and notices."""
+"""Work in the background: the queue, the morning run, re-plans, standing approval and notices."""

@@ -1,12 +1,15 @@
 """What has changed since a plan was made, in sentences, and whether it calls for another."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from datetime import datetime, timedelta
+from collections.abc import Collection, Iterator, Mapping
+from datetime import datetime
 from typing import Any
+
+import pandas as pd
 
 from engine.assess.plan import Plan
 from engine.forecast.schema import Forecast
+from engine.jobs.track import Track
 from engine.risk.schema import Window
 from engine.risk.windows import assess_risk
 from engine.site.schema import Site
@@ -22,19 +25,32 @@ def reasons(plan: Plan, site: Site, forecast: Forecast, state: State) -> list[st
     """The changes for which the remaining hours are planned again."""
     zone = site.settings.timezone
     urgent, relaxing = _windows(plan, assess_risk(site, forecast).windows, forecast.start, zone)
-    urgent += _island(plan, state, forecast.start, zone)
+    urgent = _island(plan, state, forecast.start, zone) + (urgent or _warnings(plan, site, forecast, zone))
     if (site.outages, site.settings.adjust.devices_out) != (plan.site.outages, plan.site.settings.adjust.devices_out):
         urgent.append("The planned outages, or the devices out of service, have changed.")
     # A feed that has gone silent looks like a storm that has passed. The plan that knew of it stays.
     if blinded(plan, forecast):
         return urgent
-    return urgent + relaxing + _prices(plan, forecast, zone)
+    return urgent + ([] if blindness(forecast, ("weather", "alerts")) else relaxing) + _prices(plan, forecast, zone)
+
+
+def blindness(forecast: Forecast, kinds: Collection[str] = ("weather", "alerts")) -> str:
+    """Why these sources tell nothing new, in sentences. A cached reply is as blind as none."""
+    codes = {f"{kind}_{fault}" for kind in kinds for fault in ("feed_failed", "stale", "carried")}
+    return " ".join(finding.cause for finding in forecast.findings if finding.code in codes)
+
+
+def threats(site: Site, forecast: Forecast) -> pd.DataFrame:
+    """The official alerts that are grave enough to open a window."""
+    rules, alerts = site.settings.islanding, forecast.alerts
+    grave = [severity for severity, rate in rules.alert_rates.items() if rate > rules.window_rate and rules.use_weather]
+    return alerts[alerts["severity"].isin(grave)]
 
 
 def blinded(plan: Plan, forecast: Forecast) -> list[str]:
     """The sources of storm risk that have less to say now than when the plan was made."""
     before = {source.kind: source for source in plan.forecast.sources}
-    lost = {
+    lost: set[str] = {
         source.kind
         for source in forecast.sources
         if source.kind in ("weather", "alerts")
@@ -42,6 +58,7 @@ def blinded(plan: Plan, forecast: Forecast) -> list[str]:
         and source.kind in before
         and before[source.kind].status != "missing"
     }
+    lost |= {kind for kind in ("weather", "alerts") if any(f.code == f"{kind}_carried" for f in forecast.findings)}
     gusts = forecast.series["gust_m_s"].iloc[: forecast.steps]
     if (gusts.isna() & plan.forecast.series["gust_m_s"].reindex(gusts.index).notna()).any():
         lost.add("weather")
@@ -90,9 +107,19 @@ def _windows(plan: Plan, new: tuple[Window, ...], start: datetime, zone: str) ->
     return urgent, relaxing
 
 
+def _warnings(plan: Plan, site: Site, forecast: Forecast, zone: str) -> list[str]:
+    """A new kind of warning inside a known window, where it may move the window's chance too little to show."""
+    known = plan.forecast.alerts
+    return [
+        f"There is a new warning: {alert.event}, from {local(alert.start, zone, '%a %H:%M')}."
+        for alert in threats(site, forecast).drop_duplicates("event").itertuples()
+        if alert.start < forecast.end and alert.event not in set(known["event"])
+    ]
+
+
 def _island(plan: Plan, state: State, start: datetime, zone: str) -> list[str]:
-    repair = timedelta(hours=plan.site.settings.islanding.repair_hours)
-    planned = plan.state.islanded and (plan.state.islanded_until or plan.summary.start + repair) > start
+    track = Track.of(plan)
+    planned = plan.state.islanded and track.islanded[: track.step(start) + 1].all()
     if state.islanded and not planned:
         return ["The site is still islanded." if plan.state.islanded else "The site is islanded."]
     if state.islanded and state.islanded_until and state.islanded_until != plan.state.islanded_until:

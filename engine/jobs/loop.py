@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -11,14 +11,18 @@ from filelock import Timeout
 
 from engine.errors import DaybreakError
 from engine.jobs import tasks
-from engine.jobs.notices import Notifier, Sender, send_by_apprise
-from engine.jobs.starting import islanded
+from engine.jobs.delivery import Sender, send_by_apprise
+from engine.jobs.good_site import remember, usable_site
+from engine.jobs.notices import Notifier
+from engine.jobs.remainder import catching_up
+from engine.jobs.standing import approve_standing
 from engine.jobs.timetable import due, run_time
-from engine.site.loading import load_site
+from engine.site.schema import Site
 from engine.site.settings import Settings
 from engine.site.sources import KINDS
 from engine.store import Store
 from engine.store.disk import signature
+from engine.store.measured import islanded
 from engine.store.schema import utc
 
 log = logging.getLogger("daybreak.loop")
@@ -53,17 +57,19 @@ class Loop:
         self._place = (site_folder, store, dict(overrides or {}))
         self._store, self._clock, self._run = store, clock, run
         self._notifier = Notifier(store, send)
-        self._settings: Settings | None = None
+        self.site: Site | None = None
+        """As last read without fault."""
+        self._site_fault: str | None = None
         self._inputs: object = None
         self._inputs_acted_on: object = None
-        self._island: object = ((False, None), None)
+        self._seen: object = ((False, None), None, None)
 
     @property
     def settings(self) -> Settings | None:
-        """As last read without fault."""
-        return self._settings
+        return self.site.settings if self.site else None
 
     def tick(self) -> None:
+        settings = self.read_settings()
         with ExitStack() as held:
             try:
                 held.enter_context(self._store.disk.lock("loop", 0))
@@ -71,56 +77,95 @@ class Loop:
                 return  # another copy is at it
             except OSError:
                 pass  # nobody can store a plan either, and that failure is worth a notice
-            settings = self.read_settings()
             try:
-                self._work(settings)
+                self._guarded(self._keep_house, settings)
+                self._guarded(self._work, settings)
+                self._guarded(self._approve, settings)
             except Stopped:
                 return
-            except Exception as error:
-                self._fail(error, settings)
-            self._notifier.deliver(settings, utc(self._clock()))
+            self._notifier.deliver(settings, utc(self._clock()), self.site)
 
     def read_settings(self) -> Settings:
         """From the site's folder or, while that is broken, as last known."""
+        folder, store, overrides = self._place
         try:
-            folder, _, overrides = self._place
-            site = load_site(folder, overrides)
-            files = [file for kind in KINDS if (file := site.settings.sources.of(kind).file)]
-            self._settings = site.settings
-            self._inputs = site, [signature(folder / file) for file in files]
+            site, fault = usable_site(folder, store, overrides)
         except DaybreakError as error:
-            self._inputs = str(error)
-            if self._settings is None and (entry := self._store.operating(self._clock())):
-                self._settings = self._store.load(entry.id).site.settings
-        return self._settings or _UNREAD
+            self._inputs = self._site_fault = str(error)
+            return self.settings or _UNREAD
+        files = [file for kind in KINDS if (file := site.settings.sources.of(kind).file)]
+        self.site, self._site_fault = site, str(fault) if fault else None
+        self._inputs = site, self._site_fault, [signature(folder / file) for file in files]
+        return site.settings
+
+    def _guarded(self, work: Callable[[Settings], None], settings: Settings) -> None:
+        try:
+            work(settings)
+        except Stopped:
+            raise
+        except Exception as error:
+            self._fail(error, settings)
+
+    def _keep_house(self, settings: Settings) -> None:
+        now, status, fault = utc(self._clock()), self._store.status(), self._site_fault
+        if fault and fault != status.site_failure:
+            log.warning("The site cannot be read: %s", fault)
+        self._store.set_status(site_failure=fault, site_broken_since=fault and (status.site_broken_since or now))
+        if self.site and not fault and self._inputs != self._inputs_acted_on:
+            remember(self.site, self._store)
+        with suppress(DaybreakError):  # the run will fail on it too, and say so
+            self._store.set_aside_misdated(now)
+
+    def _approve(self, settings: Settings) -> None:
+        if self.site:
+            approve_standing(self.site, self._store, utc(self._clock()))
 
     def _work(self, settings: Settings) -> None:
         now, status = utc(self._clock()), self._store.status()
         # A restart, an edit or a new file may have mended a fault, or brought news.
         edited, self._inputs_acted_on = self._inputs != self._inputs_acted_on, self._inputs
-        island_news = self._island_news(settings, now)
-        if status.retry_at and status.failed_at and not (edited or island_news):
+        if news := self._news(settings, now):
+            # These cannot wait for a solve.
+            self._notifier.deliver(settings, now, self.site, only=("islanded", "reserve_short"))
+        waiting = False
+        if status.retry_at and status.failed_at and not (edited or news):
             morning_since = status.failed_at < run_time(settings, now) <= now
-            if status.failed_at <= now < status.retry_at and not morning_since:
-                return
-        if due(settings, self._store, now):
-            self._attempt(PLANNING, tasks.morning, now)
-        elif island_news or status.failure or self._watch_is_due(settings, now, edited):
-            self._attempt(WATCHING, tasks.watch, now)
+            waiting = status.failed_at <= now < status.retry_at and not morning_since
+        watch = news or self._watch_is_due(settings, now, edited)
+        if not due(settings, self._store, now):
+            if not waiting and (watch or status.failure):
+                self._succeed(self._run(WATCHING, tasks.watch, *self._place, now), now)
+            return
+        if not waiting:
+            self._guarded(lambda _: self._succeed(self._run(PLANNING, tasks.morning, *self._place, now), now), settings)
+        if watch and self._store.status().failure and self.site and self._store.operating(now):
+            self._watch_meanwhile(now)
+
+    def _watch_meanwhile(self, now: datetime) -> None:
+        """A morning run that fails must not stop the watch over the last good plan, nor be hidden by it."""
+        try:
+            outcome = self._run(WATCHING, tasks.watch, *self._place, now)
+        except DaybreakError as error:
+            outcome = tasks.Outcome(warning=str(error))
+        self._watched(outcome, now)
 
     def _watch_is_due(self, settings: Settings, now: datetime, edited: bool) -> bool:
         last, every = self._store.status().watched_at, timedelta(minutes=settings.schedule.watch_minutes)
         return bool(every) and (edited or last is None or not last <= now < last + every)
 
-    def _island_news(self, settings: Settings, now: datetime) -> bool:
-        """Word of an island cannot wait for the watch. Each step of one is news too, as it may outlast its plan's."""
+    def _news(self, settings: Settings, now: datetime) -> bool:
+        """An island or a shortfall cannot wait for the watch. Each step of an island is news, as it may outlast its plan's."""
         try:
-            island = islanded(self._store.readings(), now)
-            news: object = (island, now.timestamp() // (60 * settings.step_minutes) if island[0] else None)
+            island = islanded(self._store.readings(now), now)
+            step = now.timestamp() // (60 * settings.step_minutes) if island[0] else None
+            entry = self._store.operating(now)
+            short = entry.id if entry and self.site and catching_up(self.site, self._store, now) else None
+            news: object = (island, step, short)
         except DaybreakError as error:
             news = str(error)  # the run will fail on it, and say so
-        seen, self._island = self._island, news
-        return news != seen
+        seen, self._seen = self._seen, news
+        # The end of a shortfall is none.
+        return news != seen and not (isinstance(news, tuple) and isinstance(seen, tuple) and news == (*seen[:2], None))
 
     def _fail(self, error: Exception, settings: Settings) -> None:
         if not isinstance(error, DaybreakError):
@@ -131,12 +176,16 @@ class Loop:
         log.error("The run failed, and is tried again in %d minutes: %s", wait.total_seconds() / 60, message)
         self._store.set_status(failure=message, failed_at=ended, failures=failures, retry_at=ended + wait)
 
-    def _attempt(self, label: str, task: Callable[..., tasks.Outcome], now: datetime) -> None:
-        outcome = self._run(label, task, *self._place, now)
-        changes: dict[str, object] = {"watched_at": now, "watch_failure": outcome.warning}
-        if outcome.warning and outcome.warning != self._store.status().watch_failure:
-            log.warning("The sources cannot be watched: %s", outcome.warning)
+    def _succeed(self, outcome: tasks.Outcome, now: datetime) -> None:
+        self._watched(outcome, now)
+        made = {"last_success": now} if outcome.plan else {}
+        self._store.set_status(failure=None, failed_at=None, failures=0, retry_at=None, **made)
+
+    def _watched(self, outcome: tasks.Outcome, now: datetime) -> None:
+        status, warning = self._store.status(), outcome.warning
+        if warning and not status.watch_failure:
+            log.warning("The sources cannot be watched: %s", warning)
         if outcome.plan:
             log.info("Stored plan %s", outcome.plan)
-            changes["last_success"] = now
-        self._store.set_status(failure=None, failed_at=None, failures=0, retry_at=None, **changes)
+        since = min(status.blind_since or now, now) if warning else None
+        self._store.set_status(watched_at=now, watch_failure=warning, blind_since=since)

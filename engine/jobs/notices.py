@@ -1,63 +1,124 @@
-"""Notices through Apprise. They follow from the store, so one that could not be delivered is simply due again."""
+"""The notices that are due. They follow from the store, so one that could not be delivered is simply due again."""
 
-import hashlib
 import logging
-import os
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator
 from datetime import datetime, timedelta
+from typing import get_args
 from zoneinfo import ZoneInfo
+
+import pandas as pd
 
 from engine.assess.plan import Plan
 from engine.errors import DaybreakError
-from engine.jobs.changes import span
+from engine.forecast.report import age_text
+from engine.jobs.changes import blindness, span, threats
+from engine.jobs.concerns import concerns
+from engine.jobs.delivery import Courier, Notice, Sender, addresses, send_by_apprise
+from engine.jobs.shortfall import SHORT
+from engine.jobs.standing import WHO
 from engine.site.operations import NoticeKind
+from engine.site.schema import Site
 from engine.site.settings import Settings
-from engine.store import Store
-from engine.store.disk import append_line, read_lines, signature
+from engine.store import Entry, Store
 from engine.store.exports.document import approval_words, local, status_words
 
 log = logging.getLogger("daybreak.notices")
-URLS_VARIABLE = "DAYBREAK_NOTIFY"
-RETRY = timedelta(minutes=5)
+FAMILIES: dict[NoticeKind, tuple[NoticeKind, ...]] = {
+    "critical_at_risk": ("islanded", "reserve_short", "approval_needed"),
+    "run_failed": ("site_broken", "watch_blind", "approval_ending", "link_down", "reading_questioned", "clock_wrong"),
+}
+"""Whoever has asked for one of these kinds wants its relatives too."""
 
 
-@dataclass(frozen=True)
-class Notice:
-    kind: NoticeKind
-    key: str
-    title: str
-    body: str
-    hours: tuple[datetime, datetime] | None = None
-    """Notices of one kind and key whose hours overlap are the same news, whichever plan they come from."""
-
-
-Sender = Callable[[str, Notice], bool]
-
-
-def due_notices(settings: Settings, store: Store, now: datetime) -> list[Notice]:
-    found, zone, status = [], settings.timezone, store.status()
+def due_notices(settings: Settings, store: Store, now: datetime, site: Site | None = None) -> list[Notice]:
+    """The most urgent first."""
+    wanted = {kind for asked in settings.notices.send for kind in (asked, *FAMILIES.get(asked, ()), "self_approved")}
     entry = store.operating(now, settings.name)
+    entry = entry if entry and entry.covers(now) else None
+    sources: list[Callable[[], Iterable[Notice]]] = [
+        lambda: _run_failed(settings, store, now),
+        lambda: _concerns(site, store, now),
+        lambda: _self_approved(store, now),
+        lambda: _plan_ready(store, entry, now) if entry else (),
+        lambda: _windows(store.load(entry.id)) if entry else (),
+        lambda: _at_risk(store.load(entry.id), _followed_instead(store, entry, now)) if entry else (),
+    ]
+    found: list[Notice] = []
+    for source in sources:
+        try:
+            found += source()
+        except DaybreakError as error:
+            log.error("%s", error)
+        except Exception:  # one notice's fault must not silence the others
+            log.exception("A notice could not be written")
+    found = [one for one in found if one.kind in wanted and (one.hours is None or one.hours[1] > now)]
+    return sorted(found, key=lambda notice: get_args(NoticeKind).index(notice.kind))
+
+
+def _run_failed(settings: Settings, store: Store, now: datetime) -> Iterator[Notice]:
+    zone, status = settings.timezone, store.status()
     if status.failure and status.failed_at:
-        day = status.failed_at.astimezone(ZoneInfo(zone)).date()
+        entry, day = store.operating(now, settings.name), status.failed_at.astimezone(ZoneInfo(zone)).date()
         left = f"The last good plan, {entry.id}, ends {local(entry.end, zone)}." if entry else "There is no plan."
         body = f"{status.failure}\n{left} Daybreak keeps trying."
-        found.append(Notice("run_failed", f"{day} {status.last_success}", "the run failed", body))
-    if entry and entry.covers(now):
-        plan = store.load(entry.id)
-        summary = plan.summary
-        lines = [summary.verdict, *summary.changes, f"Plan {plan.id}. {approval_words(entry)}."]
-        lines += [] if summary.status == "optimal" else [f"Status {status_words(entry)}."]
-        found.append(Notice("plan_ready", plan.id, "a plan is ready", "\n".join(lines)))
-        for window in summary.windows:
-            body = f"{span(window, zone)}: {window.probability:.0%} chance of losing the grid. {window.reason}."
-            found.append(Notice("window_opened", "", "a window has opened", body, (window.start, window.end)))
-        found += _at_risk(plan)
-    return [one for one in found if one.kind in settings.notices.send and (one.hours is None or one.hours[1] > now)]
+        yield Notice("run_failed", f"{day} {status.last_success}", "the run failed", body)
 
 
-def _at_risk(plan: Plan) -> Iterable[Notice]:
-    """Critical load that the schedule sheds, or that would not outlast an outage that starts in a window."""
+def _concerns(site: Site | None, store: Store, now: datetime) -> Iterator[Notice]:
+    for one in concerns(site, store, now):
+        if one.key is not None:
+            yield Notice(one.kind, one.key, one.title[0].lower() + one.title[1:], one.text, one.hours)
+
+
+def _self_approved(store: Store, now: datetime) -> Iterator[Notice]:
+    for entry in store.entries()[::-1]:
+        if (act := entry.approval) and act.who == WHO and abs(now - act.time) < timedelta(days=1):
+            yield Notice("self_approved", entry.id, "a plan approved itself", f"{act.detail} Plan {entry.id}.")
+
+
+def _plan_ready(store: Store, entry: Entry, now: datetime) -> Iterator[Notice]:
+    plan = store.load(entry.id)
+    summary, lines = plan.summary, []
+    old = [note for note in summary.sources if note.kind in ("weather", "alerts") and note.as_of]
+    if blind := blindness(plan.forecast, ("weather", "alerts")):
+        ages = [f"{note.kind} {age_text(pd.Timestamp(now) - note.as_of)} old" for note in old if note.status == "stale"]
+        lines.append(f"Made from {' and '.join(ages) or 'missing data'}: a storm could be missed.")
+    lines += [summary.verdict, *summary.changes, f"Plan {plan.id}. {approval_words(entry)}."]
+    lines += [] if summary.status == "optimal" else [f"Status {status_words(entry)}."]
+    lines += [blind] if blind else []
+    # A plan that only catches up with one which still waits for approval is no news.
+    while entry.parent and (said := store.load(entry.id).summary.changes) and said[0].startswith(SHORT):
+        if not store.is_whole(entry.parent) or (parent := store.entry(entry.parent)).approval:
+            break
+        entry = parent
+    yield Notice("plan_ready", entry.id, "a plan is ready", "\n".join(lines))
+
+
+def _windows(plan: Plan) -> Iterator[Notice]:
+    """A new kind of warning is news even inside a window that has been announced."""
+    zone, alerts = plan.summary.timezone, threats(plan.site, plan.forecast)
+    for window in plan.summary.windows:
+        chance = f"{span(window, zone)}: {window.probability:.0%} chance of losing the grid. {window.reason}."
+        inside = alerts[(alerts["start"] < window.end) & (alerts["end"] > window.start)].drop_duplicates("event")
+        for alert in inside.itertuples():
+            body = f"{alert.event}, {local(alert.start, zone, '%a %H:%M')} to {local(alert.end, zone, '%a %H:%M')}."
+            yield Notice(
+                "window_opened", alert.event, "a window has opened", f"{body} {chance}", (alert.start, alert.end)
+            )
+        if inside.empty:
+            yield Notice("window_opened", "", "a window has opened", chance, (window.start, window.end))
+
+
+def _followed_instead(store: Store, operating: Entry, now: datetime) -> Plan | None:
+    approved = store.approved(now)
+    return store.load(approved.id) if approved and approved.covers(now) and not operating.approval else None
+
+
+def _at_risk(plan: Plan, followed: Plan | None = None) -> Iterable[Notice]:
+    """Critical load that the schedule sheds, or that would not outlast an outage that starts in a window.
+
+    Until `plan` is approved, its windows meet the survival of the plan that is `followed`.
+    """
     zone, title = plan.summary.timezone, "critical load is at risk"
     shed = plan.tables["buses"].groupby("time")["critical_shed_kw"].sum()
     if len(shed := shed[shed > 0.01]):
@@ -69,89 +130,34 @@ def _at_risk(plan: Plan) -> Iterable[Notice]:
         yield Notice("critical_at_risk", "shed", title, body, (first, last))
     if plan.summary.indices.critical_survival_hours is None:
         return
-    hours = plan.tables["survival"].merge(plan.tables["steps"][["time", "outage_hours"]], on="time")
-    short = hours[(hours["critical_hours"] < hours["outage_hours"] - 1e-6) & ~hours["critical_at_least"].astype(bool)]
+    cases = [("If", plan)] if followed is None else [("As approved: if", followed), ("With the new plan: if", plan)]
     for window in plan.summary.windows:
-        inside = short[(short["time"] > window.start - timedelta(hours=1)) & (short["time"] < window.end)]
-        if len(inside):
-            worst = inside.loc[inside["critical_hours"].idxmin()]
-            body = (
-                f"If the grid fails at {local(worst['time'], zone, '%a %H:%M')}, critical load lasts "
-                f"{worst['critical_hours']:.3g} h of an outage of {worst['outage_hours']:.3g} h. {window.reason}."
-            )
+        lines = []
+        for lead, one in cases:
+            hours = one.tables["survival"].merge(plan.tables["steps"][["time", "outage_hours"]], on="time")
+            exact = ~hours["critical_at_least"].astype(bool)
+            short = hours[(hours["critical_hours"] < hours["outage_hours"] - 1e-6) & exact]
+            gap = hours["time"].diff().min() if len(hours) > 1 else plan.forecast.step
+            inside = short[(short["time"] > window.start - gap) & (short["time"] < window.end)]
+            if len(inside):
+                worst = inside.loc[inside["critical_hours"].idxmin()]
+                lines.append(
+                    f"{lead} the grid fails at {local(worst['time'], zone, '%a %H:%M')}, critical load lasts "
+                    f"{int(worst['critical_hours'] * 10 + 1e-6) / 10:g} h of an outage of {worst['outage_hours']:.3g} h."
+                )
+        if lines:
+            body = " ".join([*lines, f"{window.reason}."])
             yield Notice("critical_at_risk", "window", title, body, (window.start, window.end))
-
-
-def send_by_apprise(url: str, notice: Notice) -> bool:
-    import apprise
-
-    # Its messages can quote a URL, and a URL holds the password.
-    logging.getLogger("apprise").disabled = True
-    kinds = {"plan_ready": apprise.NotifyType.INFO, "window_opened": apprise.NotifyType.WARNING}
-    service = apprise.Apprise()
-    if not service.add(url):
-        raise DaybreakError("is not a URL that Apprise knows")
-    kind = kinds.get(notice.kind, apprise.NotifyType.FAILURE)
-    return bool(service.notify(notice.body, notice.title, kind, body_format=apprise.NotifyFormat.TEXT))
 
 
 class Notifier:
     """Sends each notice once to each address. Call it while holding the loop's lock."""
 
     def __init__(self, store: Store, send: Sender = send_by_apprise) -> None:
-        self._store, self._send = store, send
-        self._path = store.folder / "notices.jsonl"
-        self._read: tuple[object, list[dict]] = (None, [])
-        self._unrecorded: list[dict] = []
-        self._failed: dict[str, tuple[datetime, str]] = {}
+        self._store, self._courier = store, Courier(store, send)
 
-    def deliver(self, settings: Settings, now: datetime) -> None:
-        urls = os.environ.get(URLS_VARIABLE, "").split()
-        notices = due_notices(settings, self._store, now) if urls else []
-        faults = []
-        for number, url in enumerate(urls, 1):
-            address = hashlib.sha256(url.encode()).hexdigest()[:8]
-            if address not in self._failed or self._failed[address][0] <= now:
-                self._failed.pop(address, None)
-                for notice in notices:
-                    if self._sent(address, notice):
-                        continue
-                    if fault := self._try(url, notice, settings):
-                        self._failed[address] = now + RETRY, f"Address {number} of {URLS_VARIABLE} {fault}."
-                        log.warning("%s", self._failed[address][1])
-                        break
-                    self._remember(address, notice, now)
-            faults += [self._failed[address][1]] if address in self._failed else []
-        self._store.set_status(notice_failure=" ".join(faults) or None)
-
-    def _try(self, url: str, notice: Notice, settings: Settings) -> str | None:
-        body = f"{notice.body}\n{settings.notices.link}".strip()
-        try:
-            taken = self._send(url, Notice(notice.kind, notice.key, f"{settings.name}: {notice.title}", body))
-        except DaybreakError as error:
-            return str(error)
-        except Exception:  # a plugin's own fault must not stop the loop, and its text may hold the URL
-            taken = False
-        return None if taken else "did not take a notice"
-
-    def _sent(self, address: str, notice: Notice) -> bool:
-        if (seen := signature(self._path)) != self._read[0]:
-            self._read = seen, read_lines(self._path)
-        for line in self._read[1] + self._unrecorded:
-            if (line.get("to"), line.get("kind"), line.get("key")) == (address, notice.kind, notice.key):
-                if notice.hours is None:
-                    return True
-                start, end = map(datetime.fromisoformat, line["hours"])
-                if start < notice.hours[1] and notice.hours[0] < end:
-                    return True
-        return False
-
-    def _remember(self, address: str, notice: Notice, now: datetime) -> None:
-        hours = notice.hours and [moment.isoformat() for moment in notice.hours]
-        line = {"time": now.isoformat(), "to": address, "kind": notice.kind, "key": notice.key, "hours": hours}
-        log.info("Sent the notice: %s", notice.title)
-        try:
-            with self._store.disk.writing():
-                append_line(self._path, line)
-        except DaybreakError:
-            self._unrecorded.append(line)
+    def deliver(
+        self, settings: Settings, now: datetime, site: Site | None = None, only: Collection[NoticeKind] | None = None
+    ) -> None:
+        notices = due_notices(settings, self._store, now, site) if addresses() else []
+        self._courier.deliver([one for one in notices if not only or one.kind in only], settings, now, not only)

@@ -1,21 +1,28 @@
 """The state from which a plan starts: measured where that is fresh, else carried, else the site's."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
-import numpy as np
+import pandas as pd
 
 from engine.assess.plan import Plan
 from engine.forecast.schema import Forecast
+from engine.jobs.course import Course
+from engine.jobs.position import approved_position
+from engine.jobs.track import track
+from engine.records import Finding
 from engine.site.overrides import EVERY_ROW
 from engine.site.schema import Site
 from engine.site.state import State
 from engine.store import Store
-from engine.store.measured import CLOCK_SKEW, merged
+from engine.store.measured import islanded, merged
 from engine.store.schema import utc
 
+HOUR = timedelta(hours=1)
+JUST_BEGUN = timedelta(minutes=1)
+"""A step that is no older than this counts as whole."""
 _NAMED = ("energy_kwh", "generators", "vehicles", "delivered_kwh")
 # The columns that stand in for a state, and the part of the state that each yields to.
 _STAND_INS = {
@@ -28,54 +35,130 @@ _STAND_INS = {
 
 
 def starting_state(site: Site, store: Store, forecast: Forecast, now: datetime) -> State:
-    start, fresh_for = forecast.start.to_pydatetime(), timedelta(minutes=site.settings.schedule.state_max_age_minutes)
+    start, course = forecast.start.to_pydatetime(), _course(site, store, forecast, now)
     live = abs(now - start) <= forecast.step
-    # What the site is doing now says nothing of the start of a day in the past.
-    as_of = now if live else start
-    readings = [reading for reading in store.readings() if utc(reading.time) <= as_of + CLOCK_SKEW]
-    fresh = [reading for reading in readings if utc(reading.time) >= as_of - fresh_for]
-
-    state = State()
-    if entry := store.first_whole(e for e in store.contenders(site.settings.name) if e.start <= start <= e.end):
+    state, previous = State(), None
+    if entry := course.followed or course.unapproved:
         previous = store.load(entry.id)
-        unseen_from = _state_taken(store, previous) - fresh_for
-        unseen = [reading for reading in readings if reading not in fresh and utc(reading.time) >= unseen_from]
-        state = _corrected(_carried(previous, start), previous, unseen, start)
+        state = _carried(previous, start)
         # A stay that was only expected, and no longer is, would count twice beside the one that replaced it.
         withdrawn = set(previous.forecast.stays["vehicle"]) - set(forecast.stays["vehicle"])
         vehicles = {name: vehicle for name, vehicle in state.vehicles.items() if name not in withdrawn}
-        state = state.model_copy(update={"vehicles": vehicles})
-    if measured := merged(fresh):
+        peaks = [
+            reading.month_peak_kw
+            for reading in course.readings
+            if utc(reading.time) >= course.unseen_from(entry) and _same_month(utc(reading.time), start, site)
+        ]
+        peak_kw = max((kw for kw in (state.month_peak_kw, *peaks) if kw is not None), default=None)
+        state = state.model_copy(update={"vehicles": vehicles, "month_peak_kw": peak_kw})
+    # A plan that starts from the site's tables, and has not begun, has nothing to hand on.
+    levels = {
+        name: level.kwh
+        for name, level in course.levels().items()
+        if level.read_at or previous is None or state.origin != "site" or course.until > start
+    }
+    if levels:
+        state = state.model_copy(update={"energy_kwh": levels, "origin": "carried"})
+    followed = previous if course.followed else None
+    if measured := merged([_moved_on(reading, followed, start) for reading in course.fresh]):
         state = _overlaid(state, measured, _same_month(utc(measured.time), start, site))
     changes: dict[str, Any] = {"position_kw": state.position_kw | approved_position(site, store, forecast)}
-    if live or any("islanded" in reading.model_fields_set for reading in fresh):
-        changes["islanded"], changes["islanded_until"] = islanded(readings, max(start, as_of))
-    return fitted(state.model_copy(update=changes), site, forecast)
+    if live or any("islanded" in reading.model_fields_set for reading in course.fresh):
+        changes["islanded"], changes["islanded_until"] = islanded(course.readings, course.until)
+    state = state.model_copy(update=changes | {"energy_kwh": levels})
+    if live and now > start + JUST_BEGUN:
+        state = _from_inside_the_step(state, course, start)
+    return fitted(state, site, forecast)
 
 
-def islanded(readings: list[State], now: datetime) -> tuple[bool, datetime | None]:
-    """However old the word that the grid is gone, it stands until it is withdrawn or its own end has passed."""
-    known = merged(readings)
-    if known is None or not known.islanded or (known.islanded_until and known.islanded_until <= now):
-        return False, None
-    return True, known.islanded_until
+def starting_findings(site: Site, store: Store, forecast: Forecast, now: datetime) -> Iterator[Finding]:
+    """What makes the starting state doubtful."""
+    course = _course(site, store, forecast, now)
+    carried = tuple(name for name, level in course.levels().items() if not level.fresh)
+    if course.unapproved and carried and course.until > course.unapproved.start:
+        yield Finding(
+            code="state_unapproved",
+            severity="warning",
+            cause=f"The starting state is carried from plan {course.unapproved.id}, which nobody approved.",
+            consequence="If the devices did not follow it, survival may be shorter than shown.",
+            action="Enter the measured state, and plan again.",
+            subjects=carried,
+        )
+    if (hours := course.adrift_hours()) >= 0.1:
+        yield Finding(
+            code="state_adrift",
+            severity="warning",
+            cause=f"For {hours:.1f} h the site ran as an island with no approved plan for it, and with no reading.",
+            consequence="The stores and tanks are taken to have carried the whole load, so they may hold more.",
+            action="Enter the measured state, and plan again.",
+        )
+    if abs(now - forecast.start) <= forecast.step and (asked := store.measurements.questions(now)):
+        yield Finding(
+            code="reading_questioned",
+            severity="warning",
+            cause=" ".join(question.text for question in asked[:3]),
+            consequence="The starting state may not be the site's.",
+            action="Send the right values, and plan again.",
+        )
 
 
-def approved_position(site: Site, store: Store, forecast: Forecast) -> dict[datetime, float]:
-    """What approved plans have promised the market for these steps. The latest approval counts."""
-    position: dict[datetime, float] = {}
-    if site.settings.grid.trades:
-        entries = [e for e in store.contenders(site.settings.name) if e.start < forecast.end and e.end > forecast.start]
-        for _, entry in sorted(((e.approval.time, e) for e in entries[::-1] if e.approval), key=lambda pair: pair[0]):
-            if store.is_whole(entry.id):
-                promised = store.load(entry.id).tables["steps"].set_index("time")["position_kw"].dropna()
-                # By the minute, in case the site's step has changed since.
-                reach = timedelta(minutes=entry.step_minutes - 1)
-                minutes = forecast.series.iloc[: forecast.steps + 1, :0].resample("min").asfreq().index[:-1]
-                spread = promised.reindex(minutes, method="ffill", tolerance=reach)
-                steps = spread.resample(forecast.step, origin=forecast.start).mean().dropna()
-                position |= {time.to_pydatetime(): float(kw) for time, kw in steps.items()}
-    return position
+def _course(site: Site, store: Store, forecast: Forecast, now: datetime) -> Course:
+    start = forecast.start.to_pydatetime()
+    if abs(now - start) <= forecast.step:
+        return Course(site, store, now, max(start, now if now > start + JUST_BEGUN else start))
+    # What the site is doing now says nothing of the start of a day in the past.
+    return Course(site, store, now, start, as_of=start)
+
+
+def _from_inside_the_step(state: State, course: Course, start: datetime) -> State:
+    """The levels are those of now, and the plan will take them for the step's start.
+
+    Its discharge then errs on the safe side. Its charging would not, so a store may only go on with what it was
+    doing since the step began.
+    """
+    levels, limits = dict(state.energy_kwh), {store.name: 0.0 for store in course.site.storage}
+    entry = course.followed
+    if entry and entry == course.in_force(start):
+        planned = track(course.store, entry.id)
+        step = planned.step(course.until)
+        for name in limits.keys() & levels.keys() & planned.levels_kwh.keys():
+            gained = planned.level_kwh(name, course.until) - planned.level_kwh(name, start)
+            if 0 < gained <= levels[name] and (planned.islanded[step] or not state.islanded):
+                levels[name], limits[name] = levels[name] - gained, float(planned.charge_kw[name][step])
+    return state.model_copy(update={"energy_kwh": levels, "first_step_charge_kw": limits})
+
+
+def _moved_on(reading: State, followed: Plan | None, start: datetime) -> State:
+    """Its generators, vehicles and elastic loads as they will be at the start. The course moves stores and tanks."""
+    time = utc(reading.time)
+    if time >= start or not (reading.generators or reading.vehicles or reading.delivered_kwh):
+        return reading
+    units = {
+        name: unit.model_copy(update={"hours": unit.hours + (start - time) / HOUR})
+        for name, unit in reading.generators.items()
+    }
+    vehicles, delivered = dict(reading.vehicles), dict(reading.delivered_kwh)
+    if followed:
+        step, lots = followed.forecast.step, {lot.name: lot for lot in followed.site.lots}
+
+        def since_then(table: pd.DataFrame, column: str, name: str) -> pd.DataFrame:
+            rows = table[(table[column] == name) & (table["time"] + step > time) & (table["time"] < start)]
+            hours = ((rows["time"] + step).clip(upper=start) - rows["time"].clip(lower=time)) / HOUR
+            return rows.assign(kwh=rows["p_kw"] * hours)
+
+        for name in units:
+            if since_then(followed.tables["devices"], "device", name)["on"].nunique() > 1:
+                units[name] = _carried(followed, start).generators[name]
+        for name, vehicle in vehicles.items():
+            kwh = vehicle.energy_kwh
+            for row in since_then(followed.tables["vehicles"], "vehicle", name).itertuples():
+                lot = lots[row.lot]
+                given = row.kwh / lot.discharge_efficiency if row.kwh > 0 else row.kwh * lot.charge_efficiency
+                kwh = min(max(kwh - given, 0.0), max(kwh, row.energy_kwh))
+            vehicles[name] = vehicle.model_copy(update={"energy_kwh": float(kwh)})
+        for name in delivered:
+            delivered[name] -= float(since_then(followed.tables["devices"], "device", name)["kwh"].sum())
+    return reading.model_copy(update={"generators": units, "vehicles": vehicles, "delivered_kwh": delivered})
 
 
 def fitted(state: State, site: Site, forecast: Forecast) -> State:
@@ -123,39 +206,7 @@ def _carried(plan: Plan, time: datetime) -> State:
     if time > plan.summary.start:
         return state_at(plan, time)
     origin = "site" if plan.state.origin == "site" else "carried"
-    return plan.state.model_copy(update={"origin": origin, "assumed": ()})
-
-
-def _state_taken(store: Store, plan: Plan) -> datetime:
-    """A what-if has its parent's state, and so knows no reading since."""
-    entry = store.entry(plan.id)
-    while entry.kind == "what_if" and entry.parent and store.is_whole(entry.parent):
-        entry = store.entry(entry.parent)
-    return entry.created
-
-
-def _corrected(state: State, plan: Plan, readings: list[State], start: datetime) -> State:
-    """A reading too old to start from still beats the plan: a refill at noon must count the next morning."""
-    energy_kwh, peak_kw = dict(state.energy_kwh), state.month_peak_kw
-    for reading in readings:
-        for name, kwh in reading.energy_kwh.items():
-            energy_kwh[name] = max(kwh + _planned_change(plan, name, utc(reading.time), start), 0.0)
-        if reading.month_peak_kw is not None and _same_month(utc(reading.time), start, plan.site):
-            peak_kw = max(reading.month_peak_kw, peak_kw or 0.0)
-    if (energy_kwh, peak_kw) == (state.energy_kwh, state.month_peak_kw):
-        return state
-    return state.model_copy(update={"energy_kwh": energy_kwh, "month_peak_kw": peak_kw, "origin": "carried"})
-
-
-def _planned_change(plan: Plan, name: str, since: datetime, until: datetime) -> float:
-    devices = plan.tables["devices"]
-    levels = devices[devices["device"] == name].sort_values("time")["energy_kwh"].dropna().to_list()
-    first = {store.name: store.initial_soc * store.capacity_kwh for store in plan.site.storage}
-    first |= {unit.name: unit.fuel_kwh or 0.0 for unit in plan.site.generators}
-    levels.insert(0, (first | plan.state.energy_kwh).get(name, 0.0))
-    steps = [(time - plan.forecast.start) / plan.forecast.step for time in (since, until)]
-    before, after = np.interp(steps, range(len(levels)), levels)
-    return float(after - before)
+    return plan.state.model_copy(update={"origin": origin, "assumed": (), "first_step_charge_kw": {}})
 
 
 def _overlaid(carried: State, measured: State, same_month: bool) -> State:

@@ -4,26 +4,27 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from filelock import Timeout
 
 from engine.assess.plan import Plan, Progress
 from engine.errors import DaybreakError, InputError
-from engine.forecast.horizon import horizon
-from engine.forecast.schema import Forecast
 from engine.jobs import changes
-from engine.jobs.starting import approved_position, fitted, islanded, starting_state, yielding_to
+from engine.jobs.good_site import usable_site
+from engine.jobs.outlook import outlook
+from engine.jobs.position import approved_position
+from engine.jobs.remainder import Remainder, covering, make_and_store, position_kept, with_state
+from engine.jobs.starting import fitted, yielding_to
 from engine.jobs.timetable import due
 from engine.site.loading import load_site
-from engine.site.overrides import apply_overrides
 from engine.site.schema import Site
-from engine.site.state import State
-from engine.store import Entry, Store
+from engine.store import Store
+from engine.store.measured import islanded
 from engine.store.schema import utc
 
 if TYPE_CHECKING:
@@ -59,10 +60,18 @@ def plan_now(
     `overrides` are those already applied to `site`. They are kept with the plan, so that its re-plans have them too.
     """
     now, kept = utc(now), dict(overrides or {})
-    forecast = _forecast(site, store, now, date=date, files=files)
-    state = yielding_to(starting_state(site, store, forecast, now), site, kept)
+    if date:
+        from engine.forecast.build import make_forecast
+
+        forecast = make_forecast(site, date, now=now, files=files, cache=store.cache)
+    else:
+        forecast = outlook(site, store, now, files=files)
+    forecast, state = with_state(site, store, forecast, now)
+    state = yielding_to(state, site, kept)
     kept |= {"solver.method": method} if method else {}
-    return _make(site, store, forecast, state, kept, method=method, now=now, progress=progress, on_draft=on_draft)
+    return make_and_store(
+        site, store, forecast, state, kept, method=method, now=now, progress=progress, on_draft=on_draft
+    )
 
 
 def what_if(
@@ -88,7 +97,7 @@ def what_if(
     state = fitted(
         yielding_to(parent.state.model_copy(update={"position_kw": position}), site, overrides), site, forecast
     )
-    plan = _make(
+    plan = make_and_store(
         site,
         store,
         forecast,
@@ -97,7 +106,7 @@ def what_if(
         method=site.settings.solver.method if "solver.method" in overrides else parent.summary.method,
         kind="what_if",
         parent=plan_id,
-        changes=(*said, *_position_kept(state)),
+        changes=(*said, *position_kept(state)),
         now=utc(now),
         progress=progress,
         on_draft=on_draft,
@@ -125,7 +134,7 @@ def morning(
     site = load_site(folder, overrides)
     with _one_planner(store):
         kind = due(site.settings, store, now)
-        return Outcome(_afresh(site, store, kind, now, progress) if kind else None)
+        return _afresh(site, store, kind, now, progress) if kind else Outcome()
 
 
 def watch(
@@ -134,17 +143,19 @@ def watch(
     """Read the sources, and plan the remaining hours again if something that matters has changed."""
     with _one_planner(store):
         try:
-            site = load_site(folder, overrides)
-            entry = _with_hours_left(site, store, now)
+            site, fault = usable_site(folder, store, overrides)
+            entry = covering(site, store, now)
             if entry is None:
-                return Outcome()
-            remainder = _Remainder.of(site, store, entry, now)
+                # No morning run will succeed while the site is broken, and the watch needs a plan to go on with.
+                return _afresh(site, store, "manual", now, progress) if fault else Outcome()
+            overdue = fault is not None and due(site.settings, store, now) == "morning"
+            remainder = Remainder.of(site, store, entry, now, longer=overdue)
         except InputError as error:
             # The plan stands while its inputs are being mended, but an island needs a plan of its own.
-            if islanded(store.readings(), now)[0]:
+            if islanded(store.readings(now), now)[0]:
                 raise
             return Outcome(warning=str(error))
-        why = changes.reasons(remainder.parent, remainder.site, remainder.forecast, remainder.state)
+        why = remainder.reasons(store, now)
         return Outcome(remainder.plan(store, why, now, progress) if why else None, remainder.blindness)
 
 
@@ -157,104 +168,32 @@ def replan(
     progress: Progress | None = None,
 ) -> str:
     """Plan the remaining hours again on request. Returns the new plan's id."""
-    site = load_site(folder, overrides)
+    site, fault = usable_site(folder, store, overrides)
     store.note(who, "asked for a re-plan", now=now)
     with _one_planner(store):
         now = utc(now)
-        kind, entry = due(site.settings, store, now), _with_hours_left(site, store, now)
-        if kind or entry is None:
-            return _afresh(site, store, kind or "manual", now, progress)
-        remainder = _Remainder.of(site, store, entry, now)
-        why = changes.reasons(remainder.parent, remainder.site, remainder.forecast, remainder.state)
-        return remainder.plan(store, [f"{who} asked for a new plan.", *why], now, progress)
+        kind, entry = due(site.settings, store, now), covering(site, store, now)
+        if fault and not islanded(store.readings(now), now)[0]:
+            # Whoever asks is there to mend it, and may be asking for the sake of that very edit.
+            raise fault
+        if (kind and not fault) or entry is None:
+            return str(_afresh(site, store, kind or "manual", now, progress).plan)
+        remainder = Remainder.of(site, store, entry, now)
+        return remainder.plan(store, [f"{who} asked for a new plan.", *remainder.reasons(store, now)], now, progress)
 
 
-@dataclass(frozen=True)
-class _Remainder:
-    """The hours that a plan has left, as they look now."""
-
-    parent: Plan
-    site: Site
-    overrides: Overrides
-    forecast: Forecast
-    state: State
-
-    @classmethod
-    def of(cls, site: Site, store: Store, entry: Entry, now: dt.datetime) -> _Remainder:
-        # What an adopted what-if assumed still holds, unless the site has lost the thing that it names.
-        overrides = entry.overrides
-        try:
-            site = apply_overrides(site, overrides)
-        except InputError:
-            overrides = {}
-            for key, value in entry.overrides.items():
-                with suppress(InputError):
-                    site, overrides[key] = apply_overrides(site, {key: value}), value
-        forecast = _forecast(site, store, now, end=entry.end)
-        return cls(store.load(entry.id), site, overrides, forecast, starting_state(site, store, forecast, now))
-
-    @property
-    def blindness(self) -> str | None:
-        lost = changes.blinded(self.parent, self.forecast)
-        return (
-            f"The {' and '.join(lost)} that plan {self.parent.id} was made from cannot be read now." if lost else None
-        )
-
-    def plan(self, store: Store, why: list[str], now: dt.datetime, progress: Progress | None) -> str:
-        if progress:
-            progress(0.01, why[0])
-        said = [*why, *filter(None, [self.blindness]), *changes.differences(self.parent.site, self.site)]
-        options = {"kind": "replan", "parent": self.parent.id, "changes": (*said, *_position_kept(self.state))}
-        return _make(
-            self.site, store, self.forecast, self.state, self.overrides, now=now, progress=progress, **options
-        ).id
-
-
-def _afresh(site: Site, store: Store, kind: str, now: dt.datetime, progress: Progress | None) -> str:
+def _afresh(site: Site, store: Store, kind: str, now: dt.datetime, progress: Progress | None) -> Outcome:
     if progress:
         progress(0.0, "Reading the sources")
-    forecast = _forecast(site, store, now)
-    state = starting_state(site, store, forecast, now)
+    forecast, state = with_state(site, store, outlook(site, store, now), now)
     before = store.operating(now, site.settings.name)
     parent, said = None, []
     if before and before.covers(now):
         # An adopted what-if's assumptions end here, and that must not pass unseen.
         parent, said = before.id, changes.differences(store.load(before.id).site, site)
-    options = {"kind": kind, "parent": parent, "changes": (*said, *_position_kept(state))}
-    return _make(site, store, forecast, state, {}, now=now, progress=progress, **options).id
-
-
-def _make(site: Site, store: Store, forecast: Forecast, state: State, overrides: Overrides, **options: Any) -> Plan:
-    from engine.planning import make_plan
-
-    plan = make_plan(site, forecast, state, **options)
-    store.save(plan, overrides)
-    return plan
-
-
-def _forecast(site: Site, store: Store, now: dt.datetime, **options: Any) -> Forecast:
-    from engine.forecast.build import make_forecast
-
-    start = None if options.get("date") else _island_start(store, now)
-    return make_forecast(site, start=start, now=now, cache=store.cache, **options)
-
-
-def _island_start(store: Store, now: dt.datetime) -> dt.datetime | None:
-    """An island cannot wait for the next step, so its plan starts with the one under way."""
-    return now if islanded(store.readings(), now)[0] else None
-
-
-def _with_hours_left(site: Site, store: Store, now: dt.datetime) -> Entry | None:
-    settings = site.settings
-    entry = store.operating(now, settings.name)
-    start = horizon(settings.timezone, settings.step_minutes, start=_island_start(store, now), now=now).start
-    return entry if entry and entry.covers(now) and start < entry.end else None
-
-
-def _position_kept(state: State) -> list[str]:
-    return (
-        [f"The grid position is kept as it was fixed, in {len(state.position_kw)} steps."] if state.position_kw else []
-    )
+    options = {"kind": kind, "parent": parent, "changes": (*said, *position_kept(state))}
+    plan = make_and_store(site, store, forecast, state, {}, now=now, progress=progress, **options)
+    return Outcome(plan.id, changes.blindness(forecast) or None)
 
 
 @contextmanager

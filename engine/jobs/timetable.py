@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from engine.site.settings import Settings
 from engine.store import Entry, Store
-from engine.store.schema import utc
+from engine.store.schema import CLOCK_SKEW, utc
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def run_time(settings: Settings, now: datetime) -> datetime:
 def due(settings: Settings, store: Store, now: datetime) -> Literal["morning", "manual"] | None:
     """The kind of plan to make now, if any. Before the run time, a site with no plan gets one to be going on with."""
     since, zone = run_time(settings, now), ZoneInfo(settings.timezone)
-    plans = store.contenders(settings.name)
+    plans = [e for e in store.contenders(settings.name) if not e.misdated and e.dated <= now + CLOCK_SKEW]
     covering = [entry for entry in plans if entry.covers(now)]
     if now >= since:
         today = now.astimezone(zone).date()
@@ -59,4 +59,8 @@ def health(settings: Settings | None, store: Store, now: datetime) -> Health:
         return Health(True, True, f"This plan is old.{why}", entry, age_hours)
     if entry.created < run_time(settings, now) <= now and due(settings, store, now):
         return Health(True, True, "This plan is old: today's morning plan is not ready yet.", entry, age_hours)
+    if fault := status.site_failure or status.watch_failure:
+        return Health(
+            True, False, f"The plan may be out of date, as its inputs cannot be read. {fault}", entry, age_hours
+        )
     return Health(True, False, "The plan is current.", entry, age_hours)

@@ -7,7 +7,8 @@ from zoneinfo import available_timezones
 from pydantic import AwareDatetime, Field, field_validator, model_validator
 
 from engine.records import Record
-from engine.site.operations import Notices, Schedule
+from engine.site.mqtt import Mqtt
+from engine.site.operations import Approval, Notices, Schedule
 from engine.site.sources import Sources, Tariff
 
 SITE_FORMAT = 1
@@ -213,6 +214,8 @@ class Settings(Record):
     solver: Solver = Solver()
     schedule: Schedule = Schedule()
     notices: Notices = Notices()
+    approval: Approval = Approval()
+    mqtt: Mqtt = Mqtt()
 
     @field_validator("timezone")
     @classmethod

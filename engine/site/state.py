@@ -44,3 +44,5 @@ class State(Record):
     """Default: the repair time from the plan's start."""
     position_kw: dict[AwareDatetime, float] = Field(default_factory=dict)
     """The grid position that can no longer change, by step."""
+    first_step_charge_kw: dict[str, Amount] = Field(default_factory=dict)
+    """Set by Daybreak where the first step has begun. By store: the most charging that the whole step can be given."""

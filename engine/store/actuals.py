@@ -1,8 +1,9 @@
 """Metered values, and how plans and forecasts compare with them."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from engine.errors import DaybreakError, refuse
 from engine.records import Record
 from engine.store.disk import Disk
 from engine.store.format import from_parquet, to_parquet
+from engine.store.plans import Plans
+from engine.store.schema import Entry
 
 QUANTITIES = ("load_kw", "grid_kw", "pv_kw", "wind_kw", "price_per_mwh")
 COMPARISON_COLUMNS = ["time", "quantity", "planned", "actual", "error"]
@@ -139,6 +142,27 @@ def compare(expected: pd.DataFrame, step_minutes: int, rows: pd.DataFrame | None
             columns = (expected.index, quantity, planned, actual, actual - planned)
             parts.append(pd.DataFrame(dict(zip(COMPARISON_COLUMNS, columns, strict=True))).dropna())
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=COMPARISON_COLUMNS)
+
+
+def forecast_errors(disk: Disk, plans: Plans, days: int) -> pd.DataFrame:
+    by_day: dict[date, Entry] = {}
+    for entry in sorted(plans.entries(), key=lambda entry: (entry.kind != "morning", entry.created)):
+        if entry.kind != "what_if":
+            by_day.setdefault(entry.start.astimezone(ZoneInfo(entry.timezone)).date(), entry)
+    chosen = sorted(by_day.items())[-days:]
+    metered = between(disk, chosen[0][1].start, chosen[-1][1].end) if chosen else None
+    rows = []
+    for day, entry in chosen if metered is not None else ():
+        try:
+            tables = plans.tables(entry.id, "devices", "forecast.series", "forecast.available_kw")
+        except DaybreakError:
+            continue
+        forecast = forecast_values(*tables)
+        forecast = forecast[forecast.index < min(entry.end, entry.start + timedelta(days=1))]
+        for quantity, pairs in compare(forecast, entry.step_minutes, metered).groupby("quantity"):
+            hours, error = len(pairs) * entry.step_minutes / 60, pairs["error"]
+            rows.append((day, entry.id, quantity, hours, pairs["actual"].mean(), error.mean(), error.abs().mean()))
+    return pd.DataFrame(rows, columns=ERROR_COLUMNS)
 
 
 def _month(path: Path) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ from engine.store.errors import NewerFormat
 
 STORE_FORMAT = 1
 LOCK_SECONDS = 60
+_WAITS_SECONDS = (0.01, 0.02, 0.05, 0.1, 0.3, 0.5)
 SAFE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._+-]{0,119}")
 
 
@@ -77,10 +79,20 @@ def publish(path: Path, content: bytes | Mapping[str, bytes], staged: Path) -> N
     """Write at `staged`, flush, and give it its name in one step."""
     try:
         stage(staged, content)
-        os.replace(staged, path)
+        _patiently(lambda: os.replace(staged, path))
         sync_folder(path.parent)
     finally:
         discard(staged)
+
+
+def _patiently(work: Callable[[], Any]) -> Any:
+    """Windows refuses to replace a file while a reader has it open, and to open one that is being replaced."""
+    for seconds in _WAITS_SECONDS:
+        try:
+            return work()
+        except PermissionError:
+            time.sleep(seconds)
+    return work()
 
 
 def stage(path: Path, content: bytes | Mapping[str, bytes]) -> None:
@@ -139,7 +151,7 @@ def read_lines(path: Path) -> list[dict[str, Any]]:
 
 def read_json(path: Path, absent: Any, parse: Callable[[Any], Any] = dict) -> Any:
     try:
-        return parse(json.loads(path.read_bytes()))
+        return parse(json.loads(_patiently(path.read_bytes)))
     except (FileNotFoundError, NotADirectoryError):
         return absent
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:

@@ -5,20 +5,20 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from zoneinfo import ZoneInfo
 
 from pydantic_core import to_json
 
-from engine.errors import DaybreakError, Problem, refuse
+from engine.errors import Problem, refuse
 from engine.store import drills, studies
 from engine.store.disk import Disk, read_json
 from engine.store.errors import DamagedPlan, UnknownPlan
-from engine.store.journal import ADOPTED, APPROVED, Journal
+from engine.store.journal import ADOPTED, APPROVED, MISDATED, Journal
 from engine.store.plans import Plans
-from engine.store.schema import Act, Entry, RunStatus, Study, utc
+from engine.store.schema import CLOCK_SKEW, Act, Entry, RunStatus, Study, utc
+from engine.store.status import StatusFile
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from engine.assess.plan import Plan
     from engine.site.schema import Site
     from engine.site.state import State
+    from engine.store.readings import Readings
+    from engine.store.screening import Report
 
 log = logging.getLogger("daybreak.store")
 
@@ -40,7 +42,7 @@ class Store:
         self.disk = Disk(self.folder)
         self._plans = Plans(self.disk)
         self._journal = Journal(self.disk)
-        self._unsaved_status: RunStatus | None = None
+        self._status = StatusFile(self.disk)
 
     def __reduce__(self) -> tuple[type[Store], tuple[Path]]:
         return Store, (self.folder,)
@@ -48,7 +50,8 @@ class Store:
     # Plans
 
     def save(self, plan: Plan, overrides: Mapping[str, object] | None = None) -> Entry:
-        self._plans.add(plan, overrides or {})
+        misdated = [subject for action, subject in self._journal.decisions() if action == MISDATED]
+        self._plans.add(plan, overrides or {}, misdated)
         return self.entry(plan.id)
 
     def load(self, plan_id: str | None = None, now: datetime | None = None) -> Plan:
@@ -75,19 +78,19 @@ class Store:
     def is_whole(self, plan_id: str) -> bool:
         return self._plans.is_whole(plan_id)
 
-    def contenders(self, site: str | None = None) -> list[Entry]:
+    def contenders(self, site: str | None = None, now: datetime | None = None) -> list[Entry]:
         """The plans that can be the operating one, newest first. Adopting a plan makes it new."""
         entries = [e for e in self.entries() if (e.kind != "what_if" or e.adoption) and site in (None, e.site)]
-        return sorted(entries, key=lambda e: (e.adoption.time, 1) if e.adoption else (e.created, 0), reverse=True)
+        return sorted(entries, key=lambda entry: entry.rank(now), reverse=True)
 
     def operating(self, now: datetime | None = None, site: str | None = None) -> Entry | None:
         """The newest plan that covers now, else the newest. Never a what-if, unless adopted."""
-        now, contenders = utc(now), self.contenders(site)
+        now, contenders = utc(now), self.contenders(site, utc(now))
         return self.first_whole(e for e in contenders if e.covers(now)) or self.first_whole(contenders)
 
     def approved(self, now: datetime | None = None) -> Entry | None:
         """The plan that devices should follow: the approved one under way, else about to start, else the newest."""
-        now, approved = utc(now), [entry for entry in self.contenders() if entry.approval]
+        now, approved = utc(now), [entry for entry in self.contenders(now=utc(now)) if entry.approval]
         under_way = [entry for entry in approved if entry.start <= now < entry.end]
         return self.first_whole([*under_way, *(entry for entry in approved if entry.covers(now)), *approved])
 
@@ -100,11 +103,13 @@ class Store:
             approval, adoption = decisions.get((APPROVED, entry.id)), decisions.get((ADOPTED, entry.id))
             if approval or adoption:
                 entries[index] = replace(entry, approval=approval, adoption=adoption)
+            if (doubt := decisions.get((MISDATED, entry.id))) and doubt.detail == _doubt(entries[index]):
+                entries[index] = replace(entries[index], misdated=doubt)
         return entries
 
     # The record
 
-    def approve(self, plan_id: str, who: str, now: datetime | None = None) -> Act:
+    def approve(self, plan_id: str, who: str, now: datetime | None = None, why: str = "") -> Act:
         """Approving again changes nothing, and returns the first approval."""
         self._plans.check(plan_id)
         with self.disk.writing():
@@ -113,7 +118,7 @@ class Store:
                 raise refuse(f"Plan {plan_id} is a what-if", "Adopt it first, then approve it")
             if entry.approval:
                 return entry.approval
-            self._journal.decide(act := Act(utc(now), who, APPROVED, plan_id))
+            self._journal.decide(act := Act(utc(now), who, APPROVED, plan_id, why))
         log.info("%r approved plan %s", who, plan_id)
         return act
 
@@ -129,6 +134,14 @@ class Store:
             self._journal.decide(act := Act(utc(now), who, ADOPTED, plan_id))
         log.info("%r adopted plan %s", who, plan_id)
         return act
+
+    def set_aside_misdated(self, now: datetime) -> None:
+        """Plans dated in the future are marked, or they would pass for the newest once that date has come."""
+        for entry in self.contenders():
+            if entry.dated > now + CLOCK_SKEW and not entry.misdated:
+                with self.disk.writing():
+                    self._journal.decide(Act(now, "Daybreak", MISDATED, entry.id, _doubt(entry)))
+        self.measurements.drop_misdated(now)
 
     def note(self, who: str, action: str, subject: str = "", detail: str = "", now: datetime | None = None) -> Act:
         with self.disk.writing():
@@ -174,33 +187,51 @@ class Store:
     # Measured state
 
     def save_state(self, state: State, who: str, site: Site, now: datetime | None = None) -> State:
+        from engine.store.screening import Report
+
+        return self.report(Report(state), who, site, now).reading
+
+    def report(
+        self, report: Report, who: str, site: Site | None, now: datetime | None = None, unattended: bool = False
+    ) -> Report:
         """Add a reading. Only the fields that were set count, so `islanded` lasts until a reading says otherwise."""
+        from engine.store import measured, screening
+
+        now, name = utc(now), site.settings.name if site else ""
+        report = screening.screened(report, site, now, unattended)
+        spoken_of = ", ".join(sorted({field for field, _ in measured.subjects(report.reading)}))
+        with self.disk.writing():
+            report, grid_changed = self.measurements.add(report, now)
+            if grid_changed:
+                news = "the site is islanded" if report.reading.islanded else "the grid is back"
+                self._journal.note(Act(now, who, "reported state", name, f"{spoken_of}: {news}"))
+            elif not unattended:
+                self._journal.note_routine(Act(now, who, "reported state", name, spoken_of))
+        return report
+
+    @property
+    def measurements(self) -> Readings:
+        from engine.store.readings import Readings
+
+        return Readings(self.disk)
+
+    def readings(self, now: datetime | None = None) -> list[State]:
+        """Those that later ones have not replaced, oldest first. Given `now`, without those dated after it."""
         from engine.store import measured
 
-        reading = measured.checked(state, site, utc(now))
-        spoken_of = ", ".join(sorted({field for field, _ in measured.subjects(reading)}))
-        with self.disk.writing():
-            kept = measured.still_counting([*self.readings(), reading])
-            self.disk.put(self.folder / "state.json", to_json([one.model_dump(exclude_unset=True) for one in kept]))
-            self._journal.note(Act(utc(now), who, "reported state", site.settings.name, spoken_of))
-        return reading
+        stored = self.measurements.stored()
+        return stored if now is None else measured.until(stored, utc(now))
 
-    def readings(self) -> list[State]:
-        """Those that later ones have not replaced, oldest first."""
-        from engine.site.state import State
-
-        return read_json(self.folder / "state.json", [], lambda kept: [State.model_validate(one) for one in kept])
-
-    def state(self) -> State | None:
+    def state(self, now: datetime | None = None) -> State | None:
         """The newest measured value of each thing, however old."""
         from engine.store import measured
 
-        return measured.merged(self.readings())
+        return measured.merged(self.readings(now))
 
     # Metered values
 
     def save_actuals(
-        self, frame: pd.DataFrame, who: str, minutes: int | None = None, now: datetime | None = None
+        self, frame: pd.DataFrame, who: str, minutes: int | None = None, now: datetime | None = None, noted: bool = True
     ) -> int:
         """Keep them, and return the number of intervals."""
         from engine.store import actuals
@@ -210,7 +241,9 @@ class Store:
         span = f"{rows['time'].min():%Y-%m-%dT%H:%MZ} to {rows['time'].max():%Y-%m-%dT%H:%MZ}"
         with self.disk.writing():
             actuals.add(self.disk, rows)
-            self._journal.note(Act(utc(now), who, "reported actuals", ", ".join(rows["quantity"].unique()), span))
+            if noted:
+                quantities = ", ".join(rows["quantity"].unique())
+                self._journal.note_routine(Act(utc(now), who, "reported actuals", quantities, span))
         return rows["time"].nunique()
 
     def plan_against_actual(self, plan_id: str) -> pd.DataFrame:
@@ -223,50 +256,17 @@ class Store:
 
     def forecast_errors(self, days: int = 30) -> pd.DataFrame:
         """For the last days with a plan: the error over the first 24 hours of the morning plan, else of the first."""
-        import pandas as pd
-
         from engine.store import actuals
 
-        by_day: dict[date, Entry] = {}
-        for entry in sorted(self._plans.entries(), key=lambda entry: (entry.kind != "morning", entry.created)):
-            if entry.kind != "what_if":
-                by_day.setdefault(entry.start.astimezone(ZoneInfo(entry.timezone)).date(), entry)
-        chosen = sorted(by_day.items())[-days:]
-        metered = actuals.between(self.disk, chosen[0][1].start, chosen[-1][1].end) if chosen else None
-        rows = []
-        for day, entry in chosen if metered is not None else ():
-            try:
-                tables = self._plans.tables(entry.id, "devices", "forecast.series", "forecast.available_kw")
-            except DaybreakError:
-                continue
-            forecast = actuals.forecast_values(*tables)
-            forecast = forecast[forecast.index < min(entry.end, entry.start + timedelta(days=1))]
-            for quantity, pairs in actuals.compare(forecast, entry.step_minutes, metered).groupby("quantity"):
-                hours, error = len(pairs) * entry.step_minutes / 60, pairs["error"]
-                rows.append((day, entry.id, quantity, hours, pairs["actual"].mean(), error.mean(), error.abs().mean()))
-        return pd.DataFrame(rows, columns=actuals.ERROR_COLUMNS)
+        return actuals.forecast_errors(self.disk, self._plans, days)
 
     # How the runs are doing
 
     def status(self) -> RunStatus:
-        if self._unsaved_status:
-            return self._unsaved_status
-        try:
-            return read_json(self.folder / "status.json", RunStatus(), RunStatus.model_validate)
-        except DaybreakError:
-            return RunStatus()
+        return self._status.read()
 
     def set_status(self, **changes: object) -> None:
-        """On a full disk it is kept in memory, since that is when the failure most needs showing."""
-        status = self.status().model_copy(update=changes)
-        if self._unsaved_status or status != self.status():
-            try:
-                with self.disk.writing():
-                    self.disk.put(self.folder / "status.json", to_json(status, indent=1))
-                self._unsaved_status = None
-            except DaybreakError as error:
-                self._unsaved_status = status
-                log.error("%s", error)
+        self._status.change(changes)
 
     # Studies
 
@@ -282,3 +282,7 @@ class Store:
     def studies(self, kind: str) -> list[Study]:
         """Newest first, without their tables."""
         return studies.listed(self.disk, kind)
+
+
+def _doubt(entry: Entry) -> str:
+    return f"It is dated {utc(entry.dated):%Y-%m-%dT%H:%M:%SZ}, which is in the future."

@@ -1,5 +1,6 @@
 """The append-only record of who did what."""
 
+from collections import Counter
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
@@ -7,7 +8,8 @@ from pathlib import Path
 from engine.store.disk import Disk, append_line, read_lines, signature
 from engine.store.schema import Act
 
-APPROVED, ADOPTED = "approved", "adopted"
+APPROVED, ADOPTED, MISDATED = "approved", "adopted", "set aside"
+ROUTINE_A_DAY = 10
 
 
 class Journal:
@@ -17,12 +19,21 @@ class Journal:
         self._folder = disk.folder / "record"
         self._decisions = self._folder / "decisions.jsonl"
         self._cached: tuple[object, dict[tuple[str, str], Act]] = (None, {})
+        self._counted: tuple[object, Counter[tuple[object, str, str]]] = (None, Counter())
 
     def decide(self, act: Act) -> None:
         _append(self._decisions, act)
 
     def note(self, act: Act) -> None:
         _append(self._folder / f"{act.time:%Y-%m}.jsonl", act)
+
+    def note_routine(self, act: Act) -> None:
+        """Only a sender's first few of a day, so that a meter cannot crowd out the people."""
+        path = self._folder / f"{act.time:%Y-%m}.jsonl"
+        if (seen := (path, signature(path))) != self._counted[0]:
+            self._counted = seen, Counter((one.time.date(), one.who, one.action) for one in _read(path))
+        if self._counted[1][act.time.date(), act.who, act.action] < ROUTINE_A_DAY:
+            _append(path, act)
 
     def decisions(self) -> dict[tuple[str, str], Act]:
         """The latest, by action and plan."""

@@ -1,88 +1,20 @@
 """Readings of the site's state. Each may be partial, and the newest value of each thing counts."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable
 from datetime import datetime, timedelta
 from typing import Any
 
-from pydantic import ValidationError
-
-from engine.errors import InputError, Problem, refuse
-from engine.site.schema import Site
 from engine.site.state import State
-from engine.store.schema import utc
+from engine.store.schema import CLOCK_SKEW, utc
 
-CLOCK_SKEW = timedelta(minutes=5)
-_BY_NAME = ("energy_kwh", "generators", "vehicles", "delivered_kwh", "position_kw")
-
-
-def parse_state(data: bytes | str | Mapping[str, Any], name: str = "state") -> State:
-    """A reading from JSON. Strict, so that `true` or "14" is not taken for a number."""
-    from pydantic_core import to_json
-
-    if isinstance(data, bytes):
-        from engine.tables import decode
-
-        data = decode(data, name)
-    try:
-        return State.model_validate_json(data if isinstance(data, str) else to_json(data), strict=True)
-    except ValidationError as error:
-        problems = (Problem(fault["msg"], "", name, ".".join(map(str, fault["loc"]))) for fault in error.errors())
-        raise InputError(*problems) from None
-
-
-def checked(state: State, site: Site, now: datetime) -> State:
-    """The reading, stamped and labelled, if it can be true of this site."""
-    time = utc(state.time or now)
-    problems = []
-
-    def fault(place: str, cause: str, remedy: str = "") -> None:
-        problems.append(Problem(cause, remedy, "state", place))
-
-    def known(field: str, names: Iterable[str], what: str) -> None:
-        names = list(names)
-        for name in getattr(state, field):
-            if name not in names:
-                fault(f"{field}.{name}", f"The site has no {what} of this name", f"It has: {_listed(names)}")
-
-    if time > now + CLOCK_SKEW:
-        fault("time", "The reading is dated in the future", "Check the sender's clock and time zone")
-    fuelled = [unit.name for unit in site.generators if unit.fuel_kwh is not None]
-    known("energy_kwh", [store.name for store in site.storage] + fuelled, "battery, spring or generator with a tank")
-    known("generators", (unit.name for unit in site.generators), "generator")
-    known("delivered_kwh", (load.name for load in site.elastic_loads), "elastic load")
-    for store in site.storage:
-        if state.energy_kwh.get(store.name, 0) > store.capacity_kwh:
-            fault(f"energy_kwh.{store.name}", f"It holds at most {store.capacity_kwh:g} kWh", "Give the energy in kWh")
-    for unit in site.generators:
-        running = state.generators.get(unit.name)
-        if running and (running.p_kw or 0) > 1.1 * unit.p_max_kw:
-            fault(f"generators.{unit.name}.p_kw", f"It is rated {unit.p_max_kw:g} kW", "Give the power in kW")
-    capacities = {stay.vehicle: stay.capacity_kwh for stay in site.vehicles}
-    lots = [lot.name for lot in site.lots]
-    for name, vehicle in state.vehicles.items():
-        capacity = vehicle.capacity_kwh or capacities.get(name)
-        described = None not in (vehicle.lot, vehicle.departure, vehicle.departure_kwh, vehicle.capacity_kwh)
-        if name not in capacities and not described and not site.settings.sources.sessions.is_set:
-            remedy = "For a visitor give lot, departure, departure_kwh and capacity_kwh too"
-            fault(f"vehicles.{name}", "The site has no vehicle of this name", remedy)
-        if vehicle.lot is not None and vehicle.lot not in lots:
-            fault(f"vehicles.{name}.lot", "The site has no lot of this name", f"It has: {_listed(lots)}")
-        if capacity and max(vehicle.energy_kwh, vehicle.departure_kwh or 0) > capacity:
-            fault(f"vehicles.{name}", f"Its battery holds at most {capacity:g} kWh")
-        if vehicle.departure and vehicle.departure <= time:
-            fault(f"vehicles.{name}.departure", "It leaves before the time of the reading")
-    if state.islanded_until and not (state.islanded and state.islanded_until > time):
-        fault("islanded_until", "This needs islanded to be true, and a time after the reading")
-    if problems:
-        raise InputError(*problems)
-    if not subjects(state):
-        raise refuse("The reading holds no value", "Give at least one, such as energy_kwh", "state")
-    return state.model_copy(update={"time": time, "origin": "measured", "assumed": ()})
+BY_NAME = ("energy_kwh", "generators", "vehicles", "delivered_kwh", "position_kw")
+LONGEST_STAY = timedelta(days=2)
+"""For a vehicle whose reading gives no departure. No plan starts from a reading so old."""
 
 
 def subjects(reading: State) -> set[tuple[str, object]]:
     """What a reading speaks of."""
-    found: set[tuple[str, object]] = {(field, name) for field in _BY_NAME for name in getattr(reading, field)}
+    found: set[tuple[str, object]] = {(field, name) for field in BY_NAME for name in getattr(reading, field)}
     if reading.month_peak_kw is not None:
         found.add(("month_peak_kw", None))
     if "islanded" in reading.model_fields_set:
@@ -106,9 +38,9 @@ def merged(readings: list[State]) -> State | None:
     """The newest value of each thing, dated by the newest reading."""
     if not readings:
         return None
-    fields: dict[str, Any] = {field: {} for field in _BY_NAME}
+    fields: dict[str, Any] = {field: {} for field in BY_NAME}
     for reading in readings:
-        for field in _BY_NAME:
+        for field in BY_NAME:
             fields[field] |= getattr(reading, field)
         if reading.month_peak_kw is not None:
             fields["month_peak_kw"] = reading.month_peak_kw
@@ -117,5 +49,41 @@ def merged(readings: list[State]) -> State | None:
     return State(time=readings[-1].time, origin="measured", **fields)
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:12]) + (", …" if len(names) > 12 else "") or "none"
+def islanded(readings: list[State], now: datetime) -> tuple[bool, datetime | None]:
+    """However old the word that the grid is gone, it stands until it is withdrawn or its own end has passed."""
+    known = merged(readings)
+    if known is None or not known.islanded or (known.islanded_until and known.islanded_until <= now):
+        return False, None
+    return True, known.islanded_until
+
+
+def until(readings: list[State], now: datetime) -> list[State]:
+    """Without those that a wrong clock dated in the future. Their word of an island stands, as of now."""
+    ahead = merged([reading for reading in readings if utc(reading.time) > now + CLOCK_SKEW])
+    kept = [
+        reading if utc(reading.time) <= now else reading.model_copy(update={"time": now})
+        for reading in readings
+        if utc(reading.time) <= now + CLOCK_SKEW
+    ]
+    return [*kept, State(time=now, origin="measured", islanded=True)] if ahead and ahead.islanded else kept
+
+
+def without(reading: State, gone: Collection[tuple[str, object]]) -> State:
+    changes: dict[str, Any] = {
+        field: {name: value for name, value in getattr(reading, field).items() if (field, name) not in gone}
+        for field in BY_NAME
+        if getattr(reading, field)
+    }
+    return reading.model_copy(update=changes | ({"month_peak_kw": None} if ("month_peak_kw", None) in gone else {}))
+
+
+def without_departed(readings: list[State], now: datetime) -> list[State]:
+    """Vehicles that have left, and positions for days gone by, would otherwise pile up for ever."""
+    leaves = {
+        name: vehicle.departure or utc(reading.time) + LONGEST_STAY
+        for reading in readings
+        for name, vehicle in reading.vehicles.items()
+    }
+    gone: set[tuple[str, object]] = {("vehicles", name) for name, time in leaves.items() if time <= now}
+    gone |= {("position_kw", time) for one in readings for time in one.position_kw if time < now - LONGEST_STAY}
+    return [without(reading, gone) for reading in readings] if gone else readings

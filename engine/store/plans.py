@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
@@ -36,7 +36,7 @@ class Plans:
         self._checked: dict[str, object] = {}
         self._open: OrderedDict[str, Plan] = OrderedDict()
 
-    def add(self, plan: Plan, overrides: Mapping[str, object]) -> None:
+    def add(self, plan: Plan, overrides: Mapping[str, object], misdated: Collection[str] = ()) -> None:
         summary = plan.summary
         if summary.status == "draft":
             raise DaybreakError("A draft is not stored: it has not been assessed.")
@@ -49,7 +49,7 @@ class Plans:
                 zone = ZoneInfo(summary.timezone)
                 day = summary.created.astimezone(zone).date()
                 for other in self.entries():
-                    alike = other.kind == "morning" and other.site == summary.site
+                    alike = other.kind == "morning" and other.site == summary.site and other.id not in misdated
                     if alike and other.created.astimezone(zone).date() == day and self.is_whole(other.id):
                         raise DaybreakError(f"{day} already has its morning plan, {other.id}.")
             self._disk.put(folder, content)

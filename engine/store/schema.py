@@ -13,6 +13,9 @@ from engine.records import Record
 if TYPE_CHECKING:
     import pandas as pd
 
+CLOCK_SKEW = timedelta(minutes=5)
+"""What is dated further ahead than this comes from a wrong clock."""
+
 
 def utc(moment: datetime | None = None) -> datetime:
     """The moment in UTC; the present if None."""
@@ -58,6 +61,20 @@ class Entry:
     """The settings in which it departs from the site's folder."""
     approval: Act | None = None
     adoption: Act | None = None
+    misdated: Act | None = None
+    """When it was found to be dated in the future."""
+
+    @property
+    def dated(self) -> datetime:
+        """Adopting a plan makes it new."""
+        return self.adoption.time if self.adoption else self.created
+
+    def rank(self, now: datetime | None = None) -> tuple[bool, datetime, int, datetime]:
+        """The highest is the newest. A date in the future does not count, even once that date has come."""
+        found = self.misdated.time if self.misdated else now if now and self.dated > now + CLOCK_SKEW else None
+        if found:
+            return self.approval is not None, found, -1, self.dated
+        return True, self.dated, int(self.adoption is not None), self.dated
 
     def covers(self, now: datetime) -> bool:
         """A plan made from the next step covers the minutes until then, so that it is the one under review."""
@@ -77,6 +94,12 @@ class RunStatus(Record):
     retry_at: AwareDatetime | None = None
     watched_at: AwareDatetime | None = None
     watch_failure: str | None = None
+    blind_since: AwareDatetime | None = None
+    site_failure: str | None = None
+    """Why the site's folder cannot be read. The last good site stands in."""
+    site_broken_since: AwareDatetime | None = None
+    link_failure: str | None = None
+    link_down_since: AwareDatetime | None = None
     notice_failure: str | None = None
 
 

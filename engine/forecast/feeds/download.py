@@ -16,6 +16,9 @@ from engine.forecast.readers import Reading
 from engine.site.settings import Settings
 from engine.site.sources import Kind, Sources
 
+_CLOCK_SKEW = pd.Timedelta(minutes=5)
+_SERIES_A_PAGE, _MOST_PAGES = 100, 10
+
 
 @dataclass(frozen=True)
 class Download:
@@ -36,7 +39,8 @@ def download(
     urls = addresses(kind, settings, span)
     cache = FeedCache(cache_folder, kind, settings) if cache_folder else None
     try:
-        body = _fetch_parts(urls, settings.sources)
+        paged = settings.sources.of(kind).feed == "entsoe"
+        body = _fetch_pages(urls[0], settings.sources) if paged else _fetch_parts(urls, settings.sources)
         reading = read(body)
     except FeedError as error:
         failure = str(error)
@@ -50,12 +54,27 @@ def download(
 
     if cache:
         cache.note_failure(failure)
-        for reply in cache.replies():
+        # A reply that a wrong clock dated in the future would pass for fresh.
+        for reply in (reply for reply in cache.replies() if reply.fetched <= now + _CLOCK_SKEW):
             try:
                 return Download(read(reply.path.read_bytes()), reply.fetched, failure)
             except (InputError, OSError):
                 continue
     return Download(None, None, failure)
+
+
+def _fetch_pages(url: str, sources: Sources) -> bytes:
+    """ENTSO-E sends a hundred series at a time. Those of later pages are put into the first page's document."""
+    body = page = _fetch_parts([url], sources)
+    for number in range(1, _MOST_PAGES + 1):
+        if page.count(b"</TimeSeries>") < _SERIES_A_PAGE:
+            return body
+        page = _fetch_parts([f"{url}&offset={number * _SERIES_A_PAGE}"], sources)
+        if b"</TimeSeries>" in page:
+            more = page[page.find(b"<TimeSeries") : page.rfind(b"</TimeSeries>")]
+            head, closing, tail = body.rpartition(b"</TimeSeries>")
+            body = head + closing + more + closing + tail
+    raise FeedError(f"the reply has more than {_MOST_PAGES} pages")
 
 
 def _fetch_parts(urls: list[str], sources: Sources) -> bytes:

@@ -22,6 +22,10 @@ from engine.tables.times import instants
 SEVERITIES = ("extreme", "severe", "moderate", "minor", "unknown")
 _COLOURS = {"red": "extreme", "orange": "severe", "amber": "severe", "yellow": "moderate", "green": "minor"}
 _OPEN_ENDED = pd.Timedelta(hours=24)
+# A tropical watch is issued 48 hours before the wind, and a warning 36.
+_TROPICAL_LEAD = pd.Timedelta(hours=48)
+_TROPICAL = re.compile(r"hurricane(?! force)|typhoon|tropical (storm|cyclone)|storm surge", re.IGNORECASE)
+_VTEC_END = re.compile(r"\d{6}T\d{4}Z-(\d{6}T\d{4})Z")
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class _Alert:
     status: str = "actual"
     identifier: str = ""
     area: Area = field(default_factory=Area)
+    open_ended: bool = False
+    """It holds until further notice, and `end` is assumed."""
 
 
 def read_geojson(document: Any, job: Job) -> Reading:
@@ -99,6 +105,7 @@ def read_cap(roots: list[Element], job: Job) -> Reading:
         for info in _in_one_language(message.findall("info")) if message.tag == "alert" else [message]:
             about = head | _fields(info)
             about["ends"] = _pairs(info, "parameter").get("eventEndingTime", "")
+            about["parameters"] = str(_pairs(info, "parameter"))
             try:
                 area = _cap_area(info)
             except (ValueError, IndexError):
@@ -164,9 +171,17 @@ def _alert(about: dict[str, Any], status: str, identifier: str, area: Area, job:
         raise job.refuse("The alert has no event or no start", "Check that the file holds weather alerts", place)
     severity = str(about.get("severity")).lower()
     severity = severity if severity in SEVERITIES else "unknown"
-    return _Alert(
-        " ".join(str(about["event"]).split()), severity, start, first("ends", "expires"), status, identifier, area
-    )
+    event, end = " ".join(str(about["event"]).split()), first("ends", "expires")
+    # Under a VTEC code, `expires` is only the deadline for the next bulletin.
+    codes = [] if about.get("ends") else _VTEC_END.findall(str(about.get("parameters")))
+    stated = pd.to_datetime(codes, format="%y%m%dT%H%M", utc=True, errors="coerce").as_unit("us")
+    tropical = bool(_TROPICAL.search(event))
+    open_ended = bool(stated.isna().any()) if codes else tropical and not about.get("ends")
+    if open_ended:
+        end = max(start, end or start) + (_TROPICAL_LEAD if tropical else _OPEN_ENDED)
+    elif codes:
+        end = max(stated.max(), end or start)
+    return _Alert(event, severity, start, end, status, identifier, area, open_ended)
 
 
 def read_alert_table(table: Table, job: Job) -> Reading:
@@ -213,6 +228,11 @@ def _reading(layout: str, alerts: list[_Alert], replaced: set[str], job: Job, ta
         if alert.end is None or end <= alert.start:
             end = alert.start + _OPEN_ENDED
             job.warnings.append(f"{event} gives no end after its start, so it was taken to last 24 hours.")
+        if alert.open_ended:
+            job.warnings.append(
+                f"{event} is open-ended, so it was taken to last until {end:%Y-%m-%d %H:%M} UTC, well past its "
+                "bulletin's expiry. Each new bulletin moves that on."
+            )
         if threat is False:
             job.notes.append(f"{event} does not threaten the grid and opens no window.")
         elif threat is None and table is None:

@@ -109,7 +109,7 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
         ending = [
             n for n in ("gust_m_s", "ghi_w_m2") if n in frame and re.match("wind|shortwave(?!.*instant)", keys[n])
         ]
-        series = _moved_back(series, ending, job)
+        series = _moved_back(series, ending + ["weather_code"] * ("weather_code" in frame), job)
     if absent := [name for name in ("gust_m_s", "ghi_w_m2") if name not in frame]:
         job.notes.append(f"The file has no {' and no '.join(absent)}.")
     if not layout.plain:
@@ -148,7 +148,7 @@ def _knmi_names(table: Table) -> Table:
 
 
 def _moved_back(series: Series, ending: list[str], job: Job) -> Series:
-    """Open-Meteo stamps gusts and radiation at the end of their interval, and all else at the instant."""
+    """Open-Meteo stamps gusts, radiation and the weather code (which it derives from the rain) at their end."""
     if not ending:
         return series
     job.notes.append(f"Open-Meteo stamps {' and '.join(ending)} at the interval's end; moved to its start.")

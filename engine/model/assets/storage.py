@@ -79,6 +79,12 @@ def fill(sheet: Sheet, setting: Setting) -> None:
     per_kvar = np.array([store.losses[2] for store in stores])
     for name in POWERS[:2]:
         sheet.bound(name, 0, usable * column(stores, "power_kw"))
+    if trunk and (begun := day.state.first_step_charge_kw):
+        # Part of the first step is past, and no plan can charge in the past.
+        most_kw = usable * column(stores, "power_kw")
+        first = (np.arange(setting.case.start, setting.case.stop) == 0)[:, None]
+        limit_kw = np.where(first, [begun.get(store.name, np.inf) for store in stores], np.inf)
+        sheet.bound("store_charge_kw", 0, np.minimum(most_kw, limit_kw))
     for name in POWERS[2:]:
         sheet.bound(name, 0, usable * column(stores, "kva"))
         sheet.price("tie_break", name, (prices.tie_per_kwh + per_kvar * waste_per_kwh(setting)) * day.hours)

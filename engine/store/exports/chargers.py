@@ -1,5 +1,6 @@
-"""Each vehicle's stay as an OCPP SetChargingProfile request."""
+"""Each vehicle's stays as one OCPP SetChargingProfile request."""
 
+import zlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,6 @@ CONNECTOR = 1
 
 @dataclass(frozen=True)
 class _Stay:
-    number: int
     vehicle: str
     lot: str
     start: pd.Timestamp
@@ -34,8 +34,9 @@ def ocpp_document(plan: Plan, entry: Entry, version: str | None = None) -> dict[
     if entry.approval is None:
         raise refuse(f"Plan {plan.id} is not approved, so it cannot be sent to devices", "Approve it first")
     stays = _stays(plan)
+    profiles = _profiles(stays).items()
     versions = {
-        one: {"notes": _notes(stays, one), "messages": [_message(stay, one) for stay in stays]}
+        one: {"notes": _notes(stays, one), "messages": [_message(*profile, one) for profile in profiles]}
         for one in VERSIONS
         if version in (None, one)
     }
@@ -45,7 +46,7 @@ def ocpp_document(plan: Plan, entry: Entry, version: str | None = None) -> dict[
 def _stays(plan: Plan) -> list[_Stay]:
     step, found = plan.forecast.step, []
     details = {row.stay: row for row in plan.tables["stays"].itertuples()}
-    for number, (key, rows) in enumerate(plan.tables["vehicles"].sort_values("time").groupby("stay"), 1):
+    for key, rows in plan.tables["vehicles"].sort_values("time").groupby("stay"):
         stay = details[key]
         start, end = max(stay.arrival, plan.forecast.start), min(stay.departure, plan.forecast.end)
         # Without a period from its arrival, a charger would run freely until the first planned step.
@@ -65,15 +66,51 @@ def _stays(plan: Plan) -> list[_Stay]:
                 discharge_kwh += max(-watts, 0) * hours / 1000
                 reactive_kvarh += abs(var) * hours / 1000
         ordered = [(second, *periods[second]) for second in sorted(periods)]
-        found.append(_Stay(number, stay.vehicle, stay.lot, start, end, ordered, discharge_kwh, reactive_kvarh))
+        found.append(_Stay(stay.vehicle, stay.lot, start, end, ordered, discharge_kwh, reactive_kvarh))
     return found
 
 
-def _message(stay: _Stay, version: str) -> dict[str, Any]:
-    start, end = (moment.tz_convert("UTC").strftime(TIME_FORMAT) for moment in (stay.start, stay.end))
+def _profiles(stays: list[_Stay]) -> dict[int, list[_Stay]]:
+    """By profile id, a vehicle's stays at one lot: a charger keeps only one default profile of a stack level.
+
+    The id follows from the names, so that a later plan's profile replaces this one.
+    """
+    together: dict[tuple[str, str], list[_Stay]] = {}
+    for stay in sorted(stays, key=lambda stay: stay.start):
+        together.setdefault((stay.vehicle, stay.lot), []).append(stay)
+    profiles: dict[int, list[_Stay]] = {}
+    for names in sorted(together):
+        number = zlib.crc32("\n".join(names).encode()) % 2**30 + 1
+        while number in profiles:
+            number += 1
+        profiles[number] = together[names]
+    return profiles
+
+
+def _joined(stays: list[_Stay]) -> list[tuple[int, int, int]]:
+    """The periods of several stays on one clock, with no power between them."""
+    orders: dict[int, tuple[int, int]] = {}
+    gone = None
+    for stay in stays:
+        offset = int((stay.start - stays[0].start).total_seconds())
+        if gone is not None:
+            orders[min(gone, offset)] = (0, 0)
+        orders = {second: order for second, order in orders.items() if second < offset}
+        orders |= {offset + second: (watts, var) for second, watts, var in stay.periods}
+        gone = int((stay.end - stays[0].start).total_seconds())
+    return [(second, *orders[second]) for second in sorted(orders)]
+
+
+def _stamp(moment: pd.Timestamp) -> str:
+    return moment.tz_convert("UTC").strftime(TIME_FORMAT)
+
+
+def _message(number: int, stays: list[_Stay], version: str) -> dict[str, Any]:
+    first, last = stays[0].start, max(stay.end for stay in stays)
+    start, end = _stamp(first), _stamp(last)
     periods: list[dict[str, Any]] = []
     previous = None
-    for second, watts, var in stay.periods:
+    for second, watts, var in _joined(stays):
         # Whole watts: 1.6 demands multiples of 0.1, which common validators get wrong for fractions.
         order: dict[str, Any] = {"limit": max(watts, 0)}
         if version == "2.1" and (watts < 0 or var):
@@ -83,7 +120,7 @@ def _message(stay: _Stay, version: str) -> dict[str, Any]:
         previous = order
     schedule = {
         "startSchedule": start,
-        "duration": int((stay.end - stay.start).total_seconds()),
+        "duration": int((last - first).total_seconds()),
         "chargingRateUnit": "W",
         "chargingSchedulePeriod": periods,
     }
@@ -95,18 +132,19 @@ def _message(stay: _Stay, version: str) -> dict[str, Any]:
         "validTo": end,
     }
     if version == "1.6":
-        body = {"chargingProfileId": stay.number, **profile, "chargingSchedule": schedule}
+        body = {"chargingProfileId": number, **profile, "chargingSchedule": schedule}
         payload = {"connectorId": CONNECTOR, "csChargingProfiles": body}
     else:
-        body = {"id": stay.number, **profile, "chargingSchedule": [{"id": stay.number, **schedule}]}
+        body = {"id": number, **profile, "chargingSchedule": [{"id": number, **schedule}]}
         payload = {"evseId": CONNECTOR, "chargingProfile": body}
     return {
-        "vehicle": stay.vehicle,
-        "lot": stay.lot,
+        "vehicle": stays[0].vehicle,
+        "lot": stays[0].lot,
+        "stays": [{"start": _stamp(stay.start), "end": _stamp(stay.end)} for stay in stays],
         "action": "SetChargingProfile",
         "payload": payload,
-        "discharge_left_out_kwh": 0.0 if version == "2.1" else round(stay.discharge_kwh, 3),
-        "reactive_left_out_kvarh": 0.0 if version == "2.1" else round(stay.reactive_kvarh, 3),
+        "discharge_left_out_kwh": 0.0 if version == "2.1" else round(sum(stay.discharge_kwh for stay in stays), 3),
+        "reactive_left_out_kvarh": 0.0 if version == "2.1" else round(sum(stay.reactive_kvarh for stay in stays), 3),
     }
 
 
@@ -124,5 +162,13 @@ def _notes(stays: list[_Stay], version: str) -> list[str]:
         notes.append(
             f"OCPP {version} cannot express reactive power: {kvarh:,.2f} kvarh is left out, so voltages will differ "
             "from the plan's. Use OCPP 2.1, or plan with reactive off for these lots."
+        )
+    steered = {stay.vehicle for stay in stays if stay.discharge_kwh or stay.reactive_kvarh}
+    if version == "2.1" and steered:
+        reactive = len(steered - {stay.vehicle for stay in stays if stay.discharge_kwh})
+        notes.append(
+            f"The profiles of {len(steered)} of {len({stay.vehicle for stay in stays})} vehicles use the mode "
+            f"CentralSetpoint, {reactive} of them for reactive power alone. A charger without that mode rejects the "
+            "whole profile, and then has no limit: send it the 2.0.1 message, which is valid in 2.1 too."
         )
     return notes

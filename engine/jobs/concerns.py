@@ -1,0 +1,196 @@
+"""What is wrong now and needs a person. The banners, the metrics and the notices all read this one list."""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import get_args
+
+from engine.errors import DaybreakError
+from engine.jobs.course import REMEMBERED
+from engine.jobs.fit import Fit, fit
+from engine.jobs.shortfall import shortfalls
+from engine.jobs.standing import ruling
+from engine.site.operations import NoticeKind
+from engine.site.schema import Site
+from engine.store import Store
+from engine.store.exports.document import local
+from engine.store.measured import islanded
+
+log = logging.getLogger("daybreak.loop")
+KINDS: tuple[NoticeKind, ...] = (
+    "islanded",
+    "reserve_short",
+    "approval_needed",
+    "site_broken",
+    "watch_blind",
+    "approval_ending",
+    "link_down",
+    "reading_questioned",
+    "clock_wrong",
+)
+DAY = timedelta(days=1)
+LONGEST_RUN = timedelta(hours=1)
+
+
+@dataclass(frozen=True)
+class Concern:
+    kind: NoticeKind
+    title: str
+    text: str
+    key: str | None
+    """Concerns of one kind and key are the same news. None while it is not worth waking anyone."""
+    critical: bool = False
+    hours: tuple[datetime, datetime] | None = None
+
+
+def concerns(site: Site | None, store: Store, now: datetime) -> list[Concern]:
+    """The most urgent first. `site` is the last good one; default: the operating plan's."""
+    if site is None and (entry := store.operating(now)):
+        site = store.load(entry.id).site
+    if site is None:
+        return []
+    look, found = _Look(site, store, now), []
+    checks: tuple[Callable[[], Iterator[Concern]], ...] = (
+        look.island,
+        look.energy,
+        look.approval_needed,
+        look.approval_ending,
+        look.watch,
+        look.link,
+        look.questions,
+        look.clock,
+    )
+    for check in checks:
+        try:
+            found += check()
+        except Exception as error:  # one check's failure must not hide what the others find
+            if not isinstance(error, DaybreakError):
+                log.exception("A check met a fault")
+            told = str(error) if isinstance(error, DaybreakError) else "Daybreak met a fault. Its log has the details."
+            key = None if told == store.status().failure else f"{now:%F} unchecked"
+            found.append(Concern("watch_blind", "The site cannot be checked", told, key, True))
+    return sorted(dict.fromkeys(found), key=lambda concern: get_args(NoticeKind).index(concern.kind))
+
+
+class _Look:
+    def __init__(self, site: Site, store: Store, now: datetime) -> None:
+        self.site, self.store, self.now = site, store, now
+        self.rules, self.status = site.settings.schedule, store.status()
+
+    @cached_property
+    def fit(self) -> Fit:
+        return fit(self.store, self.now, self.site)
+
+    def at(self, time: datetime) -> str:
+        return local(time, self.site.settings.timezone, "%a %H:%M")
+
+    def lasting(self, since: datetime | None, minutes: float) -> str | None:
+        """A key once it has lasted, and a new one for each further day."""
+        age = abs(self.now - (since or self.now))
+        return f"{since} {age // DAY}" if age >= timedelta(minutes=minutes) else None
+
+    def island(self) -> Iterator[Concern]:
+        readings = self.store.readings(self.now)
+        if not islanded(readings, self.now)[0]:
+            return
+        since = self.store.measurements.islands(readings)[-1][0]
+        try:
+            covered = self.fit.in_force and not self.fit.has("islanded")
+        except DaybreakError:
+            covered = False
+        text = "An approved island plan is in force." if covered else "No approved plan is made for that yet."
+        title = "The site is islanded"
+        yield Concern("islanded", title, f"Since {self.at(since)}. {text}", self.lasting(since, 0), not covered)
+
+    def energy(self) -> Iterator[Concern]:
+        entry = self.fit.approved if self.fit.approved and self.fit.approved.covers(self.now) else self.fit.operating
+        if entry is None or not entry.covers(self.now):
+            return
+        found = shortfalls(self.site, self.store, entry, self.now)
+        if not found and self.fit.operating and self.fit.operating.id != entry.id:
+            found = shortfalls(self.site, self.store, self.fit.operating, self.now)
+            # Its start has passed without approval. That is told as such, and the next re-plan mends it.
+            found = [replace(one, needed_by=None) for one in found]
+        if not found:
+            return
+        text = " ".join(one.text for one in found[:3]) + " Survival is shorter than that plan shows."
+        if times := [one.needed_by for one in found if one.needed_by]:
+            key = "" if any(one.measured for one in found) else None
+            hours = (self.now, max(min(times), self.now) + timedelta(hours=3))
+            yield Concern("reserve_short", "The reserve is short", text, key, True, hours)
+        else:
+            yield Concern("reserve_short", "There is less energy than planned", text, None)
+
+    def approval_needed(self) -> Iterator[Concern]:
+        waiting, approved = self.fit.successor, self.fit.approved
+        reasons = [one for one in self.fit.misfits if one.code not in ("ended", "not_started")]
+        if not (waiting and approved and reasons) or waiting.approval:
+            return
+        refusal = ruling(self.site, self.store, waiting, self.now)
+        text = f"Approve plan {waiting.id}: until then its figures do not hold, as devices follow {approved.id}."
+        text = " ".join([text, *(one.message for one in reasons[:3])])
+        if refusal.why and not refusal.granted:
+            text += f" Standing approval does not apply. {refusal.why}"
+        key = " ".join([approved.id, *sorted({one.code for one in reasons})])
+        yield Concern("approval_needed", "A new plan needs approval", text, key, True)
+
+    def approval_ending(self) -> Iterator[Concern]:
+        end = approved_until(self.store, self.now)
+        if end is None or not -REMEMBERED < end - self.now <= timedelta(hours=self.rules.approval_warning_hours):
+            return
+        waiting = self.fit.operating
+        to_do = "Make a new plan and approve it."
+        if waiting and not waiting.approval and waiting.end > max(end, self.now):
+            to_do = f"Approve plan {waiting.id}."
+        if end > self.now:
+            text = f"From {self.at(end)} devices have no plan to follow. {to_do}"
+            yield Concern("approval_ending", "The approval is running out", text, f"{end} soon")
+        else:
+            text = f"Since {self.at(end)} devices have had no plan to follow. {to_do}"
+            yield Concern("approval_ending", "The approval has run out", text, f"{end} over", True)
+
+    def watch(self) -> Iterator[Concern]:
+        status, every = self.status, timedelta(minutes=self.rules.watch_minutes)
+        if status.site_failure:
+            # A failed run has told of the same fault.
+            key = None if status.failure == status.site_failure else self.lasting(status.site_broken_since, 0)
+            text = f"The watch goes on with the last good site, without your edit.\n{status.site_failure}"
+            yield Concern("site_broken", "The site's files cannot be read", text, key)
+        if status.watch_failure:
+            key = self.lasting(status.blind_since, self.rules.blind_minutes) if every else None
+            text = f"A storm could be missed. {status.watch_failure}"
+            yield Concern("watch_blind", "The sources could not be watched", text, key)
+        elif every and status.watched_at and self.now > status.watched_at + 2 * every + LONGEST_RUN:
+            text = f"A storm could be missed. They were last read {self.at(status.watched_at)}."
+            key = None if status.failure else self.lasting(status.watched_at, 0)
+            yield Concern("watch_blind", "The sources are not being watched", text, key)
+
+    def link(self) -> Iterator[Concern]:
+        if self.site.settings.mqtt.host and self.status.link_failure:
+            key = self.lasting(self.status.link_down_since, self.rules.blind_minutes)
+            yield Concern("link_down", "The live link has a fault", self.status.link_failure, key)
+
+    def questions(self) -> Iterator[Concern]:
+        if asked := self.store.measurements.questions(self.now):
+            asked = sorted(asked, key=lambda one: one.time, reverse=True)
+            key = f"{asked[0].time:%F} {asked[0].place}"
+            yield Concern("reading_questioned", "A reading is in doubt", " ".join(one.text for one in asked[:3]), key)
+
+    def clock(self) -> Iterator[Concern]:
+        for entry in self.store.contenders(now=self.now):
+            if entry.misdated and abs(self.now - entry.misdated.time) < DAY:
+                text = f"Plan {entry.id} is dated in the future, and no longer counts as the newest. Check the clock."
+                yield Concern("clock_wrong", "The clock has jumped", text, str(entry.misdated.time))
+                return
+
+
+def approved_until(store: Store, now: datetime) -> datetime | None:
+    """The end of the unbroken run of approved plans that holds the present, or else of the last one."""
+    entries = sorted((entry for entry in store.contenders(now=now) if entry.approval), key=lambda entry: entry.start)
+    end = None
+    for entry in (entry for entry in entries if entry.end > now - REMEMBERED):
+        if (entry.start <= max(now, end or now) or entry.covers(now)) and store.is_whole(entry.id):
+            end = max(end or entry.end, entry.end)
+    return end

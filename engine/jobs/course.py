@@ -1,0 +1,173 @@
+"""The course that the site has taken: which plan its devices followed when, and what that leaves in stores and tanks.
+
+Devices follow only approved plans, and only from the moment of approval. Where that leaves doubt, the lower level counts.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import pairwise
+
+from engine.jobs.track import Track, track
+from engine.site.schema import Site
+from engine.store import Entry, Store
+from engine.store.schema import CLOCK_SKEW, utc
+
+BEHIND = 0.05
+"""The share of a store or tank by which it may lag a plan before that counts."""
+REMEMBERED = timedelta(days=7)
+"""For how long after its end an approved plan still says something of the site."""
+_INSTANT = timedelta(microseconds=1)
+
+
+@dataclass(frozen=True)
+class Level:
+    kwh: float
+    read_at: datetime | None
+    """The time of the reading that it was moved on from."""
+    fresh: bool
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    start: datetime
+    end: datetime
+    followed: Track | None
+    adrift_kw: float | None
+    """The load, in an island that no approved plan covers."""
+
+
+def sizes_kwh(site: Site) -> dict[str, float]:
+    """By store or tank."""
+    sizes = {store.name: store.capacity_kwh for store in site.storage}
+    return sizes | {unit.name: unit.fuel_kwh for unit in site.generators if unit.fuel_kwh is not None}
+
+
+class Course:
+    """Up to `until`, as it is known at `now`. Readings count up to `as_of`, which is earlier for a day in the past."""
+
+    def __init__(self, site: Site, store: Store, now: datetime, until: datetime, as_of: datetime | None = None) -> None:
+        self.site, self.store, self.now, self.until = site, store, now, until
+        as_of, known = as_of or now, store.readings(now)
+        self.readings = [reading for reading in known if utc(reading.time) <= as_of + CLOCK_SKEW]
+        self._fresh_for = timedelta(minutes=site.settings.schedule.state_max_age_minutes)
+        self.fresh = [reading for reading in self.readings if utc(reading.time) >= as_of - self._fresh_for]
+        self._islands = store.measurements.islands(known)
+        near = (e for e in store.contenders(site.settings.name, now) if e.start <= until <= e.end + REMEMBERED)
+        self._entries = [entry for entry in near if entry.rank(now)[0]]
+        self._approved = [entry for entry in self._entries if entry.approval and store.is_whole(entry.id)]
+        self._stretches: dict[tuple[datetime, bool], list[_Stretch]] = {}
+
+        self.followed = self.in_force(until - _INSTANT) or self.in_force(until)
+        """The plan in force at the end."""
+        reaching = () if self.followed else (e for e in self._entries if e.end >= until and not e.approval)
+        self.unapproved = store.first_whole(reaching)
+        """Where none is in force: the newest plan that reaches the end."""
+        ended = (entry for entry in self._approved if entry.end < until)
+        self._last_approved = self.followed or max(ended, key=lambda entry: entry.end, default=None)
+
+    def in_force(self, time: datetime) -> Entry | None:
+        def rank(entry: Entry) -> tuple[object, ...]:
+            adopted_later = entry.adoption and entry.adoption.time > time
+            return (True, entry.created, 0, entry.created) if adopted_later else entry.rank(self.now)
+
+        return max((e for e in self._approved if self._since(e) <= time < e.end), key=rank, default=None)
+
+    def levels(self) -> dict[str, Level]:
+        """By store or tank, at the end. One that neither a plan nor a fresh reading speaks of is left out."""
+        found = {}
+        for name in sizes_kwh(self.site):
+            bases = [entry for entry in (self._last_approved, self.unapproved) if entry]
+            if levels := [level for base in bases or [None] if (level := self._level(name, base))]:
+                found[name] = min(levels, key=lambda level: level.kwh)
+        return found
+
+    def adrift_hours(self) -> float:
+        """Of island with no approved plan for it, since the oldest value that the levels rest on."""
+        base = self._last_approved or self.unapproved
+        since = [level.read_at or (base.start if base else self.until) for level in self.levels().values()]
+        stretches = self._between(min(since, default=self.until), False)
+        return sum((one.end - one.start) / timedelta(hours=1) for one in stretches if one.adrift_kw is not None)
+
+    def unseen_from(self, entry: Entry) -> datetime:
+        """Older readings are in this plan's own start. A what-if has its parent's, and so knows no reading since."""
+        while entry.kind == "what_if" and entry.parent and self.store.is_whole(entry.parent):
+            entry = self.store.entry(entry.parent)
+        return min(entry.created, entry.start) - self._fresh_for
+
+    def _since(self, entry: Entry) -> datetime:
+        """An approval that came after the plan's end is someone replaying the past, and counts from its start."""
+        assert entry.approval
+        time = entry.approval.time
+        return max(entry.start, time) if time < entry.end and time <= self.now + CLOCK_SKEW else entry.start
+
+    def _level(self, name: str, base: Entry | None) -> Level | None:
+        reading = next((one for one in self.readings[::-1] if name in one.energy_kwh), None)
+        planned = track(self.store, base.id) if base else None
+        hopeful = base is not None and base is self.unapproved
+        if reading and ((fresh := reading in self.fresh) or (base and utc(reading.time) >= self.unseen_from(base))):
+            time, kwh = utc(reading.time), reading.energy_kwh[name]
+            # A store that is seen to lag its plan is not trusted to charge as planned either.
+            lags = False
+            if fresh and (entry := self.in_force(time)) and name in (then := track(self.store, entry.id)).levels_kwh:
+                lags = kwh < then.level_kwh(name, time) - BEHIND * sizes_kwh(self.site)[name]
+            return Level(self._moved(name, kwh, time, hopeful, gains=not (fresh and (lags or hopeful))), time, fresh)
+        if base is None or planned is None or name not in planned.levels_kwh:
+            return None
+        # A plan that was made inside its first step knew the level at that moment.
+        begun = base.start < base.created < min(base.start + timedelta(minutes=base.step_minutes), self.until)
+        time = base.created if begun and self.store.load(base.id).state.first_step_charge_kw else base.start
+        return Level(self._moved(name, planned.level_kwh(name, time), time, hopeful), None, False)
+
+    def _moved(self, name: str, kwh: float, since: datetime, hopeful: bool, gains: bool = True) -> float:
+        store = next((store for store in self.site.storage if store.name == name), None)
+        floor, ceiling = (store.min_soc, store.max_soc) if store else (0.0, 0.0)
+        size = sizes_kwh(self.site)[name]
+        for stretch in self._between(since, hopeful):
+            if stretch.adrift_kw is not None:
+                hours = (stretch.end - stretch.start) / timedelta(hours=1)
+                kwh = max(kwh - self._drain_kw(name, stretch.adrift_kw) * hours, min(kwh, floor * size))
+            elif stretch.followed and name in stretch.followed.levels_kwh:
+                change = stretch.followed.level_kwh(name, stretch.end) - stretch.followed.level_kwh(name, stretch.start)
+                kwh = min(max(kwh + (change if gains else min(change, 0.0)), 0.0), max(kwh, ceiling * size))
+        return kwh
+
+    def _drain_kw(self, name: str, load_kw: float) -> float:
+        """Nothing says who carried the island or what was shed, so the stores pay for all of it, and so do the tanks."""
+        site = self.site
+        for store in site.storage:
+            if store.name == name:
+                share = min(load_kw / max(sum(other.power_kw for other in site.storage), 1e-9), 1.0)
+                return share * store.power_kw / store.losses[1]
+        unit = next(unit for unit in site.generators if unit.name == name)
+        return min(load_kw, unit.p_max_kw) + unit.idle_fuel_kwh_per_h
+
+    def _between(self, since: datetime, hopeful: bool) -> list[_Stretch]:
+        """`hopeful` takes the unapproved plan for followed while no other was in force."""
+        if (since, hopeful) not in self._stretches:
+            self._stretches[since, hopeful] = list(self._cut(since, self.unapproved if hopeful else None))
+        return self._stretches[since, hopeful]
+
+    def _cut(self, since: datetime, otherwise: Entry | None) -> Iterator[_Stretch]:
+        # Every step of every plan starts on a quarter hour.
+        quarter = timedelta(minutes=15)
+        first = since - timedelta(seconds=since.timestamp() % 900)
+        cuts = {first + number * quarter for number in range((self.until - first) // quarter + 1)}
+        cuts |= {self._since(entry) for entry in self._approved} | {
+            time for span in self._islands for time in span if time
+        }
+        for start, end in pairwise(sorted({since, self.until} | {time for time in cuts if since < time < self.until})):
+            if start < since:
+                return
+            approved = self.in_force(start)
+            entry = approved or otherwise
+            followed = track(self.store, entry.id) if entry else None
+            islanded = any(lost <= start and (back is None or start < back) for lost, back in self._islands)
+            planned_for = approved and followed and followed.islanded[followed.step(start)]
+            yield _Stretch(start, end, followed, self._load_kw(start) if islanded and not planned_for else None)
+
+    def _load_kw(self, time: datetime) -> float:
+        if entry := self.store.first_whole(e for e in self._entries if e.start <= time < e.end):
+            known = track(self.store, entry.id)
+            return max(float(known.load_kw[known.step(time)]), 0.0)
+        return max(sum(bus.load_kw for bus in self.site.buses), 0.0)

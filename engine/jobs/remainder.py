@@ -1,0 +1,109 @@
+"""The hours that a plan has left, and planning them again."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from engine.assess.plan import Plan, Progress
+from engine.errors import InputError
+from engine.forecast.schema import Forecast
+from engine.jobs import changes
+from engine.jobs.outlook import outlook
+from engine.jobs.shortfall import SHORT, shortfalls
+from engine.jobs.starting import starting_findings, starting_state
+from engine.site.overrides import apply_overrides
+from engine.site.schema import Site
+from engine.site.state import State
+from engine.store import Entry, Store
+
+Overrides = Mapping[str, object]
+CATCH_UP_EVERY = dt.timedelta(minutes=15)
+"""The least time between two plans for a shortfall."""
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """The hours that a plan has left, as they look now."""
+
+    parent: Plan
+    site: Site
+    overrides: Overrides
+    forecast: Forecast
+    state: State
+
+    @classmethod
+    def of(cls, site: Site, store: Store, entry: Entry, now: dt.datetime, longer: bool = False) -> Remainder:
+        # What an adopted what-if assumed still holds, unless the site has lost the thing that it names.
+        overrides = entry.overrides
+        try:
+            site = apply_overrides(site, overrides)
+        except InputError:
+            overrides = {}
+            for key, value in entry.overrides.items():
+                with suppress(InputError):
+                    site, overrides[key] = apply_overrides(site, {key: value}), value
+        parent = store.load(entry.id)
+        forecast = outlook(site, store, now, end=None if longer else entry.end, parent=parent)
+        return cls(parent, site, overrides, *with_state(site, store, forecast, now))
+
+    def reasons(self, store: Store, now: dt.datetime) -> list[str]:
+        return changes.reasons(self.parent, self.site, self.forecast, self.state) + catching_up(self.site, store, now)
+
+    @property
+    def blindness(self) -> str | None:
+        unread = " ".join(one.cause for one in self.forecast.findings if one.code.endswith("_carried"))
+        lost = " and ".join(changes.blinded(self.parent, self.forecast))
+        gone = f"The {lost} that plan {self.parent.id} was made from cannot be read now." if lost else None
+        return changes.blindness(self.forecast) or unread or gone
+
+    def plan(self, store: Store, why: list[str], now: dt.datetime, progress: Progress | None) -> str:
+        if progress:
+            progress(0.01, why[0])
+        said = [*why, *filter(None, [self.blindness]), *changes.differences(self.parent.site, self.site)]
+        options = {"kind": "replan", "parent": self.parent.id, "changes": (*said, *position_kept(self.state))}
+        return make_and_store(
+            self.site, store, self.forecast, self.state, self.overrides, now=now, progress=progress, **options
+        ).id
+
+
+def catching_up(site: Site, store: Store, now: dt.datetime) -> list[str]:
+    """The shortfalls for which the operating plan is made again."""
+    entry = covering(site, store, now)
+    if entry is None:
+        return []
+    said = store.load(entry.id).summary.changes
+    if any(line.startswith(SHORT) for line in said) and abs(now - entry.created) < CATCH_UP_EVERY:
+        return []
+    found = [one.text for one in shortfalls(site, store, entry, now) if one.needed_by]
+    return [" ".join([SHORT, *found])] if found else []
+
+
+def make_and_store(
+    site: Site, store: Store, forecast: Forecast, state: State, overrides: Overrides, **options: Any
+) -> Plan:
+    from engine.planning import make_plan
+
+    plan = make_plan(site, forecast, state, **options)
+    store.save(plan, overrides)
+    return plan
+
+
+def with_state(site: Site, store: Store, forecast: Forecast, now: dt.datetime) -> tuple[Forecast, State]:
+    """The doubts about the state travel with the forecast, and so reach what-ifs too."""
+    doubts = tuple(starting_findings(site, store, forecast, now))
+    return replace(forecast, findings=forecast.findings + doubts), starting_state(site, store, forecast, now)
+
+
+def covering(site: Site, store: Store, now: dt.datetime) -> Entry | None:
+    entry = store.operating(now, site.settings.name)
+    return entry if entry and entry.covers(now) else None
+
+
+def position_kept(state: State) -> list[str]:
+    return (
+        [f"The grid position is kept as it was fixed, in {len(state.position_kw)} steps."] if state.position_kw else []
+    )

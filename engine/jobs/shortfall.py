@@ -1,0 +1,53 @@
+"""Stores and tanks that hold less than a plan counts on."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from engine.jobs.course import BEHIND, Course, sizes_kwh
+from engine.jobs.track import track
+from engine.site.schema import Site
+from engine.store import Entry, Store
+from engine.store.exports.document import local
+
+SHORT = "The plan counts on energy that is not there."
+"""Opens the reason for a re-plan, by which such plans are known."""
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    name: str
+    kwh: float
+    planned_kwh: float
+    measured: bool
+    needed_by: datetime | None
+    """When the lack first cuts into the reserve, or into what an island draws. None if it never does."""
+    text: str
+
+
+def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Shortfall]:
+    """As of now, or of the plan's start if that is still to come."""
+    planned, at, zone = track(store, entry.id), max(now, entry.start), entry.timezone
+    if at >= entry.end:
+        return []
+    step, sizes, found = planned.step(at), sizes_kwh(site), []
+    floors = {one.name: one.min_soc * one.capacity_kwh for one in site.storage}
+    assumed = any(key.endswith((".initial_soc", ".fuel_kwh")) for key in entry.overrides)
+    for name, level in Course(site, store, now, at).levels().items():
+        # Whoever set a starting value for this plan is believed until something is measured.
+        if name not in planned.levels_kwh or (assumed and not (level.read_at and level.read_at > entry.created)):
+            continue
+        wanted, slack = planned.level_kwh(name, at), BEHIND * sizes[name]
+        if wanted - level.kwh <= max(slack, 1e-3):
+            continue
+        reserves, left = planned.reserves_kwh[name][step:], planned.levels_kwh[name][step + 1 :] - (wanted - level.kwh)
+        missed = (reserves > floors.get(name, 0.0) + 1e-3) & (left < reserves - slack / 2)
+        cut = np.flatnonzero(missed | planned.islanded[step:])
+        needed_by = planned.time(step + int(cut[0]) + 1) if len(cut) else None
+        holds = f"{name} holds {level.kwh:,.0f} kWh" if level.fresh else f"{name} is down to about {level.kwh:,.0f} kWh"
+        text = f"{holds}, where plan {entry.id} expects {wanted:,.0f}"
+        if needed_by and missed[cut[0]]:
+            text += f" and needs a reserve of {reserves[cut[0]]:,.0f} by {local(needed_by, zone, '%a %H:%M')}"
+        found.append(Shortfall(name, level.kwh, wanted, level.read_at is not None, needed_by, f"{text}."))
+    return found

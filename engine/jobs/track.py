@@ -1,0 +1,56 @@
+"""What one plan expects at any moment, also between the starts of its steps."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from engine.arrays import Array
+from engine.assess.plan import Plan
+from engine.store import Store
+
+
+@dataclass(frozen=True)
+class Track:
+    edges: Array
+    """The steps' bounds, in seconds since 1970."""
+    levels_kwh: dict[str, Array]
+    """By store or tank, at each edge."""
+    reserves_kwh: dict[str, Array]
+    """Likewise, at each step's end."""
+    charge_kw: dict[str, Array]
+    islanded: Array
+    load_kw: Array
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Track":
+        site, forecast = plan.site, plan.forecast
+        first = {store.name: store.initial_soc * store.capacity_kwh for store in site.storage}
+        first |= {unit.name: unit.fuel_kwh for unit in site.generators if unit.fuel_kwh is not None}
+        levels, reserves, charge = {}, {}, {}
+        devices = plan.tables["devices"]
+        for name, rows in devices[devices["device"].isin(first)].sort_values("time").groupby("device"):
+            levels[name] = np.r_[plan.state.energy_kwh.get(name, first[name]), rows["energy_kwh"]]
+            reserves[name] = rows["reserve_kwh"].fillna(0).to_numpy(float)
+            charge[name] = np.maximum(-rows["p_kw"].to_numpy(float), 0)
+        edges = forecast.start.timestamp() + 60.0 * forecast.step_minutes * np.arange(forecast.steps + 1)
+        load_kw = forecast.series["load_kw"].to_numpy(float) * site.settings.adjust.load_scale
+        return cls(edges, levels, reserves, charge, plan.tables["steps"]["islanded"].to_numpy(bool), load_kw)
+
+    def step(self, time: datetime) -> int:
+        """The one that holds this time, else the nearest."""
+        return int(np.clip(np.searchsorted(self.edges, time.timestamp(), "right") - 1, 0, len(self.edges) - 2))
+
+    def level_kwh(self, name: str, time: datetime) -> float:
+        return float(np.interp(time.timestamp(), self.edges, self.levels_kwh[name]))
+
+    def time(self, edge: int) -> datetime:
+        return pd.Timestamp(self.edges[edge], unit="s", tz="UTC").to_pydatetime()
+
+
+@lru_cache(maxsize=32)
+def track(store: Store, plan_id: str) -> Track:
+    """Plans never change, and every open page asks for these every few seconds."""
+    return Track.of(store.load(plan_id))

@@ -1,0 +1,1 @@
+"""The live link: one MQTT bridge, with readings in and the approved set-points out."""
