@@ -15,6 +15,7 @@ from dashboard.cli.workspace import Workspace, login_name
 from engine.errors import InputError
 
 if TYPE_CHECKING:
+    from engine.site.schema import Site
     from engine.site.state import State
 
 
@@ -34,16 +35,26 @@ def state(
     """
     work = Workspace(site, store, settings)
     if file is not None:
-        from engine.store.measured import parse_state
+        from engine.jobs.good_site import last_good_site
+        from engine.site.operations import Schedule
+        from engine.store.screening import parse_report
         from engine.tables import read_bytes
 
         name, data = ("standard input", sys.stdin.buffer.read()) if str(file) == "-" else (file.name, read_bytes(file))
-        reading, described = parse_state(data, name), work.site
+        report = parse_report(data, name)
         try:
-            work.store.save_state(reading, login_name(by), described)
+            described: Site | None = work.site
+        except InputError as error:
+            if not report.reading.islanded:
+                raise
+            say(f"The site cannot be read, and the island is recorded all the same. {error}")
+            described = last_good_site(work.store)
+        try:
+            for question in work.store.report(report, login_name(by), described).questions:
+                say(str(replace(question, file=name)))
         except InputError as error:
             raise InputError(*(replace(p, file=name) if p.file == "state" else p for p in error.problems)) from None
-        minutes = described.settings.schedule.state_max_age_minutes
+        minutes = (described.settings.schedule if described else Schedule()).state_max_age_minutes
         say(f"Kept. A reading counts as measured for {minutes} minutes; `daybreak plan` plans from it.")
     readings = work.store.readings()
     if as_json:

@@ -1,7 +1,7 @@
 """Today: the operator's four questions, in their order."""
 
 from dashboard.figures import overview, series
-from dashboard.pages import drill_form
+from dashboard.pages import drill_form, measured
 from dashboard.pages.agenda import agenda
 from dashboard.ui import forms, parts, shell, words
 from dashboard.ui.forms import Fields
@@ -22,14 +22,14 @@ ORIGINS = {
 def render(view: View) -> Node:
     plan = view.plan
     kicker = {"critical": "Act now", "warning": "Needs attention", "normal": "Nothing needs you"}
-    tone = parts.worst(plan.summary.findings)
+    tone = measured.gravest(view, parts.worst(plan.summary.findings))
     day = parts.chart(overview.day(plan, view.span), "Prices, outage risk and stored energy")
     return [
         parts.verdict(kicker[tone], plan.summary.verdict, tone, first=True),
         parts.tiles(trust_tile(plan), survival_tile(plan, view.clock), cost_tile(plan), readiness_tile(plan)),
         _changes(view),
         parts.columns(
-            parts.stack(_findings(view), _agenda(view)),
+            parts.stack(_findings(view), measured.card(view), _agenda(view)),
             parts.stack(_survival(view), parts.card("The day", day), _worse(view)),
             split="wide-last",
         ),

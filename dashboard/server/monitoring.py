@@ -1,6 +1,7 @@
 """/health and /metrics."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime
 
 from flask import Flask, g, jsonify, make_response, request
@@ -11,6 +12,10 @@ from prometheus_client.registry import Collector
 from werkzeug.wrappers import Response
 
 from dashboard.server.context import Context, public, viewer_safe
+from engine.errors import DaybreakError
+from engine.jobs.concerns import KINDS, approved_until
+from engine.jobs.fit import fit
+from engine.jobs.set_points import survival_now
 
 
 def _gauge(name: str, meaning: str, value: float | datetime | None) -> GaugeMetricFamily:
@@ -32,7 +37,8 @@ class _Operations(Collector):
         yield _gauge("jobs", "Jobs queued or running.", service.queue.depth())
         yield _gauge("run_failures", "Failed runs since the last good one.", status.failures)
         yield _gauge("last_success_timestamp_seconds", "When a run last made a plan.", status.last_success)
-        if (plan := store.operating()) is None:
+        yield from self._watch()
+        if (plan := store.operating(service.now())) is None:
             return
         yield _gauge("plan_created_timestamp_seconds", "When the operating plan was made.", plan.created)
         yield _gauge("plan_end_timestamp_seconds", "When it ends.", plan.end)
@@ -44,6 +50,25 @@ class _Operations(Collector):
         yield _gauge("plan_windows", "Its windows in which the grid may be lost.", plan.windows)
         survival = plan.critical_survival_hours
         yield _gauge("plan_critical_survival_hours", "How long critical load lasts, at the worst hour.", survival)
+
+    def _watch(self) -> Iterator[GaugeMetricFamily]:
+        store, service = self._context.store, self._context.service
+        now, status, link = service.now(), store.status(), service.live.health()
+        raised = {concern.kind for concern in service.concerns(now)}
+        concerns = GaugeMetricFamily("daybreak_concern", "1 while this needs a person.", labels=["kind"])
+        for kind in KINDS:
+            concerns.add_metric([kind], kind in raised)
+        yield concerns
+        yield _gauge("watched_timestamp_seconds", "When the sources were last looked at.", status.watched_at)
+        yield _gauge("notice_failure", "1 while a notice cannot be delivered.", bool(status.notice_failure))
+        yield _gauge("link_connected", "1 while the broker is connected.", link.connected if link else None)
+        yield _gauge("approved_until_timestamp_seconds", "When the approved plans run out.", approved_until(store, now))
+        fits, hours = False, None
+        with suppress(DaybreakError):  # it is among the concerns
+            found = fit(store, now, service.loop.site)
+            fits, hours = not found.misfits, survival_now(store, found, now, service.loop.site)
+        yield _gauge("schedule_fits", "1 while an approved plan is in force and suits the site.", fits)
+        yield _gauge("survival_hours", "How long critical load lasts from now, under the plan in force.", hours)
 
 
 def add_monitoring(server: Flask, context: Context) -> None:

@@ -121,6 +121,8 @@ def caveats(view: View, plan: Plan, operating: bool = False) -> list[Node]:
     summary, flags = plan.summary, []
     if operating and view.service.health(view.now).old:
         flags.append(parts.badge("Old plan", "warning"))
+    if operating and any(concern.kind == "reserve_short" for concern in view.concerns):
+        flags.append(parts.badge("Less energy than planned", "warning"))
     if summary.status in UNPROVEN:
         flags.append(parts.badge(UNPROVEN[summary.status], "warning"))
     for status in ("missing", "stale", "estimated", "example"):

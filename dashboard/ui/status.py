@@ -8,11 +8,17 @@ from dashboard.ui import forms, parts, words
 from dashboard.ui.markup import Node
 from dashboard.ui.view import View
 from engine.errors import DaybreakError
+from engine.jobs.concerns import Concern
 from engine.jobs.loop import WATCHING
 from engine.jobs.queue import Job
 from engine.jobs.service import SITE_OWNER
 
 REDRAW_SECONDS = 300
+PLACES = {
+    "watch_blind": ("Sources", "/site?tab=sources"),
+    "link_down": ("Live link", "/site?tab=link"),
+    "reading_questioned": ("Measured state", "/site?tab=state"),
+}
 
 
 def plan_shown(view: View) -> str | None:
@@ -32,6 +38,7 @@ def pulse(view: View) -> dict[str, Any]:
         view.operating and view.operating.id,
         entry and (entry.approval is not None, entry.adoption is not None),
         view.store.status().failed_at,
+        [(concern.kind, concern.critical) for concern in view.concerns] if view.path == "/" else None,
         # With no plan to show, the page itself says whether one is being made.
         view.operating is None and view.service.planning() is not None,
         [(job.id, job.finished, job.draft and job.draft.summary.objective) for job in jobs],
@@ -63,12 +70,9 @@ def banners(view: View, shown: str | None) -> list[Node]:
     elif view.operating and (health := view.service.health(view.now)).old:
         text = [html.Strong("The operating plan is old. "), health.message]
         items.append(parts.banner(text, "warning", forms.action_button(view, "replan", "Plan now")))
-    for title, failure in (
-        ("The sources could not be watched. ", status.watch_failure),
-        ("A notice could not be sent. ", status.notice_failure),
-    ):
-        if failure:
-            items.append(parts.banner([html.Strong(title), failure], "warning"))
+    items += [_concern(view, concern) for concern in view.concerns]
+    if status.notice_failure:
+        items.append(parts.banner([html.Strong("A notice could not be sent. "), status.notice_failure], "warning"))
     if shown and view.operating and shown != view.operating.id:
         text = [html.Strong("There is a newer operating plan. "), "This page still shows the one before."]
         items.append(parts.banner(text, "warning", parts.link_button("Show it", view.link())))
@@ -77,6 +81,13 @@ def banners(view: View, shown: str | None) -> list[Node]:
             cancel = forms.action_button(view, "cancel", "Cancel", small=True, job=job.id)
             items.append(_progress(words.sentence(job.label), job, "trial", cancel))
     return items
+
+
+def _concern(view: View, concern: Concern) -> Node:
+    name, url = PLACES.get(concern.kind, ("", view.url))
+    door = parts.link_button(name, url, small=True) if url != view.url else None
+    text = [html.Strong(f"{concern.title}. "), concern.text]
+    return parts.banner(text, "critical" if concern.critical else "warning", door)
 
 
 def _failed_request(view: View) -> str | None:

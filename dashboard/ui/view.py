@@ -21,6 +21,7 @@ from engine.errors import DaybreakError
 from engine.site.schema import Site
 
 if TYPE_CHECKING:
+    from engine.jobs.concerns import Concern
     from engine.jobs.service import Service
     from engine.store import Entry, Store
 
@@ -82,6 +83,11 @@ class View:
     def site(self) -> Site:
         """As it is on disk now. A plan carries the site that it was made from."""
         return self.service.site()
+
+    @cached_property
+    def concerns(self) -> list[Concern]:
+        """What needs a person now, whichever plan is on screen."""
+        return self.service.concerns(self.now)
 
     @cached_property
     def clock(self) -> Clock:

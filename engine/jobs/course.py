@@ -1,6 +1,6 @@
 """The course that the site has taken: which plan its devices followed when, and what that leaves in stores and tanks.
 
-Devices follow only approved plans, and only from the moment of approval. Where that leaves doubt, the lower level counts.
+Devices follow only approved plans, and only from the moment of approval. In doubt, the lower level counts.
 """
 
 from collections.abc import Iterator
@@ -133,7 +133,7 @@ class Course:
         return kwh
 
     def _drain_kw(self, name: str, load_kw: float) -> float:
-        """Nothing says who carried the island or what was shed, so the stores pay for all of it, and so do the tanks."""
+        """Nothing says who carried the island or what was shed, so stores and tanks each pay for all of it."""
         site = self.site
         for store in site.storage:
             if store.name == name:

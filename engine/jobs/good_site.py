@@ -20,9 +20,13 @@ def usable_site(folder: Path, store: Store, overrides: Mapping[str, object]) -> 
     try:
         return load_site(folder, overrides), None
     except InputError as error:
-        if site := _remembered(store) or _last_planned(store):
+        if site := last_good_site(store):
             return site.model_copy(update={"folder": Path(folder).resolve()}), error
         raise
+
+
+def last_good_site(store: Store) -> Site | None:
+    return _remembered(store) or _last_planned(store)
 
 
 def remember(site: Site, store: Store) -> None:

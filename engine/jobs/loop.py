@@ -154,7 +154,7 @@ class Loop:
         return bool(every) and (edited or last is None or not last <= now < last + every)
 
     def _news(self, settings: Settings, now: datetime) -> bool:
-        """An island or a shortfall cannot wait for the watch. Each step of an island is news, as it may outlast its plan's."""
+        """An island or a shortfall cannot wait for the watch. An island may outlast its plan's: each step is news."""
         try:
             island = islanded(self._store.readings(now), now)
             step = now.timestamp() // (60 * settings.step_minutes) if island[0] else None

@@ -141,9 +141,10 @@ def _at_risk(plan: Plan, followed: Plan | None = None) -> Iterable[Notice]:
             inside = short[(short["time"] > window.start - gap) & (short["time"] < window.end)]
             if len(inside):
                 worst = inside.loc[inside["critical_hours"].idxmin()]
+                lasts = int(worst["critical_hours"] * 10 + 1e-6) / 10
                 lines.append(
                     f"{lead} the grid fails at {local(worst['time'], zone, '%a %H:%M')}, critical load lasts "
-                    f"{int(worst['critical_hours'] * 10 + 1e-6) / 10:g} h of an outage of {worst['outage_hours']:.3g} h."
+                    f"{lasts:g} h of an outage of {worst['outage_hours']:.3g} h."
                 )
         if lines:
             body = " ".join([*lines, f"{window.reason}."])

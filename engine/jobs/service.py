@@ -1,4 +1,4 @@
-"""What a server runs beside its pages: the queue, and the loop on its scheduler."""
+"""What a server runs beside its pages: the queue, the loop on its scheduler, and the live link."""
 
 from __future__ import annotations
 
@@ -12,8 +12,11 @@ from typing import TYPE_CHECKING, Any
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.cron import CronTrigger
 
-from engine.errors import DaybreakError
+from engine.errors import DaybreakError, InputError
 from engine.jobs import tasks
+from engine.jobs.concerns import Concern, concerns
+from engine.jobs.good_site import usable_site
+from engine.jobs.live import BEAT_SECONDS, Live
 from engine.jobs.loop import WATCHING, Clock, Loop, Stopped
 from engine.jobs.queue import Job, JobQueue
 from engine.jobs.timetable import Health, health
@@ -41,7 +44,9 @@ class Service:
         self.site_folder, self.store, self.overrides = Path(site_folder).absolute(), store, dict(overrides or {})
         self.queue = JobQueue()
         self.loop = Loop(self.site_folder, store, self.overrides, clock=clock, run=self._run)
+        self.live = Live(store, self.now, self.wake)
         self._clock = clock
+        self._link_thread: threading.Thread | None = None
         self._scheduler: BackgroundScheduler | None = None
         self._thread: threading.Thread | None = None
         self._woken, self._stopping = threading.Event(), threading.Event()
@@ -54,6 +59,16 @@ class Service:
     def site(self) -> Site:
         """As it is on disk now."""
         return load_site(self.site_folder, self.overrides)
+
+    def good_site(self) -> Site | None:
+        """As it is on disk now or, while that is broken, as last known."""
+        try:
+            return usable_site(self.site_folder, self.store, self.overrides)[0]
+        except InputError:
+            return None
+
+    def concerns(self, now: datetime | None = None) -> list[Concern]:
+        return concerns(self.loop.site, self.store, utc(now or self.now()))
 
     def start(self, schedule: bool = True) -> None:
         if not schedule:
@@ -68,13 +83,15 @@ class Service:
             self._woken.set()
             self._thread = threading.Thread(target=self._keep_ticking, name="loop", daemon=True)
             self._thread.start()
+            self._link_thread = threading.Thread(target=self._keep_linked, name="link", daemon=True)
+            self._link_thread.start()
 
     def stop(self) -> None:
         self._stopping.set()
         self._woken.set()
         self.queue.stop()
-        if self._thread:
-            self._thread.join(10)
+        for thread in filter(None, (self._thread, self._link_thread)):
+            thread.join(10)
         if self._scheduler and self._scheduler.running:
             self._scheduler.shutdown(wait=False)
 
@@ -128,6 +145,14 @@ class Service:
             if self._stopping.is_set():
                 raise Stopped from error
             raise
+
+    def _keep_linked(self) -> None:
+        while not self._stopping.wait(BEAT_SECONDS):
+            try:
+                self.live.beat(self.loop.site)
+            except Exception:
+                log.exception("The link met a fault, and carries on")
+        self.live.close()
 
     def _keep_ticking(self) -> None:
         set_for = None

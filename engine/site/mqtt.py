@@ -73,6 +73,8 @@ class Mqtt(Record):
     def _consistent(self) -> Self:
         if set(self.host) & set("/@ ") or self.host.count(":") == 1:
             raise ValueError("the host is only a name or an address; the port has its own key")
+        if self.host and not all(0 < len(part) < 64 for part in self.host.removesuffix(".").split(".")):
+            raise ValueError("the host is not a name or an address; check its dots")
         if self.inputs and not self.host:
             raise ValueError("there are inputs and no broker; give its host")
         if self.ca_file and not self.tls:

@@ -68,6 +68,11 @@ class Readings:
         self._ask([*misdated, *asked], answered, now)
         return report, changed
 
+    def question(self, problem: Problem, now: datetime) -> None:
+        """One that comes with no reading."""
+        with self._disk.writing():
+            self._ask([Question(now, problem.place, f"{problem.cause}. {problem.remedy}.")], set(), now)
+
     def drop_misdated(self, now: datetime) -> None:
         """Or they would pass for fresh once their date has come."""
         if self._misdated(self.stored(), now):

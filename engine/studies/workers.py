@@ -113,7 +113,7 @@ def _cluster(address: str) -> Iterator[Submit]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        remedy = "Install it with: pip install 'daybreak[cluster]'"
+        remedy = 'Install it from Daybreak\'s folder with: pip install ".[cluster]"'
         raise refuse("Running on a cluster needs Dask, which is not installed", remedy, place="--cluster") from None
     remedy = "Give the address that `dask scheduler` printed, such as tcp://HOST:8786"
     # Given no address, Dask would start a cluster of its own or look one up in its settings.

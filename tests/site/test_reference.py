@@ -13,7 +13,7 @@ from engine.site.settings import Correlation, ManualWindow, Settings
 from engine.site.values import field_types, is_record
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "site.md"
-ELSEWHERE = ("tariff", "sources", "schedule", "notices")
+ELSEWHERE = ("tariff", "sources", "schedule", "notices", "approval", "mqtt")
 SECTIONS = {"Top-level keys": Settings}
 SECTIONS |= {
     f"[{key}]": kind for key, kind in field_types(Settings).items() if is_record(kind) and key not in ELSEWHERE

@@ -1,9 +1,10 @@
 """Site: what the microgrid is now, where its inputs come from, and what the operator reports."""
 
-from dashboard.pages.site import equipment, outages, sources, state, uploads
+from dashboard.pages.site import equipment, link, outages, sources, state, uploads
 from dashboard.ui import forms, parts
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Page, View, address
+from engine.errors import InputError
 
 PATH = "/site"
 TABS = {
@@ -11,13 +12,20 @@ TABS = {
     "sources": ("Sources and uploads", sources.render),
     "outages": ("Outages", outages.render),
     "state": ("Measured state", state.render),
+    "link": ("Live link", link.render),
 }
 
 
 def render(view: View) -> Node:
     name, body = TABS.get(view.query.get("tab", ""), TABS["equipment"])
     links = {title: address(PATH, tab=key) for key, (title, _) in TABS.items()}
-    lead = f"{view.site.settings.name}, as its folder describes it now. A change takes effect in the next plan."
+    try:
+        lead = f"{view.site.settings.name}, as its folder describes it now. A change takes effect in the next plan."
+    except InputError:
+        # An island can be reported, and the link looked at, while the folder is being mended.
+        if body not in (state.render, link.render):
+            raise
+        lead = "Its folder cannot be read now, so this is the last good site."
     fixed = view.context.example and body in (sources.render, outages.render)
     return [
         parts.heading("Site", lead, forms.action_button(view, "replan", "Re-plan now")),

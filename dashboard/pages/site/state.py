@@ -13,17 +13,22 @@ from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, View
 from dashboard.ui.words import number
 from engine import phrases
-from engine.errors import InputError, Problem, refuse
+from engine.errors import DaybreakError, InputError, Problem, refuse
 from engine.site.schema import Site
 from engine.site.state import State
 from engine.store.actuals import read_actuals
-from engine.store.measured import parse_state
+from engine.store.screening import Report, parse_report
 
 UNREPORTED = {"": "Not reported"}
 
 
+def good_site(view: View) -> Site:
+    """With no good site at all, the folder's fault is raised."""
+    return view.service.good_site() or view.site
+
+
 def render(view: View) -> Node:
-    site = view.site
+    site = good_site(view)
     charge = [forms.amount(f"{store.name} (%)", f"charge.{store.name}", max=100) for store in site.storage]
     batteries, springs = charge[: len(site.batteries)], charge[len(site.batteries) :]
     generators = [
@@ -66,7 +71,7 @@ def render(view: View) -> Node:
         parts.card(
             "Report what you measure now",
             report,
-            note="What you leave empty is carried from the previous plan, and labelled as assumed.",
+            note="What you leave empty is carried along the approved plan, and labelled as assumed.",
         ),
         parts.stack(_latest(view), parts.card("From a file", by_file, note=columns)),
         split="wide-first",
@@ -74,7 +79,7 @@ def render(view: View) -> Node:
 
 
 def _latest(view: View) -> Node:
-    readings = view.store.readings()[::-1]
+    readings = view.store.readings(view.now)[::-1]
     items = [
         f"{words.sentence(words.age(r.time, view.now))}: {phrases.listed(_described(r), 8)}."
         for r in readings[:8]
@@ -132,19 +137,26 @@ def read(site: Site, fields: Fields) -> State:
 
 
 def report(view: View, fields: Fields) -> Done:
-    return _keep(view, read(view.site, fields))
+    try:
+        return _keep(view, Report(read(good_site(view), fields)))
+    except InputError as error:
+        if fields.get("islanded") != "yes":
+            raise
+        _keep(view, Report(State(islanded=True)))
+        raise DaybreakError(f"The island is recorded, and nothing else. {error}") from None
 
 
-def _keep(view: View, state: State) -> Done:
-    view.store.save_state(state, view.user.name, view.site)
+def _keep(view: View, sent: Report) -> Done:
+    kept = view.store.report(sent, view.user.name, view.service.good_site(), view.now)
     view.service.wake()
-    return Done("The state is recorded. The next plan starts from it.")
+    doubts = " ".join(str(question) for question in kept.questions[:3])
+    return Done(f"The state is recorded. {doubts or 'The next plan starts from it.'}")
 
 
 def report_file(view: View, fields: Fields) -> Done:
     name, data = sent_file(fields)
     if fields.get("kind") == "state":
-        return _keep(view, parse_state(data, name))
+        return _keep(view, parse_report(data, name))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / stored_name(name, data)
         path.write_bytes(data)

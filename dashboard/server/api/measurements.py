@@ -1,5 +1,7 @@
 """Measured state and metered values."""
 
+from typing import Annotated
+
 from flask import abort
 from pydantic import Field
 
@@ -7,10 +9,12 @@ from dashboard.documents import Document, Rows
 from dashboard.server.api.plans import PlanId, load_plan
 from dashboard.server.api.routing import Routes
 from dashboard.server.context import current_context, current_user
+from engine.errors import Problem
 from engine.records import Record
 from engine.site.state import State
 from engine.store.actuals import Metered, as_frame
 from engine.store.exports.document import table_rows
+from engine.store.screening import parse_report
 
 api = Routes("Measurements")
 
@@ -24,6 +28,11 @@ class Kept(Document):
     intervals: int
 
 
+class KeptReading(State):
+    questions: tuple[Problem, ...] = ()
+    """What was left out, or is in doubt."""
+
+
 class Days(Record):
     days: int = Field(30, ge=1, le=400)
 
@@ -31,16 +40,23 @@ class Days(Record):
 @api.get("/state", "viewer")
 def get_state() -> State:
     """The newest measured value of each thing."""
-    return current_context().store.state() or abort(404, "No state has been reported.")
+    context = current_context()
+    return context.store.state(context.service.now()) or abort(404, "No state has been reported.")
 
 
 @api.post("/state", "operator")
-def report_state(body: State) -> State:
-    """Report measured state. Send only what was measured: readings are merged."""
+def report_state(raw: Annotated[bytes, State]) -> KeptReading:
+    """Report measured state. Send only what was measured: readings are merged.
+
+    Word of an island is kept whatever else is wrong, and `questions` names what was left out or is in doubt.
+    """
     context = current_context()
-    reading = context.store.save_state(body, current_user().name, context.service.site())
+    report, site = parse_report(raw, "body"), context.service.good_site()
+    if site is None and not report.reading.islanded:
+        abort(503, "The site's files cannot be read, so the reading cannot be checked. Send it again later.")
+    kept = context.store.report(report, current_user().name, site, context.service.now())
     context.service.wake()
-    return reading
+    return KeptReading(**dict(kept.reading), questions=kept.questions)
 
 
 @api.post("/actuals", "operator")

@@ -1,7 +1,6 @@
 """Plans, the approved schedule and drills."""
 
 import io
-from datetime import UTC, datetime
 from typing import Annotated, Literal
 
 from flask import abort, send_file
@@ -14,6 +13,7 @@ from dashboard.server.context import current_context, current_user
 from engine.assess.event import Event
 from engine.assess.plan import Plan
 from engine.errors import refuse
+from engine.jobs.fit import Misfit, fit
 from engine.records import Finding, Record
 from engine.store.exports import FORMATS, download
 from engine.store.exports.document import ExportedSummary, plan_tables, summary_document, table_rows
@@ -44,12 +44,25 @@ class ExportOptions(Record):
     """Default: all three."""
 
 
+class ApprovedPlan(ListedPlan):
+    warning: str | None
+    """Why this approval may not do what was meant."""
+
+
 class ApprovedSchedule(Document):
     plan: ListedPlan
     in_force: bool
     """False before the plan's start and after its end."""
     awaiting_approval: str | None
     """The operating plan, if it is another and not yet approved."""
+    fits: bool
+    """False if this schedule no longer suits the site, or does not cover the present."""
+    reasons: tuple[Misfit, ...]
+    """Why it does not fit."""
+    islanded: bool
+    """The site is reported to be an island now."""
+    superseded_by: str | None
+    """The newer operating plan, approved or not."""
     findings: tuple[Finding, ...]
     devices: Rows
     vehicles: Rows
@@ -116,11 +129,17 @@ def export_plan(plan_id: PlanId, format: ExportFormat, query: ExportOptions) -> 
 
 
 @api.post("/plans/<plan_id>/approve", "operator")
-def approve_plan(plan_id: str) -> ListedPlan:
+def approve_plan(plan_id: str) -> ApprovedPlan:
     """Approve a plan, by its id. Approving it again changes nothing."""
-    store = current_context().store
-    store.approve(_named(plan_id), current_user().name)
-    return listed_plan(store.entry(plan_id))
+    store, now = current_context().store, current_context().service.now()
+    store.approve(_named(plan_id), current_user().name, now)
+    entry, operating, warning = store.entry(plan_id), store.operating(now), None
+    if entry.end <= now:
+        warning = "This plan has ended, so devices will not follow it."
+    elif operating and operating.id != plan_id:
+        state = "approved, and takes precedence" if operating.approval else "not approved"
+        warning = f"This plan has been superseded by {operating.id}, which is {state}."
+    return ApprovedPlan(**dict(listed_plan(entry)), warning=warning)
 
 
 @api.post("/plans/<plan_id>/adopt", "operator")
@@ -134,13 +153,18 @@ def adopt_plan(plan_id: str) -> ListedPlan:
 @api.get("/schedule", "viewer")
 def get_schedule() -> ApprovedSchedule:
     """The approved schedule that devices should follow."""
-    store, now = current_context().store, datetime.now(UTC)
-    approved = store.approved(now) or abort(404, "No plan has been approved.")
-    plan, operating = store.load(approved.id), store.operating(now)
+    store, service = current_context().store, current_context().service
+    found = fit(store, service.now(), service.loop.site)
+    approved = found.approved or abort(404, "No plan has been approved.")
+    plan, operating = store.load(approved.id), found.operating
     return ApprovedSchedule(
         plan=listed_plan(approved),
-        in_force=approved.start <= now < approved.end,
+        in_force=found.in_force,
         awaiting_approval=operating.id if operating and not operating.approval else None,
+        fits=not found.misfits,
+        reasons=found.misfits,
+        islanded=found.islanded,
+        superseded_by=found.successor.id if found.successor else None,
         findings=plan.summary.findings,
         devices=table_rows(plan.tables["devices"]),
         vehicles=table_rows(plan.tables["vehicles"]),

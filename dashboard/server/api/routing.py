@@ -1,6 +1,7 @@
 """One declaration gives a route its access, its validation and its entry in the OpenAPI document.
 
 A handler's `query` and `body` parameters are validated against their annotations. The rest come from the path.
+A handler that reads the body itself takes `raw: Annotated[bytes, TheDocumentedType]`.
 """
 
 from collections.abc import Callable
@@ -37,14 +38,17 @@ class Route:
 
     @cached_property
     def types(self) -> dict[str, Any]:
-        return get_type_hints(self.handler, include_extras=True)
+        hints = get_type_hints(self.handler, include_extras=True)
+        return hints | ({"body": hints["raw"].__metadata__[0]} if "raw" in hints else {})
 
     def view(self) -> Callable[..., Response]:
         def answer(**arguments: Any) -> Response:
             request.max_content_length = MAX_BODY_BYTES
             if "query" in self.types:
                 arguments["query"] = _checked("query", self.types["query"].model_validate, request.args.to_dict())
-            if "body" in self.types:
+            if "raw" in self.types:
+                arguments["raw"] = request.get_data()
+            elif "body" in self.types:
                 # Strictly, so that `true` or "14" is not taken for a number.
                 validate = TypeAdapter(self.types["body"]).validate_json
                 arguments["body"] = _checked("body", lambda data: validate(data, strict=True), request.get_data())

@@ -26,6 +26,14 @@ class Run(Document):
     error: str | None
 
 
+class Attention(Document):
+    kind: str
+    """That of its notice."""
+    critical: bool
+    title: str
+    text: str
+
+
 class Status(Document):
     healthy: bool
     message: str
@@ -34,6 +42,8 @@ class Status(Document):
     planning: Run | None
     """The morning run or re-plan under way."""
     runs: RunStatus
+    concerns: list[Attention]
+    """What needs a person now, the most urgent first."""
 
 
 class Limit(Record):
@@ -47,7 +57,7 @@ def _run(job: Job) -> Run:
 
 @api.get("/status", "viewer")
 def get_status() -> Status:
-    """Why /health passes or fails, and what is being planned."""
+    """Why /health passes or fails, what needs a person, and what is being planned."""
     context = current_context()
     health, planning = context.service.health(), context.service.planning()
     return Status(
@@ -57,6 +67,7 @@ def get_status() -> Status:
         plan_age_hours=health.age_hours,
         planning=_run(planning) if planning else None,
         runs=context.store.status(),
+        concerns=[Attention.model_validate(vars(one)) for one in context.service.concerns()],
     )
 
 

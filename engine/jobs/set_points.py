@@ -1,0 +1,80 @@
+"""What the approved plan asks of each device now, and how long critical load would last."""
+
+from datetime import datetime
+from typing import Any
+
+from engine.jobs.course import Course
+from engine.jobs.fit import Fit, fit
+from engine.jobs.shortfall import shortfalls
+from engine.jobs.track import track
+from engine.site.schema import GRID, Site
+from engine.store import Store
+from engine.store.exports.document import TIME_FORMAT
+from engine.store.schema import utc
+
+_ASKED = ("p_kw", "q_kvar", "on", "target_kwh", "target_soc_percent", "reserve_kwh")
+
+
+def survival_now(store: Store, found: Fit, now: datetime, site: Site | None = None) -> float | None:
+    """The hours that critical load lasts from now under the plan in force. None where its figure no longer holds."""
+    if found.approved is None or not found.in_force or found.has("islanded", "outages"):
+        return None
+    plan, planned = store.load(found.approved.id), track(store, found.approved.id)
+    site, table = site or plan.site, plan.tables["survival"]
+    # The present lies between two rows, and the lower one is safe.
+    hours = table["critical_hours"].iloc[max(int((table["time"] <= now).sum()) - 1, 0) :].iloc[:2]
+    if hours.empty or hours.isna().any() or shortfalls(site, store, found.approved, now):
+        return None
+    share, floors = 1.0, {one.name: one.min_soc * one.capacity_kwh for one in site.storage}
+    for name, level in Course(site, store, now, now).levels().items():
+        floor = floors.get(name, 0.0)
+        if name in planned.levels_kwh and (usable := planned.level_kwh(name, now) - floor) > 1e-3:
+            share = min(share, max(level.kwh - floor, 0.0) / usable)
+    return float(hours.min()) * share
+
+
+def withdrawn(site: Site, now: datetime, code: str, message: str) -> dict[str, Any]:
+    """Whatever is withdrawn is null, so that a receiver drops its old value."""
+    return {
+        "time": _stamp(now),
+        **dict.fromkeys(("plan_id", "valid_until", "survival_hours", "next_window", "islanded")),
+        "fits": False,
+        "reasons": [{"code": code, "message": message}],
+        "devices": {name: dict.fromkeys(_ASKED) for name in (*(device.name for device in site.devices), GRID)},
+    }
+
+
+def set_points(store: Store, now: datetime, site: Site) -> dict[str, Any]:
+    found, document = fit(store, now, site), withdrawn(site, now, "", "")
+    document |= {"fits": not found.misfits, "reasons": [*map(vars, found.misfits)], "islanded": found.islanded}
+    devices = document["devices"]
+    # A schedule that draws on a grid which is gone cannot be followed.
+    if found.approved is None or found.operating is None or not found.in_force or found.has("islanded"):
+        return document
+    planned, rows = track(store, found.approved.id), store.load(found.approved.id).tables["devices"]
+    step, capacities = planned.step(now), {one.name: one.capacity_kwh for one in site.storage}
+    for row in rows[(rows["time"] == planned.time(step)) & rows["device"].isin(devices)].itertuples():
+        capacity = capacities.get(row.device)
+        percent = 100 * row.energy_kwh / capacity if capacity else None
+        values = (row.p_kw, row.q_kvar, bool(row.on), row.energy_kwh, percent, row.reserve_kwh)
+        devices[row.device] = dict(zip(_ASKED, map(_number, values), strict=True))
+    hours = survival_now(store, found, now, site)
+    ahead = (window for window in store.load(found.operating.id).summary.windows if window.end > now)
+    if window := next(ahead, None):
+        times = {"start": _stamp(window.start), "end": _stamp(window.end)}
+        document["next_window"] = times | {"probability": _number(window.probability), "reason": window.reason}
+    return document | {
+        "plan_id": found.approved.id,
+        "valid_until": _stamp(planned.time(step + 1)),
+        "survival_hours": None if hours is None else int(hours * 100 + 1e-6) / 100,
+    }
+
+
+def _stamp(time: datetime) -> str:
+    return utc(time).strftime(TIME_FORMAT)
+
+
+def _number(value: Any) -> Any:
+    if value is None or isinstance(value, bool):
+        return value
+    return None if value != value else round(float(value), 3) + 0.0
