@@ -35,6 +35,8 @@ class _Stretch:
     followed: Track | None
     adrift_kw: float | None
     """The load, in an island that no approved plan covers."""
+    cut_off: bool
+    """The link carried no set-points, so the devices may have followed the plan or rested."""
 
 
 def sizes_kwh(site: Site) -> dict[str, float]:
@@ -53,6 +55,7 @@ class Course:
         self._fresh_for = timedelta(minutes=site.settings.schedule.state_max_age_minutes)
         self.fresh = [reading for reading in self.readings if utc(reading.time) >= as_of - self._fresh_for]
         self._islands = store.measurements.islands(known)
+        self._gaps = store.status().link_gaps if site.settings.mqtt.host else ()
         near = (e for e in store.contenders(site.settings.name, now) if e.start <= until <= e.end + REMEMBERED)
         self._entries = [entry for entry in near if entry.rank(now)[0]]
         self._approved = [entry for entry in self._entries if entry.approval and store.is_whole(entry.id)]
@@ -129,7 +132,8 @@ class Course:
                 kwh = max(kwh - self._drain_kw(name, stretch.adrift_kw) * hours, min(kwh, floor * size))
             elif stretch.followed and name in stretch.followed.levels_kwh:
                 change = stretch.followed.level_kwh(name, stretch.end) - stretch.followed.level_kwh(name, stretch.start)
-                kwh = min(max(kwh + (change if gains else min(change, 0.0)), 0.0), max(kwh, ceiling * size))
+                change = change if gains and not stretch.cut_off else min(change, 0.0)
+                kwh = min(max(kwh + change, min(kwh, floor * size)), max(kwh, ceiling * size))
         return kwh
 
     def _drain_kw(self, name: str, load_kw: float) -> float:
@@ -153,18 +157,21 @@ class Course:
         quarter = timedelta(minutes=15)
         first = since - timedelta(seconds=since.timestamp() % 900)
         cuts = {first + number * quarter for number in range((self.until - first) // quarter + 1)}
-        cuts |= {self._since(entry) for entry in self._approved} | {
-            time for span in self._islands for time in span if time
-        }
+        cuts |= {self._since(entry) for entry in self._approved}
+        cuts |= {time for span in (*self._islands, *self._gaps) for time in span if time}
         for start, end in pairwise(sorted({since, self.until} | {time for time in cuts if since < time < self.until})):
             if start < since:
                 return
             approved = self.in_force(start)
             entry = approved or otherwise
             followed = track(self.store, entry.id) if entry else None
-            islanded = any(lost <= start and (back is None or start < back) for lost, back in self._islands)
-            planned_for = approved and followed and followed.islanded[followed.step(start)]
-            yield _Stretch(start, end, followed, self._load_kw(start) if islanded and not planned_for else None)
+            islanded, cut_off = (
+                any(lost <= start and (back is None or start < back) for lost, back in spans)
+                for spans in (self._islands, self._gaps)
+            )
+            planned_for = approved and followed and followed.islanded[followed.step(start)] and not cut_off
+            adrift_kw = self._load_kw(start) if islanded and not planned_for else None
+            yield _Stretch(start, end, followed, adrift_kw, cut_off)
 
     def _load_kw(self, time: datetime) -> float:
         if entry := self.store.first_whole(e for e in self._entries if e.start <= time < e.end):

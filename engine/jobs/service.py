@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import threading
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -33,6 +34,7 @@ log = logging.getLogger("daybreak.loop")
 SITE_OWNER = "site"
 """Owns the jobs that are everyone's business."""
 TICK_SECONDS = 30
+FIRST_READINGS_SECONDS = 15
 # The workers' imports would take the cores from the first requests.
 WARM_UP_AFTER = timedelta(seconds=2)
 
@@ -154,8 +156,17 @@ class Service:
                 log.exception("The link met a fault, and carries on")
         self.live.close()
 
+    def _hear_the_site(self) -> None:
+        """After a power cut the first plan should start from the batteries as they are."""
+        with suppress(Exception):  # the first tick will meet it too, and say so
+            if self.loop.read_settings().mqtt.inputs:
+                for _ in range(FIRST_READINGS_SECONDS):
+                    if self.live.settled() or self._stopping.wait(1):
+                        return
+
     def _keep_ticking(self) -> None:
         set_for = None
+        self._hear_the_site()
         while self._woken.wait() and not self._stopping.is_set():
             self._woken.clear()
             try:

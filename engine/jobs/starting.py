@@ -88,7 +88,7 @@ def starting_findings(site: Site, store: Store, forecast: Forecast, now: datetim
         yield Finding(
             code="state_adrift",
             severity="warning",
-            cause=f"For {hours:.1f} h the site ran as an island with no approved plan for it, and with no reading.",
+            cause=f"For {hours:.1f} h the site ran as an island with no approved plan to follow, and with no reading.",
             consequence="The stores and tanks are taken to have carried the whole load, so they may hold more.",
             action="Enter the measured state, and plan again.",
         )

@@ -14,6 +14,7 @@ from engine.site.schema import Site
 from engine.store.schema import CLOCK_SKEW
 from engine.store.screening import ROUNDING_UNATTENDED, most_import_kw
 
+_SILENCE = timedelta(minutes=1)
 RETAINED = "Only a retained message has come, and it has no time"
 RETAINED_ISLAND = "A retained message with no time says that the site is islanded, and it is not acted on"
 
@@ -46,6 +47,8 @@ class Inbox:
         self._meters = {number: Meter() for number, source in enumerate(inputs) if source.quantity in METERED}
         self._new: set[int] = set()
         self._island: datetime | None = None
+        self.resumed = False
+        """The news holds a first value, or the first after a silence."""
         # The buses' loads may be only shares of a metered total, hence the wide margin.
         made_kw = sum(array.peak_kw for array in site.pv) + sum(unit.rated_kw for unit in site.wind)
         self._most_kw = 20 * most_import_kw(site) + 2 * made_kw
@@ -82,7 +85,7 @@ class Inbox:
     def news(self) -> list[Heard]:
         """The values that have come since the last call."""
         with self._guard:
-            new, self._new = self._new, set()
+            new, self._new, self.resumed = self._new, set(), False
             return [self._heard[number] for number in sorted(new)]
 
     def put_back(self, news: Collection[Heard], island: datetime | None) -> None:
@@ -141,6 +144,7 @@ class Inbox:
             heard = replace(heard, time=now)
         self._heard[number] = heard
         self._new.add(number)
+        self.resumed |= not meter and (before.time is None or now - before.time > _SILENCE)
         self._island = heard.time if island else self._island
         if meter and heard.time:
             meter.hold(value, now.timestamp(), heard.time.timestamp() + source.max_age_seconds)

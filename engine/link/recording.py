@@ -1,4 +1,4 @@
-"""From the inbox to the store: word of an island at once, and the rest twice a minute."""
+"""From the inbox to the store: an island and first values at once, and the rest twice a minute."""
 
 from datetime import UTC, datetime, timedelta
 from itertools import groupby
@@ -29,7 +29,7 @@ class Recorder:
     def record(self, now: datetime) -> bool:
         """Whether the grid has gone or come back. Its return waits its turn, so a flapping contact writes little."""
         island, news = self._inbox.island(), []
-        due = self._written is None or abs(now - self._written) >= EVERY
+        due = self._written is None or self._inbox.resumed or abs(now - self._written) >= EVERY
         if not (island or due):
             return False
         try:

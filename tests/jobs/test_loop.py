@@ -13,15 +13,9 @@ from engine.jobs import tasks
 from engine.jobs.timetable import health
 from engine.site.loading import load_site
 from engine.site.state import State
-from tests.jobs.world import ZONE, local
+from tests.jobs.world import ZONE, local, stored_kwh
 
 HOUR = timedelta(hours=1)
-
-
-def stored_kwh(plan):
-    """By the end of each step."""
-    rows = plan.tables["devices"].query("device == 'store'")
-    return pd.Series(rows["energy_kwh"].to_numpy(), rows["time"] + HOUR)
 
 
 def kinds(world):
@@ -126,7 +120,7 @@ def test_a_warning_after_the_morning_run_gives_one_replan_and_one_notice(world):
     # A window that is merely under way has not moved.
     assert not world.tick(loop, "2021-03-11 18:30")
     # 180 kWh cannot carry 30 kW through a storm of three hours and five of repair.
-    assert kinds(world) == {"plan_ready": 4, "window_opened": 1, "critical_at_risk": 1}
+    assert kinds(world) == {"plan_ready": 4, "window_opened": 1, "critical_at_risk": 1, "approval_needed": 1}
 
 
 def test_a_silent_feed_is_not_taken_for_a_storm_that_has_passed(world):

@@ -19,9 +19,9 @@ def test_apprise_delivers_once_to_each_address_and_retries_only_the_one_that_fai
     notifier = Notifier(store)
     notifier.deliver(settings, START)
     assert [path for path, _ in world.posts] == ["chat", "chat"]
-    first = json.loads(world.posts[0][1])
-    assert first["title"] == "Clinic: a plan is ready"
-    assert first["message"].splitlines() == ["Ready for the storm.", "Plan p1. Not approved.", "https://plans.example"]
+    first, second = (json.loads(body) for _, body in world.posts)
+    assert (first["title"], second["title"]) == ("Clinic: a window has opened", "Clinic: a plan is ready")
+    assert second["message"].splitlines() == ["Ready for the storm.", "Plan p1. Not approved.", "https://plans.example"]
     assert "Address 2" in store.status().notice_failure and "Address 3" in store.status().notice_failure
 
     world.down = set()
@@ -45,3 +45,20 @@ def test_a_full_disk_does_not_repeat_a_notice_and_kinds_can_be_switched_off(worl
         notifier.deliver(settings, START)
     notifier.deliver(settings, START)
     assert struck == ["write"] and [notice.kind for notice in world.sent] == ["window_opened"]
+
+
+def test_a_channel_that_takes_160_characters_gets_every_notice_and_a_refusal_blocks_no_other(world):
+    def text_message(url, notice):
+        fits = len(notice.title) + 2 + len(notice.body) <= 160
+        return fits and notice.kind not in refused and world.send(url, notice)
+
+    made, refused = plan(verdict="A long verdict. " * 20), {"critical_at_risk"}
+    made.tables["survival"]["critical_hours"] = 2.0
+    world.store.save(made)
+    notifier = Notifier(world.store, text_message)
+    notifier.deliver(site().settings, START)
+    assert [notice.kind for notice in world.sent] == ["window_opened", "plan_ready"]
+    assert world.sent[1].body.startswith("A long verdict.") and world.store.status().notice_failure
+    refused.clear()
+    notifier.deliver(site().settings, START + timedelta(minutes=6))
+    assert "lasts 2 h" in world.sent[2].body and world.store.status().notice_failure is None

@@ -35,6 +35,12 @@ def local(text):
     return pd.Timestamp(text, tz=ZONE).tz_convert("UTC").to_pydatetime()
 
 
+def stored_kwh(plan):
+    """By the end of each step."""
+    rows = plan.tables["devices"].query("device == 'store'")
+    return pd.Series(rows["energy_kwh"].to_numpy(), rows["time"] + plan.forecast.step)
+
+
 class World:
     def __init__(self, folder, address):
         self.address, self.site, self.store = address, folder / "site", Store(folder / "store")

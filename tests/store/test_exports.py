@@ -138,7 +138,7 @@ def test_ocpp_is_valid_and_says_what_a_version_leaves_out(store, tmp_path):
         if version != "2.1":
             assert periods(message) == [{"startPeriod": 0, "limit": 7400}, {"startPeriod": 7200, "limit": 0}]
             assert message["discharge_left_out_kwh"] == 3 and "discharge: 3.00 kWh" in part["notes"][0]
-    assert versions["2.1"]["notes"] == [] and periods(message) == [
+    assert "CentralSetpoint" in versions["2.1"]["notes"][0] and periods(message) == [
         {"startPeriod": 0, "limit": 7400},
         {"startPeriod": 7200, "operationMode": "CentralSetpoint", "setpoint": -3000},
         {"startPeriod": 10800, "operationMode": "CentralSetpoint", "setpoint": 0, "setpointReactive": -2000},

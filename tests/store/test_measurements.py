@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from engine.errors import InputError
 from engine.site.state import State
 from engine.store import measured
 from engine.store.actuals import Metered, as_frame, read_actuals
-from engine.store.measured import parse_state
+from engine.store.screening import parse_report
 from tests.store.handmade import HOUR, START, plan, site
 
 
@@ -48,8 +50,8 @@ def test_dropping_replaced_readings_never_changes_the_newest_values(reports):
         ('{"generators": {"diesel": {"on": true, "p_kw": 50000}}}', "rated 50 kW"),
         ('{"vehicles": {"bus": {"energy_kwh": 5}}}', "visitor"),
         ('{"vehicles": {"van": {"energy_kwh": 61}}}', "at most 60 kWh"),
-        ('{"islanded": true, "time": "2021-03-11T07:00:00Z"}', "future"),
-        ('{"islanded": true, "time": "2021-03-11T06:00:00"}', "timezone"),
+        ('{"islanded": false, "time": "2021-03-11T07:00:00Z"}', "future"),
+        ('{"islanded": false, "time": "2021-03-11T06:00:00"}', "timezone"),
         ('{"islanded_until": "2021-03-12T00:00:00Z"}', "islanded to be true"),
         ("{}", "no value"),
         ("{", "Invalid JSON"),
@@ -57,8 +59,69 @@ def test_dropping_replaced_readings_never_changes_the_newest_values(reports):
 )
 def test_a_reading_that_cannot_be_true_is_refused(store, text, said):
     with pytest.raises(InputError, match=said):
-        store.save_state(parse_state(text), "ann", site(), START)
+        store.report(parse_report(text), "ann", site(), START)
     assert not store.folder.exists()
+
+
+@pytest.mark.parametrize(
+    ("beside", "kwh", "asked"),
+    [
+        ('"energy_kwh": {"store": 200.3}', {"store": 200}, 0),
+        ('"energy_kwh": {"stor": 1, "diesel": 9}', {"diesel": 9}, 1),
+        ('"energy_kwh": {"store": 200000, "diesel": "9"}', {}, 2),
+        ('"time": "2021-03-12T06:00:00Z"', {}, 1),
+        ('"time": "2021-03-11T06:00:00"', {}, 1),
+        ('"islanded_until": "2021-03-11T05:00:00Z"', {}, 1),
+        ('"soc": 4', {}, 1),
+    ],
+)
+def test_word_of_an_island_is_kept_whatever_is_wrong_beside_it(store, beside, kwh, asked):
+    kept = store.report(parse_report(f'{{"islanded": true, {beside}}}'), "scada", site(), START)
+    assert measured.islanded(store.readings(START), START) == (True, None) and store.state().energy_kwh == kwh
+    assert len(kept.questions) == len(store.measurements.questions(START)) == asked
+
+
+def test_a_slip_of_the_unit_is_questioned_and_never_counted_as_more(store):
+    sent = State(energy_kwh={"diesel": 100_000, "store": 0.8}, month_peak_kw=135_000)
+    store.save_state(sent, "scada", site(), START)
+    assert (store.state().energy_kwh, store.state().month_peak_kw) == ({"store": 0.8}, None)
+    places = {"energy_kwh.diesel", "energy_kwh.store", "month_peak_kw"}
+    assert {question.place for question in store.measurements.questions(START)} == places
+    store.save_state(State(energy_kwh={"diesel": 100, "store": 160}, month_peak_kw=135), "scada", site(), START)
+    assert not store.measurements.questions(START)
+
+
+def test_a_reading_from_a_clock_that_jumped_outranks_nothing(store):
+    store.save_state(State(islanded=False, energy_kwh={"store": 190}), "scada", site(), START + 24 * HOUR)
+    store.save_state(State(islanded=True, energy_kwh={"store": 40}), "scada", site(), START)
+    for now in (START, START + 25 * HOUR):
+        assert (store.state(now).islanded, store.state(now).energy_kwh) == (True, {"store": 40})
+    assert "future" in store.measurements.questions(START)[0].text
+
+
+def test_readings_crowd_neither_the_record_nor_the_state(store):
+    store.save(plan())
+    store.approve("p1", "ann", START)
+    for number in range(40):
+        now = START + number * HOUR / 6
+        visitor = {"energy_kwh": 5, "lot": "yard", "departure": now + HOUR / 2, "departure_kwh": 9, "capacity_kwh": 50}
+        store.save_state(State(vehicles={f"car {number}": visitor}), "scada", site(), now)
+    assert sorted(store.state().vehicles) == ["car 37", "car 38", "car 39"]
+    assert "approved" in [act.action for act in store.record(20)]
+
+
+def test_a_file_that_a_reader_holds_open_is_replaced_a_moment_later(store, monkeypatch):
+    store.save_state(State(islanded=False), "scada", site(), START)
+    refusals, replace = [PermissionError(13, "Access is denied")] * 2, os.replace
+
+    def as_on_windows(*paths):
+        if refusals:
+            raise refusals.pop()
+        replace(*paths)
+
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    store.save_state(State(islanded=True), "scada", site(), START)
+    assert store.state().islanded and not refusals
 
 
 def metered(start, step, **columns):

@@ -1,4 +1,4 @@
-"""Each vehicle's stays as one OCPP SetChargingProfile request."""
+"""Each vehicle's stays as one OCPP charging profile, with a request for each lot at which it stays."""
 
 import zlib
 from dataclasses import dataclass
@@ -34,7 +34,11 @@ def ocpp_document(plan: Plan, entry: Entry, version: str | None = None) -> dict[
     if entry.approval is None:
         raise refuse(f"Plan {plan.id} is not approved, so it cannot be sent to devices", "Approve it first")
     stays = _stays(plan)
-    profiles = _profiles(stays).items()
+    profiles = [
+        (number, own, lot)
+        for number, own in _profiles(stays).items()
+        for lot in dict.fromkeys(stay.lot for stay in own)
+    ]
     versions = {
         one: {"notes": _notes(stays, one), "messages": [_message(*profile, one) for profile in profiles]}
         for one in VERSIONS
@@ -71,19 +75,19 @@ def _stays(plan: Plan) -> list[_Stay]:
 
 
 def _profiles(stays: list[_Stay]) -> dict[int, list[_Stay]]:
-    """By profile id, a vehicle's stays at one lot: a charger keeps only one default profile of a stack level.
+    """By profile id, all of a vehicle's stays: a charger keeps only one default profile of a stack level.
 
-    The id follows from the names, so that a later plan's profile replaces this one.
+    The id follows from its name, so that a later plan's profile replaces this one.
     """
-    together: dict[tuple[str, str], list[_Stay]] = {}
+    together: dict[str, list[_Stay]] = {}
     for stay in sorted(stays, key=lambda stay: stay.start):
-        together.setdefault((stay.vehicle, stay.lot), []).append(stay)
+        together.setdefault(stay.vehicle, []).append(stay)
     profiles: dict[int, list[_Stay]] = {}
-    for names in sorted(together):
-        number = zlib.crc32("\n".join(names).encode()) % 2**30 + 1
+    for name in sorted(together):
+        number = zlib.crc32(name.encode()) % 2**30 + 1
         while number in profiles:
             number += 1
-        profiles[number] = together[names]
+        profiles[number] = together[name]
     return profiles
 
 
@@ -105,7 +109,7 @@ def _stamp(moment: pd.Timestamp) -> str:
     return moment.tz_convert("UTC").strftime(TIME_FORMAT)
 
 
-def _message(number: int, stays: list[_Stay], version: str) -> dict[str, Any]:
+def _message(number: int, stays: list[_Stay], lot: str, version: str) -> dict[str, Any]:
     first, last = stays[0].start, max(stay.end for stay in stays)
     start, end = _stamp(first), _stamp(last)
     periods: list[dict[str, Any]] = []
@@ -137,14 +141,15 @@ def _message(number: int, stays: list[_Stay], version: str) -> dict[str, Any]:
     else:
         body = {"id": number, **profile, "chargingSchedule": [{"id": number, **schedule}]}
         payload = {"evseId": CONNECTOR, "chargingProfile": body}
+    here = [stay for stay in stays if stay.lot == lot]
     return {
         "vehicle": stays[0].vehicle,
-        "lot": stays[0].lot,
-        "stays": [{"start": _stamp(stay.start), "end": _stamp(stay.end)} for stay in stays],
+        "lot": lot,
+        "stays": [{"start": _stamp(stay.start), "end": _stamp(stay.end)} for stay in here],
         "action": "SetChargingProfile",
         "payload": payload,
-        "discharge_left_out_kwh": 0.0 if version == "2.1" else round(sum(stay.discharge_kwh for stay in stays), 3),
-        "reactive_left_out_kvarh": 0.0 if version == "2.1" else round(sum(stay.reactive_kvarh for stay in stays), 3),
+        "discharge_left_out_kwh": 0.0 if version == "2.1" else round(sum(stay.discharge_kwh for stay in here), 3),
+        "reactive_left_out_kvarh": 0.0 if version == "2.1" else round(sum(stay.reactive_kvarh for stay in here), 3),
     }
 
 

@@ -140,7 +140,7 @@ def assert_open_meteo(reading, columns, units, offset_seconds):
         ("shortwave_radiation", "ghi_w_m2", 1),
         ("shortwave_radiation_instant", "ghi_w_m2", 0),
         ("temperature_2m", "temperature_c", 0),
-        ("weather_code", "weather_code", 0),
+        ("weather_code", "weather_code", 1),
     ):
         if theirs in columns:
             values = pd.Series(map(float, columns[theirs]), times - back * HOUR)

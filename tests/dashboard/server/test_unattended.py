@@ -1,0 +1,56 @@
+"""What a controller, a monitor and a passer-by are told when nobody has looked for a while."""
+
+import mimetypes
+
+import pytest
+
+from dashboard.server.web import create_server
+from tests.store import handmade
+
+
+@pytest.fixture
+def followed(store, today):
+    store.approve("today", "olga", today.start)
+    return today
+
+
+def metrics(client):
+    lines = client.get("/metrics").text.splitlines()
+    return dict(line.removeprefix("daybreak_").rsplit(" ", 1) for line in lines if line.startswith("daybreak_"))
+
+
+def test_the_schedule_says_that_it_no_longer_fits_and_why(operator, followed):
+    before = operator.get("/api/v1/schedule").json
+    assert (before["fits"], before["reasons"], before["islanded"]) == (True, [], False)
+    assert (metrics(operator)["schedule_fits"], metrics(operator)["survival_hours"]) == ("1.0", "6.0")
+
+    reply = operator.post("/api/v1/state", json={"islanded": True, "energy_kwh": {"store": 30, "stor": 1}})
+    assert reply.status_code == 200 and [one["place"] for one in reply.json["questions"]] == ["energy_kwh.stor"]
+    after, measured = operator.get("/api/v1/schedule").json, metrics(operator)
+    assert (after["fits"], after["islanded"]) == (False, True)
+    assert [reason["code"] for reason in after["reasons"]] == ["islanded", "reserve_short"]
+    kinds = [one["kind"] for one in operator.get("/api/v1/status").json["concerns"]]
+    assert kinds == ["islanded", "reserve_short", "reading_questioned"]
+    assert all(measured[f'concern{{kind="{kind}"}}'] == "1.0" for kind in kinds)
+    assert measured['concern{kind="site_broken"}'] == "0.0" and "survival_hours" not in measured
+
+
+def test_a_broken_site_loses_no_island(operator, context, store):
+    (context.site_dir / "site.toml").write_text("name = ")
+    assert operator.post("/api/v1/state", json={"energy_kwh": {"store": 50}}).status_code == 503
+    assert operator.post("/api/v1/state", json={"islanded": True, "energy_kwh": {"store": 50}}).status_code == 200
+    assert store.state().islanded and not store.state().energy_kwh
+    store.save(handmade.plan())
+    assert operator.post("/api/v1/state", json={"energy_kwh": {"store": 50}}).json["energy_kwh"] == {"store": 50}
+
+
+def test_approving_a_superseded_plan_warns(operator, store, today):
+    store.save(handmade.plan("newer", today.start, created=today.start))
+    assert "superseded by newer" in operator.post("/api/v1/plans/today/approve").json["warning"]
+    assert operator.get("/api/v1/schedule").json["superseded_by"] == "newer"
+    assert operator.post("/api/v1/plans/newer/approve").json["warning"] is None
+
+
+def test_scripts_are_scripts_whatever_the_system_calls_them(context):
+    mimetypes.add_type("text/plain", ".js")
+    assert create_server(context).test_client().get("/assets/daybreak.js").mimetype == "text/javascript"
