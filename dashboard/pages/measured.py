@@ -35,7 +35,8 @@ def card(view: View) -> Node:
     if shown is None or shown != view.operating or not shown.covers(view.now):
         return None
     entry = approved if approved and approved.covers(view.now) else shown
-    plan, rows = view.store.load(entry.id), []
+    plan = view.store.load(entry.id)
+    rows: list[list[Node]] = []
     with suppress(DaybreakError):  # a banner tells of readings that cannot be opened
         rows += _levels(view, plan)
         rows += _powers(view, plan)

@@ -51,7 +51,8 @@ def concerns(site: Site | None, store: Store, now: datetime) -> list[Concern]:
         site = store.load(entry.id).site
     if site is None:
         return []
-    look, found = _Look(site, store, now), []
+    look = _Look(site, store, now)
+    found: list[Concern] = []
     checks: tuple[Callable[[], Iterator[Concern]], ...] = (
         look.island,
         look.energy,

@@ -80,7 +80,7 @@ class Course:
         """By store or tank, at the end. One that neither a plan nor a fresh reading speaks of is left out."""
         found = {}
         for name in sizes_kwh(self.site):
-            bases = [entry for entry in (self._last_approved, self.unapproved) if entry]
+            bases: list[Entry | None] = [entry for entry in (self._last_approved, self.unapproved) if entry]
             if levels := [level for base in bases or [None] if (level := self._level(name, base))]:
                 found[name] = min(levels, key=lambda level: level.kwh)
         return found

@@ -21,6 +21,8 @@ from engine.site.sources import KINDS, Kind
 from engine.store import Store
 from engine.store.measured import islanded
 
+_NEAR = dt.timedelta(hours=3)
+"""A window so soon may leave too little time to fill a store again."""
 _COLUMNS = {
     "prices": ("price_per_mwh", "buy_per_mwh", "sell_per_mwh", "price_estimated"),
     "load": ("load_kw", "load_kvar", "load_estimated"),
@@ -67,7 +69,8 @@ def outlook(
         return from_start(begun)
     try:
         under_way = from_start(begun)
-        if any(window.start < following for window in assess_risk(site, under_way).windows):
+        near = following + _NEAR if parent and _sells_unaware(site, store, now) else following
+        if any(window.start < near for window in assess_risk(site, under_way).windows):
             return under_way
     except InputError:
         pass  # a source may begin with the next step
@@ -83,6 +86,18 @@ def _grid_has_news(site: Site, store: Store, now: dt.datetime, following: dt.dat
     plans = (store.operating(now, site.settings.name), store.approved(now))
     tracks = (track(store, entry.id) for entry in plans if entry and entry.start <= now < entry.end)
     return any(planned.islanded[planned.step(now)] for planned in tracks)
+
+
+def _sells_unaware(site: Site, store: Store, now: dt.datetime) -> bool:
+    """The plan in force empties a store in this step and knows of no window, so waiting for the next would cost."""
+    entry = store.approved(now)
+    if entry is None or not entry.start <= now < entry.end:
+        return False
+    if any(one.end > now and one.start < now + 2 * _NEAR for one in store.load(entry.id).summary.windows):
+        return False
+    planned = track(store, entry.id)
+    step, levels = planned.step(now), (planned.levels_kwh.get(one.name) for one in site.storage)
+    return any(kwh is not None and kwh[step + 1] < kwh[step] - 1e-3 for kwh in levels)
 
 
 def _each_source(

@@ -1,6 +1,6 @@
 """What the approved plan asks of each device now, and how long critical load would last."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from engine.jobs.course import Course
@@ -12,6 +12,7 @@ from engine.store import Store
 from engine.store.exports.document import TIME_FORMAT
 from engine.store.schema import utc
 
+_ROUNDING_KWH = 0.01
 _ASKED = ("p_kw", "q_kvar", "on", "target_kwh", "target_soc_percent", "reserve_kwh")
 
 
@@ -29,7 +30,7 @@ def survival_now(store: Store, found: Fit, now: datetime, site: Site | None = No
     for name, level in Course(site, store, now, now).levels().items():
         floor = floors.get(name, 0.0)
         if name in planned.levels_kwh and (usable := planned.level_kwh(name, now) - floor) > 1e-3:
-            share = min(share, max(level.kwh - floor, 0.0) / usable)
+            share = min(share, max(level.kwh + _ROUNDING_KWH - floor, 0.0) / usable)
     return float(hours.min()) * share
 
 
@@ -52,11 +53,19 @@ def set_points(store: Store, now: datetime, site: Site) -> dict[str, Any]:
     if found.approved is None or found.operating is None or not found.in_force or found.has("islanded"):
         return document
     planned, rows = track(store, found.approved.id), store.load(found.approved.id).tables["devices"]
-    step, capacities = planned.step(now), {one.name: one.capacity_kwh for one in site.storage}
+    step, stores = planned.step(now), {one.name: one for one in site.storage}
+    levels, left_hours = Course(site, store, now, now).levels(), (planned.time(step + 1) - now) / timedelta(hours=1)
     for row in rows[(rows["time"] == planned.time(step)) & rows["device"].isin(devices)].itertuples():
-        capacity = capacities.get(row.device)
-        percent = 100 * row.energy_kwh / capacity if capacity else None
-        values = (row.p_kw, row.q_kvar, bool(row.on), row.energy_kwh, percent, row.reserve_kwh)
+        p_kw, target_kwh, reserve_kwh, percent = row.p_kw, row.energy_kwh, row.reserve_kwh, None
+        if (unit := stores.get(row.device)) and row.device in levels:
+            # A store that lags its plan is asked for nothing that it cannot reach.
+            kwh = levels[row.device].kwh
+            charge_kw = max(-p_kw, 0.0) if found.islanded else unit.power_kw
+            most_kwh = min(kwh + charge_kw * unit.losses[0] * left_hours + _ROUNDING_KWH, unit.capacity_kwh)
+            target_kwh, reserve_kwh = min(target_kwh, most_kwh), min(reserve_kwh, most_kwh)
+            p_kw = p_kw if kwh > unit.min_soc * unit.capacity_kwh else min(p_kw, 0.0)
+            percent = 100 * target_kwh / unit.capacity_kwh
+        values = (p_kw, row.q_kvar, bool(row.on), target_kwh, percent, reserve_kwh)
         devices[row.device] = dict(zip(_ASKED, map(_number, values), strict=True))
     hours = survival_now(store, found, now, site)
     ahead = (window for window in store.load(found.operating.id).summary.windows if window.end > now)

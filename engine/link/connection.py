@@ -116,4 +116,4 @@ class Connection:
         self.connected = False
 
     def _on_message(self, client: Client, _: Any, message: MQTTMessage) -> None:
-        self._receive(message.topic, message.payload, bool(message.retain))
+        self._receive(message.topic, bytes(message.payload), bool(message.retain))

@@ -13,15 +13,15 @@ from tests.jobs.world import local
 from tests.link.broker import Broker, Peer, needs_broker
 
 CAPACITY_KWH, FLOOR_KWH, POWER_KW, EFFICIENCY, LOAD_KW, CRITICAL_KW = 400, 40, 150, 0.95, 100, 40
-TICK = timedelta(minutes=10)
+TURNS = ("00:00", "01:00", "02:00", "02:10", "02:30", "02:50", "03:00", "03:50", "04:00", "04:20")
 NOW = "daybreak/clinic/now"
 LINK = """
 [mqtt]
 host = "127.0.0.1"
 port = {port}
 inputs = [
-    {{ topic = "site", path = "soc", quantity = "soc_percent", device = "store", max_age_seconds = 900 }},
-    {{ topic = "site", path = "island", quantity = "islanded", max_age_seconds = 900 }},
+    {{ topic = "site", path = "soc", quantity = "soc_percent", device = "store", max_age_seconds = 4000 }},
+    {{ topic = "site", path = "island", quantity = "islanded", max_age_seconds = 4000 }},
 ]
 """
 STANDING = '[approval]\nstanding = ["readiness", "island"]\nmax_extra_cost = 100\n'
@@ -38,7 +38,7 @@ class Night:
         )
         with (world.site / "site.toml").open("a") as file:
             file.write(LINK.format(port=broker.port) + STANDING * standing)
-        self.loop = world.loop({"islanding.survival_hours": 12, "solver.method": "hsro", "schedule.watch_minutes": 30})
+        self.loop = world.loop({"islanding.survival_hours": 12, "solver.method": "hsro", "schedule.watch_minutes": 60})
         self.live = Live(world.store, lambda: world.now)
 
     def until(self, look):
@@ -60,9 +60,8 @@ class Night:
             self.check_plan(plan)
         self.log[now] = self.asked, self.kwh
 
-    def run_on(self):
-        self.kwh = self.after(self.power_kw(), TICK)
-        self.world.now += TICK
+    def run_until(self, time):
+        self.kwh, self.world.now = self.after(self.power_kw(), time - self.world.now), time
 
     def power_kw(self):
         """With no order the inverter rests, or in an island carries all that is connected."""
@@ -88,8 +87,9 @@ class Night:
         if asked["plan_id"]:
             left = local(asked["valid_until"]) - self.world.now
             assert self.world.store.entry(asked["plan_id"]).approval and timedelta() < left <= timedelta(hours=1)
-            reached = store["reserve_kwh"] - 0.1 <= store["target_kwh"] <= self.after(store["p_kw"], left) + 0.1
-            assert reached or "reserve_short" in [reason["code"] for reason in asked["reasons"]]
+            most_kwh = self.after(0 if self.islanded else -POWER_KW, left)
+            assert store["reserve_kwh"] - 0.1 <= store["target_kwh"] <= most_kwh + 0.1
+            assert self.kwh > FLOOR_KWH or store["p_kw"] <= 0
             assert not self.islanded or asked["devices"]["grid"]["p_kw"] == 0
 
 
@@ -102,10 +102,11 @@ def test_every_figure_of_a_stormy_night_is_one_that_the_site_could_deliver(world
     with Broker(tmp_path) as broker:
         night = Night(world, broker, standing)
         try:
-            (calm,) = world.tick(night.loop, "2021-03-16 01:00")
+            (calm,) = world.tick(night.loop, "2021-03-15 23:00")
             world.store.approve(calm.id, "ann", world.now)
             night.asked = night.until(lambda: night.peer.last(NOW))
-            while world.now <= at("04:40"):
+            for time in TURNS:
+                night.run_until(at(time))
                 if world.now == at("02:00"):
                     world.storms = [(at("04:00"), at("07:00"))]
                     world.sent.clear()
@@ -119,7 +120,6 @@ def test_every_figure_of_a_stormy_night_is_one_that_the_site_could_deliver(world
                     night.until(lambda: night.peer.on("homeassistant/device/daybreak_clinic/config"))
                 night.islanded = world.now >= at("04:00")
                 night.turn()
-                night.run_on()
         finally:
             night.live.close()
             night.peer and night.peer.close()
@@ -141,7 +141,3 @@ def test_every_figure_of_a_stormy_night_is_one_that_the_site_could_deliver(world
         assert warned["plan_id"] == calm.id and [reason["code"] for reason in warned["reasons"]] == ["window"]
         assert island["plan_id"] is None and island["survival_hours"] is None
         assert "islanded" in [reason["code"] for reason in island["reasons"]]
-    for one in world.sent:
-        print(one.kind, "|", one.body)
-    for time, (asked, kwh) in night.log.items():
-        print(time, round(kwh), asked["plan_id"], asked["survival_hours"], asked["devices"]["store"], asked["reasons"])

@@ -6,12 +6,13 @@ import pytest
 
 from engine.jobs.concerns import concerns
 from engine.jobs.fit import fit
+from engine.jobs.tasks import plan_now
 from engine.jobs.timetable import health
 from engine.site.loading import load_site
 from engine.site.state import State
 from tests.jobs.world import local, stored_kwh
 
-DAY = "2021-03-11"
+DAY, HOUR = "2021-03-11", timedelta(hours=1)
 
 
 def told(world, kind):
@@ -26,15 +27,19 @@ def storm(world, start, end):
     world.storms = [(local(f"{DAY} {start}"), local(f"{DAY} {end}"))]
 
 
-@pytest.fixture
-def approved(world):
-    """The loop, with its morning plan approved."""
-    world.prices_out_at = 99
-    loop = world.loop()
-    (morning,) = world.tick(loop)
-    world.store.approve(morning.id, "ann", world.now)
+def follow(world, overrides=None):
+    """A plan of this day alone, which is quick to make again, approved. Gives the loop."""
+    world.prices_out_at, loop = 99, world.loop(overrides)
+    plan = plan_now(load_site(world.site, overrides), world.store, date=DAY, now=world.now)
+    world.store.approve(plan.id, "ann", world.now)
+    loop.tick()
     world.sent.clear()
     return loop
+
+
+@pytest.fixture
+def approved(world):
+    return follow(world)
 
 
 def report(world, at, **fields):
@@ -64,8 +69,7 @@ def test_a_typo_is_told_and_the_storm_is_still_planned_for_after_a_restart(world
 def test_a_warning_that_ends_inside_the_step_under_way_counts_from_now(world):
     alerts = world.site / "alerts.csv"
     alerts.write_text("start,end,event,severity\n2021-03-01T00:00:00Z,2021-03-01T01:00:00Z,High Wind Warning,severe\n")
-    world.prices_out_at, loop = 99, world.loop({"sources.alerts.file": "alerts.csv"})
-    world.tick(loop, f"{DAY} 13:00")
+    loop = follow(world, {"sources.alerts.file": "alerts.csv"})
     alerts.write_text(f"start,end,event,severity\n{DAY}T13:05:00Z,{DAY}T13:50:00Z,Tornado Warning,extreme\n")
     (plan,) = world.tick(loop, f"{DAY} 14:06")
     assert plan.summary.start == plan.summary.windows[0].start == local(f"{DAY} 14:00")
@@ -73,11 +77,18 @@ def test_a_warning_that_ends_inside_the_step_under_way_counts_from_now(world):
     assert not world.tick(loop, f"{DAY} 14:30")
 
 
+def test_a_battery_stops_selling_at_once_when_a_storm_is_near(world):
+    loop = follow(world, {"solver.method": "hsro"})
+    levels = stored_kwh(world.store.load(now=world.now))
+    selling = next(end for end, fall in levels.diff().items() if fall < -20 and end > local(f"{DAY} 08:00"))
+    world.now, world.storms = selling - timedelta(minutes=55), [(selling + HOUR, selling + 4 * HOUR)]
+    (plan,) = world.tick(loop)
+    assert plan.summary.start == selling - HOUR and stored_kwh(plan)[selling] > levels[selling] + 15
+
+
 def test_a_measured_shortfall_is_told_and_planned_for_at_once(world):
     storm(world, "10:00", "12:00")
-    loop = world.loop({"solver.method": "hsro", "schedule.watch_minutes": 0})
-    (morning,) = world.tick(loop)
-    world.store.approve(morning.id, "ann", world.now)
+    loop = follow(world, {"solver.method": "hsro", "schedule.watch_minutes": 0})
     report(world, "09:30", energy_kwh={"store": 45})
     (plan,) = world.tick(loop, f"{DAY} 09:30")
     assert "store holds 45 kWh" in told(world, "reserve_short")[0] and plan.state.energy_kwh["store"] <= 45
@@ -87,9 +98,8 @@ def test_a_measured_shortfall_is_told_and_planned_for_at_once(world):
 
 def test_the_next_morning_does_not_start_from_a_storm_plan_that_nobody_approved(world):
     flat = {"solver.method": "hsro", "batteries.store.initial_soc": 0.2, "batteries.store.end_soc": 0.2}
-    world.prices_out_at, loop = 99, world.loop(flat)
-    (calm,) = world.tick(loop, f"{DAY} 01:00")
-    world.store.approve(calm.id, "ann", world.now)
+    world.now = local(f"{DAY} 00:00")
+    loop, calm = follow(world, flat), world.store.load(now=world.now)
     storm(world, "05:00", "10:00")
     (warned,), (morning,) = (world.tick(loop, f"{DAY} {at}") for at in ("02:00", "06:00"))
     followed, hoped = (stored_kwh(plan)[morning.summary.start] for plan in (calm, warned))
@@ -111,8 +121,7 @@ def test_the_plan_for_the_grids_return_starts_in_the_step_under_way(world, appro
 
 
 def test_a_clock_that_jumped_a_day_ahead_costs_neither_a_storm_plan_nor_the_morning_run(world):
-    world.prices_out_at, loop = 99, world.loop()
-    world.tick(loop)
+    loop = follow(world)
     (future,) = world.tick(loop, "2021-03-12 12:00")
     world.tick(loop, f"{DAY} 12:05")
     assert future.id in told(world, "clock_wrong")[0]
