@@ -63,8 +63,12 @@ class Remainder:
     def plan(self, store: Store, why: list[str], now: dt.datetime, progress: Progress | None) -> str:
         if progress:
             progress(0.01, why[0])
+        if why[0].startswith(SHORT) and not store.entry(self.parent.id).approval:
+            # Whoever comes to approve it has not yet seen why the plan before was made.
+            why = [*why, *(line for line in self.parent.summary.changes if not line.startswith(SHORT))]
         said = [*why, *filter(None, [self.blindness]), *changes.differences(self.parent.site, self.site)]
-        options = {"kind": "replan", "parent": self.parent.id, "changes": (*said, *position_kept(self.state))}
+        said += position_kept(self.state)
+        options = {"kind": "replan", "parent": self.parent.id, "changes": tuple(dict.fromkeys(said))}
         return make_and_store(
             self.site, store, self.forecast, self.state, self.overrides, now=now, progress=progress, **options
         ).id

@@ -43,7 +43,8 @@ def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Sh
             continue
         reserves, left = planned.reserves_kwh[name][step:], planned.levels_kwh[name][step + 1 :] - (wanted - level.kwh)
         missed = (reserves > floors.get(name, 0.0) + 1e-3) & (left < reserves - slack / 2)
-        cut = np.flatnonzero(missed | planned.islanded[step:])
+        # No plan refills a tank, so all of its fuel is reserve.
+        cut = np.flatnonzero(missed | planned.islanded[step:] | (name not in floors))
         needed_by = planned.time(step + int(cut[0]) + 1) if len(cut) else None
         holds = f"{name} holds {level.kwh:,.0f} kWh" if level.fresh else f"{name} is down to about {level.kwh:,.0f} kWh"
         text = f"{holds}, where plan {entry.id} expects {wanted:,.0f}"

@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -20,6 +21,7 @@ USERNAME, PASSWORD = "DAYBREAK_MQTT_USERNAME", "DAYBREAK_MQTT_PASSWORD"
 MOST_PACKET_BYTES = 2**20
 """An MQTT 5 broker sends nothing larger."""
 LONGEST_WAIT_SECONDS = 15
+AFRESH_SECONDS = 60
 _PING_SECONDS = 30
 Receiver = Callable[[str, bytes, bool], None]
 
@@ -35,13 +37,16 @@ class Connection:
         self.fault = ""
         self._client: Client | None = None
         self._version = MQTTProtocolVersion.MQTTv5
-        self._refused = False
+        self._refused, self._alive_at = False, monotonic()
 
     def keep_up(self) -> None:
-        """Connect if that is not under way. paho retries by itself, but cannot change its protocol."""
-        if self._client and self._client.protocol != self._version:
+        """Connect if that is not under way. paho retries, but its thread can die, and it cannot step down from MQTT 5."""
+        if self.connected:
+            self._alive_at = monotonic()
+        if self._client and (self._client.protocol != self._version or monotonic() - self._alive_at > AFRESH_SECONDS):
             self.close()
         if self._client is None:
+            self._alive_at = monotonic()
             try:
                 self._client = self._opened()
             except OSError as error:

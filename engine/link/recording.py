@@ -25,11 +25,13 @@ class Recorder:
     def __init__(self, site: Site, store: Store, inbox: Inbox) -> None:
         self._site, self._store, self._inbox = site, store, inbox
         self._written: datetime | None = None
+        self._said_connected = False
 
     def record(self, now: datetime) -> bool:
         """Whether the grid has gone or come back. Its return waits its turn, so a flapping contact writes little."""
         island, news = self._inbox.island(), []
         due = self._written is None or self._inbox.resumed or abs(now - self._written) >= EVERY
+        self._said_connected &= not island
         if not (island or due):
             return False
         try:
@@ -62,9 +64,15 @@ class Recorder:
 
     def _grid(self, news: list[Heard], now: datetime) -> None:
         for one in (one for one in news if one.source.quantity == "islanded"):
+            if self._said_connected and not one.value and self._islanded(now):
+                # A contact that has not moved may be stuck, and someone else has seen the grid go.
+                cause = "The site is reported islanded, while the live link goes on saying that it is connected"
+                self._store.measurements.question(Problem(cause, "Report which is true", "state", "islanded"), now)
+                continue
             # A contact knows nothing of the repair, so it must not wipe out an end that the operator has entered.
             until = islanded(self._store.readings(now), now)[1] if one.value else None
             self._report(State(time=one.time, islanded=bool(one.value), islanded_until=until), now)
+            self._said_connected = not one.value
         if any(one.fault == RETAINED_ISLAND for one in self._inbox.heard()) and not self._islanded(now):
             doubt = Problem(RETAINED_ISLAND, "Look, and report the state of the grid", "state", "islanded")
             self._store.measurements.question(doubt, now)

@@ -135,7 +135,8 @@ def test_every_figure_of_a_stormy_night_is_one_that_the_site_could_deliver(world
         assert warned["fits"] and warned["plan_id"] != calm.id and island["fits"]
         # Full power for two hours, less the twenty minutes without a broker.
         assert kwh >= min(night.log[at("02:00")][1] + 100 / 60 * POWER_KW * EFFICIENCY, CAPACITY_KWH) - 20
-        assert island["survival_hours"] >= night.lasts_hours(kwh) - 3
+        # The figure is that of the step's end, and may be cut to whole steps.
+        assert island["survival_hours"] >= night.lasts_hours(island["devices"]["store"]["target_kwh"]) - 1
     else:
         assert not uses and "approval_needed" in told
         assert warned["plan_id"] == calm.id and [reason["code"] for reason in warned["reasons"]] == ["window"]

@@ -3,12 +3,14 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from engine.jobs.course import Course
 from engine.jobs.fit import fit
+from engine.jobs.notices import due_notices
 from engine.jobs.set_points import survival_now
 from engine.jobs.tasks import plan_now
 from engine.site.loading import load_site
@@ -67,6 +69,18 @@ def test_charging_is_not_counted_while_the_link_carries_no_set_points(tmp_path):
     store.set_status(link_gaps=((START + HOUR, START + 2.5 * HOUR),))
     assert level_kwh(store, 4, site().with_settings(mqtt=Mqtt(host="broker"))) == pytest.approx(150)
     assert level_kwh(store, 4) == pytest.approx(180)
+
+
+def test_missing_fuel_is_a_shortfall_even_on_a_calm_day(tmp_path):
+    store, made = Store(tmp_path), plan(windows=[])
+    devices = made.tables["devices"]
+    tank = devices[devices["device"] == "store"].assign(device="diesel", energy_kwh=500.0, reserve_kwh=0.0)
+    made.tables["devices"] = pd.concat([devices, tank], ignore_index=True)
+    store.save(made)
+    store.approve("p1", "ann", START)
+    store.save_state(State(energy_kwh={"diesel": 50}), "scada", site(), START + HOUR)
+    (told,) = (one for one in due_notices(site().settings, store, START + HOUR) if one.kind == "reserve_short")
+    assert told.body.startswith("diesel holds 50 kWh, where plan p1 expects 500.")
 
 
 @settings(max_examples=10)

@@ -3,8 +3,12 @@
 import json
 import logging
 import shutil
+import socket
 import subprocess
+import time
+from contextlib import suppress
 from datetime import timedelta
+from types import SimpleNamespace
 
 import pytest
 from jinja2.sandbox import ImmutableSandboxedEnvironment
@@ -124,6 +128,35 @@ def test_tls_and_a_password_are_checked_and_the_password_is_never_shown(rig, tmp
         monkeypatch.setenv("DAYBREAK_MQTT_PASSWORD", "hunter2")
         rig.until(lambda: rig.live.health().connected and rig.store.status().link_failure is None)
     assert "hunter2" not in caplog.text
+
+
+@needs_broker
+def test_a_client_that_has_given_up_is_replaced(rig, tmp_path, monkeypatch):
+    with Broker(tmp_path) as broker:
+        rig.wire(broker)
+        rig.until(lambda: rig.live.health().published)
+        rig.live.bridge._line._client.disconnect()
+        rig.until(lambda: rig.store.status().link_failure)
+        monkeypatch.setattr("engine.link.connection.monotonic", lambda: time.monotonic() + 61)
+        rig.until(lambda: rig.store.status().link_gaps[-1][1])
+        assert rig.live.health().connected and len(rig.store.status().link_gaps) == 2
+
+
+def test_a_broker_that_does_not_speak_mqtt_5_is_tried_with_3_1_1(rig):
+    levels = []
+    with socket.create_server(("127.0.0.1", 0)) as old:
+        old.settimeout(0.05)
+        rig.wire(SimpleNamespace(port=old.getsockname()[1]))
+
+        def refuse_the_version():
+            with suppress(TimeoutError), old.accept()[0] as line:
+                levels.append(line.recv(4096).split(b"MQTT")[1][0])
+                line.sendall(bytes([0x20, 2, 0, 1]))
+            return 4 in levels
+
+        rig.until(refuse_the_version)
+        rig.live.close()
+    assert levels[0] == 5
 
 
 @pytest.mark.parametrize("name", ["store", "o'brien }} {{ 1/0 }}", "Батарея"])

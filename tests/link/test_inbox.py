@@ -134,6 +134,14 @@ def test_an_island_outlives_a_full_disk_and_keeps_the_end_that_the_operator_gave
     assert wired.send("grid", 1, 40).state(40).islanded_until == until
 
 
+def test_a_contact_that_has_not_moved_does_not_overrule_the_operator(tmp_path):
+    wired = Wired(tmp_path, GRID)
+    wired.send("grid", 0).state()
+    wired.store.save_state(State(islanded=True), "ann", wired.site, NOW + timedelta(seconds=5))
+    assert wired.send("grid", 0, 40).state(40).islanded and wired.store.measurements.questions(NOW)
+    assert not wired.send("grid", 1, 50).send("grid", 0, 80).state(80).islanded
+
+
 def test_a_flapping_contact_is_seen_and_writes_little(tmp_path):
     wired = Wired(tmp_path, GRID)
     seen = [wired.send("grid", 1, second).send("grid", 0, second + 0.5).state(second + 0.9) for second in range(60)]

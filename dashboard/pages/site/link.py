@@ -45,7 +45,7 @@ def render(view: View) -> Node:
         "Home Assistant": "Discovery is on" if rules.discovery else "Discovery is off",
     }
     rows = [_input(view, one) for one in health.inputs]
-    inputs = table("Inputs", ["What", ">Last value", "Measured", "Health"], rows) if rows else None
+    inputs = table("Inputs", ["What", ">Last value", "Health"], rows) if rows else None
     return [
         parts.card(
             "The link",
@@ -65,9 +65,8 @@ def _input(view: View, one: Heard) -> list[Node]:
     value = words.UNKNOWN if one.value is None else number(one.value, unit) if unit else "Yes" if one.value else "No"
     state = "Fresh" if one.fresh(view.now) else "Too old" if one.time else "No value"
     return [
-        [f"{one.source.device} {name}".strip(), html.Small(one.source.topic)],
-        value,
-        html.Time(words.age(one.time, view.now), title=view.clock.full(one.time)) if one.time else words.UNKNOWN,
+        [f"{one.source.device} {name}".strip(), html.Small(one.source.topic, style={"overflowWrap": "anywhere"})],
+        [value, html.Small(words.age(one.time, view.now), title=view.clock.full(one.time)) if one.time else None],
         [
             parts.badge(state, "normal" if state == "Fresh" else "warning"),
             html.Small(f"{one.fault}.") if one.fault else None,
