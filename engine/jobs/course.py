@@ -133,7 +133,7 @@ class Course:
             elif stretch.followed and name in stretch.followed.levels_kwh:
                 change = stretch.followed.level_kwh(name, stretch.end) - stretch.followed.level_kwh(name, stretch.start)
                 change = change if gains and not stretch.cut_off else min(change, 0.0)
-                kwh = min(max(kwh + change, min(kwh, floor * size)), max(kwh, ceiling * size))
+                kwh = min(max(kwh + change, 0.0), max(kwh, ceiling * size))
         return kwh
 
     def _drain_kw(self, name: str, load_kw: float) -> float:

@@ -85,6 +85,11 @@ class Loop:
                 return
             self._notifier.deliver(settings, utc(self._clock()), self.site)
 
+    def tell_urgent(self) -> None:
+        """Inside a tick: the notices that cannot wait for a solve."""
+        if self.site:
+            self._notifier.deliver(self.site.settings, utc(self._clock()), self.site, ("islanded", "reserve_short"))
+
     def read_settings(self) -> Settings:
         """From the site's folder or, while that is broken, as last known."""
         folder, store, overrides = self._place
@@ -125,8 +130,7 @@ class Loop:
         # A restart, an edit or a new file may have mended a fault, or brought news.
         edited, self._inputs_acted_on = self._inputs != self._inputs_acted_on, self._inputs
         if news := self._news(settings, now):
-            # These cannot wait for a solve.
-            self._notifier.deliver(settings, now, self.site, only=("islanded", "reserve_short"))
+            self.tell_urgent()
         waiting = False
         if status.retry_at and status.failed_at and not (edited or news):
             morning_since = status.failed_at < run_time(settings, now) <= now

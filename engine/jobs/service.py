@@ -34,6 +34,7 @@ log = logging.getLogger("daybreak.loop")
 SITE_OWNER = "site"
 """Owns the jobs that are everyone's business."""
 TICK_SECONDS = 30
+URGENT_SECONDS = 5
 FIRST_READINGS_SECONDS = 15
 # The workers' imports would take the cores from the first requests.
 WARM_UP_AFTER = timedelta(seconds=2)
@@ -142,7 +143,10 @@ class Service:
 
     def _run(self, label: str, task: Callable[..., Any], *args: object) -> Any:
         try:
-            return self.queue.result(self.queue.submit(task, *args, owner=SITE_OWNER, label=label, lane="loop"))
+            job = self.queue.submit(task, *args, owner=SITE_OWNER, label=label, lane="loop")
+            while not self.queue.wait(job.id, job.owner, URGENT_SECONDS).finished:
+                self.loop.tell_urgent()
+            return self.queue.result(job)
         except DaybreakError as error:
             if self._stopping.is_set():
                 raise Stopped from error

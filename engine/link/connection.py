@@ -40,7 +40,7 @@ class Connection:
         self._refused, self._alive_at = False, monotonic()
 
     def keep_up(self) -> None:
-        """Connect if that is not under way. paho retries, but its thread can die, and it cannot step down from MQTT 5."""
+        """paho retries by itself, but its thread can die, and it cannot step down from MQTT 5."""
         if self.connected:
             self._alive_at = monotonic()
         if self._client and (self._client.protocol != self._version or monotonic() - self._alive_at > AFRESH_SECONDS):

@@ -8,6 +8,7 @@ from engine.assess.event import Event
 from engine.errors import InputError
 from engine.jobs.service import Service
 from tests.jobs.waiting import eventually
+from tests.link.broker import Broker, needs_broker, peer_of
 
 
 def test_it_plans_at_once_and_serves_what_ifs_and_drills(world, monkeypatch):
@@ -35,3 +36,23 @@ def test_it_plans_at_once_and_serves_what_ifs_and_drills(world, monkeypatch):
         assert store.operating(world.now).id == morning.id
     finally:
         service.stop()
+
+
+@needs_broker
+def test_an_island_heard_on_the_link_is_told_while_a_plan_is_still_being_made(world, tmp_path, monkeypatch):
+    monkeypatch.setenv("DAYBREAK_NOTIFY", world.address.replace("http", "json") + "/chat")
+    monkeypatch.setattr("engine.jobs.service.URGENT_SECONDS", 0.1)
+    with Broker(tmp_path) as broker, peer_of(broker) as peer, world.store.disk.lock("planning", 0):
+        inputs = [{"topic": "contact", "quantity": "islanded"}]
+        link = {"mqtt.host": "127.0.0.1", "mqtt.port": broker.port, "mqtt.inputs": inputs}
+        service = Service(world.site, world.store, link, clock=lambda: world.now)
+        service.start()
+        try:
+            eventually(lambda: peer.on("daybreak/clinic/now"))
+            peer.send("contact", "off")
+            eventually(service.planning)
+            peer.send("contact", "on")
+            assert b"islanded" in eventually(lambda: world.posts)[0][1] and not world.store.entries()
+        finally:
+            service.stop()
+        eventually(lambda: peer.on("daybreak/clinic/status")[-1] == b"offline")
