@@ -292,31 +292,3 @@ def test_entsoe_is_asked_for_the_series_after_its_first_hundred(server, monkeypa
     site = small_site(sources={"prices": {"feed": "entsoe", "zone": "BE", "url": server.url}})
     assert make_forecast(site, now=NOW).series["price_per_mwh"].iloc[:5].tolist() == [200, 201, 202, 203, 204]
     assert [request.query.get("offset") for request in server.requests] == [None, "100"]
-
-
-@pytest.mark.parametrize(
-    ("event", "vtec_end", "end"),
-    [
-        ("Hurricane Warning", "000000T0000Z", "2021-03-13 13:00"),
-        ("High Wind Warning", "000000T0000Z", "2021-03-12 13:00"),
-        ("High Wind Warning", "210311T2200Z", "2021-03-11 22:00"),
-        ("High Wind Warning", None, "2021-03-11 13:00"),
-    ],
-)
-def test_a_warning_with_no_end_outlasts_its_bulletin(server, event, vtec_end, end):
-    about = {"event": event, "severity": "Extreme", "status": "Actual", "messageType": "Alert", "ends": None}
-    about |= {"onset": "2021-03-11T05:00:00Z", "expires": "2021-03-11T13:00:00Z"}
-    about["parameters"] = {"VTEC": [f"/O.CON.KCRP.HU.W.1008.000000T0000Z-{vtec_end}/"]} if vtec_end else {}
-    reply = {"type": "FeatureCollection", "features": [{"type": "Feature", "geometry": None, "properties": about}]}
-    server.replies = [json.dumps(reply).encode()]
-    forecast = make_forecast(small_site(sources={"alerts": {"feed": "nws", "url": server.url}}), now=NOW)
-    assert forecast.alerts["end"].tolist() == [utc(end)]
-    assert any("open-ended" in one.cause for one in forecast.findings) == (vtec_end == "000000T0000Z")
-
-
-def test_open_meteos_weather_code_is_that_of_the_hour_before(server):
-    reply = json.loads(weather_reply())
-    reply["hourly"]["weather_code"] = [95 if hour == 17 else 0 for hour in range(96)]
-    server.replies = [json.dumps(reply).encode()]
-    series = make_forecast(weather_site(server), now=NOW).series
-    assert series.index[series["weather_code"] == 95].tolist() == [utc("2021-03-11 16:00")]

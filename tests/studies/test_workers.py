@@ -80,5 +80,5 @@ def test_a_cluster_that_does_not_answer(monkeypatch):
 
 def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"daybreak\[cluster\]"):
+    with pytest.raises(InputError, match=r'"\.\[cluster\]"'):
         map_tasks(abs, [1], cluster="unused")
