@@ -1,7 +1,7 @@
 """Today: the operator's four questions, in their order."""
 
 from dashboard.figures import overview, series
-from dashboard.pages import drill_form
+from dashboard.pages import drill_form, measured
 from dashboard.pages.agenda import agenda
 from dashboard.pages.lasting import island_card, survival_card, survival_tile
 from dashboard.ui import forms, parts, shell, words
@@ -23,7 +23,7 @@ ORIGINS = {
 def render(view: View) -> Node:
     plan = view.plan
     kicker = {"critical": "Act now", "warning": "Needs attention", "normal": "Nothing needs you"}
-    tone = parts.worst(plan.summary.findings)
+    tone = measured.gravest(view, parts.worst(plan.summary.findings))
     day = parts.chart(overview.day(plan, view.span), "Prices, outage risk and stored energy")
     return [
         parts.verdict(kicker[tone], plan.summary.verdict, tone, first=True),
@@ -35,7 +35,7 @@ def render(view: View) -> Node:
         ),
         _changes(view),
         parts.columns(
-            parts.stack(island_card(view), _findings(view), _agenda(view)),
+            parts.stack(island_card(view), _findings(view), measured.card(view), _agenda(view)),
             parts.stack(survival_card(view), parts.card("The day", day), _worse(view)),
             split="wide-last",
         ),

@@ -1,10 +1,11 @@
-"""What a server runs beside its pages: the queue, and the loop on its scheduler."""
+"""What a server runs beside its pages: the queue, the loop on its scheduler, and the live link."""
 
 from __future__ import annotations
 
 import logging
 import threading
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,8 +13,11 @@ from typing import TYPE_CHECKING, Any
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.cron import CronTrigger
 
-from engine.errors import DaybreakError
+from engine.errors import DaybreakError, InputError
 from engine.jobs import tasks
+from engine.jobs.concerns import Concern, concerns
+from engine.jobs.good_site import usable_site
+from engine.jobs.live import BEAT_SECONDS, Live
 from engine.jobs.loop import WATCHING, Clock, Loop, Stopped
 from engine.jobs.queue import Job, JobQueue
 from engine.jobs.timetable import Health, health
@@ -30,6 +34,8 @@ log = logging.getLogger("daybreak.loop")
 SITE_OWNER = "site"
 """Owns the jobs that are everyone's business."""
 TICK_SECONDS = 30
+URGENT_SECONDS = 5
+FIRST_READINGS_SECONDS = 15
 # The workers' imports would take the cores from the first requests.
 WARM_UP_AFTER = timedelta(seconds=2)
 
@@ -41,7 +47,9 @@ class Service:
         self.site_folder, self.store, self.overrides = Path(site_folder).absolute(), store, dict(overrides or {})
         self.queue = JobQueue()
         self.loop = Loop(self.site_folder, store, self.overrides, clock=clock, run=self._run)
+        self.live = Live(store, self.now, self.wake)
         self._clock = clock
+        self._link_thread: threading.Thread | None = None
         self._scheduler: BackgroundScheduler | None = None
         self._thread: threading.Thread | None = None
         self._woken, self._stopping = threading.Event(), threading.Event()
@@ -54,6 +62,16 @@ class Service:
     def site(self) -> Site:
         """As it is on disk now."""
         return load_site(self.site_folder, self.overrides)
+
+    def good_site(self) -> Site | None:
+        """As it is on disk now or, while that is broken, as last known."""
+        try:
+            return usable_site(self.site_folder, self.store, self.overrides)[0]
+        except InputError:
+            return None
+
+    def concerns(self, now: datetime | None = None) -> list[Concern]:
+        return concerns(self.loop.site, self.store, utc(now or self.now()))
 
     def start(self, schedule: bool = True) -> None:
         if not schedule:
@@ -68,13 +86,15 @@ class Service:
             self._woken.set()
             self._thread = threading.Thread(target=self._keep_ticking, name="loop", daemon=True)
             self._thread.start()
+            self._link_thread = threading.Thread(target=self._keep_linked, name="link", daemon=True)
+            self._link_thread.start()
 
     def stop(self) -> None:
         self._stopping.set()
         self._woken.set()
         self.queue.stop()
-        if self._thread:
-            self._thread.join(10)
+        for thread in filter(None, (self._thread, self._link_thread)):
+            thread.join(10)
         if self._scheduler and self._scheduler.running:
             self._scheduler.shutdown(wait=False)
 
@@ -123,14 +143,34 @@ class Service:
 
     def _run(self, label: str, task: Callable[..., Any], *args: object) -> Any:
         try:
-            return self.queue.result(self.queue.submit(task, *args, owner=SITE_OWNER, label=label, lane="loop"))
+            job = self.queue.submit(task, *args, owner=SITE_OWNER, label=label, lane="loop")
+            while not self.queue.wait(job.id, job.owner, URGENT_SECONDS).finished:
+                self.loop.tell_urgent()
+            return self.queue.result(job)
         except DaybreakError as error:
             if self._stopping.is_set():
                 raise Stopped from error
             raise
 
+    def _keep_linked(self) -> None:
+        while not self._stopping.wait(BEAT_SECONDS):
+            try:
+                self.live.beat(self.loop.site)
+            except Exception:
+                log.exception("The link met a fault, and carries on")
+        self.live.close()
+
+    def _hear_the_site(self) -> None:
+        """After a power cut the first plan should start from the batteries as they are."""
+        with suppress(Exception):  # the first tick will meet it too, and say so
+            if self.loop.read_settings().mqtt.inputs:
+                for _ in range(FIRST_READINGS_SECONDS):
+                    if self.live.settled() or self._stopping.wait(1):
+                        return
+
     def _keep_ticking(self) -> None:
         set_for = None
+        self._hear_the_site()
         while self._woken.wait() and not self._stopping.is_set():
             self._woken.clear()
             try:

@@ -273,3 +273,22 @@ def test_a_token_appears_nowhere(server, tmp_path, monkeypatch, caplog):
     assert server.requests[0].query["key"] == TOKEN
     assert "key=***" in caplog.text
     assert "s3cret" not in "".join(shown)
+
+
+def test_entsoe_is_asked_for_the_series_after_its_first_hundred(server, monkeypatch):
+    def page(hours):
+        stamps = ([f"{NOW + pd.Timedelta(hours=hour + end):%Y-%m-%dT%H:%MZ}" for end in (0, 1)] for hour in hours)
+        series = "".join(
+            "<TimeSeries><currency_Unit.name>EUR</currency_Unit.name><curveType>A01</curveType>"
+            "<price_Measure_Unit.name>MWH</price_Measure_Unit.name>"
+            f"<Period><timeInterval><start>{start}</start><end>{end}</end></timeInterval><resolution>PT60M</resolution>"
+            f"<Point><position>1</position><price.amount>{hour + 200}</price.amount></Point></Period></TimeSeries>"
+            for hour, (start, end) in zip(hours, stamps, strict=True)
+        )
+        return f"<Publication_MarketDocument><type>A44</type>{series}</Publication_MarketDocument>".encode()
+
+    server.replies = [page(range(-99, 1)), page(range(1, 5))]
+    monkeypatch.setenv("DAYBREAK_ENTSOE_TOKEN", TOKEN)
+    site = small_site(sources={"prices": {"feed": "entsoe", "zone": "BE", "url": server.url}})
+    assert make_forecast(site, now=NOW).series["price_per_mwh"].iloc[:5].tolist() == [200, 201, 202, 203, 204]
+    assert [request.query.get("offset") for request in server.requests] == [None, "100"]

@@ -1,0 +1,88 @@
+"""Whether the approved schedule still fits the site."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from engine.assess.plan import Plan
+from engine.jobs.changes import LIKELIER, span
+from engine.jobs.shortfall import shortfalls
+from engine.jobs.track import track
+from engine.risk.schema import Window
+from engine.site.schema import Site
+from engine.store import Entry, Store
+from engine.store.exports.document import local
+from engine.store.measured import islanded
+
+Code = Literal["unapproved", "not_started", "ended", "islanded", "grid_back", "reserve_short", "window", "outages"]
+
+
+@dataclass(frozen=True)
+class Misfit:
+    code: Code
+    message: str
+
+
+@dataclass(frozen=True)
+class Fit:
+    approved: Entry | None
+    operating: Entry | None
+    in_force: bool
+    islanded: bool
+    misfits: tuple[Misfit, ...]
+
+    def has(self, *codes: Code) -> bool:
+        return any(misfit.code in codes for misfit in self.misfits)
+
+    @property
+    def successor(self) -> Entry | None:
+        """The newer plan that is to replace the approved one."""
+        return self.operating if self.operating and self.approved and self.operating.id != self.approved.id else None
+
+
+def fit(store: Store, now: datetime, site: Site | None = None) -> Fit:
+    """`site` is as it is now. Default: the operating plan's."""
+    approved, operating = store.approved(now), store.operating(now)
+    island = islanded(store.readings(now), now)[0]
+    if approved is None or operating is None:
+        return Fit(None, operating, False, island, (Misfit("unapproved", "No plan has been approved."),))
+    plan, newest, zone = store.load(approved.id), store.load(operating.id), approved.timezone
+    site, in_force, found = site or newest.site, approved.start <= now < approved.end, []
+    if now >= approved.end:
+        ended = Misfit("ended", f"The approved plan ended {local(approved.end, zone, '%a %H:%M')}.")
+        return Fit(approved, operating, False, island, (ended,))
+    if not in_force:
+        found.append(Misfit("not_started", f"The approved plan starts {local(approved.start, zone, '%a %H:%M')}."))
+    planned = track(store, approved.id)
+    step = planned.step(now)
+    if island and not planned.islanded[step]:
+        found.append(Misfit("islanded", "The site is islanded, and the approved plan counts on the grid."))
+    if not island and plan.state.islanded and planned.islanded[: step + 1].all():
+        found.append(Misfit("grid_back", "The grid is back, and the approved plan is for an island."))
+    found += [Misfit("reserve_short", one.text) for one in shortfalls(site, store, approved, now) if one.needed_by]
+    for window in unprepared(plan, newest, now):
+        found.append(Misfit("window", f"The approved plan is not made for {span(window, zone)}: {window.reason}."))
+    if _out(site, now, approved.end) - _out(plan.site, now, approved.end):
+        found.append(Misfit("outages", "The approved plan does not know of an outage, or of a device out of service."))
+    return Fit(approved, operating, in_force, island, tuple(found))
+
+
+def unprepared(plan: Plan, newer: Plan, now: datetime) -> list[Window]:
+    """The newer plan's windows of which this one does not know all that lies ahead, or not how likely they are."""
+    return [
+        window
+        for window in newer.summary.windows
+        if window.end > now
+        and window.start < plan.summary.end
+        and not any(
+            known.start <= max(window.start, now, plan.summary.start)
+            and known.end >= min(window.end, plan.summary.end)
+            and (known.probability >= window.probability - LIKELIER or window.end > known.end)
+            for known in plan.summary.windows
+        )
+    ]
+
+
+def _out(site: Site, now: datetime, end: datetime) -> set[object]:
+    ahead = (one for one in site.outages if (one.end is None or one.end > now) and (one.start or now) < end)
+    return {*((one.what, one.start, one.end) for one in ahead), *site.settings.adjust.devices_out}
