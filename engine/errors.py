@@ -14,8 +14,13 @@ class Problem:
 
     def __str__(self) -> str:
         where = ", ".join(part for part in (self.file, self.place) if part)
-        what = " ".join(part if part.endswith((".", "?")) else f"{part}." for part in (self.cause, self.remedy) if part)
+        what = " ".join(_as_sentence(part) for part in (self.cause, self.remedy) if part)
         return f"{where}: {what}" if where else what
+
+
+def _as_sentence(text: str) -> str:
+    """A command on a line of its own gets no full stop, so that it can be pasted."""
+    return text if text.endswith((".", "?")) or "\n  daybreak " in text else f"{text}."
 
 
 class DaybreakError(Exception):

@@ -37,7 +37,7 @@ def read_rows(table: str, data: bytes, zone: tzinfo, problems: list[Problem]) ->
     """The rows as typed cells. Faults in cells go to `problems`; a file that makes no table is an InputError."""
     model, file = TABLES[table], f"{table}.csv"
     kinds = field_types(model)
-    sheet = parse_table(data, file, expect=kinds)
+    sheet = parse_table(data, file, expect=kinds, zone=str(zone))
     if len(sheet.frame) > MAX_ROWS:
         raise refuse(f"The table has {len(sheet.frame):,} rows", f"The limit is {MAX_ROWS:,}", file)
     absent = [column for column in kinds if column not in sheet.titles]

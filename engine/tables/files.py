@@ -11,6 +11,7 @@ from pathlib import Path, PurePosixPath
 
 from engine.errors import refuse
 from engine.tables import limits
+from engine.tables.code_pages import code_page, page_name
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,9 +20,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding\s*=\s*["']((?:iso|windows|cp|latin)[\w-]{1,12})["']""", re.I)
+_DECLARED = re.compile(
+    rb"""\s*<\?xml[^>]{0,80}encoding\s*=\s*["']((?:iso|windows|cp|latin|shift|euc|gb|big)[\w-]{1,12})["']""", re.I
+)
 _UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, NotImplementedError, ValueError)
 _EXPORT = "Export the data as CSV, Excel, JSON or XML"
+_NOT_TEXT = {
+    rb"%PDF": "a PDF document",
+    rb"(?s)GRIB...[\x01\x02]": "a GRIB weather model file",
+    rb"CDF[\x01\x02\x05]|\x89HDF": "a NetCDF or HDF file",
+    rb"SQLite format": "an SQLite database",
+    rb"PAR1\x15": "a Parquet file",
+    rb"7z\xbc\xaf|Rar!\x1a|BZh\d1AY|\xfd7zXZ": "an archive of another kind than zip or gzip",
+}
 
 
 def read_bytes(path: str | Path) -> bytes:
@@ -42,19 +53,20 @@ def read_bytes(path: str | Path) -> bytes:
     return data
 
 
-def decode(data: bytes, name: str, notes: list[str] | None = None) -> str:
-    """The text, with `\\n` for every line ending. A guess at the encoding is added to `notes`."""
-    if data.startswith(b"%PDF"):
-        raise refuse("This is a PDF document", _EXPORT, name)
+def decode(data: bytes, name: str, notes: list[str] | None = None, zone: str = "") -> str:
+    """The text, with `\\n` for every line ending. A guess at the encoding, helped by `zone`, is added to `notes`."""
+    for mark, what in _NOT_TEXT.items():
+        if re.match(mark, data):
+            raise refuse(f"This is {what}", _EXPORT, name)
     encoding = _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except (UnicodeDecodeError, LookupError):
         if encoding not in (None, "utf-8"):
             raise refuse(f"The file is marked as {encoding} but is not", "Save it again as UTF-8", name) from None
-        text = _mixed(data)
+        text, page = _not_unicode(data, zone)
         if notes is not None:
-            notes.append("The text is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
+            notes.append(f"The text is not UTF-8 and was read as {page}. If names look wrong, save it as UTF-8.")
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:  # padding after a cell
         text = re.sub('(?<!\x00)\x00{1,200}(?=[",;\t\r\n])', "", text)
@@ -64,14 +76,17 @@ def decode(data: bytes, name: str, notes: list[str] | None = None) -> str:
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _mixed(data: bytes) -> str:
-    """Windows-1252, except where an edit left only a few such bytes in a file of UTF-8."""
+def _not_unicode(data: bytes, zone: str) -> tuple[str, str]:
+    """The text and its code page. An edit may have left only a few bytes of Windows-1252 in a file of UTF-8."""
     text = data.decode("utf-8", errors="surrogateescape")
     stray = "[\udc80-\udcff]"
-    valid = len(re.findall("[^\x00-\x7f\udc80-\udcff]", text[:100_000]))
-    if valid < max(1, len(re.findall(stray, text[:100_000]))):
-        return data.decode("cp1252", errors="replace")
-    return text.translate({0xDC00 + code: bytes([code]).decode("cp1252", "replace") for code in range(128, 256)})
+    words = re.findall("[^\x00-\x7f]+", text[:100_000]) or re.findall("[^\x00-\x7f]+", text)
+    broken = sum(len(word) for word in words if re.search(stray, word))
+    if 2 * broken > sum(map(len, words)):
+        page = code_page(data, zone)
+        return data.decode(page, errors="replace"), page_name(page)
+    mended = {0xDC00 + code: bytes([code]).decode("cp1252", "replace") for code in range(128, 256)}
+    return text.translate(mended), page_name("cp1252")
 
 
 def _marked_encoding(data: bytes) -> str | None:

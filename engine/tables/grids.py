@@ -64,6 +64,20 @@ def text_grid(text: str, name: str, label: str = "") -> Grid:
     return Grid(label, rows, lines, separator, not text.endswith("\n"))
 
 
+def unwrapped(grid: Grid, name: str) -> Grid:
+    """A spreadsheet that expects another separator puts each whole row into one cell, and saves it so."""
+    sample = grid.rows[:1000]
+    whole = sum(not any(row[1:]) and bool(re.search(f"[{_SEPARATORS}]", row[0])) for row in sample)
+    if whole < 2 or whole <= 0.6 * len(sample) or not any(re.search(r"\d", row[0]) for row in sample[-20:]):
+        return grid
+    lines = [""] * grid.lines[-1]
+    for row, line in zip(grid.rows, grid.lines, strict=True):
+        glue = grid.separator or ","
+        lines[line - 1] = (glue.join(row).rstrip(glue) if any(row[1:]) else row[0]).replace("\n", " ")
+    inner = text_grid("\n".join(lines) + "\n", name, grid.label)
+    return inner if inner.rows else grid
+
+
 def _separator(text: str) -> str:
     """The separator that leaves the most cells free of the others. Commas inside numbers do not count."""
     sample = [line[:5000] for line in text[:100_000].split("\n") if line.strip()][:200]

@@ -1,35 +1,22 @@
 """Finding the table in a file: its header under any titles, and its end above any footer."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
 
 from engine.errors import refuse
 from engine.tables import limits
+from engine.tables.blocks import Block, one_series
 from engine.tables.files import decode, is_workbook, read_bytes, unpack
-from engine.tables.grids import Grid, is_number, text_grid, workbook_grids
-from engine.tables.stamps import looks_like_date
+from engine.tables.grids import Grid, text_grid, unwrapped, workbook_grids
+from engine.tables.headers import dated_header, is_header, is_remark, is_title, is_units, later_headers, named_header
 from engine.tables.table import PART_LINES, Table, key_of
 
 _SEARCHED_ROWS = 300
-_UNIT = re.compile(
-    r"(?:[kmg]?(?:wh?|varh?|va|v|a)|(?:[a-z]{1,5}_)?[km]wh|(?:deg_?)?[cfk]|m_s|km_h|mph|kn|w_m2|pu|ohms?|utc|mm|hpa|"
-    r"eur|usd|gbp|dollar|k?g|[kc]?m|s|h|min|iso_?8601|)"
-)
-
-
-@dataclass(frozen=True)
-class _Block:
-    grid: Grid
-    titles: list[str]
-    preamble: list[list[str]]
-    rows: list[list[str]]
-    lines: list[int]
-    rank: int
-    notes: list[str]
 
 
 def read_table(path: str | Path, *, expect: Iterable[str] = (), decimal: str | None = None) -> Table:
@@ -37,35 +24,55 @@ def read_table(path: str | Path, *, expect: Iterable[str] = (), decimal: str | N
 
 
 def parse_table(
-    data: bytes, name: str, *, expect: Iterable[str] = (), decimal: str | None = None, sheet: str | None = None
+    data: bytes, name: str, *, expect: Iterable[str] = (), decimal: str | None = None, zone: str = ""
 ) -> Table:
-    """The table in delimited text, a workbook, or an archive of them.
-
-    The header is the row with the most of the `expect` keys or, with none given, the one above the dated rows.
-    Sheets and archived files with the same header are joined, unless `sheet` names one of them.
-    """
+    """The table in delimited text, a workbook, or an archive of them. `zone` hints at a code page."""
     notes: list[str] = []
+    return find_table(read_grids(data, name, notes, zone), name, notes, expect=expect, decimal=decimal)
+
+
+def read_grids(data: bytes, name: str, notes: list[str], zone: str = "") -> list[Grid]:
+    """One for each sheet or archived file that holds anything."""
     grids: list[Grid] = []
     for label, content in unpack(data, name):
         if is_workbook(content):
             grids += workbook_grids(content, name)
         else:
-            grids.append(text_grid(decode(content, name, notes), name, label))
+            grids.append(text_grid(decode(content, name, notes, zone), name, label))
         limits.check(sum(len(grid.rows) for grid in grids), limits.MAX_ROWS, "rows", name)
-    grids = [grid for grid in grids if grid.rows]
-    if not grids:
+    if not any(grid.rows for grid in grids):
         raise refuse("The file is empty", "Give it a header row and data", name)
-    named = [grid for grid in grids if sheet and key_of(grid.label) in (key_of(sheet), key_of(f"sheet {sheet}"))]
+    return [unwrapped(grid, name) for grid in grids if grid.rows]
+
+
+def find_table(
+    grids: list[Grid],
+    name: str,
+    notes: list[str],
+    *,
+    expect: Iterable[str] = (),
+    decimal: str | None = None,
+    select: str = "",
+) -> Table:
+    """The header is the row with the most of the `expect` keys or, with none given, the one above the dated rows.
+
+    Sheets, archived files and blocks with the same header are joined, unless `select` names one of them.
+    """
+    named, chosen = _named_grids(grids, select)
     expected = {key_of(key) for key in expect}
-    blocks = [_block(grid, expected, name) for grid in named or grids]
+    blocks: list[Block] = []
+    for grid in named or grids:
+        own, word = one_series(_blocks(grid, expected, name), select, name)
+        blocks, chosen = blocks + own, chosen or word
     best = max(blocks, key=lambda block: block.rank)
     keys = _keys(best.titles)
     joined = [block for block in blocks if _keys(block.titles) == keys]
-    if left := [block.grid.label for block in blocks if _keys(block.titles) != keys]:
-        notes.append(f"Read {best.grid.label}. Left out, as their columns differ: {', '.join(left[:10])}.")
+    if left := list(dict.fromkeys(block.grid.label for block in blocks if _keys(block.titles) != keys)):
+        notes = [*notes, f"Read {best.grid.label}. Left out, as their columns differ: {', '.join(left[:10])}."]
     rows = [row for block in joined for row in block.rows]
     limits.check(len(rows) * len(keys), limits.MAX_CELLS, "cells", name)
-    lines = [part * PART_LINES + line for part, block in enumerate(joined) for line in block.lines]
+    parts = {label: part for part, label in enumerate(dict.fromkeys(block.grid.label for block in joined))}
+    lines = [parts[block.grid.label] * PART_LINES + line for block in joined for line in block.lines]
     frame = pd.DataFrame(rows, columns=keys, index=pd.Index(lines, dtype="int64"), dtype=object).astype("str")
     titles = dict(zip(keys, best.titles, strict=True))
     for key, title in list(titles.items()):
@@ -74,16 +81,26 @@ def parse_table(
             del frame[key], titles[key]
         elif key != twin and twin in expected:
             raise refuse(f"Two columns are named {title!r}, and they differ", "Keep one", name)
+    if not expected:
+        titles = _numbered(titles)
     return Table(
         name=name,
-        frame=frame,
+        frame=frame.set_axis(list(titles), axis=1),
         titles=titles,
         preamble=best.preamble,
         separator=best.grid.separator,
         decimal=decimal,
-        parts=tuple(block.grid.label for block in joined) if len(grids) > 1 or named else (),
+        parts=tuple(parts) if len(grids) > 1 or named else (),
         notes=list(dict.fromkeys(notes + [note for block in joined for note in block.notes])),
+        chosen=chosen,
     )
+
+
+def _named_grids(grids: list[Grid], select: str) -> tuple[list[Grid], str]:
+    for part in filter(key_of, (select, *map(str.strip, select.split(",")))):
+        if named := [grid for grid in grids if key_of(grid.label) in (key_of(part), key_of(f"sheet {part}"))]:
+            return named, part
+    return [], ""
 
 
 def _keys(titles: list[str]) -> list[str]:
@@ -96,33 +113,59 @@ def _keys(titles: list[str]) -> list[str]:
     return keys
 
 
-def _block(grid: Grid, expected: set[str], name: str) -> _Block:
-    head = grid.rows[:_SEARCHED_ROWS]
+def _numbered(titles: dict[str, str]) -> dict[str, str]:
+    """Columns of one name become "Usage #1" and "Usage #2", so that neither is taken for the only one."""
+    counts, seen = Counter(map(key_of, titles.values())), Counter[str]()
+    numbered = {}
+    for key, title in titles.items():
+        if (twin := key_of(title)) and counts[twin] > 1:
+            seen[twin] += 1
+            key, title = f"{twin}_{seen[twin]}", f"{title} #{seen[twin]}"
+        while key in numbered:
+            key += "_"
+        numbered[key] = title
+    return numbered
+
+
+def _blocks(grid: Grid, expected: set[str], name: str) -> list[Block]:
+    rows, head = grid.rows, grid.rows[:_SEARCHED_ROWS]
     limits.check(max(map(len, head)), limits.MAX_COLUMNS, "columns", name)
-    at, rank = _named_header(head, expected) if expected else _dated_header(head, grid.lines)
-    titles = list(grid.rows[at]) if at >= 0 else []
-    preamble, first = grid.rows[: max(at, 0)], at + 1
-    if not expected and at > 0 and _is_units(titles) and _is_header(head[at - 1]) and len(head[at - 1]) >= len(titles):
-        units = titles + [""] * len(head[at - 1])
-        titles = [
-            f"{title} ({unit})" if key_of(unit) else title for title, unit in zip(head[at - 1], units, strict=False)
-        ]
-        preamble = preamble[:-1]
-    if at < 0:
-        titles = [""] * max(map(len, head))
-    header, width = grid.rows[at] if at >= 0 else None, len(titles)
-    limits.check(width * len(grid.rows), limits.MAX_CELLS, "cells", name)
+    at, rank = named_header(head, expected) if expected else dated_header(head, grid.lines)
+    headers = [at] if expected or at < 0 else [first := rows.index(rows[at]), *later_headers(grid, first)]
+    starts = [0]
+    for above, header in pairwise(headers):
+        start = header
+        while start - 1 > above and is_title(rows[start - 1]):
+            start -= 1
+        starts.append(start)
+    edges = zip(starts, headers, [*starts[1:], len(rows)], strict=True)
+    return [_block(grid, start, header, stop, rank, not expected, name) for start, header, stop in edges]
+
+
+def _block(grid: Grid, start: int, at: int, stop: int, rank: int, dated: bool, name: str) -> Block:
+    """The rows from `start` to `stop`, of which `at` is the header (-1 for none)."""
+    header, preamble = grid.rows[at] if at >= 0 else None, grid.rows[start : max(at, 0)]
+    titles = list(header or [""] * max(map(len, grid.rows[:_SEARCHED_ROWS])))
+    if dated and preamble and is_units(titles) and is_header(preamble[-1]) and len(preamble[-1]) >= len(titles):
+        names = preamble.pop()
+        units = titles + [""] * len(names)
+        titles = [f"{title} ({unit})" if key_of(unit) else title for title, unit in zip(names, units, strict=False)]
+    width = len(titles)
+    limits.check(width, limits.MAX_COLUMNS, "columns", name)
+    limits.check(width * (stop - start), limits.MAX_CELLS, "cells", name)
     rows: list[list[str]] = []
     lines, notes = [], []
-    for number in range(first, len(grid.rows)):
+    for number in range(at + 1, stop):
         row, line = grid.rows[number], grid.lines[number]
         if row == header or (row[0].startswith("#") and (row[0][1:2] in " #" or not any(row[1:]))):
             continue
-        if rows and line > grid.lines[number - 1] + 1:
-            if not expected and _is_header(row) and any(map(_is_dated, grid.rows[number + 1 : number + 2])):
-                notes.append(f"A second table starts at row {line} and was left out.")
+        if rows and width > 2 and stop - number < 40:
+            is_legend = dated and row[0].partition(": ")[0] in titles and ": " in row[0]
+            rest = grid.rows[number:stop]
+            if is_legend and all(map(is_title, rest)):
+                preamble = preamble + rest
                 break
-            if width > 2 and len(grid.rows) - number < 10 and all(map(_is_remark, grid.rows[number:])):
+            if line > grid.lines[number - 1] + 1 and len(rest) < 10 and all(map(is_remark, rest)):
                 notes.append(f"The text from row {line} on is no part of the table and was left out.")
                 break
         if len(row) != width:
@@ -136,80 +179,9 @@ def _block(grid: Grid, expected: set[str], name: str) -> _Block:
             row = row[:width] + [""] * (width - len(row))
         rows.append(row)
         lines.append(line)
-    if not expected and grid.ends_mid_line and len(rows) > 2 and lines[-1] == grid.lines[-1]:
+    if dated and grid.ends_mid_line and len(rows) > 2 and lines[-1] == grid.lines[-1]:
         last = grid.rows[-1]
         if len(last) < min(len(grid.rows[-2]), len(grid.rows[-3]), width) and re.match(r"\d", last[0]):
             notes.append(f"The file seems cut short: its last row, {lines.pop()}, is incomplete and was left out.")
             rows.pop()
-    return _Block(grid, titles, preamble, rows, lines, rank, notes)
-
-
-def _named_header(head: list[list[str]], expected: set[str]) -> tuple[int, int]:
-    matches = [len(expected & set(map(key_of, row))) for row in head]
-    if max(matches):
-        # A one-word title may equal a column's name: on a tie the fuller row is the header.
-        return max(range(len(head)), key=lambda at: (matches[at], sum(map(bool, head[at])) > 1, -at)), max(matches)
-    return next((at for at, row in enumerate(head) if sum(map(bool, row)) > 1), 0), 0
-
-
-def _dated_header(head: list[list[str]], lines: list[int]) -> tuple[int, int]:
-    """The row of names above the first real run of dated rows (-1 if they have none), and that run's length."""
-    runs, current = {-1: 0}, -1
-    dated = [_is_dated(row) for row in head]
-    if sum(dated) < len(head) / 10:  # the year, month and day may stand apart, or as a spreadsheet's count of days
-        dated = [is_dated or _is_numeric(row) for is_dated, row in zip(dated, head, strict=True)]
-    for at, row in enumerate(head):
-        # Text in the thick of a table is a bad row, not a new header.
-        inside = runs[current] and dated[at - 1] and lines[at] == lines[at - 1] + 1 and len(row) == len(head[at - 1])
-        if _is_header(row) and not (inside and current >= 0 and looks_like_date(head[at - 1][0])):
-            current, runs[at] = at, 0
-        elif dated[at] and (current >= 0 or runs[-1] == at):
-            runs[current] += 1
-    longest = max(runs.values())
-    if not longest:
-        return max((at for at in runs if at >= 0), key=lambda at: sum(map(bool, head[at])), default=0), 0
-    at = next((at for at, run in runs.items() if run >= 4), max(at for at, run in runs.items() if run == longest))
-    # Of several rows of text in a row, a narrower one below the header is a remark.
-    while at - 1 in runs and at > 0 and not _is_units(head[at]) and _width(head[at]) < _width(head[at + 1]):
-        if _width(head[at - 1]) < _width(head[at + 1]):
-            break
-        at -= 1
-    return at, longest
-
-
-def _width(row: list[str]) -> int:
-    return max(number for number, cell in enumerate(row, 1) if cell)
-
-
-def _is_header(row: list[str]) -> bool:
-    filled = [cell for cell in row if cell]
-    if len(filled) == 1 and not row[0]:  # above an unnamed index, or a unit under its name
-        return _is_units(row) or (len(row) == 2 and not is_number(filled[0]) and not looks_like_date(filled[0]))
-    numbers = [cell for cell in filled if is_number(cell)]
-    counts_hours = len(numbers) >= 24 and numbers[-24:] == sorted(set(numbers[-24:]), key=lambda n: (len(n), n))
-    if len(filled) < 2 or is_number(filled[0]) or (numbers and not counts_hours):
-        return False
-    return not any(map(looks_like_date, filled))
-
-
-def _is_dated(row: list[str]) -> bool:
-    filled = [cell for cell in row if cell]
-    if looks_like_date(filled[0]):
-        return True
-    dates, numbers = sum(map(looks_like_date, filled)), sum(map(is_number, filled))
-    return dates > 0 and dates + numbers > 1
-
-
-def _is_numeric(row: list[str]) -> bool:
-    return sum(map(is_number, row)) > max(1, sum(map(bool, row)) / 2)
-
-
-def _is_units(row: list[str]) -> bool:
-    """Whether the row gives units or formats, not names."""
-    filled = [cell for cell in row if cell]
-    units = [_UNIT.fullmatch(key_of(cell)) or re.match(r"[\[(]|(?i:yyyy|dd|hh)\W", cell) for cell in filled]
-    return all(units) or (sum(map(bool, units)) > len(filled) / 2 and len(set(filled)) < len(filled))
-
-
-def _is_remark(row: list[str]) -> bool:
-    return " " in row[0] and not any(row[1:]) and not looks_like_date(row[0])
+    return Block(grid, titles, preamble, rows, lines, rank, notes)

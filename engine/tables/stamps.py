@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from engine.tables.questions import ask
 from engine.tables.table import Table, key_of
 
 _CLOCK = r"(?P<H>\d{1,2})(?:[:.h](?P<M>\d\d)(?:[:.](?P<S>\d\d)(?:[.,]\d+)?)?)? ?(?P<half>[ap]\.?m\.?)?(?: uhr)?"
@@ -198,4 +199,5 @@ def _settle(
         return readings[usual]
     first = pd.Series(differ & (differ.cumsum() == 1), index=parts.index)
     choices = " or ".join(f"{readings[name][differ][0]} (--date-order {name})" for name in possible)
-    raise table.refusal(key, first, "could have its day or its month first", f"Say whether it is {choices}")
+    error = table.refusal(key, first, "could have its day or its month first", f"Say whether it is {choices}")
+    raise ask(error, date_order=possible[0])

@@ -10,11 +10,14 @@ import pandas as pd
 
 from engine.errors import InputError, Problem
 from engine.tables import numerals
+from engine.tables.questions import ask
 
 PART_LINES = 10_000_000
 """A row's index is its line, plus this much for each sheet or archived file before its own."""
 _SHOWN_PROBLEMS = 10
-_SIGNS = str.maketrans({"€": " eur ", "£": " gbp ", "$": " dollar ", "¢": " cent ", "ø": "o", "\u200b": ""})
+_SIGNS = str.maketrans(
+    {"€": " eur ", "£": " gbp ", "$": " dollar ", "¢": " cent ", "円": " jpy ", "ø": "o", "\u200b": ""}
+)
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "x", "on", "wahr", "ja", "vrai", "oui", "waar"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0", "off", "falsch", "nein", "faux", "non", "onwaar"), False)
 
@@ -42,12 +45,15 @@ class Table:
     frame: pd.DataFrame
     titles: dict[str, str]
     preamble: list[list[str]] = field(default_factory=list)
+    """The lines above the header, then those of a legend below the rows."""
     separator: str = ""
     """Empty for a workbook or a document, whose numbers were not spelled by a locale."""
     decimal: str | None = None
     parts: tuple[str, ...] = ()
     notes: list[str] = field(default_factory=list)
     row_word: str = "row"
+    chosen: str = ""
+    """The name by which this sheet, block or list was chosen from several."""
 
     @classmethod
     def of(cls, name: str, columns: dict[str, list[Any]]) -> "Table":
@@ -132,9 +138,10 @@ class Table:
         if self.separator == ";" and not cells.str.contains(".", regex=False).any():
             self.notes.append(f"In column {self.title(key)} the comma was read as the decimal mark (--decimal).")
             return ","
-        raise self.refusal(
+        error = self.refusal(
             key,
             unclear & (unclear.cumsum() == 1),
             "could have a decimal mark or a thousands mark",
             "Say which with --decimal . or --decimal , or write the number without a thousands mark or with 4 decimals",
         )
+        raise ask(error, decimal=".")

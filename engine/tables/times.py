@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from engine.errors import refuse
+from engine.tables.questions import ask
 from engine.tables.stamps import Stamps, read_stamps
 from engine.tables.table import Table, quoted
 
@@ -104,7 +105,8 @@ def instants(
         return marked
     if zone is None:
         remedy = "Name the zone of the file's clock with --timezone, such as Europe/Berlin or UTC"
-        raise table.refusal(key, bare & (bare.cumsum() == 1), "has no time zone, and the file names none", remedy)
+        error = table.refusal(key, bare & (bare.cumsum() == 1), "has no time zone, and the file names none", remedy)
+        raise ask(error, timezone="UTC")
     return marked.where(~bare, localise(stamps.wall, zone, second))
 
 

@@ -58,7 +58,7 @@ def read_data(kind: str, data: bytes, name: str, **options: Any) -> Reading:
         if kind != "weather":
             raise job.refuse(f"This file holds weather ({typical} layout), not {kind}", "Give it as weather")
         return read_typical_year(decode(files[0], name), typical, job)
-    return _read_table(parse_table(data, name, decimal=job.options.decimal, sheet=job.options.select), job)
+    return _read_table(parse_table(data, name, decimal=job.options.decimal), job)
 
 
 def _head(data: bytes) -> str:
