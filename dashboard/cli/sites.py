@@ -92,7 +92,9 @@ def inspect(
     timezone: Annotated[str | None, Option(metavar="TZ", help="The zone of times that state none.")] = None,
     unit: Annotated[str | None, Option(metavar="U", help="The unit of values that state none, such as kWh.")] = None,
     column: Annotated[str | None, Option(metavar="NAME", help="The column that holds the values.")] = None,
-    date_order: Annotated[Literal["dmy", "mdy"] | None, Option(help="Whether the day or month comes first.")] = None,
+    date_order: Annotated[
+        Literal["dmy", "mdy", "ymd"] | None, Option(help="Whether the day or month comes first.")
+    ] = None,
     decimal: Annotated[Literal[".", ","] | None, Option(help="The decimal mark.")] = None,
     stamps: Annotated[Literal["start", "end"] | None, Option(help="Which end of its interval a time marks.")] = None,
     year: Annotated[int | None, Option(min=1900, max=2199, metavar="YYYY", help="For a typical year.")] = None,

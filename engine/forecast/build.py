@@ -52,7 +52,7 @@ def assemble(site: Site, reports: Mapping[Kind, Report]) -> Forecast:
     settings, span, sky = site.settings, reports["weather"].span, reports["weather"].source
 
     prices, price_error = price_series(site, reports["prices"])
-    load, spreads = load_series(site, reports["load"], sky.reading if sky else None)
+    load, spreads = load_series(site, reports["load"], sky.reading if sky else None, reports["sessions"].source)
     weather, available_kw = weather_series(site, reports["weather"])
     stays = all_stays(site, reports["sessions"])
     alerts = _alerts(reports["alerts"])

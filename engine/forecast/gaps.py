@@ -29,7 +29,8 @@ class Filled:
 def known_quarters(reading: Reading, span: Horizon) -> pd.DataFrame:
     """The horizon, after the reading's last years before it."""
     first, last = extent(reading)
-    end = min(last.ceil(QUARTER), span.start)
+    # The first minutes of a quarter hour may be unlike the rest, and the latest readings weigh most.
+    end = min(last.floor(QUARTER), span.start)
     past = grid(max(first.floor(QUARTER), end - _LONGEST_HISTORY), end)
     return to_quarters(reading.frame, reading.durations, past.append(span.quarters))
 

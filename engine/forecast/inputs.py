@@ -13,9 +13,11 @@ from engine.forecast.feeds.services import ATTRIBUTIONS, service_name
 from engine.forecast.history.days import LEAST_DAYS
 from engine.forecast.horizon import DAY, HOUR, Horizon
 from engine.forecast.readers import Place, Reading, read_data
+from engine.forecast.readers.questions import with_command
 from engine.site.schema import Site
 from engine.site.sources import Kind, Source
 from engine.tables import read_bytes
+from engine.tables.questions import Question
 
 # Typical-year weather is read into one fixed year without a leap day, and mapped from there.
 TYPICAL_YEAR = 2021
@@ -76,7 +78,10 @@ def _from_file(kind: Kind, site: Site, path: Path, span: Horizon, now: pd.Timest
     data = read_bytes(path)
     own = source_path(site, source)
     if not source.is_set or (own and own.resolve() == path.resolve()):
-        reading = _read(kind, site, data, str(path), _options(source))
+        try:
+            reading = _read(kind, site, data, str(path), _options(source))
+        except Question as question:
+            raise with_command(question, kind, str(path), _options(source)) from None
     else:
         reading = _read_stand_in(kind, site, data, str(path))
     _require_near(reading, span, str(path))
@@ -129,7 +134,7 @@ def _read(kind: Kind, site: Site, data: bytes, name: str, options: dict[str, Any
     settings = site.settings
     options = options | {"site_timezone": settings.timezone}
     if kind == "weather":
-        options["year"] = TYPICAL_YEAR
+        options["usual_year"] = TYPICAL_YEAR
     if kind == "alerts":
         options.setdefault("place", Place(settings.latitude, settings.longitude, areas=settings.sources.alerts.areas))
     key = (kind, name, hashlib.sha256(data).digest(), repr(options))

@@ -10,7 +10,9 @@ from engine.forecast.example import example_load
 from engine.forecast.gaps import Filled, fill, known_quarters
 from engine.forecast.history import forecast_load
 from engine.forecast.history.days import LEAST_DAYS, RECENT_DAYS, day_and_minute, window
-from engine.forecast.horizon import DAY, QUARTER
+from engine.forecast.horizon import DAY, HOUR, QUARTER
+from engine.forecast.inputs import Input
+from engine.forecast.meter.includes import without_devices
 from engine.forecast.readers import Reading
 from engine.forecast.report import Report, age_text
 from engine.forecast.resample import to_quarters
@@ -19,10 +21,16 @@ from engine.site.schema import Site
 # Energy per quarter hour taken for power is off by 4, so the first limit lies below that.
 _ODD_SIZE = 3.0
 _ABSURD_SIZE = 30.0
+_SPIKE = 10.0
 
 
-def load_series(site: Site, report: Report, weather: Reading | None) -> tuple[pd.DataFrame, dict[str, float]]:
-    """Also the measured errors of `load` and `reactive`, where they were forecast from history."""
+def load_series(
+    site: Site, report: Report, weather: Reading | None, sessions: Input | None = None
+) -> tuple[pd.DataFrame, dict[str, float]]:
+    """Also the measured errors of `load` and `reactive`, where they were forecast from history.
+
+    `sessions` is the charger log, by which charging is taken out of readings that include it.
+    """
     span, source = report.span, report.source
     nominal_kw, nominal_kvar = sum(bus.load_kw for bus in site.buses), sum(bus.load_kvar for bus in site.buses)
     errors: dict[str, float] = {}
@@ -30,7 +38,7 @@ def load_series(site: Site, report: Report, weather: Reading | None) -> tuple[pd
         if nominal_kw <= 0:
             cause = "The nominal loads add up to nothing, so the readings cannot be spread over the buses"
             raise refuse(cause, "Give each bus its peak load", "buses.csv", "column load_kw")
-        load, errors = _from_reading(site, source.reading, report, weather, nominal_kw)
+        load, errors = _from_reading(site, source.reading, report, weather, sessions and sessions.reading, nominal_kw)
     elif source is None and site.settings.sources.example != "off":
         load = example_load(span.quarters, span.timezone, nominal_kw).assign(load_estimated=False)
         report.origin, report.status = "generated", "example"
@@ -48,7 +56,7 @@ def load_series(site: Site, report: Report, weather: Reading | None) -> tuple[pd
 
 
 def _from_reading(
-    site: Site, reading: Reading, report: Report, weather: Reading | None, nominal_kw: float
+    site: Site, reading: Reading, report: Report, weather: Reading | None, log: Reading | None, nominal_kw: float
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     span, scale = report.span, site.settings.sources.load.scale
     known = known_quarters(reading, span) * scale
@@ -56,7 +64,9 @@ def _from_reading(
         raise refuse("It holds too few readings to fill a quarter of an hour", "Give a longer file", reading.name)
     if scale != 1:
         report.details.append(f"Multiplied by {scale:g}.")
-    _question_size(float(reading.frame["load_kw"].abs().quantile(0.99)) * scale, nominal_kw, report)
+    known["load_kw"] = _without_spikes(known["load_kw"], nominal_kw, report)
+    known["load_kw"] = without_devices(site, known, reading.step or QUARTER, weather, log, report)
+    _question_size(float(known["load_kw"].abs().quantile(0.99)), nominal_kw, report)
     forecast = partial(forecast_load, temperature_c=_temperatures(weather, known))
     active = fill(known["load_kw"], span, forecast)
     _describe(active, known["load_kw"].dropna(), report)
@@ -74,6 +84,25 @@ def _from_reading(
         report.details.append("Reactive load follows the power factor of buses.csv.")
         errors["reactive"] = active.error
     return load, {name: error for name, error in errors.items() if error is not None}
+
+
+def _without_spikes(load_kw: pd.Series, nominal_kw: float, report: Report) -> pd.Series:
+    """One false reading would lift the forecast of its hour for weeks."""
+    usual_kw = load_kw.abs().quantile(0.95)
+    spikes = (load_kw.abs() > _SPIKE * max(nominal_kw, usual_kw)).to_numpy()
+    if spikes.any():
+        cause = (
+            f"{report.origin} has {spikes.sum() * (QUARTER / HOUR):g} h with up to {_kw(load_kw.abs().max())} kW, "
+            f"first at {report.clock(load_kw.index[spikes][0])}: over {_SPIKE:g} times the nominal and the usual load."
+        )
+        report.details.append(cause)
+        report.add("load_spikes", "warning", cause, "They were left out as faults of the meter.", "Check the meter.")
+    return load_kw.mask(spikes)
+
+
+def _unseen_hours(history: pd.Series, timezone: str) -> float:
+    minute = day_and_minute(history.index, timezone)[1]
+    return 24 - len(np.unique(minute // 60)) if history.index[-1] - history.index[0] > 2 * DAY else 0
 
 
 def _temperatures(weather: Reading | None, known: pd.DataFrame) -> pd.Series | None:
@@ -94,6 +123,8 @@ def _describe(filled: Filled, history: pd.Series, report: Report) -> None:
         basis = "this season in an earlier year" if window(days[:-1], days[-1]).seasonal else "another season"
         doubt = f" They end {age_text(age)} before the plan, so it rests on {basis}."
         report.mark("stale")
+    elif unseen := _unseen_hours(history, span.timezone):
+        doubt = f" They never cover {unseen:g} h of the day, for which the mean of the others is taken."
     elif len(history) * QUARTER < LEAST_DAYS * DAY:
         doubt = " They hold less than a week, so working days and weekends cannot be told apart."
     error = (

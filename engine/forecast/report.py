@@ -8,7 +8,6 @@ import pandas as pd
 from engine.arrays import runs
 from engine.forecast.horizon import HOUR, QUARTER, Horizon
 from engine.forecast.inputs import Input
-from engine.forecast.resample import overlaps
 from engine.forecast.schema import SourceNote
 from engine.records import Finding, Severity
 from engine.site.sources import Kind
@@ -116,10 +115,6 @@ class Report:
             return
         # A typical year has a finding of its own.
         warnings = [text for text in reading.warnings if not (reading.typical_year and "typical year" in text)]
-        if "time" in reading.frame and len(twice := overlaps(reading.frame, reading.durations, self.span)):
-            warnings.append(
-                f"{len(twice)} rows overlap the row before, first at {self.clock(twice[0])}; the later wins."
-            )
         if warnings:
             self.details += warnings
             self.add(

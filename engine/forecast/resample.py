@@ -14,7 +14,7 @@ _QUARTER_S = QUARTER.total_seconds()
 def to_quarters(frame: pd.DataFrame, durations: pd.Series, quarters: pd.DatetimeIndex) -> pd.DataFrame:
     """Each quarter hour's time-weighted mean, or its worst gust and weather; NaN if under half of it is known.
 
-    `frame` is in a plain layout, sorted by `time`. A row that runs into the next one is cut short there.
+    `frame` is in a plain layout, sorted by `time`.
     """
     begin = _seconds(frame["time"])
     finish = np.minimum(begin + durations.dt.total_seconds().to_numpy(), np.append(begin[1:], np.inf))
@@ -51,13 +51,6 @@ def to_steps(fine: pd.DataFrame, span: Horizon) -> pd.DataFrame:
     how = {name: "max" if name in _PEAKS or fine[name].dtype == bool else "mean" for name in fine}
     coarse = fine.groupby(steps).agg(how).set_axis(span.times)
     return coarse.assign(weather_code=coarse["weather_code"] % 100) if "weather_code" in fine else coarse
-
-
-def overlaps(frame: pd.DataFrame, durations: pd.Series, span: Horizon) -> pd.DatetimeIndex:
-    """The times within the plan at which a row starts before the one above it has ended."""
-    times = frame["time"]
-    early = times < (times + durations).shift()
-    return pd.DatetimeIndex(times[early & (times >= span.start) & (times < span.end)])
 
 
 def _ranked(codes: np.ndarray) -> np.ndarray:

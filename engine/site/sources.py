@@ -11,6 +11,7 @@ from engine.records import Record
 
 Kind = Literal["prices", "load", "weather", "sessions", "alerts"]
 Feed = Literal["open-meteo", "nws", "entsoe", "energy-charts", "nyiso"]
+Metered = Literal["pv", "wind", "batteries", "generators", "lots"]
 Price = Annotated[float, Field(ge=-1e9, le=1e9)]
 
 KINDS: tuple[Kind, ...] = ("prices", "load", "weather", "sessions", "alerts")
@@ -127,6 +128,8 @@ class PriceSource(Source):
 class LoadSource(Source):
     scale: float = Field(default=1.0, gt=0)
     """Multiplies the readings, as for a meter's ratio or a borrowed profile."""
+    includes: tuple[Metered, ...] | None = None
+    """What the readings hold beside the load. Empty: nothing. Unset: not known, which a site with devices is told."""
 
 
 class SessionSource(Source):

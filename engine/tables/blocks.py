@@ -119,4 +119,5 @@ def _described(number: int, series: _Series, texts: list[list[str]]) -> str:
     cells = [] if column is None else [row[column] for row in rows if re.fullmatch(r"-?\d+[.,]?\d*", row[column])]
     cells.sort(key=lambda cell: float(cell.replace(",", ".")))
     facts = [*map(quoted, own[-1:]), f"from row {series.blocks[0].lines[0]}"]
-    return f"'block {number + 1}' ({', '.join(facts + [f'values {cells[0]} to {cells[-1]}'] if cells else facts)})"
+    facts += [f"values {cells[0]} to {cells[-1]}"] if cells else []
+    return f"'block {number + 1}' ({', '.join(facts)})"

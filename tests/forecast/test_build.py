@@ -47,7 +47,8 @@ def test_given_files_replace_the_example(example, shared_data, date, hours):
         [pd.read_csv(path, index_col="time", parse_dates=True) for path in files.values()], axis=1, sort=True
     )
     assert forecast.series[raw.columns].to_numpy() == pytest.approx(raw.loc[forecast.times].to_numpy())
-    assert (forecast.steps, forecast.findings) == (hours, ())
+    assert forecast.steps == hours
+    assert [(item.code, item.severity) for item in forecast.findings] == [("load_includes_unset", "info")]
     assert {source.status for source in forecast.sources} == {"ok"}
 
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine.forecast.horizon import horizon
-from engine.forecast.resample import overlaps, to_quarters, to_steps
+from engine.forecast.resample import to_quarters, to_steps
 from tests.forecast.builders import DAY
 
 SPAN = horizon("UTC", 60, DAY)
@@ -32,9 +32,3 @@ def test_a_gap_stays_unknown():
 def test_the_worst_gust_and_weather_of_an_hour_are_kept():
     table = rows([0, 5, 30, 45], [5, 25, 15, 15], gust_m_s=[28, 4, 9, 3], weather_code=[3, 80, 66, 82])
     assert to_steps(to_quarters(*table, SPAN.quarters), SPAN).iloc[0].to_dict() == {"gust_m_s": 28, "weather_code": 66}
-
-
-def test_an_overlap_is_named_and_not_counted_twice():
-    table = rows([0, 30], [60, 30], price_per_mwh=[10, 30])
-    assert to_steps(to_quarters(*table, SPAN.quarters), SPAN)["price_per_mwh"].iloc[0] == 20
-    assert list(overlaps(*table, SPAN)) == [SPAN.start + pd.Timedelta(minutes=30)]

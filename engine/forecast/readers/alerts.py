@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from engine.forecast.readers.documents import moment
-from engine.forecast.readers.hazards import Area, threatens
+from engine.forecast.readers.hazards import COLOURS, Area, in_cap_terms, threatens
 from engine.forecast.readers.layouts import ANY
 from engine.forecast.readers.reading import Job, Reading, listing
 from engine.forecast.readers.zones import file_zone
@@ -20,7 +20,6 @@ from engine.tables.table import quoted
 from engine.tables.times import instants
 
 SEVERITIES = ("extreme", "severe", "moderate", "minor", "unknown")
-_COLOURS = {"red": "extreme", "orange": "severe", "amber": "severe", "yellow": "moderate", "green": "minor"}
 _OPEN_ENDED = pd.Timedelta(hours=24)
 
 
@@ -45,7 +44,7 @@ def read_geojson(document: Any, job: Job) -> Reading:
     alerts, replaced = [], set()
     for number, feature in enumerate(features, 1):
         try:
-            about = feature.get("properties", feature)
+            about = in_cap_terms(feature.get("properties", feature))
             status, kind = str(about.get("status") or "actual").lower(), str(about.get("messageType")).lower()
             if status == "actual" and kind in ("update", "cancel"):
                 replaced |= {str(reference["identifier"]) for reference in about.get("references") or ()}
@@ -59,7 +58,8 @@ def read_geojson(document: Any, job: Job) -> Reading:
             raise job.refuse("This is not shaped like an NWS alert", "Download it again", f"alert {number}") from None
     if document.get("pagination"):
         job.notes.append("The reply points to a further page of alerts, which is not in this file.")
-    return _reading("NWS GeoJSON", alerts, replaced, job)
+    is_canadian = any("alert_name_en" in feature.get("properties", feature) for feature in features)
+    return _reading("ECCC GeoMet" if is_canadian else "NWS GeoJSON", alerts, replaced, job)
 
 
 def _polygons(geometry: Any) -> list[list[np.ndarray]]:
@@ -176,7 +176,7 @@ def read_alert_table(table: Table, job: Job) -> Reading:
         raise job.refuse(cause, "Rename the columns, or give an NWS or CAP file")
     times = []
     for key in (keys[0], keys[1]):
-        stamps = read_stamps(table, key, order=job.options.date_order)
+        stamps = read_stamps(table, key, order=job.option("date_order"))
         times.append(instants(table, key, stamps, file_zone(table, [key], stamps, ANY, job)))
         if (bad := times[-1].isna()).any():
             raise table.refusal(key, bad, "is not a time that exists", "Give each alert its start and end")
@@ -185,7 +185,7 @@ def read_alert_table(table: Table, job: Job) -> Reading:
     if (unnamed := table.frame[keys[2]].eq("")).any():
         raise table.refusal(keys[2], unnamed, "stands where the event should", "Name it, as in High Wind Warning")
     frame = table.frame.reindex(columns=[keys[2], "severity", "status"], fill_value="").astype("str")
-    severities = frame["severity"].str.lower().replace(_COLOURS | {"": "unknown"})
+    severities = frame["severity"].str.lower().replace(COLOURS | {"": "unknown"})
     if (bad := ~severities.isin(SEVERITIES)).any():
         raise table.refusal("severity", bad, "is not a severity", f"Use one of {', '.join(SEVERITIES)}")
     statuses = frame["status"].str.lower().where(lambda s: s.isin(("test", "exercise", "draft", "system")), "actual")

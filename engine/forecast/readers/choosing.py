@@ -6,15 +6,18 @@ from collections.abc import Callable
 import pandas as pd
 
 from engine.forecast.readers.layouts import MISSING, Layout, columns
+from engine.forecast.readers.measures import is_letters
 from engine.forecast.readers.reading import Job, listing
-from engine.forecast.readers.units import Unit
+from engine.forecast.readers.registers import is_register_column
 from engine.tables import Table, key_of
 from engine.tables.grids import is_number
 from engine.tables.numerals import tidy
 from engine.tables.table import quoted
 
 _PLACES = r"(bidding_?|price_?)?(zone|area)(_?(name|code|id))?|p?node(_?(name|id))?|country|region|hub|location"
-_NAMES = rf"{_PLACES}|(meter|site|station|building|garage|cp|channel|series)(_?(id|name|number))?|name|ptid|mpan|nmi"
+_SENSORS = "entity(_id)?|sensor(_id)?|statistic_id"
+_OWNERS = r"(meter|site|station|building|garage|cp|channel|series)(_?(id|name|number))?|name|ptid|mpan|nmi|ean|esiid"
+_NAMES = f"{_PLACES}|{_SENSORS}|{_OWNERS}"
 # Bidding zones by their short names: the EIC code, then the names that exports give them.
 _ZONES = {
     "AT": "10YAT-APG------L|Österreich|Austria",
@@ -24,7 +27,7 @@ _ZONES = {
     "DE-LU": "10Y1001A1001A82H|Deutschland/Luxemburg|Germany/Luxembourg|DE|Germany|Deutschland",
     "DK1": "10YDK-1--------W|Dänemark 1|Denmark 1",
     "DK2": "10YDK-2--------M|Dänemark 2|Denmark 2",
-    "ES": "10YES-REE------0|Spain",
+    "ES": "10YES-REE------0|Spain|España|español",
     "FI": "10YFI-1--------U|Finland",
     "FR": "10YFR-RTE------C|Frankreich|France",
     "HU": "10YHU-MAVIR----U|Ungarn|Hungary",
@@ -32,10 +35,10 @@ _ZONES = {
     "NL": "10YNL----------L|Niederlande|Netherlands",
     "NO2": "10YNO-2--------T|Norwegen 2|Norway 2",
     "PL": "10YPL-AREA-----S|Polen|Poland",
+    "PT": "10YPT-REN------W|Portugal|portugués",
     "SE4": "10Y1001A1001A47J|Schweden 4|Sweden 4",
     "SI": "10YSI-ELES-----O|Slowenien|Slovenia",
 }
-_PLAIN_NAMES = ("price_per_mwh", "load_kw", "energy_kwh", "gust_m_s", "wind_m_s", "ghi_w_m2", "temperature_c")
 
 
 def _squeezed(name: str) -> str:
@@ -59,7 +62,7 @@ def numeric_columns(table: Table, but: tuple[str, ...] = ()) -> list[str]:
     found = []
     for key in table.titles:
         cells = table.frame[key]
-        cells = cells[cells.ne("") & ~cells.str.lower().isin((*MISSING, "nan"))]
+        cells = cells[cells.ne("") & ~cells.str.lower().isin((*MISSING, "nan")) & ~is_letters(cells)]
         sample = tidy(cells.iloc[:: len(cells) // 50 + 1])
         if key not in but and len(sample) and sum(map(is_number, sample)) >= len(sample) / 2:
             found.append(key)
@@ -70,7 +73,18 @@ def named_columns(table: Table, name: str, among: list[str]) -> list[str]:
     """The columns of that name, or failing that, those whose name holds it."""
     wanted = key_of(name)
     exact = [key for key in among if key == wanted or identity(short_title(table.title(key))) == identity(name)]
-    return exact or [key for key in among if wanted and f"_{wanted}_" in f"_{key}_"]
+    zone = identity(name)
+    return (
+        exact
+        or [key for key in among if holds(key, name)]
+        or [key for key in among if wanted and any(_ALIASES.get(word) == zone for word in key.split("_"))]
+    )
+
+
+def holds(key: str, name: str) -> bool:
+    """Whether the name is among the key's words. Some scripts do not part their words."""
+    wanted = key_of(name)
+    return bool(wanted) and (f"_{wanted}_" in f"_{key}_" or (not wanted.isascii() and wanted in key))
 
 
 def select_rows(table: Table, layout: Layout, job: Job) -> tuple[Table, list[str]]:
@@ -79,25 +93,44 @@ def select_rows(table: Table, layout: Layout, job: Job) -> tuple[Table, list[str
         if key in table.titles:
             cells = table.flags(key).astype("str") if value == "true" else table.frame[key]
             table = table.where(cells.str.lower().eq(value))
-    select = (job.options.select or "").strip()
+    select = (job.option("select") or "").strip()
+    select = "" if select == table.chosen else select
     naming = columns(table, layout.series) + columns(table, _NAMES) if select else []
-    for_columns = []
+    for_columns: list[str] = []
+    for_rows: dict[str, list[str]] = {}
     whole = select and (_rows_named(table, select, naming) or named_columns(table, select, list(table.titles)))
     for name in [select] if whole else filter(None, map(str.strip, select.split(","))):
+        if name == table.chosen:
+            continue
         if found := _rows_named(table, name, naming):
-            table = table.where(table.frame[found[0]].isin(found[1]))
+            for_rows.setdefault(found[0], []).extend(found[1])
         elif named_columns(table, name, list(table.titles)):
             for_columns.append(name)
-        elif not any(key_of(part) in (key_of(name), key_of(f"sheet {name}")) for part in table.parts):
+        elif found := _rows_holding(table, name):
+            for_rows.setdefault(found[0], []).extend(found[1])
+        else:
             _unmatched(table, name, naming, job)
+    for key, values in for_rows.items():
+        table = table.where(table.frame[key].isin(values))
     if job.kind != "sessions":
         table = _first_auction(table, job)
-        for key in columns(table, layout.series) or columns(table, _PLACES):
+        for key in columns(table, layout.series) or columns(table, f"{_PLACES}|{_SENSORS}"):
             names = [name for name in table.frame[key].unique() if name]
-            if len({identity(name) for name in names}) > 1:
+            if len({identity(name) for name in names}) == 1:
+                job.notes.append(f"{table.title(key)} is {quoted(names[0])}.")
+            elif names and not (job.kind == "load" and is_register_column(table, key)):
                 raise several(table, key, job)
-            job.notes += [f"{table.title(key)} is {quoted(name)}." for name in names[:1]]
     return table, for_columns
+
+
+def _rows_holding(table: Table, name: str) -> tuple[str, list[str]] | None:
+    """Registers and sensors have long names, of which a word will do."""
+    for key in table.titles:
+        if is_register_column(table, key) or re.fullmatch(_SENSORS, key):
+            values = [value for value in table.frame[key].unique() if holds(key_of(value), name)]
+            if values:
+                return key, values
+    return None
 
 
 def _rows_named(table: Table, name: str, naming: list[str]) -> tuple[str, list[str]] | None:
@@ -141,7 +174,7 @@ def _first_auction(table: Table, job: Job) -> Table:
 def several(table: Table, key: str, job: Job) -> Exception:
     names = [name for name in table.frame[key].unique() if name]
     cause = f"The file holds {len(names):,} series, told apart by column {table.title(key)}"
-    return job.refuse(cause, f"Choose one with --select: {listing(names)}")
+    return job.ask(cause, f"Choose one with --select: {listing(names)}", select=names[0])
 
 
 def refuse_interleaved(table: Table, wall: pd.Series, used: tuple[str, ...], job: Job) -> None:
@@ -157,55 +190,34 @@ def refuse_interleaved(table: Table, wall: pd.Series, used: tuple[str, ...], job
             raise several(table, key, job)
 
 
-def asked_column(table: Table, names: list[str], among: list[str], job: Job) -> str | None:
-    """The column that --column or --select names."""
-    if job.options.column:
-        names, among = [job.options.column], list(table.titles)
-    for name in names:
+def asked_columns(
+    table: Table,
+    names: list[str],
+    job: Job,
+    is_likely: Callable[[str], object] = bool,
+    together: Callable[[list[str]], object] | None = None,
+) -> list[str]:
+    """The columns that --column and --select name. A name may fit several if they belong `together`."""
+    among = [key for key in table.titles if not key.startswith("bzn_")]
+    asked: list[str] = []
+    for name in [*filter(None, [job.option("column")]), *names]:
         found = named_columns(table, name, among)
-        if len(found) == 1:
-            return found[0]
-        if found or job.options.column:
+        if not found and name in names:  # the zone that an empty column of ENTSO-E's is named after
+            continue
+        found = [key for key in found if key in asked] or [key for key in found if is_likely(key)] or found
+        if len(found) != 1 and not (found and together and together(found)):
             cause = f"{quoted(name)} fits {len(found) or 'none'} of the columns"
             raise job.refuse(cause, f"Name one of {listing(map(table.title, found or among))}")
-    return None
+        asked += found
+    return list(dict.fromkeys(asked))
 
 
-def stated_unit(table: Table, key: str, parse: Callable[[str], Unit | None], job: Job) -> Unit | None:
-    """The unit in the column's title, in a column of units, or on a line of its own above the table."""
-    if unit := parse(table.title(key)):
-        return unit
-    for column in columns(table, r"(\w+_)?(units?|uom|einheit|eenheid|unite|unit_of_measure(ment)?)"):
-        texts = [text for text in table.frame.loc[table.frame[key].ne(""), column].unique() if text]
-        units = [parse(text) for text in texts[:50]]
-        if len(set(units)) > 1:
-            raise job.refuse(f"Column {table.title(column)} mixes units", f"Choose with --select: {listing(texts)}")
-        if units and units[0]:
-            return units[0]
-    for row in table.preamble:
-        found = re.match(r"\W*(?:units?|uom|einheit|eenheid|unité)\b(.*)", " ".join(row), re.I)
-        if found and (unit := parse(found[1])):
-            return unit
-    return None
-
-
-def settle_unit(
-    stated: Unit | None, title: str, parse: Callable[[str], Unit | None], examples: str, job: Job, text: str | None
-) -> Unit:
-    """The file's unit or the user's. Where they differ one of them is wrong, and nothing says which."""
-    name, _, bracketed = title.replace("[", "(").partition("(")
-    named, added = parse(name) if key_of(name) in _PLAIN_NAMES else None, parse(bracketed)
-    if named and added and not named.same_size(added):
-        cause = f"The header gives two units, {named.label} and {added.label}"
-        raise job.refuse(cause, "Keep only the one that is true", f"column {title}")
-    given = parse(text) if text else None
-    if text and not given:
-        raise job.refuse(f"{quoted(text)} is no unit for {job.kind}", f"Give --unit as {examples}")
-    if stated and given and (not stated.same_size(given) or len({stated.currency, given.currency} - {None}) > 1):
-        cause = f"The file gives {stated.label}, but --unit says {given.label}"
-        raise job.refuse(cause, "Leave --unit out, or correct the file's header", f"column {title}")
-    if unit := (given if given and (given.currency or not stated) else stated):
-        return unit
-    raise job.refuse(
-        "The file does not state this column's unit", f"Give it with --unit: {examples}", f"column {title}"
-    )
+def only_column(table: Table, keys: list[str], job: Job) -> str:
+    """The one of these, or the question which."""
+    if not keys:
+        raise job.refuse("The table has times but no column of values", "Check the file")
+    if len(keys) > 1:
+        choices = [short_title(table.title(key)) for key in keys]
+        cause = f"{len(keys)} columns could hold the {job.kind}"
+        raise job.ask(cause, f"Choose one with --select: {listing(choices)}", select=choices[0])
+    return keys[0]

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,26 @@ _HARMLESS = (
     r"administrative|law_enforcement|telephone|glatte|winter_weather|forecast"
 )
 _ONLY_IF_SEVERE = r"rain|regen|pluie|lluvia"
+COLOURS = {"red": "extreme", "orange": "severe", "amber": "severe", "yellow": "moderate", "green": "minor"}
+_ECCC_FIELDS = {
+    "event": "alert_name_en",
+    "effective": "publication_datetime",
+    "ends": "event_end_datetime",
+    "expires": "expiration_datetime",
+    "areaDesc": "feature_name_en",
+}
+
+
+def in_cap_terms(about: dict[str, Any]) -> dict[str, Any]:
+    """An alert of Environment and Climate Change Canada under the names that CAP and NWS use."""
+    if "alert_name_en" not in about:
+        return about
+    by_type = "severe" if about.get("alert_type") == "warning" else "unknown"
+    state = str(about.get("status_en")).lower()
+    return {name: about.get(own) for name, own in _ECCC_FIELDS.items()} | {
+        "severity": COLOURS.get(str(about.get("risk_colour_en")).lower(), by_type),
+        "status": state if state in ("ended", "cancelled", "expired") else "actual",
+    }
 
 
 def threatens(event: str, severity: str) -> bool | None:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from engine.forecast.readers.reading import Job
-from engine.tables import Table
+from engine.tables import Table, key_of
 
 MISSING = ("-", "--", "---", "–", "n/e", "n/a", "na", "#n/a", "#nv", "n.a.", "null", "none")
+MISSING += ("unavailable", "unknown", "missing", "no data", "undefined")
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,20 @@ class Layout:
     """A value on the full hour, above three empty quarters, holds for that hour."""
     minutes_end: bool = False
     """Times less than an hour apart mark the ends of their intervals."""
+    weather: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """For a column's key: the quantity that it holds, and its unit if the layout fixes one."""
+    hour_before: tuple[str, ...] = ()
+    """Quantities that cover the interval before their time."""
+    sky: str = ""
+    """The column that tells the weather in words."""
+    doubted: str = ""
+    """Letters after a number, by which the source doubts it."""
+    on_change: bool = False
+    """A row is written when the value changes, and holds until the next."""
+    reports: bool = False
+    """Rows are observations at any minute, and two may share one."""
+    standard_time: bool = False
+    typical_year: bool = False
     plain: bool = False
 
 
@@ -134,7 +149,72 @@ LAYOUTS = (
     Layout("aWATTar", "prices", ("start_timestamp", "marketprice"), value="marketprice"),
     Layout("Energy-Charts", "prices", ("unix_seconds", "price"), value="price"),
     Layout("ACN-Data", "sessions", ("connectiontime", "disconnecttime", "kwhdelivered")),
-    Layout("KNMI hourly", "weather", ("stn", "yyyymmdd", "hh?"), "yyyymmdd", zone="UTC", stamps="end", series="stn"),
+    Layout("OMIE", "prices", ("precio_marginal.*",), value="precio_marginal.*", zone="Europe/Madrid", date_order="dmy"),
+    Layout("JEPX", "prices", ("受渡日", key_of("時刻コード")), zone="Asia/Tokyo"),
+    Layout("Home Assistant", marks=("entity_id", "state", "last_(changed|updated)"), value="state", on_change=True),
+    Layout("Fluvius", "load", ("ean(_code)?", "register", "volume"), value="volume", date_order="dmy"),
+    Layout("Smart Meter Texas", "load", ("esiid", "usage_date", "usage_kwh"), date_order="mdy"),
+    Layout(
+        "KNMI hourly",
+        "weather",
+        ("stn", "yyyymmdd", "hh?"),
+        "yyyymmdd",
+        zone="UTC",
+        stamps="end",
+        series="stn",
+        weather={
+            "fx": ("gust_m_s", "0.1 m/s"),
+            "fh": ("wind_m_s", "0.1 m/s"),
+            "q": ("ghi_w_m2", "J/cm2"),
+            "t": ("temperature_c", "0.1 C"),
+        },
+    ),
+    Layout(
+        "Bright Sky",
+        "weather",
+        ("timestamp", "source_id", "solar|wind_gust_speed"),
+        hour_before=("gust_m_s", "ghi_w_m2"),
+        sky="condition",
+    ),
+    Layout("NWS hourly", "weather", ("starttime", "endtime", "windspeed", "shortforecast"), sky="shortforecast"),
+    Layout(
+        "NOAA LCD",
+        "weather",
+        ("date", "report_type", "hourly(windspeed|drybulbtemperature)"),
+        "date",
+        series="station",
+        weather={
+            "hourlywindgustspeed": ("gust_m_s", ""),
+            "hourlywindspeed": ("wind_m_s", ""),
+            "hourlydrybulbtemperature": ("temperature_c", ""),
+        },
+        doubted="s",
+        reports=True,
+        standard_time=True,
+    ),
+    Layout(
+        "Iowa Mesonet ASOS",
+        "weather",
+        ("station", "valid(_.*)?", "sknt|sped|tmp[cf]"),
+        "valid(_.*)?",
+        series="station",
+        missing=(*MISSING, "m"),
+        weather={
+            "gust": ("gust_m_s", "knots"),
+            "sknt": ("wind_m_s", "knots"),
+            "sped": ("wind_m_s", "mph"),
+            "tmpf": ("temperature_c", "F"),
+            "tmpc": ("temperature_c", "C"),
+        },
+        reports=True,
+    ),
+    Layout(
+        "PVGIS typical year",
+        "weather",
+        ("time_utc", "g_h"),
+        weather={"g_h": ("ghi_w_m2", "W/m2"), "ws10m": ("wind_m_s", "m/s"), "t2m": ("temperature_c", "C")},
+        typical_year=True,
+    ),
     Layout(
         "Open-Meteo",
         "weather",
@@ -142,6 +222,7 @@ LAYOUTS = (
         "time|date",
         series="location_id",
         missing=(*MISSING, "nan"),
+        weather={"shortwave_radiation": ("ghi_w_m2", "W/m2")},
     ),
 )
 
@@ -153,7 +234,9 @@ def columns(table: Table, pattern: str) -> list[str]:
 def recognise(table: Table, job: Job) -> Layout:
     known = [layout for layout in LAYOUTS if all(columns(table, mark) for mark in layout.marks)]
     # Open-Meteo's own names outrank the one plain name that it shares.
-    fitting = sorted((layout for layout in known if layout.kind == job.kind), key=lambda x: x.name != "Open-Meteo")
+    fitting = sorted(
+        (layout for layout in known if layout.kind in (job.kind, "")), key=lambda x: x.name != "Open-Meteo"
+    )
     if fitting:
         return fitting[0]
     if known and not job.options.column and (len(table.titles) <= 2 or not known[0].plain):

@@ -7,10 +7,12 @@ import pandas as pd
 
 from engine.errors import InputError, refuse
 from engine.tables import Table
+from engine.tables.questions import ask
 from engine.tables.table import quoted
 from engine.tables.times import zone_of
 
 KINDS = ("prices", "load", "weather", "sessions", "alerts")
+FLAGS = ("select", "column", "timezone", "unit", "date_order", "decimal", "stamps", "year")
 _CHOICES = {"date_order": ("dmy", "mdy", "ymd"), "decimal": (".", ","), "stamps": ("start", "end")}
 
 
@@ -42,14 +44,15 @@ class Options:
     place: Place | None = None
     year: int | None = None
     """The year to which a typical year is moved."""
+    usual_year: int | None = None
+    """As `year`, for a caller that does not know whether the file is a typical year."""
     all_alerts: bool = False
     """Also keep the kinds of alert that do not threaten the grid."""
 
     def __post_init__(self) -> None:
         for key, choices in _CHOICES.items():
             if (value := getattr(self, key)) and value not in choices:
-                flag = f"--{key.replace('_', '-')}"
-                raise refuse(f"{quoted(value)} is no value for {flag}", f"Use {' or '.join(map(repr, choices))}")
+                raise refuse(f"{quoted(value)} is no value for {flag(key)}", f"Use {' or '.join(map(repr, choices))}")
         for name in filter(None, (self.timezone, self.site_timezone)):
             zone_of(name)
         if self.year is not None and not 1900 <= self.year <= 2200:
@@ -93,6 +96,17 @@ class Job:
     issued: pd.Timestamp | None = None
     shifted: bool = False
     """Whether the times marked the ends of intervals and were moved to their starts."""
+    heeded: set[str] = field(default_factory=set)
+    """The options that had a say. Any other that was given is reported."""
+    probing: bool = False
+    """Whether it is read with trial answers, only to find the next question."""
+
+    def option(self, key: str) -> Any:
+        self.heeded.add(key)
+        return getattr(self.options, key)
+
+    def ask(self, cause: str, remedy: str, place: str = "", **trials: str) -> InputError:
+        return ask(self.refuse(cause, remedy, place), **trials)
 
     def refuse(self, cause: str, remedy: str, place: str = "") -> InputError:
         return refuse(cause, remedy, self.name, place)
@@ -115,6 +129,10 @@ class Job:
             issued=self.issued,
             **facts,
         )
+
+
+def flag(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
 
 
 def listing(names: Any, limit: int = 20) -> str:

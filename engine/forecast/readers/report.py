@@ -37,7 +37,8 @@ def describe(reading: Reading) -> str:
         facts["Covers"] = f"{first.min():{_TIME}} to {last.max():{_TIME}}"
     if reading.step is not None:
         minutes = sorted({length.total_seconds() / 60 for length in reading.durations.unique()})
-        facts["Step"] = " and ".join(f"{length:g}" for length in minutes[:4]) + " minutes"
+        listed = " and ".join(f"{length:g}" for length in minutes[:4])
+        facts["Step"] = f"{listed if len(minutes) <= 4 else f'uneven, {minutes[0]:.3g} to {minutes[-1]:g}'} minutes"
     facts |= {"Unit": reading.unit, "Currency": reading.currency or "", "Time zone": reading.timezone}
     if reading.step is not None:
         shown = [f"{start:{_TIME}} to {end:{_TIME}}" for start, end in reading.gaps[:_SHOWN_GAPS]]

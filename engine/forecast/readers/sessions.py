@@ -5,11 +5,13 @@ import re
 import pandas as pd
 
 from engine.forecast.readers import units
-from engine.forecast.readers.choosing import asked_column, numeric_columns, settle_unit, stated_unit
+from engine.forecast.readers.choosing import asked_columns, numeric_columns
+from engine.forecast.readers.intervals import day_and_month_swapped
 from engine.forecast.readers.layouts import Layout, columns
+from engine.forecast.readers.lengths import DAY, ZERO
+from engine.forecast.readers.measures import measure
 from engine.forecast.readers.reading import Job, Reading, listing
 from engine.forecast.readers.time_columns import END, START, TimeColumns, clock_columns, date_columns, has_clock
-from engine.forecast.readers.timeline import DAY, ZERO, day_and_month_swapped
 from engine.forecast.readers.units import Unit
 from engine.forecast.readers.zones import file_zone, with_zone_column
 from engine.tables import Table
@@ -39,7 +41,10 @@ def read_sessions(table: Table, names: list[str], layout: Layout, job: Job) -> R
         none = pd.Series(dtype="datetime64[us, UTC]")
         empty = pd.DataFrame({"arrival": none, "departure": none, "energy_kwh": pd.Series(dtype=float)})
         return job.reading(layout.name, empty, table, unit="kWh")
-    came, went = (TimeColumns("arrival"), TimeColumns("departure")) if layout.plain else _time_columns(table, job)
+    key = _energy_column(table, names, layout, job)
+    # A log may give each session a row with its energy, and further rows for the events within it.
+    summaries = table.where(table.frame[key].ne("")) if table.frame[key].ne("").any() else table
+    came, went = (TimeColumns("arrival"), TimeColumns("departure")) if layout.plain else _time_columns(summaries, job)
     first = _stamps(table, came, job)
     last = _stamps(table, went, job) if went else None
     if went and last and went.date == came.date:  # one date for both: an earlier clock time is the next day
@@ -54,8 +59,8 @@ def read_sessions(table: Table, names: list[str], layout: Layout, job: Job) -> R
         departure = departure.mask(departure <= arrival, instants(table, went.date, last, zone, last.wall.notna()))
     else:
         departure = arrival + _durations(table, layout, job)
-    key, unit = _energy(table, names, layout, job)
-    energy = table.numbers(key, layout.missing) * unit.factor
+    energy, unit = measure(table, key, _energy_unit, layout, job, given=job.options.unit, examples=("kWh", "Wh"))
+    energy *= unit.factor
     frame = pd.DataFrame({"arrival": arrival, "departure": departure.dt.as_unit("us"), "energy_kwh": energy})
     for name, pattern in _LABELS.items():
         for column in columns(table, pattern)[:1]:
@@ -112,7 +117,7 @@ def _time_columns(table: Table, job: Job) -> tuple[TimeColumns, TimeColumns | No
 
 
 def _stamps(table: Table, when: TimeColumns, job: Job) -> Stamps:
-    stamps = read_stamps(table, when.date, when.clock, order=job.options.date_order)
+    stamps = read_stamps(table, when.date, when.clock, order=job.option("date_order"))
     if not stamps.has_clock and stamps.wall.notna().any():
         raise job.refuse("These dates have no time of day", "Export the log with times", f"column {when.date}")
     return with_zone_column(table, stamps, when.date)
@@ -155,15 +160,17 @@ def _energy_unit(text: str) -> Unit | None:
     return unit if unit and unit.per_interval else None
 
 
-def _energy(table: Table, names: list[str], layout: Layout, job: Job) -> tuple[str, Unit]:
-    key = asked_column(table, names, list(table.titles), job) or ("energy_kwh" if layout.plain else None)
-    if key is None:
+def _energy_column(table: Table, names: list[str], layout: Layout, job: Job) -> str:
+    found = asked_columns(table, names, job) or (["energy_kwh"] if layout.plain else [])
+    if not found:
         keys = [key for key in table.titles if not re.search(_NOT_DELIVERED, key)]
         found = [key for key in keys if _energy_unit(table.title(key))]
         found = found or [key for key in numeric_columns(table) if key in keys and re.search("energ|consum|verbr", key)]
-        if len(found) != 1:
-            choices = listing(map(table.title, found or table.titles))
-            raise job.refuse(f"{len(found) or 'No'} columns give the energy", f"Name one with --column: {choices}")
-        key = found[0]
-    stated = stated_unit(table, key, _energy_unit, job)
-    return key, settle_unit(stated, table.title(key), _energy_unit, "kWh or Wh", job, job.options.unit)
+        plugged = table.frame[[key for key in date_columns(table) if re.search(_ARRIVALS[0], key)]].ne("").any(axis=1)
+        found = [key for key in found if table.frame.loc[plugged, key].ne("").any()] or found
+    if len(found) == 1:
+        return found[0]
+    _time_columns(table, job)  # a file that is no charging log at all is told so first
+    cause = f"{len(found) or 'No'} columns give the energy"
+    remedy = f"Name one with --column: {listing(map(table.title, found or table.titles))}"
+    raise job.ask(cause, remedy, column=table.title(found[0])) if found else job.refuse(cause, remedy)

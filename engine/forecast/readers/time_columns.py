@@ -16,14 +16,16 @@ from engine.tables.table import PART_LINES
 END = r"(^|_)(end|ends|ending|ended|ende|to|bis|until|till|tot|fin|he|stop)(_|$)|end(time|date|zeit)|end$|ending"
 START = r"start|begin|(^|_)(from|von|van|ab|debut)(_|$)"
 _TIMELY = r"time|dat[eu]|zeit|tijd|stamp|epoch|unix|yyyy|day|hour|fecha|mtu|^(ts|dt|t)$|period|arrival|departure"
-_OTHER_TIMES = r"updat|creat|publi|issue|modif|export|sunrise|sunset|retriev|generat"
+_OTHER_TIMES = (
+    r"updat|creat|publi|issue|modif|export|sunrise|sunset|retriev|generat|revis|regist|process|insert|bill|invoic"
+)
 _CLOCK = (
     r"(?:1(?:899|900)-\d\d-\d\d[ t])?\d{1,2}(?:[:h]\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?| ?[ap]m)"
     r"(?: ?[-–] ?\d{1,2}:\d\d.*| ?[a-z+].{0,8})?|\d\d? ?- ?\d\d?"
 )
 _COUNTS = (
     r"hh?|he|hr|(opr|delivery|trading|settlement)?_?(hour|hr|period|interval)(_?(ending|beginning|end|start))?"
-    r"(_(no|number|of_day|utc|[a-z]{3}))?|stunde|uur|heure|hora|ora|periode?|time"
+    r"(_(no|number|of_day|utc|[a-z]{3}))?|stunde|uur|heure|hora|ora|period[eo]?|time"
 )
 _TOTALS = r"(?i)^\W*(grand )?(total|sum|gesamt|totaal|average|avg|mean|mittel|min|max|count|source|quelle|note|end of)"
 
@@ -94,6 +96,8 @@ def find_times(table: Table, layout: Layout, job: Job) -> TimeColumns:
         cause = f"No column holds dates and times. The columns are {listing(map(table.title, table.titles))}"
         raise job.refuse(cause, "Give the table a time column, with times such as 2024-03-31 14:00")
 
+    dates = _without_bookkeeping(table, dates)
+
     def rank(key: str) -> tuple[bool, ...]:
         is_exact = re.search("utc|gmt", key) or re.search(
             r"(?i)\d(z|:\d\d[+-]\d\d:?\d*)$", "".join(_sample(table, key)[:1])
@@ -112,9 +116,36 @@ def find_times(table: Table, layout: Layout, job: Job) -> TimeColumns:
         if key != date and sample and all(re.fullmatch(r"\d{1,4}([.,]0+)?", cell) for cell in sample):
             is_military = table.frame[key].str.fullmatch(r"(?:1[1-9]|2\d)[0-5]\d|0\d{3}").any()
             return TimeColumns(date, key) if is_military else TimeColumns(date, count=key)
+    if counting := [key for key in table.titles if key != date and _counts_periods(table, date, key)]:
+        return TimeColumns(date, count=counting[0])
     if not read_stamps(table, date, order=job.options.date_order, usual_order="dmy").has_clock:
         raise daily(job)
     return TimeColumns(date)
+
+
+def _without_bookkeeping(table: Table, dates: list[str]) -> list[str]:
+    """A date of revision, or of a month's record, tells far fewer rows apart than the real one."""
+    if len(dates) < 2:
+        return dates
+    beside = clock_columns(table) or columns(table, _COUNTS)
+
+    def distinct(key: str) -> int:
+        keys = [key] if has_clock(table, key) else list(dict.fromkeys([key, *beside[:1]]))
+        return len(table.frame.loc[table.frame[key].ne(""), keys].drop_duplicates())
+
+    counts = {key: distinct(key) for key in dates}
+    return [key for key in dates if counts[key] > max(counts.values()) / 2]
+
+
+def _counts_periods(table: Table, date: str, key: str) -> bool:
+    """Whether, under any name, the column numbers the hours, half hours or quarters of each day."""
+    labels = table.frame[key].unique()
+    if len(labels) not in (23, 24, 25, 46, 48, 50, 92, 96, 100) or not all(
+        re.fullmatch("[0-9]{1,3}", n) for n in labels
+    ):
+        return False
+    in_a_row = sorted(map(int, labels)) in (list(range(first, first + len(labels))) for first in (0, 1))
+    return in_a_row and table.frame[date].nunique() < len(table.frame) / 10
 
 
 def daily(job: Job) -> Exception:
@@ -139,12 +170,33 @@ def with_one_date(table: Table) -> Table:
     return replace(table, frame=frame, titles={key: table.titles.get(key, key) for key in frame})
 
 
+def transposed(table: Table) -> Table:
+    """A column for each series, where the table is of one day, named above it, and has a row for each series."""
+    slots = [key for key, title in table.titles.items() if re.fullmatch(r"\d{1,3}|H\d\d?Q[1-4]", title)]
+    labels = [key for key in table.titles if key not in slots]
+    if len(slots) < 23 or len(labels) != 1 or len(table.frame) > 500 or date_columns(table):
+        return table
+    days = {
+        cell
+        for row in table.preamble
+        for cell in row
+        if (looks_like_date(cell) and not is_number(cell)) or re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", cell)
+    }
+    if len(days) != 1 or table.frame[labels[0]].duplicated().any():
+        return table
+    slots = [key for key in slots if table.frame[key].ne("").any()]
+    periods = [title if (title := table.title(key)).isdigit() else str(at) for at, key in enumerate(slots, 1)]
+    series = dict(zip(table.frame[labels[0]], table.frame[slots].to_numpy().tolist(), strict=True))
+    turned = Table.of(table.name, series | {"date": [*days] * len(slots), "period": periods})
+    return replace(table, frame=turned.frame, titles=turned.titles, row_word="period", parts=())
+
+
 def unpivoted(table: Table) -> Table:
     """One row for each interval, where the table has a row for each day and a column for each interval."""
     pattern = r"(?i)(?:h|he|hr|hour|hh|p|period)? ?(\d{1,3})|(\d{1,2}:\d\d(?::00)?(?: ?[ap]m)?(?: ?- ?\d{1,2}:\d\d)?)"
     labels = {key: re.fullmatch(pattern, title) for key, title in table.titles.items()}
     slots = {key: found[1] or found[2] for key, found in labels.items() if found}
-    if len(slots) < 24:
+    if len(slots) < 23:
         return table
     kept = [key for key in table.titles if key not in slots and not re.search("total|sum|max|min|av", key)]
     clock = "time" if ":" in next(iter(slots.values())) else "period"

@@ -1,25 +1,23 @@
-"""Each row's interval in UTC, and a series made of such rows."""
+"""A table's values as a series: in time order, each with its length, and with no overlaps."""
 
-import datetime as dt
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from engine.forecast.readers.choosing import refuse_interleaved
-from engine.forecast.readers.layouts import Layout, columns
+from engine.forecast.readers.intervals import intervals
+from engine.forecast.readers.layouts import Layout
+from engine.forecast.readers.lengths import (
+    DAY,
+    HOUR,
+    held_lengths,
+    inferred_lengths,
+    is_regular,
+)
 from engine.forecast.readers.reading import Job
-from engine.forecast.readers.time_columns import START, TimeColumns, daily, is_end
-from engine.forecast.readers.zones import file_zone, with_zone_column
+from engine.forecast.readers.time_columns import TimeColumns, daily
 from engine.tables import Table
-from engine.tables.stamps import Stamps, read_stamps
-from engine.tables.times import direction, instants, localise, repeated, second_pass
-
-HOUR, DAY, ZERO = pd.Timedelta(hours=1), pd.Timedelta(days=1), pd.Timedelta(0)
-_USUAL_STEPS = pd.to_timedelta([1, 5, 10, 15, 30, 60], unit="min")
-_REPEAT_FLAG = "repeated_?hour(_?flag)?|dst_?flag"
 
 
 @dataclass(frozen=True)
@@ -28,6 +26,12 @@ class Series:
 
     frame: pd.DataFrame
     durations: pd.Series
+    has_ends: bool = False
+    """Whether the file says how long each row lasts."""
+
+    @property
+    def is_regular(self) -> bool:
+        return self.has_ends or is_regular(self.durations)
 
     def facts(self) -> dict[str, Any]:
         starts, ends = self.frame["time"].array[1:], (self.frame["time"] + self.durations).array[:-1]
@@ -38,19 +42,31 @@ class Series:
         }
 
 
-def read_series(table: Table, when: TimeColumns, values: pd.DataFrame, layout: Layout, job: Job) -> Series:
-    """The `values` of a table on their intervals. Rows with no value still show the step and the repeated hour."""
+def read_series(
+    table: Table, when: TimeColumns, values: pd.DataFrame, layout: Layout, job: Job, *, sampled: bool = False
+) -> Series:
+    """The `values` of a table on their intervals. Rows with no value still show the step and the repeated hour.
+
+    `sampled` values are states, such as power, which hold until the next row if they are logged on change.
+    """
     filled = values.notna().any(axis=1)
     if not filled.any():
         raise job.refuse("The file holds no values, only empty or missing ones", "Check the period and the series")
     if when.clock or when.count:  # a merged cell names its date once
         dates = table.frame[when.date]
         table = replace(table, frame=table.frame.assign(**{when.date: dates.mask(dates.eq("")).ffill().fillna("")}))
-    starts, lengths = _intervals(table, when, values, layout, job)
+    starts, lengths = intervals(table, when, values, layout, job)
     frame = values.assign(time=starts)[["time", *values]][starts.notna()].sort_values("time", kind="stable")
-    inferred = _inferred_lengths(frame["time"], job)
-    lengths = inferred if lengths is None else lengths[frame.index].fillna(inferred)
-    filled = filled[frame.index]
+    frame = _one_for_each_time(frame[filled[frame.index]] if layout.reports else frame, table, when, layout, job)
+    if frame.empty:
+        raise job.refuse("No row has both a time and a value", "Check the file")
+    filled, has_ends = frame[list(values)].notna().any(axis=1), lengths is not None
+    inferred = inferred_lengths(frame["time"], job)
+    if lengths is not None:
+        lengths = lengths[frame.index].fillna(inferred)
+    else:
+        lengths = held_lengths(frame, inferred, layout, job) if sampled else inferred
+        _doubt_sparse(frame["time"][filled], lengths, layout, job)
     if layout.hours_among_quarters:
         alone = filled.groupby(frame["time"].dt.floor("h")).transform("sum").eq(1) & frame["time"].dt.minute.eq(0)
         lengths = lengths.mask(alone & (lengths < HOUR), HOUR)
@@ -66,207 +82,42 @@ def read_series(table: Table, when: TimeColumns, values: pd.DataFrame, layout: L
     again = frame.assign(length=lengths).duplicated()
     if again.any():
         job.notes.append(f"{again.sum():,} rows that repeat another exactly were read once.")
-    series = Series(frame[~again], lengths[~again].astype("timedelta64[us]"))
+    if job.probing:  # a trial zone may put two rows on one time
+        again = frame["time"].duplicated()
+    series = Series(frame[~again], lengths[~again].astype("timedelta64[us]"), has_ends)
     _refuse_overlaps(table, series, job)
     return series
 
 
-def _intervals(
-    table: Table, when: TimeColumns, values: pd.DataFrame, layout: Layout, job: Job
-) -> tuple[pd.Series, pd.Series | None]:
-    order = job.options.date_order
-    stamps = read_stamps(table, when.date, when.clock, order=order, usual_order=layout.date_order)
-    stamps = with_zone_column(table, stamps, when.date)
-    filled = values.notna().any(axis=1)
-    if (timeless := filled & stamps.wall.isna()).any():
-        key = when.clock if when.clock and table.frame.loc[timeless, when.clock].eq("").any() else when.date
-        raise table.refusal(key, timeless, "stands where the row's time should", "Give the time, or delete the row")
-    if not order:
-        _refuse_swapped_days(table, when.date, stamps.wall, job)
-    zone = file_zone(table, when.keys, stamps, layout, job)
-    end = stamps.end
-    if when.end:
-        end = read_stamps(table, when.end.date, when.end.clock, order=order, usual_order=layout.date_order)
-    if when.count:
-        starts = _counted(table, when, stamps, zone, layout, job)
+def _one_for_each_time(frame: pd.DataFrame, table: Table, when: TimeColumns, layout: Layout, job: Job) -> pd.DataFrame:
+    """Of two reports in one minute the higher value counts, and of two samples in one second the later."""
+    twice = frame["time"].duplicated(keep=False)
+    if not twice.any():
+        return frame
+    if layout.reports:
+        job.notes.append(f"{twice.sum():,} reports share their minute with another; the higher values were read.")
     else:
-        refuse_interleaved(table, stamps.wall, (*when.keys, *(when.end.keys if when.end else ())), job)
-        stamps = replace(stamps, wall=_without_jitter(stamps.wall))
-        if end is None and _mark_ends(table, when, stamps, layout, job):
-            starts = _from_ends(table, when, stamps, zone, job)
-        else:
-            starts = _instants(table, when, stamps, zone, job)
-    if (skipped := starts.isna() & values.fillna(0).ne(0).any(axis=1)).any():
-        cause = f"does not exist in {job.timezone}, where the clocks go forward then"
-        remedy = "If the file keeps one offset all year, give it with --timezone, such as UTC or UTC+01:00"
-        raise table.refusal(when.date, skipped & (skipped.cumsum() == 1), cause, remedy)
-    job.drop(table, starts.isna() & filled, "zero in the hour that the clocks skip")
-    return starts, None if end is None else _stated_lengths(stamps, end, starts)
+        written = table.frame.loc[frame.index, when.date]
+        if not written[twice].str.contains(r":\d\d[.,]\d").all() or (written.duplicated() & twice).any():
+            return frame
+        frame = frame.loc[written.sort_values(kind="stable").index].sort_values("time", kind="stable")
+    merged = frame.groupby("time").transform("max" if layout.reports else "last")
+    return frame.assign(**merged)[~frame["time"].duplicated()]
 
 
-def _refuse_swapped_days(table: Table, key: str, wall: pd.Series, job: Job) -> None:
-    """A spreadsheet in the wrong locale turns 2 March into 3 February, and leaves 13 March alone."""
-    days = wall.dropna().dt.normalize().drop_duplicates()
-    if len(days) < 3 or days.is_monotonic_increasing or days.is_monotonic_decreasing:
-        return
-    if (day_and_month_swapped(days).diff().dropna().abs() == DAY).all():
-        cause = "Day and month seem swapped on days 1 to 12: only swapped back do the days follow one another"
-        remedy = "Use the file as it was downloaded, or give --date-order to read the dates as they stand"
-        raise job.refuse(cause, remedy, f"column {table.title(key)}")
-
-
-def day_and_month_swapped(wall: pd.Series) -> pd.Series:
-    """Swapped wherever that gives a date."""
-    days = pd.to_datetime({"year": wall.dt.year, "month": wall.dt.day, "day": wall.dt.month}, errors="coerce")
-    return (days + (wall - wall.dt.normalize())).fillna(wall).astype("datetime64[us]")
-
-
-def _commonest_step(times: pd.Series) -> pd.Timedelta | None:
-    steps = times.dropna().drop_duplicates().sort_values().diff().dropna()
-    return steps.mode().iloc[0] if len(steps) else None
-
-
-def _without_jitter(wall: pd.Series) -> pd.Series:
-    """Loggers stamp a few seconds late, and spreadsheets a second early."""
-    if not wall.dt.second.any() or (_commonest_step(wall) or ZERO) < pd.Timedelta(minutes=4):
-        return wall
-    return wall.dt.round("min")
-
-
-def _mark_ends(table: Table, when: TimeColumns, stamps: Stamps, layout: Layout, job: Job) -> bool:
-    """Whether each time closes its interval."""
-    if said := job.options.stamps or layout.stamps:
-        return said == "end"
-    if any(map(is_end, when.keys)):
-        return True
-    wall, step = stamps.wall.dropna(), _commonest_step(stamps.wall)
-    if step is None or re.search(START, " ".join(when.keys)):
-        return False
-    if layout.minutes_end and step < HOUR:
-        return True
-    opens_late = wall.min() == wall.min().normalize() + step
-    if stamps.has_24 and wall.min() != wall.min().normalize():
-        return True
-    whole_days = opens_late and wall.max() == wall.max().normalize() and step <= HOUR
-    if whole_days and layout.name == "table" and not stamps.zone.eq("z").any():
-        cause = f"The times run from {wall.min():%H:%M} to midnight, so each may mark the end of its interval"
-        raise job.refuse(cause, "Say which with --stamps end or --stamps start", f"column {table.title(when.keys[-1])}")
-    return False
-
-
-def _instants(table: Table, when: TimeColumns, stamps: Stamps, zone: dt.tzinfo | None, job: Job) -> pd.Series:
-    second = None
-    bare = stamps.zone.eq("")
-    if zone is not None and bare.any() and (twice := repeated(stamps.wall, zone) & bare).any():
-        flags = [table.where(twice).flags(key).fillna(False) for key in columns(table, _REPEAT_FLAG)]
-        if flags and flags[0].any() and not _flags_summer(table):
-            second = flags[0].reindex(stamps.wall.index, fill_value=False)
-        else:
-            second = second_pass(stamps.wall, zone)
-            if not direction(stamps.wall):
-                job.warnings.append(
-                    "The rows are in no order, so the two runs of the hour that the clocks repeat may be swapped."
-                )
-    return instants(table, when.date, stamps, zone, second)
-
-
-def _flags_summer(table: Table) -> bool:
-    """Whether the flag is set all summer, rather than in the repeated hour alone."""
-    cells = table.frame[columns(table, _REPEAT_FLAG)[0]]
-    return bool(table.where(cells.index == cells.index.min()).flags(str(cells.name)).any()) or (
-        table.flags(str(cells.name)).mean() > 0.1
-    )
-
-
-def _from_ends(table: Table, when: TimeColumns, stamps: Stamps, zone: dt.tzinfo | None, job: Job) -> pd.Series:
-    """At a clock change some files label an interval by the clock it ran on, others by the clock at its end."""
-    step = _commonest_step(stamps.wall) or HOUR
-    job.notes.append("The file's times mark the ends of its intervals; they were moved to the starts.")
-    job.shifted = True
-    by_start = _instants(table, when, replace(stamps, wall=stamps.wall - step), zone, job)
-    by_end = _instants(table, when, stamps, zone, job) - step
-    starts = max((by_start, by_end), key=pd.Series.nunique)
-    # Where the resolution changes, each row reaches back by its own length.
-    ends = (starts + step).dropna().sort_values(ascending=False)
-    mirrored = ends.iloc[0] + (ends.iloc[0] - ends) if len(ends) else ends
-    return starts + step - _inferred_lengths(mirrored, job).reindex(starts.index)
-
-
-def _counted(
-    table: Table, when: TimeColumns, stamps: Stamps, zone: dt.tzinfo | None, layout: Layout, job: Job
-) -> pd.Series:
-    """Starts from each day's numbered hours, half hours or quarters."""
-    key = str(when.count)
-    number = table.numbers(key)
-    if (bad := stamps.wall.notna() & ~(number.between(0, 100) & (number % 1 == 0))).any():
-        raise table.refusal(key, bad, "is not the number of an hour or period", "Correct the row")
-    is_hour = not re.search("period|interval", key) and number.max() <= 25
-    per_day = 24 if number.max() <= 25 else 48 if number.max() <= 50 else 96
-    if not is_hour and number.max() < per_day * 23 / 24 - 1:
-        raise job.refuse("No day is whole, so the length of a period is unknown", "Export whole days", f"column {key}")
-    said = job.options.stamps or layout.stamps or ("end" if is_end(key) else "start" if re.search(START, key) else "")
-    if number.min() == 0:
-        first = 1 if said == "end" and is_hour else 0
-    elif said == "end" or not is_hour or number.max() >= 24:
-        first = 1
-    elif said:
-        first = 0
-    else:
-        cause = "The hours could be counted from 0 or from 1"
-        raise job.refuse(cause, "Give --stamps start if hour 1 begins at 01:00, else --stamps end", f"column {key}")
-    elapsed = (number - first) * (DAY / per_day)
-    if first:
-        job.notes.append(f"{table.title(key)} 1 was read as the interval that starts at midnight.")
-    if is_hour and (minute := table.find("minute", "min")):
-        elapsed += pd.to_timedelta(table.numbers(minute), unit="min")
-    elif is_hour and (quarter := table.find("delivery_interval", "deliveryinterval")):
-        elapsed += (table.numbers(quarter) - 1) * HOUR / 4
-    wall = (stamps.wall + elapsed).astype("datetime64[us]")
-    refuse_interleaved(table, wall, tuple(when.keys), job)
-    starts = _instants(table, when, replace(stamps, wall=wall), zone, job)
-    if zone is None or stamps.zone.ne("").any():
-        return starts
-    # On a day of 23 or 25 hours the numbers either follow the clock or simply count on; the last one tells.
-    midnight = localise(stamps.wall, zone)
-    day = localise(stamps.wall + DAY, zone) - midnight
-    counts_on = (day != DAY) & ((number.groupby(stamps.wall).transform("max") - first + 1) * (DAY / per_day) == day)
-    return starts.mask(counts_on, midnight + elapsed)
-
-
-def _stated_lengths(stamps: Stamps, end: Stamps, starts: pd.Series) -> pd.Series:
-    """Lengths from the clock times of start and end, left unknown where a clock change lies between them."""
-    lengths = (end.wall - stamps.wall).dt.ceil("min")
-    lengths = lengths.mask(lengths < -HOUR, lengths + DAY)
-    inclusive = (lengths.dt.total_seconds() // 60 % 5).eq(4)  # 00:00 to 00:14
-    lengths = lengths.mask(inclusive, lengths + pd.Timedelta(minutes=1))
-    usual = lengths.mode().iloc[0] if lengths.notna().any() else HOUR
-    return lengths.where((lengths > ZERO) & (lengths != usual + HOUR) & starts.notna())
-
-
-def _inferred_lengths(times: pd.Series, job: Job) -> pd.Series:
-    """The time to the next row where that is the local rhythm; a longer wait is a gap. `times` are sorted."""
-    distinct = times.drop_duplicates()
-    waits = -distinct.diff(-1)
-    if len(distinct) < 2:
-        job.warnings.append("The file has a single time, which was taken to stand for an hour.")
-        return pd.Series(HOUR, index=times.index)
-    common = waits.mode().iloc[0]
-    if common > HOUR and len(distinct) < 12 and common < DAY - 2 * HOUR:  # too few rows to show a rhythm
-        common = min(waits.min(), common)
-    runs = (waits != waits.shift()).cumsum()
-    size = waits.groupby(runs).transform("size")
-    # A short stretch of longer waits inside the file is rows gone missing, not a change of resolution.
-    lasting = (waits < common) | (size * waits > DAY - 2 * HOUR) | runs.isin((1, runs.iloc[-2]))
-    steady = waits.where((waits == common) | (waits.isin(_USUAL_STEPS) & (size >= 3) & lasting))
-    rhythm = steady.ffill().bfill()
-    lengths = rhythm.mask(waits < rhythm, waits)
-    return pd.Series(lengths.to_numpy()[np.cumsum(~times.duplicated().to_numpy()) - 1], index=times.index)
+def _doubt_sparse(filled: pd.Series, lengths: pd.Series, layout: Layout, job: Job) -> None:
+    """An hour's energy on every fourth quarter hour would be read four times too high."""
+    step, waits = lengths.median(), filled.drop_duplicates().diff().dropna()
+    if job.kind == "load" and len(waits) > 3 and step < waits.min() and (waits == waits.min()).mean() > 0.9:
+        minutes = waits.min() / HOUR * 60
+        job.warnings.append(f"Only one row in {minutes:g} minutes has a value, which was taken to cover them all.")
+        lengths[filled.index] = waits.min()
 
 
 def _refuse_overlaps(table: Table, series: Series, job: Job) -> None:
     times = series.frame["time"]
     clash = np.flatnonzero(times.array[1:] < (times + series.durations).array[:-1])
-    if len(clash):
+    if len(clash) and not job.probing:
         at = clash[0]
         cause = (
             f"This row and {table.place(times.index[at])} overlap with different values at "

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import pandas as pd
 
+from engine.forecast.readers.lengths import HOUR
 from engine.forecast.readers.reading import Job, Reading
-from engine.forecast.readers.timeline import HOUR, Series
+from engine.forecast.readers.timeline import Series
 from engine.forecast.readers.weather import QUANTITIES
 from engine.tables import limits
 
@@ -46,26 +47,34 @@ def read_typical_year(text: str, layout: str, job: Job) -> Reading:
         if (bad := frame[name].notna() & ~frame[name].between(QUANTITIES[name].low, QUANTITIES[name].high)).any():
             raise job.refuse(f"{name} is outside what weather can be", "Correct it", f"data row {bad.idxmax() + 1}")
     frame = frame.assign(time=wall)[["time", *frame]].dropna(how="all", subset=list(_COLUMNS.values()))
-    if job.options.year:
-        frame = _in_year(frame, job.options.year)
-    if frame.empty or frame["time"].duplicated().any():
-        raise job.refuse(f"This {layout} file does not have one row for each hour", "Use an hourly file of one year")
-    frame["time"] = (frame["time"] - offset).dt.tz_localize("UTC").dt.as_unit("us")
-    frame = frame.sort_values("time")
     job.timezone = f"UTC{offset / HOUR:+g}, standard time all year"
-    job.warnings.append("This is a typical year, not a forecast: it has no gusts and foresees no storm.")
-    if not job.options.year:
-        job.notes.append("Each month keeps the year that it was taken from; --year moves them all to one.")
+    reading = job.reading(layout, frame, unit="wind in m/s, ghi in W/m², temperature in °C")
+    return as_typical_year(reading, job, offset)
+
+
+def as_typical_year(reading: Reading, job: Job, offset: pd.Timedelta = 0 * HOUR) -> Reading:
+    """The reading's times are those of a clock that is `offset` ahead of UTC."""
+    frame = reading.frame.assign(time=reading.frame["time"].dt.tz_localize(None))
+    if year := job.option("year") or job.options.usual_year:
+        frame = _in_year(frame, year)
+    if frame.empty or frame["time"].duplicated().any():
+        cause = f"This {reading.layout} file does not have one row for each hour"
+        raise job.refuse(cause, "Use an hourly file of one year")
+    frame["time"] = (frame["time"] - offset).dt.tz_localize("UTC").dt.as_unit("us")
+    frame = frame.sort_values("time", ignore_index=True)
     facts = Series(frame, pd.Series(HOUR, index=frame.index).astype("timedelta64[us]")).facts()
-    reading = job.reading(layout, frame, unit="wind in m/s, ghi in W/m², temperature in °C", typical_year=True, **facts)
     # The years between two months are no gap in the data.
-    return replace(reading, gaps=tuple(gap for gap in reading.gaps if job.options.year or gap[1] - gap[0] < 23 * HOUR))
+    facts["gaps"] = tuple(gap for gap in facts["gaps"] if year or gap[1] - gap[0] < 23 * HOUR)
+    warning = "This is a typical year, not a forecast: it has no gusts and foresees no storm."
+    note = () if year else ("Each month keeps the year that it was taken from; --year moves them all to one.",)
+    told = {"notes": reading.notes + note, "warnings": (*reading.warnings, warning)}
+    return replace(reading, frame=frame, typical_year=True, **(facts | told))
 
 
 def _in_year(frame: pd.DataFrame, year: int) -> pd.DataFrame:
     """The same days and hours in `year`. A leap day that the file lacks repeats the day before."""
     time = frame["time"].dt
-    parts = pd.DataFrame({"year": year, "month": time.month, "day": time.day, "hour": time.hour})
+    parts = pd.DataFrame({"year": year, "month": time.month, "day": time.day, "hour": time.hour, "minute": time.minute})
     moved = frame.assign(time=pd.to_datetime(parts, errors="coerce")).dropna(subset="time")
     day = moved["time"].dt.day_of_year
     if calendar.isleap(year) and not day.eq(60).any():

@@ -11,7 +11,7 @@ _HUNDREDTHS = (
     r"(?:^|_|euro?|dollar_)(?:c|ct|cts|cents?|centimes?|snt|p|pence|ore|oere|rp|rappen|gr)"
     r"(?:_(?:eur|dollar|usd))?_?(?:per_?|pro_)?kwh|(?:^|_|euro?)(?:cents?|pence)(?:_|$)"
 )
-_MONEY = rf"{_CURRENCY}|dollar|price|preis|prijs|prix|cost|kosten|tariff|per_[km]wh"
+_MONEY = rf"{_CURRENCY}|dollar|price|preis|prijs|prix|cost|kosten|per_[km]wh"
 _SCALES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 
 
@@ -36,13 +36,13 @@ def currency_in(text: str) -> str | None:
 
 
 def is_money(text: str) -> bool:
-    return re.search(f"{_MONEY}|(?:^|_)(?:ct|cents?|p)_kwh", key_of(text)) is not None
+    return bool(re.search(f"{_MONEY}|(?:^|_)(?:ct|cents?|p)_kwh", key_of(text)) or re.search("(?i)/ ?[km]wh", text))
 
 
 def price(text: str) -> Unit | None:
     key = key_of(text)
     found = re.search(r"([km])wh|(?:_|^)(m)w(?:_h)?$", key)
-    if not found or not (is_money(text) or "/" in text or re.search(_HUNDREDTHS, key)):
+    if not found or not (is_money(text) or "/" in text or re.search(f"{_HUNDREDTHS}|^tariff_[km]wh", key)):
         return None
     per_kwh = found[1] == "k"
     hundredths = re.search(_HUNDREDTHS, key) is not None
@@ -90,10 +90,10 @@ def speed(text: str) -> Unit | None:
         text,
         {
             "0_1_m_s": Unit("0.1 m/s", 0.1),
-            "km_?h|kph|km_hr|kmph": Unit("km/h", 1 / 3.6),
-            "mp_?h|mi_h": Unit("mph", 0.44704),
+            "km_?h|kph|km_hr|kmph|kilomet(?:er|re)s_per_hour": Unit("km/h", 1 / 3.6),
+            "mp_?h|mi_h|miles_per_hour": Unit("mph", 0.44704),
             "kn|kts?|knots?": Unit("knots", 1852 / 3600),
-            "m_?s|mps|m_sec": Unit("m/s", 1.0),
+            "m_?s|mps|m_sec|met(?:er|re)s_per_second": Unit("m/s", 1.0),
         },
     )
 
@@ -125,3 +125,14 @@ def irradiance(text: str) -> Unit | None:
             f"w{area}": Unit("W/m²", 1.0),
         },
     )
+
+
+def other_commodity(text: str) -> bool:
+    """Whether this is a unit in which gas, water or heat is metered."""
+    return bool(
+        re.search(r"(?:^|_)(?:n?m_?3|ft3|[chm]cf|therms?|gal(?:lons?)?|lit(?:er|re)s?|gj|m?m?btu)(?:_|$)", key_of(text))
+    )
+
+
+def is_unit(text: str) -> bool:
+    return any(parse(text) for parse in (power, price, reactive, speed, temperature, irradiance, other_commodity))

@@ -7,21 +7,26 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from engine.forecast.readers import units
-from engine.forecast.readers.choosing import named_columns, settle_unit
+from engine.forecast.readers.choosing import named_columns, numeric_columns
 from engine.forecast.readers.layouts import Layout, columns
+from engine.forecast.readers.lengths import HOUR
+from engine.forecast.readers.measures import measure, stated_unit
 from engine.forecast.readers.reading import Job, Reading, listing
+from engine.forecast.readers.sky import in_known_terms
 from engine.forecast.readers.time_columns import TimeColumns
-from engine.forecast.readers.timeline import HOUR, Series, read_series
+from engine.forecast.readers.timeline import Series, read_series
 from engine.forecast.readers.units import Unit
 from engine.tables import Table
 from engine.tables.table import quoted
 
 _UNIT = (
     r"(_(in_)?(0_1_)?(m_?s|mps|km_?h|kph|mp_?h|kn|kts?|knots|(deg_?|o)?[cfk]|celsius|fahrenheit|"
-    r"[km]?(wh?|j)_?c?m_?2?|wmo(_code)?))?"
+    r"[km]?(wh?|j)_?c?m_?2?|wmo(_code)?)(_1)?)?"
 )
-_OTHER = r"dir|soil|dew|wet|apparent|feel|chill|clear|diffuse|direct|tilt|member\d|(?<!\d)(?!10_?m|2_?m)\d+_?c?m(_|$)"
-_KNMI = {"fx": "gust (0.1 m/s)", "fh": "wind (0.1 m/s)", "q": "ghi (J/cm2)", "t": "temperature (0.1 C)"}
+_OTHER = (
+    r"dir|soil|dew|wet|apparent|feel|chill|clear|diffuse|direct|tilt|member\d|(?<!\d)(?!10_?m|2_?m)\d+_?c?m(_|$)|"
+    r"source_id|unit$|indoor|inside|module|panel|water|road|longwave|terrestrial|(^|_)(uv|net|sea|cell|poa)(_|$)"
+)
 
 
 @dataclass(frozen=True)
@@ -29,12 +34,12 @@ class _Quantity:
     names: tuple[str, ...]
     """Patterns for the column's name without its unit, the best first."""
     parse: Callable[[str], Unit | None]
-    examples: str
+    examples: tuple[str, ...]
     low: float
     high: float
 
 
-_SPEEDS = "m/s, km/h, mph or knots"
+_SPEEDS = ("m/s", "km/h", "mph", "knots")
 _WIND = "wind(_?speed)?"
 QUANTITIES = {
     "gust_m_s": _Quantity(
@@ -62,42 +67,36 @@ QUANTITIES = {
             ".*(ghi|radiation|irradiance|globalstrahlung).*|solar",
         ),
         units.irradiance,
-        "W/m2 or J/cm2",
+        ("W/m2", "kWh/m2", "J/cm2"),
         -50,
         2000,
     ),
     "temperature_c": _Quantity(
         ("temperature(_2_?m)?|(air_?)?temp|air_?temperature", ".*(temp|dry_bulb).*|t2m|tair"),
         units.temperature,
-        "C or F",
+        ("C", "F"),
         -95,
         65,
     ),
-    "weather_code": _Quantity(("weather_?code|wmo_code", "weather_?code.*"), lambda _: Unit("", 1), "", 0, 99),
+    "weather_code": _Quantity(("weather_?code|wmo_code", "weather_?code.*"), lambda _: Unit("", 1), (), 0, 99),
 }
 
 
 def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layout, job: Job) -> Reading:
-    if layout.name == "KNMI hourly":
-        table = _knmi_names(table)
-    names = names + [name for name in (job.options.column or "").split(",") if name]
+    table, layout = in_known_terms(table, layout, job)
+    names = names + [name.strip() for name in (job.option("column") or "").split(",") if name]
     if unknown := [name for name in names if not named_columns(table, name, list(table.titles))]:
         raise job.refuse(f"The file has no column {quoted(unknown[0])}", f"It has {listing(table.titles.values())}")
-    keys = {name: key for name in QUANTITIES if (key := _column(table, name, names, job))}
+    keys = {name: key for name in QUANTITIES if (key := _column(table, name, names, layout, job))}
+    keys |= _named_by_user(table, names, keys, job)
     if not keys:
         cause = f"No column holds gusts, wind, radiation or temperature. There are {listing(table.titles.values())}"
         raise job.refuse(cause, "Name the columns gust_m_s, wind_m_s, ghi_w_m2, temperature_c or weather_code")
-    raw = pd.DataFrame({name: table.numbers(key, layout.missing) for name, key in keys.items()})
-    series = read_series(table, when, raw, layout, job)
+    raw, sizes = _measured(table, keys, layout, job)
+    series = read_series(table, when, raw, layout, job, sampled=not any(unit.per_interval for unit in sizes.values()))
     frame, labels = series.frame.dropna(axis=1, how="all"), []
-    given = [text.strip() for text in (job.options.unit or "").split(",") if text.strip()]
-    if odd := [text for text in given if not (units.speed(text) or units.temperature(text) or units.irradiance(text))]:
-        raise job.refuse(f"{quoted(odd[0])} is no unit for weather", "Give --unit as in km/h or 'mph,F'")
     for name in frame.columns[1:]:
-        quantity, title = QUANTITIES[name], table.title(keys[name])
-        text = next((text for text in given if quantity.parse(text)), None)
-        stated = quantity.parse(title) or (Unit("W/m²", 1.0) if name == "ghi_w_m2" and not text else None)
-        unit = settle_unit(stated, title, quantity.parse, f"{quantity.examples} (several as 'km/h,C')", job, text)
+        quantity, unit = QUANTITIES[name], sizes[name]
         values = (frame[name] * unit.factor + unit.offset) / (series.durations / HOUR if unit.per_interval else 1)
         if (bad := values.notna() & ~values.between(quantity.low, quantity.high)).any():
             cause = f"{unit.label} is outside what weather can be".strip()
@@ -110,6 +109,10 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
             n for n in ("gust_m_s", "ghi_w_m2") if n in frame and re.match("wind|shortwave(?!.*instant)", keys[n])
         ]
         series = _moved_back(series, ending, job)
+    if layout.hour_before and job.option("stamps") != "end":
+        series = _moved_back(series, [name for name in layout.hour_before if name in frame], job)
+    if "ghi_w_m2" in frame and len(frame) >= 24 and 0 < frame["ghi_w_m2"].max() < 2:
+        job.warnings.append("The sunlight never reaches 2 W/m², so its unit may be wrong.")
     if absent := [name for name in ("gust_m_s", "ghi_w_m2") if name not in frame]:
         job.notes.append(f"The file has no {' and no '.join(absent)}.")
     if not layout.plain:
@@ -120,38 +123,74 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
     return job.reading(layout.name, series.frame, table, unit=", ".join(labels), **series.facts())
 
 
-def _column(table: Table, name: str, asked: list[str], job: Job) -> str | None:
+def _measured(table: Table, keys: dict[str, str], layout: Layout, job: Job) -> tuple[pd.DataFrame, dict[str, Unit]]:
+    given = [text.strip() for text in (job.options.unit or "").split(",") if text.strip()]
+    if odd := [text for text in given if not (units.speed(text) or units.temperature(text) or units.irradiance(text))]:
+        raise job.refuse(f"{quoted(odd[0])} is no unit for weather", "Give --unit as in km/h or 'mph,F'")
+    values, sizes, unused = {}, {}, list(given)
+    for name, key in keys.items():
+        if table.frame[key].str.lower().isin(("", *layout.missing)).all():
+            continue
+        quantity = QUANTITIES[name]
+        text = next((text for text in given if name != "weather_code" and quantity.parse(text)), None)
+        usual = quantity.parse(layout.weather.get(key, ("", ""))[1])
+        values[name], sizes[name] = measure(
+            table, key, quantity.parse, layout, job, given=text, examples=quantity.examples, usual=usual
+        )
+        unused = [other for other in unused if other != text]
+    if unused and len(unused) < len(given):
+        job.warnings.append(f"No column was read in {listing(unused)}, though --unit names it.")
+    return pd.DataFrame(values, index=table.frame.index), sizes
+
+
+def _column(table: Table, name: str, asked: list[str], layout: Layout, job: Job) -> str | None:
+    """The column that the user names, else the layout's, else the one with the likeliest name."""
+    choices = [[key for key, (held, _) in layout.weather.items() if held == name and key in table.titles][:1]]
     for at, pattern in enumerate(QUANTITIES[name].names):
-        found = [key for key in columns(table, f"(?:{pattern}){_UNIT}") if at == 0 or not re.search(_OTHER, _stem(key))]
-        found = [key for text in asked for key in named_columns(table, text, found)] or found
+        found = columns(table, f"(?:{pattern}){_UNIT}")
+        choices.append([key for key in found if at == 0 or not re.search(_OTHER, _stem(key))])
+    named = {key for text in asked for key in named_columns(table, text, list(table.titles))}
+    for found in [[key for key in keys if key in named] for keys in choices] + choices:
+        if len(found) > 1:
+            found = [key for key in found if key in numeric_columns(table)] or found
         if len(found) > 1 and name not in found:
-            raise job.refuse(
-                f"{len(found)} columns could hold {name}", f"Choose with --select: {listing(map(table.title, found))}"
-            )
+            remedy = f"Choose with --select: {listing(map(table.title, found))}"
+            raise job.ask(f"{len(found)} columns could hold {name}", remedy, select=table.title(found[0]))
         if found:
             return name if name in found else found[0]
     return None
+
+
+def _named_by_user(table: Table, names: list[str], keys: dict[str, str], job: Job) -> dict[str, str]:
+    """Columns that the user names and whose own names say nothing: their unit tells what they hold."""
+    taken: dict[str, str] = {}
+    for text in names:
+        found = named_columns(table, text, list(table.titles))
+        if set(found) & set(keys.values()):
+            continue
+        kinds = {
+            name: QUANTITIES[name].parse for name in ("wind_m_s", "ghi_w_m2", "temperature_c") if name not in taken
+        }
+        given = (job.options.unit or "").split(",")
+        fitting = [name for name, parse in kinds.items() if stated_unit(table, found[0], parse)]
+        fitting = fitting or [name for name, parse in kinds.items() if name not in keys and any(map(parse, given))]
+        if len(found) > 1 or len(fitting) != 1:
+            cause = f"It is not clear what kind of weather {quoted(text)} holds"
+            raise job.refuse(cause, "Rename the column gust, wind, ghi or temperature, or give its unit with --unit")
+        taken[fitting[0]] = found[0]
+        job.warnings.append(f"{table.title(found[0])} was read as {fitting[0]}, going by its unit.")
+    return taken
 
 
 def _stem(key: str) -> str:
     return re.sub(f"{_UNIT}$", "", key)
 
 
-def _knmi_names(table: Table) -> Table:
-    """KNMI's letters as names with units. Its flag for thunder becomes the weather code of a thunderstorm."""
-    renamed = Table.of("", {title: [] for key, title in _KNMI.items()}).titles
-    keys = dict(zip(_KNMI, renamed, strict=True))
-    frame = table.frame.rename(columns=keys)
-    if "o" in frame:
-        frame["weather_code"] = frame["o"].replace("1", "95")
-    return replace(table, frame=frame, titles={key: (table.titles | renamed).get(key, key) for key in frame})
-
-
 def _moved_back(series: Series, ending: list[str], job: Job) -> Series:
-    """Open-Meteo stamps gusts and radiation at the end of their interval, and all else at the instant."""
+    """Some services stamp gusts and radiation at the end of their interval, and all else at the instant."""
     if not ending:
         return series
-    job.notes.append(f"Open-Meteo stamps {' and '.join(ending)} at the interval's end; moved to its start.")
+    job.notes.append(f"The service stamps {' and '.join(ending)} at the interval's end; moved to its start.")
     frame, lengths = series.frame.set_index("time"), series.durations.set_axis(series.frame["time"])
     earlier = pd.DatetimeIndex(frame.index - lengths.to_numpy(), name="time")
     once = ~earlier.duplicated()

@@ -30,6 +30,7 @@ _UTC = r"(?<![a-z])(?:utc|gmt)(?: ?[+-]\d{1,2}(?::?\d\d)?)?(?![a-z])"
 def with_zone_column(table: Table, stamps: Stamps, key: str) -> Stamps:
     """The stamps, with the offsets of a column that says EST or EDT row by row."""
     found = table.matching(r"(^|_)(time_?zone|tz|utc_offset)$")
+    found = [column for column in found if column.startswith(key)] or found
     found = [column for column in found if column.split("_")[0] == key.split("_")[0]] or found
     if not found:
         return stamps
@@ -41,8 +42,9 @@ def with_zone_column(table: Table, stamps: Stamps, key: str) -> Stamps:
 
 def file_zone(table: Table, keys: list[str], stamps: Stamps, layout: Layout, job: Job) -> dt.tzinfo | None:
     """The zone of stamps that carry no offset: the file's own word, then the user's, then the site's."""
-    given, site = job.options.timezone, job.options.site_timezone
+    given, site = job.option("timezone"), job.options.site_timezone
     if (stamps.zone.ne("") | stamps.wall.isna()).all():
+        job.notes += [f"Each time states its own zone, so --timezone {given} was not needed."] if given else []
         job.timezone = job.timezone or ("UTC" if stamps.zone.isin(("z", "")).all() else "as written after each time")
         return zone_of(known) if (known := given or site) else None
     titles = " ".join(map(table.title, keys))
@@ -65,8 +67,17 @@ def file_zone(table: Table, keys: list[str], stamps: Stamps, layout: Layout, job
         job.warnings.append(f"The file names no time zone, so the site's was assumed: {site} (--timezone).")
     else:
         return None
+    if layout.standard_time and (standard := _standard(zone_of(name))):
+        job.notes.append(f"{layout.name} keeps standard time all year, so {name} was read as {standard}.")
+        name = standard
     job.timezone = name
     return zone_of(name)
+
+
+def _standard(zone: dt.tzinfo) -> str | None:
+    """The winter offset of a zone that has summer time."""
+    offsets = {dt.datetime(2024, month, 1, tzinfo=zone).utcoffset() or dt.timedelta() for month in (1, 7)}
+    return str(dt.timezone(min(offsets))) if len(offsets) > 1 else None
 
 
 def _zone_remarks(table: Table) -> list[str]:

@@ -1,0 +1,138 @@
+"""A meter's running total as power, without what a faulty counter adds: drops to zero, freezes and jumps."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from engine.arrays import runs
+
+Teller = Callable[[np.ndarray, str], None]
+"""Is told which intervals are meant, and what happened to them."""
+
+_SEARCHED_READINGS = 2000
+# A longer stretch at its mean would flatten the day's shape, so it is left out instead.
+_LONGEST_SPREAD_HOURS = 3.0
+_LONGEST_STILL_HOURS = 6.0
+_IDLE_SHARE = 0.25
+_JUMP = 10.0
+
+
+def looks_like_total(values: np.ndarray) -> bool:
+    """Whether these energies may be a running total: they rise far more often than they fall."""
+    rises = np.diff(values)
+    up, down = rises[rises > 0], rises < 0
+    if not len(up):
+        return False
+    towers = np.median(values) > 200 * np.median(up)
+    if len(rises) < 12:
+        return bool(towers and len(up) > 2 * down.sum() and len(up) > 1)
+    resets = (values[1:][down] < 0.15 * values[:-1][down]).all() and len(up) > len(rises) / 4
+    return bool((down.mean() < 0.02 and len(up) > len(rises) / 2) or (len(up) > 6 * down.sum() and (towers or resets)))
+
+
+def power(hours: np.ndarray, readings: np.ndarray, tell: Teller) -> np.ndarray:
+    """The mean kW from each time to the next, NaN where unknown. `hours` count from any origin."""
+    result = np.full(len(hours) - 1, np.nan)
+    read = np.flatnonzero(~np.isnan(readings))
+    kept = read[_trusted(readings[read])]
+    if len(kept) < 2:
+        return result
+
+    def each(flags: np.ndarray) -> np.ndarray:
+        return np.pad(np.repeat(flags, np.diff(kept)), (kept[0], len(result) - kept[-1]))
+
+    stray = np.isin(np.arange(len(hours)), np.setdiff1d(read, kept))
+    tell(
+        stray[:-1] | stray[1:],
+        "The running total leaves its course, as by a drop to zero, {}. Those readings were left out.",
+    )
+    waits = np.diff(hours[kept])
+    rate = np.diff(readings[kept]) / waits
+    falls, jumps = rate < 0, _jumps(rate)
+    tell(each(falls), "The running total falls {}, as when it is reset. That time was left out.")
+    tell(each(jumps), "The running total jumps {}, far beyond any other rise. That time was left out.")
+    sound = ~falls & ~jumps
+    holes = sound & (waits > max(1.01, 1.5 * np.median(waits)))
+    # A sensor that logs on change is silent while nothing is used.
+    idle = rate <= _IDLE_SHARE * np.average(rate[sound], weights=waits[sound]) if sound.any() else sound
+    lost = holes & (waits > _LONGEST_SPREAD_HOURS) & ~idle
+    tell(each(holes & ~lost), "There is no reading {}, so the rise was spread evenly over that time.")
+    tell(each(lost), "There is no reading {}, and nothing says when the energy was used. That time was left out.")
+    result[kept[0] : kept[-1]] = np.repeat(np.where(sound & ~lost, rate, np.nan), np.diff(kept))
+    return result
+
+
+def _trusted(values: np.ndarray) -> np.ndarray:
+    """False for readings that leave the counter's course, down or up, where it returns to that course."""
+    keep = np.ones(len(values), bool)
+    falls = np.flatnonzero(np.diff(values) < 0)
+    # A counter that starts again each day gets no higher from one fall to the next.
+    if len(falls) > 2 and all((np.diff(values[falls + side]) <= 0).mean() > 0.2 for side in (0, 1)):
+        return keep
+    if (values > 0).any():
+        positive = pd.Series(values).where(values > 0)
+        before, after, rises = positive.ffill(), positive.bfill(), positive.dropna().diff()
+        far = after > 100 * rises[rises > 0].median()
+        keep = ~((values == 0) & ((after >= before) | after.isna() | (before.isna() & far)).to_numpy())
+    at = np.flatnonzero(keep)
+    values, good = values[at], np.ones(len(at), bool)
+    for top in np.flatnonzero(np.diff(values) < 0):
+        if good[top] and good[top + 1]:
+            good[_excursion(values, good, top)] = False
+    keep[at] = good
+    return keep
+
+
+def _excursion(values: np.ndarray, good: np.ndarray, top: int) -> np.ndarray:
+    """For a fall after `top`: the dip after it or the spike before it, whichever is shorter. Neither, for a reset."""
+    half = (values[top] - values[top + 1]) / 2
+    found = []
+    ahead = values[top + 1 : top + _SEARCHED_READINGS]
+    if (back := np.argmax(ahead >= values[top])) and ahead[back] - ahead[back - 1] >= half:
+        found.append(np.arange(top + 1, top + 1 + back))
+    behind = np.arange(top, max(top - _SEARCHED_READINGS, -1), -1)
+    behind = behind[good[behind]]
+    if (back := np.argmax(values[behind] <= values[top + 1])) and values[behind[back - 1]] - values[
+        behind[back]
+    ] >= half:
+        found.append(behind[:back])
+    return min(found, key=len, default=np.arange(0))
+
+
+def _jumps(rate: np.ndarray) -> np.ndarray:
+    """Rises ten times above all but the highest few, as when the meter is exchanged."""
+    ranked = np.sort(rate[rate > 0])[::-1]
+    if len(ranked) < 3:
+        return np.zeros(len(rate), bool)
+    return rate > _JUMP * ranked[min(len(ranked) // 200 + 2, len(ranked) // 2)]
+
+
+def thawed(rate: np.ndarray, hours: np.ndarray, exporting: np.ndarray, is_total: bool, tell: Teller) -> np.ndarray:
+    """The power without the stretches in which the meter stood still, and the intervals in which it caught up."""
+    still = (rate == 0) & ~exporting
+    stretches = runs(still)
+    padded, bursts = np.r_[rate, np.nan, np.nan], np.isin(np.arange(len(rate)), [stop for _, stop in stretches])
+    ordinary = rate[(rate > 0) & ~bursts]
+    if not stretches or not len(ordinary):
+        return rate
+    high, usual = np.quantile(ordinary, [0.99, 0.5])
+    # A load that is often nothing, or a coarse counter, stands still for good reason.
+    rare = len(stretches) <= 3 or hours[(rate < usual / 10) & ~exporting].sum() < 0.2 * hours.sum()
+    result, spread, lost, dead = rate.copy(), *np.zeros((3, len(rate)), bool)
+    for first, stop in stretches:
+        burst, around = padded[stop], (padded[first - 1], padded[stop + 1])
+        least, most, length = np.fmin(*around), np.fmax(*around), hours[first : stop + 1].sum()
+        mean = burst * hours[min(stop, len(rate) - 1)] / length
+        fits = rare and mean > 0.4 * least and (is_total or burst > 1.5 * high)
+        if least > 0 and burst > 1.5 * most and (fits or burst > 3 * high):
+            is_short = length <= _LONGEST_SPREAD_HOURS
+            result[first : stop + 1] = mean if is_short else np.nan
+            (spread if is_short else lost)[first : stop + 1] = True
+        elif is_total and rare and hours[first:stop].sum() >= _LONGEST_STILL_HOURS and most > usual / 2:
+            dead[first:stop] = len(stretches) <= 3 + hours.sum() / 24 / 7
+    result[dead] = np.nan
+    tell(spread, "The meter stands still and then catches up {}, so that energy was spread evenly over the time.")
+    tell(lost, "The meter stands still and then catches up {}. That time was left out.")
+    tell(dead, "The meter stands still {}, as in an outage or when it is frozen. That time was left out.")
+    return result

@@ -1,0 +1,90 @@
+"""How long each row lasts: as the file says, by its rhythm, or until the next where it logs on change."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from engine.forecast.readers.layouts import Layout
+from engine.forecast.readers.reading import Job
+from engine.tables import Table
+from engine.tables.stamps import Stamps
+
+HOUR, DAY, ZERO = pd.Timedelta(hours=1), pd.Timedelta(days=1), pd.Timedelta(0)
+_USUAL_STEPS = pd.to_timedelta([1, 5, 10, 15, 30, 60], unit="min")
+_LONGEST_HOLD = 6 * HOUR
+_SECONDS = {"s": 1, "m": 60, "h": 3600}
+
+
+def commonest_step(times: pd.Series) -> pd.Timedelta | None:
+    steps = times.dropna().drop_duplicates().sort_values().diff().dropna()
+    return steps.mode().iloc[0] if len(steps) else None
+
+
+def written_lengths(table: Table, key: str) -> pd.Series | None:
+    """From the first column after `key` that gives lengths such as 15min, or minutes under a name that says so."""
+    order = list(table.titles)
+    at = order.index(key) if key in order else 0
+    for column in order[at:] + order[:at]:
+        if found := re.fullmatch(r"(?:interval|duration|resolution)(?:_length)?(?:_(s|m|h)[a-z]*)?(?:_\d+)?", column):
+            parts = table.frame[column].str.lower().str.extract(r"^(?:pt)?(\d{1,5}) ?(?:([smh])[a-z]{0,6})?$")
+            seconds = parts[0].astype(float) * parts[1].fillna(found[1] or "").map(_SECONDS).astype(float)
+            if seconds.gt(0).any():
+                return pd.to_timedelta(seconds.where(seconds > 0), unit="s")
+    return None
+
+
+def stated_lengths(stamps: Stamps, end: Stamps, starts: pd.Series) -> pd.Series:
+    """Lengths from the clock times of start and end, left unknown where a clock change lies between them."""
+    lengths = (end.wall - stamps.wall).dt.ceil("min")
+    lengths = lengths.mask(lengths < -HOUR, lengths + DAY)
+    inclusive = (lengths.dt.total_seconds() // 60 % 5).eq(4)  # 00:00 to 00:14
+    lengths = lengths.mask(inclusive, lengths + pd.Timedelta(minutes=1))
+    usual = lengths.mode().iloc[0] if lengths.notna().any() else HOUR
+    return lengths.where((lengths > ZERO) & (lengths != usual + HOUR) & starts.notna())
+
+
+def inferred_lengths(times: pd.Series, job: Job) -> pd.Series:
+    """The time to the next row where that is the local rhythm; a longer wait is a gap. `times` are sorted."""
+    distinct = times.drop_duplicates()
+    waits = -distinct.diff(-1)
+    if len(distinct) < 2:
+        job.warnings.append("The file has a single time, which was taken to stand for an hour.")
+        return pd.Series(HOUR, index=times.index)
+    common = waits.mode().iloc[0]
+    if common > HOUR and len(distinct) < 12 and common < DAY - 2 * HOUR:  # too few rows to show a rhythm
+        common = min(waits.min(), common)
+    runs = (waits != waits.shift()).cumsum()
+    size = waits.groupby(runs).transform("size")
+    # A short stretch of longer waits inside the file is rows gone missing, not a change of resolution.
+    lasting = (waits < common) | (size * waits > DAY - 2 * HOUR) | runs.isin((1, runs.iloc[-2]))
+    steady = waits.where((waits == common) | (waits.isin(_USUAL_STEPS) & (size >= 3) & lasting))
+    rhythm = steady.ffill().bfill()
+    lengths = rhythm.mask(waits < rhythm, waits)
+    return pd.Series(lengths.to_numpy()[np.cumsum(~times.duplicated().to_numpy()) - 1], index=times.index)
+
+
+def is_regular(lengths: pd.Series) -> bool:
+    """Whether the rows keep a rhythm, or a few of them."""
+    return lengths.nunique() <= 6 or lengths.value_counts(normalize=True).iloc[:3].sum() > 0.9
+
+
+def held_lengths(frame: pd.DataFrame, lengths: pd.Series, layout: Layout, job: Job) -> pd.Series:
+    """For samples that are logged on change or at odd times: each holds until the next, within reason."""
+    times = frame["time"]
+    waits = (-times.drop_duplicates().diff(-1)).reindex(times.index).ffill().where(times < times.max())
+    if layout.reports:
+        return waits.clip(upper=max(HOUR, waits.median())).fillna(lengths)
+    longest = DAY if layout.on_change else _LONGEST_HOLD
+    pauses = (waits > lengths) & (waits <= longest)
+    if not layout.on_change:
+        values = frame.iloc[:, 1]
+        never_repeats = not values.diff().eq(0).any() and values.nunique() < len(values) / 4
+        is_sensor = lengths.median() <= pd.Timedelta(minutes=5) or not is_regular(lengths) or never_repeats
+        if not (is_sensor and pauses.sum() >= 5 and (waits - lengths)[pauses].sum() > 0.05 * lengths.sum()):
+            return lengths
+        job.warnings.append(
+            "The rows come at uneven times, as from a sensor that logs on change. "
+            f"Each value was taken to hold until the next, for up to {longest / HOUR:g} hours."
+        )
+    return lengths.mask(pauses, waits)

@@ -1,0 +1,152 @@
+"""Load: the import registers of a meter added up, as power, with its export kept apart."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from engine.arrays import runs
+from engine.forecast.readers import counters, units
+from engine.forecast.readers.layouts import Layout
+from engine.forecast.readers.lengths import HOUR
+from engine.forecast.readers.load_columns import LoadColumns, load_columns
+from engine.forecast.readers.measures import measure
+from engine.forecast.readers.quantities import say_columns, scaled
+from engine.forecast.readers.reading import Job, Reading
+from engine.forecast.readers.registers import added, take_turns
+from engine.forecast.readers.time_columns import TimeColumns
+from engine.forecast.readers.timeline import Series, read_series
+from engine.forecast.readers.units import Unit
+from engine.tables import Table, key_of
+
+_EXAMPLES = ("kWh per interval", "kWh total", "kW", "W", "MW")
+_TOTAL = r"cumul|register|zahlerstand|meterstand|counter|odometer"
+_NAMED_STRETCHES = 3
+
+
+def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout, job: Job) -> Reading:
+    table, chosen = load_columns(table, when, names, layout, job)
+    say_columns(table, when, chosen.imports, layout, job)
+    values, sizes = _values(table, chosen, layout, job)
+    unit = sizes[chosen.imports[0]]
+    said = key_of(job.options.unit or "")
+    if re.search("total|cumul", said) and not unit.per_interval:
+        raise job.refuse(f"A running total is energy, not {unit.label}", f"Give --unit '{unit.label}h total'")
+    exports = [key for key in chosen.exports if key in values]
+    values = values.where(values[chosen.imports + exports].notna().any(axis=1))
+    series = read_series(table, when, values, layout, job, sampled=not unit.per_interval)
+    if layout.on_change:  # each sensor has rows of its own, and keeps its value through the others'
+        silent = table.frame.loc[series.frame.index, list(values)].eq("")
+        series.frame[list(values)] = series.frame[list(values)].mask(silent, series.frame[list(values)].ffill())
+    is_total = unit.per_interval and _is_total(series, chosen, unit, job)
+    if is_total:
+        series = _rises(series, [key for key in values if sizes[key].per_interval], job)
+    elif unit.per_interval and not series.is_regular:
+        cause = "The rows come at uneven times, so it is not known how long each took to use its energy"
+        raise job.refuse(cause, "Export even intervals, the start and end of each, or the running total")
+    hours = series.durations / HOUR
+    parts = pd.DataFrame(
+        {key: series.frame[key] / (hours if sizes[key].per_interval and not is_total else 1) for key in values}
+    )
+    frame = _added_up(series, parts, chosen.imports, exports, is_total, job)
+    if unit.per_interval:
+        exporting = frame["export_kw"].gt(0).to_numpy()
+        load_kw, tell = frame["load_kw"].to_numpy(), partial(_tell, series, job)
+        frame["load_kw"] = counters.thawed(load_kw, hours.to_numpy(), exporting, is_total, tell)
+    frame = frame.assign(**{name: parts[key] for name, key in chosen.others.items()})
+    if not (known := frame["load_kw"].notna()).any():
+        cause = "The running total has no two readings in a row that rise" if is_total else "No row holds a load"
+        raise job.refuse(cause, "Check the file and --unit")
+    frame = frame[known].dropna(axis=1, how="all")
+    if "export_kw" in frame and frame["export_kw"].gt(0).any():
+        job.notes.append(f"Export, from {' + '.join(map(table.title, exports))}, is kept apart as export_kw.")
+    else:
+        frame = frame.drop(columns="export_kw", errors="ignore")
+    if count := (frame["load_kw"] < 0).sum():
+        job.warnings.append(f"{count:,} values are negative: the meter may show load net of the site's generation.")
+    order = dict.fromkeys(name for name in ("time", "load_kw", "load_kvar", *frame) if name in frame)
+    label = f"{unit.label} total" if is_total else f"{unit.label} per interval" if unit.per_interval else unit.label
+    series = replace(series, frame=frame[list(order)], durations=series.durations[known])
+    return job.reading(layout.name, series.frame, table, unit=label, **series.facts())
+
+
+def _values(table: Table, chosen: LoadColumns, layout: Layout, job: Job) -> tuple[pd.DataFrame, dict[str, Unit]]:
+    """Each column in kW or kWh, and the unit that it had."""
+    read = partial(measure, table, layout=layout, job=job, examples=_EXAMPLES)
+    used = [key for key in chosen.imports if table.frame[key].ne("").any()] or chosen.imports[:1]
+    measured = {key: read(key, units.power, given=job.options.unit) for key in used}
+    chosen.imports[:], unit = used, measured[used[0]][1]
+    if len({own.per_interval for _, own in measured.values()}) > 1:
+        raise job.refuse("Power and energy cannot be added up", "Name columns of one kind with --select")
+    for key in chosen.exports:
+        measured[key] = read(key, units.power, given=None, usual=unit)
+    for name, key in chosen.others.items():
+        measured[key] = read(key, units.reactive if name == "load_kvar" else units.power, given=None, usual=unit)
+    values = pd.DataFrame({key: scaled(table, key, *measured[key]) for key in measured})
+    return values, {key: own for key, (_, own) in measured.items()}
+
+
+def _is_total(series: Series, chosen: LoadColumns, unit: Unit, job: Job) -> bool:
+    """Whether the energies are a meter's running total, not each interval's own."""
+    said, title = key_of(job.options.unit or ""), chosen.title
+    if "interval" in said or re.search("total|cumul", said):
+        return "interval" not in said
+    total = series.frame[chosen.imports].ffill().dropna().sum(axis=1).to_numpy()
+    if re.search(_TOTAL, key_of(title)) and (np.diff(total) < 0).sum() <= len(total) / 5:
+        return True
+    if counters.looks_like_total(total):
+        remedy = f"Say which with --unit '{unit.label} total' or --unit '{unit.label} per interval'"
+        cause = "The values only rise, like a meter's running total"
+        raise job.ask(cause, remedy, f"column {title}", unit=f"{unit.label} total")
+    return False
+
+
+def _rises(series: Series, keys: list[str], job: Job) -> Series:
+    """The power from each reading to the next."""
+    job.notes.append("The values are a running total; the load is the rise from each reading to the next.")
+    # A reading belongs to its own instant, so it closes an interval that was given or moved to its start.
+    times = series.frame["time"] + series.durations if job.shifted or series.has_ends else series.frame["time"]
+    if len(times) < 2:
+        raise job.refuse("The running total has only one reading", "Export a longer period")
+    result = Series(series.frame.assign(time=times).iloc[:-1], -times.diff(-1).iloc[:-1])
+    hours = ((times - times.iloc[0]) / HOUR).to_numpy()
+    for key in keys:
+        rises = series.frame[key].dropna().diff()
+        if len(rises) > 12 and (rises < 0).sum() > 0.6 * (rises > 0).sum() > 2:
+            cause = "The values fall about as often as they rise, so they are no running total"
+            raise job.refuse(cause, "If each is its own interval's energy, give --unit 'kWh per interval'")
+        result.frame[key] = counters.power(hours, series.frame[key].to_numpy(), partial(_tell, result, job))
+    return result
+
+
+def _added_up(
+    series: Series, parts: pd.DataFrame, imports: list[str], exports: list[str], is_total: bool, job: Job
+) -> pd.DataFrame:
+    own = parts[imports]
+    load_kw = own.sum(axis=1, skipna=False) if is_total or len(imports) == 1 else added(own)
+    export_kw = added(parts[exports].abs()) if exports else pd.Series(np.nan, parts.index)
+    if not is_total:
+        if len(imports) > 1:
+            partly = own.isna().any(axis=1) & own.notna().any(axis=1)
+            _tell(series, job, (partly & load_kw.isna()).to_numpy(), "A register has no value {}. That was left out.")
+            if not take_turns(own):
+                _tell(series, job, (partly & load_kw.notna()).to_numpy(), "A register has no value {}; taken as idle.")
+        # Some meters write only the direction in which the power flowed.
+        blank = own.isna().all(axis=1) & export_kw.gt(0)
+        if blank.sum() > export_kw.gt(0).sum() / 4 and not (load_kw.eq(0) & export_kw.gt(0)).any():
+            load_kw = load_kw.mask(blank, 0.0)
+            _tell(series, job, blank.to_numpy(), "There is export but no value for import {}; taken as no import.")
+    return pd.DataFrame({"time": series.frame["time"], "load_kw": load_kw, "export_kw": export_kw})
+
+
+def _tell(series: Series, job: Job, rows: np.ndarray, sentence: str) -> None:
+    """A warning that names the first stretches of these rows."""
+    if stretches := runs(rows):
+        starts, ends = series.frame["time"].array, (series.frame["time"] + series.durations).array
+        named = [
+            f"{starts[a]:%Y-%m-%dT%H:%MZ} to {ends[b - 1]:%Y-%m-%dT%H:%MZ}" for a, b in stretches[:_NAMED_STRETCHES]
+        ]
+        more = f" and {len(stretches) - len(named):,} more times" if len(stretches) > len(named) else ""
+        job.warnings.append(sentence.format(f"from {', '.join(named)}{more}"))

@@ -1,0 +1,204 @@
+"""Which of a table's columns and rows hold the load, and which only stand beside it."""
+
+import re
+from dataclasses import dataclass
+
+import pandas as pd
+
+from engine.forecast.readers import units
+from engine.forecast.readers.choosing import asked_columns, holds, only_column
+from engine.forecast.readers.layouts import MISSING, Layout, columns
+from engine.forecast.readers.measures import is_letters, stated_unit, unit_columns
+from engine.forecast.readers.quantities import candidates
+from engine.forecast.readers.reading import Job, listing
+from engine.forecast.readers.registers import (
+    IMPORT,
+    is_feed_in,
+    is_other_commodity,
+    is_register_column,
+    role,
+    take_turns,
+    tariff,
+    widened,
+)
+from engine.forecast.readers.time_columns import TimeColumns
+from engine.tables import Table, key_of
+from engine.tables.table import quoted
+
+DEVICE_COLUMNS = ("pv_kw", "wind_kw", "batteries_kw", "generators_kw", "lots_kw")
+_DESCRIBES = r".*(register|direction|flow|channel|entity|sensor|commodity|consumption|service|fuel|series).*|(.*_)?type"
+
+
+@dataclass(frozen=True)
+class LoadColumns:
+    imports: list[str]
+    title: str
+    """Of the column in which the file has the values."""
+    exports: list[str]
+    others: dict[str, str]
+    """By their names in the plain layout: reactive load, and what the site's devices measured."""
+
+
+def load_columns(
+    table: Table, when: TimeColumns, names: list[str], layout: Layout, job: Job
+) -> tuple[Table, LoadColumns]:
+    """Also the table, which has a column for each register where it had a row for each."""
+    keys = candidates(table, when)
+    asked = asked_columns(
+        table,
+        names,
+        job,
+        lambda key: key in keys and _role(table, key) == "load",
+        lambda found: _are_registers(table, found),
+    )
+    imports = asked or columns(table, layout.value)[:1] or _imports(table, keys, job)
+    _question_labels(table, job)
+    title = table.title(imports[0])
+    if len(imports) == 1 and (labels := _register_labels(table, when, imports[0])):
+        times = when.keys + (when.end.keys if when.end else [])
+        unit = next(iter(unit_columns(table, imports[0])), None)
+        table, keys = widened(table, imports[0], labels, list(dict.fromkeys(times)), unit)
+        asked, imports = [], _imports(table, keys, job)
+        if left := [table.title(key) for key in keys if _role(table, key) == "other"]:
+            job.notes.append(f"Left out the rows of {listing(left)}, which are not the load.")
+    if foreign := [table.title(key) for key in imports if units.other_commodity(table.title(key))]:
+        raise job.refuse(
+            "This column holds gas, water or heat, not electricity", "Check the file", f"column {foreign[0]}"
+        )
+    rest = [key for key in keys if key not in imports]
+    rivals = [key for key in rest if _role(table, key) == "load" and not _is_sold(table, key, keys)]
+    if asked and rivals and _are_registers(table, imports + rivals):
+        job.warnings.append(f"This is only part of the import: {listing(map(table.title, rivals))} was not added.")
+    one_meter = not (asked and rivals) and all(_role(table, key) == "load" for key in imports)
+    exports = [key for key in rest if _role(table, key) == "export" or _is_sold(table, key, keys)]
+    exports = _one_quantity(table, [key for key in exports if key not in DEVICE_COLUMNS]) if one_meter else []
+    others = {key: key for key in DEVICE_COLUMNS if key in rest}
+    reactive = (
+        ["load_kvar"]
+        if layout.plain and "load_kvar" in table.titles
+        else [key for key in rest if _role(table, key) == "reactive"]
+    )
+    if len(reactive) == 1 and one_meter:
+        others["load_kvar"] = reactive[0]
+    elif reactive:
+        job.notes.append("Reactive power was left out: it is not clear which column goes with the load.")
+    return table, LoadColumns(imports, title, exports, others)
+
+
+def _role(table: Table, key: str) -> str:
+    own = [text for column in unit_columns(table, key) if key in column for text in table.frame[column].unique()[:3]]
+    return role(" ".join([table.title(key), *own]))
+
+
+def _is_sold(table: Table, key: str, keys: list[str]) -> bool:
+    """Feed-in is export, unless the table has a feed-out, or nothing else that could be import."""
+    titles = [table.title(other) for other in keys if _role(table, other) != "other"]
+    is_alone = all(is_feed_in(title) for title in titles if role(title) == "load")
+    return is_feed_in(table.title(key)) and _role(table, key) == "load" and not is_alone
+
+
+def _imports(table: Table, keys: list[str], job: Job) -> list[str]:
+    def named(key: str, pattern: str) -> object:
+        return re.search(pattern, key_of(table.title(key)))
+
+    found = [key for key in keys if _role(table, key) == "load" and not _is_sold(table, key, keys)]
+    if keys and not found:
+        cause = f"{listing(map(table.title, keys), 5)} does not look like the site's load"
+        raise job.refuse(cause, "If it is, name it with --column")
+    likely = [
+        key for key in found if stated_unit(table, key, units.power) or named(key, IMPORT) or tariff(table.title(key))
+    ]
+    found = likely or found
+    found = [key for key in found if not named(key, "(^|_)(max|min)(imum)?(_|$)")] or found
+    found = _one_quantity(table, found) or [only_column(table, found, job)]
+    if is_feed_in(table.title(found[0])) and not any(named(key, "feed_?out") for key in keys):
+        _doubt_feed_in(table.title(found[0]), job)
+    return found
+
+
+def _doubt_feed_in(name: str, job: Job) -> None:
+    job.warnings.append(f"{quoted(name)} was read as import. If it counts what goes to the grid, it is not the load.")
+
+
+def _numbers(table: Table, keys: list[str]) -> pd.DataFrame:
+    marks = {cell.lower() for key in keys for cell in table.frame[key][is_letters(table.frame[key])].unique()}
+    return pd.DataFrame({key: table.numbers(key, (*MISSING, *marks)) for key in keys})
+
+
+def _one_quantity(table: Table, keys: list[str]) -> list[str]:
+    """The columns to add up, if these are one quantity: by tariff, with its total, or twice over. Else none."""
+    if len(keys) < 2 or _are_registers(table, keys):
+        return keys
+    if len(keys) > 12:
+        return []
+    values = _numbers(table, keys)
+    for key in keys:
+        rest = [other for other in keys if other != key]
+        if len(rest) > 1 and _are_registers(table, rest) and _alike(values[key].sum(), values[rest].sum().sum()):
+            return [key]
+    if len(keys) > 2:
+        return []
+    one, other = values[keys[0]], values[keys[1]]
+    sizes = [stated_unit(table, key, units.power) for key in keys]
+    if sizes[0] and sizes[1] and sizes[0].per_interval != sizes[1].per_interval:
+        in_step = one.count() and (one.nunique() == 1 or other.nunique() == 1 or one.corr(other) > 0.99)
+        return [keys[int(sizes[0].per_interval)]] if in_step else []
+    few, many = sorted(keys, key=lambda key: values[key].count())
+    same_name = len({re.sub(r"[\d_]+|min(ute)?s?|hour(ly)?|daily", "", key) for key in keys}) == 1
+    return (
+        [many]
+        if same_name and values[many].count() > 1.8 * values[few].count() and _alike(one.sum(), other.sum())
+        else []
+    )
+
+
+def _alike(one: float, other: float) -> bool:
+    return abs(one - other) <= 0.02 * abs(one)
+
+
+def _are_registers(table: Table, keys: list[str]) -> bool:
+    """Whether the columns are one meter's registers, each for another tariff."""
+    titles = [table.title(key) for key in keys]
+    if len(keys) > 12 or len(set(map(role, titles))) > 1:
+        return False
+    tariffs, sizes = list(map(tariff, titles)), [stated_unit(table, key, units.power) for key in keys]
+    if all(tariffs) and len(set(tariffs)) == len(keys):
+        # A peak and a low in kW may be statistics of one load.
+        return not any(size and not size.per_interval for size in sizes) or take_turns(_numbers(table, keys))
+    stems = {re.sub(r"\d", "", key_of(title)) for title in titles}
+    if len(stems) > 1 or not re.search("import|export|elec|regist|return", stems.pop()):
+        return False
+    values = _numbers(table, keys)
+    return take_turns(values) or (
+        take_turns(values.diff().iloc[1:]) and bool((values.diff().fillna(0) >= 0).all().all())
+    )
+
+
+def _register_labels(table: Table, when: TimeColumns, key: str) -> list[str]:
+    """The columns that say which register a row is of. One that only names the hour's tariff does not."""
+    labels = [other for other in table.titles if other not in (key, *when.keys) and is_register_column(table, other)]
+    repeats = table.frame.duplicated(when.keys).sum()
+    return [
+        other
+        for other in labels
+        if re.search("register|entity|sensor|channel", other)
+        or any(role(label) != "load" for label in table.frame[other].unique())
+        or table.frame.duplicated([*when.keys, other]).sum() < repeats - len(table.frame) / 10
+    ]
+
+
+def _question_labels(table: Table, job: Job) -> None:
+    """Refuses a file that says, in a column or above the table, that all of it is something else."""
+    asked = [part for part in (job.options.select or "").split(",") if part]
+    said = [list(filter(None, table.frame[key].unique()[:20])) for key in columns(table, _DESCRIBES)]
+    for row in table.preamble:
+        found = re.match(r"(?i)\W*(?:commodity|service(?: type)?|fuel|type of readings?)\W+(.+)", " ".join(row))
+        said += [[found[1]]] if found and is_other_commodity(found[1]) else []
+    for labels in filter(None, said):
+        if any(holds(key_of(label), part) for label in labels for part in asked):
+            continue
+        if all(role(label) != "load" for label in labels):
+            remedy = "Export the electricity that is drawn from the grid. If this is it, name it with --select"
+            raise job.refuse(f"The file holds {listing(labels, 3)}, which does not look like the site's load", remedy)
+        if len(labels) == 1 and is_feed_in(labels[0]):
+            _doubt_feed_in(labels[0], job)

@@ -1,0 +1,143 @@
+"""A column's numbers, and their unit wherever the file states it. No unit is assumed."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import pandas as pd
+
+from engine.forecast.readers import units
+from engine.forecast.readers.layouts import Layout, columns
+from engine.forecast.readers.reading import Job, listing
+from engine.forecast.readers.units import Unit
+from engine.tables import Table, key_of
+from engine.tables.table import quoted
+
+Parser = Callable[[str], Unit | None]
+
+_UNIT = r"(?:units?|uom|einheit|eenheid|unite|unidad|unit_of_measure(?:ment)?)"
+_WITH_UNIT = r"^([$€£]?)(?:[\d.]+ to )?([-+−]?[\d.,' ]*\d) ?([^\d\s.,:+-][^,;]{0,15})$"
+_LETTERS = r"[A-Za-z]{1,2}|[?*/]{1,5}"
+_PLAIN_NAMES = ("price_per_mwh", "load_kw", "energy_kwh", "gust_m_s", "wind_m_s", "ghi_w_m2", "temperature_c")
+
+
+def with_unit_columns(table: Table) -> Table:
+    """Cells such as "12 mph" become a number and a column of units. Of "10 to 15 mph" the higher is kept."""
+    for key in list(table.titles):
+        cells = table.frame[key]
+        said = cells[cells.str.contains(r"\d")]
+        sample = [re.match(_WITH_UNIT, cell) for cell in said.iloc[:: len(said) // 20 + 1]]
+        fitting = sum(bool(found and units.is_unit(found[1] + found[3])) for found in sample)
+        if fitting > len(sample) / 2 and f"{key}_unit" not in table.titles:
+            parts = cells.str.extract(_WITH_UNIT)
+            split = {key: parts[1].fillna(cells), f"{key}_unit": (parts[0] + parts[2]).fillna("")}
+            titles = table.titles | {f"{key}_unit": table.title(key)}
+            table = replace(table, frame=table.frame.assign(**split), titles=titles)
+    return table
+
+
+def is_letters(cells: pd.Series) -> pd.Series:
+    """Marks such as M or *, which stations and meters write where they have no value."""
+    return cells.str.fullmatch(_LETTERS)
+
+
+def numbers(table: Table, key: str, layout: Layout, job: Job) -> pd.Series:
+    cells, missing = table.frame[key], layout.missing
+    if layout.doubted and (doubted := cells.str.fullmatch(rf".*\d[{layout.doubted}]")).any():
+        job.warnings.append(f"The source doubts {doubted.sum():,} values of {table.title(key)}. They were kept.")
+        table = replace(table, frame=table.frame.assign(**{key: cells.mask(doubted, cells.str[:-1])}))
+    letters = cells[is_letters(cells) & ~cells.str.lower().isin(missing)]
+    if len(letters) and not layout.plain and cells.str.contains(r"\d").any():
+        marks = listing(letters.unique(), 5)
+        job.warnings.append(f"In column {table.title(key)}, {len(letters):,} cells say {marks}: read as missing.")
+        missing += tuple(letters.str.lower().unique())
+    return table.numbers(key, missing)
+
+
+def unit_columns(table: Table, key: str) -> list[str]:
+    """The column's own column of units; else those that belong to no other, the next to its right first."""
+    if own := columns(table, f"{re.escape(key)}_?{_UNIT}|{_UNIT}_{re.escape(key)}"):
+        return own[:1]
+    order = list(table.titles)
+    order = order[order.index(key) + 1 :] + order[: order.index(key)][::-1]
+    found = {other: re.fullmatch(rf"(?:(\w+)_)?{_UNIT}(?:_\d+)?", other) for other in order}
+    return [other for other, match in found.items() if match and match[1] not in table.titles]
+
+
+def _row_units(table: Table, key: str, values: pd.Series, parse: Parser, job: Job) -> tuple[str, dict[str, Unit]]:
+    """The column of units that goes with these values, and what each of its texts means."""
+    for column in unit_columns(table, key):
+        is_own = key in column
+        if parse(table.title(key)) and not is_own:
+            break
+        texts = [text for text in table.frame.loc[values.notna(), column].unique() if key_of(text)]
+        known = {text: unit for text in texts[:50] if (unit := parse(text))}
+        if known and (len(known) < len(texts) or len({(u.per_interval, u.currency) for u in known.values()}) > 1):
+            cause = f"Column {table.title(column)} mixes units"
+            raise job.ask(cause, f"Choose with --select: {listing(texts)}", select=next(iter(known)))
+        if known:
+            return column, known
+        foreign = [text for text in texts[:1] if units.is_unit(text) or re.fullmatch("[km]?vah?|[va]", text, re.I)]
+        if foreign and (is_own or job.kind == "load"):
+            cause = f"The values are in {quoted(foreign[0])}, which is no unit for this {job.kind}"
+            raise job.refuse(cause, "Check what was exported", f"column {table.title(key)}")
+    return "", {}
+
+
+def _remarked_unit(table: Table, key: str, parse: Parser) -> Unit | None:
+    """From a legend that explains the column, or a line of its own above the table."""
+    lines = [" ".join(filter(None, row)) for row in table.preamble]
+    patterns = rf"{re.escape(table.title(key))} ?[:=].*[(\[](.*)[)\]]", r"\W*(?:units?|uom|einheit|eenheid|unité)\b(.*)"
+    texts = [found[1] for pattern in patterns for line in lines if (found := re.match(pattern, line[:500], re.I))]
+    return next(filter(None, map(parse, texts)), None)
+
+
+def stated_unit(table: Table, key: str, parse: Parser) -> Unit | None:
+    """Without a look at every row, to tell what a column holds."""
+    texts = [text for column in unit_columns(table, key) if key in column for text in table.frame[column].unique()[:5]]
+    return next(filter(None, map(parse, (table.title(key), *texts))), None) or _remarked_unit(table, key, parse)
+
+
+def measure(
+    table: Table,
+    key: str,
+    parse: Parser,
+    layout: Layout,
+    job: Job,
+    *,
+    given: str | None,
+    examples: tuple[str, ...],
+    usual: Unit | None = None,
+    parse_given: Parser | None = None,
+) -> tuple[pd.Series, Unit]:
+    """The values, all in the one unit that is returned. `usual` is the layout's, and `given` the user's word.
+
+    Where the file and the user differ one of them is wrong, and nothing says which.
+    """
+    title, values = table.title(key), numbers(table, key, layout, job)
+    place, (column, by_row) = f"column {title}", _row_units(table, key, values, parse, job)
+    name, _, bracketed = title.replace("[", "(").partition("(")
+    named, added = (parse(name), parse(bracketed)) if key_of(name) in _PLAIN_NAMES else (parse(title), None)
+    said = (parse_given or parse)(given) if given else None
+    rows = sorted(by_row.values(), key=lambda unit: not any(o and unit.same_size(o) for o in (named, said)))
+    for other in filter(None, (added, *rows[:1])):
+        if named and not named.same_size(other):
+            cause = f"The file gives two units, {named.label} and {other.label}"
+            raise job.refuse(cause, "Keep only the one that is true", place)
+    stated = parse(title) or next(iter(rows), None) or _remarked_unit(table, key, parse) or usual
+    if given and not said:
+        raise job.refuse(f"{quoted(given)} is no unit for {job.kind}", f"Give --unit as {' or '.join(examples)}")
+    if stated and said and (not stated.same_size(said) or len({stated.currency, said.currency} - {None}) > 1):
+        cause = f"The file gives {stated.label}, but --unit says {said.label}"
+        raise job.refuse(cause, "Leave --unit out, or correct the file's header", place)
+    unit = said if said and (said.currency or not stated) else stated
+    if not unit:
+        remedy = f"Give it with --unit: {listing(examples)}"
+        raise job.ask("The file does not state this column's unit", remedy, place, unit=examples[0])
+    for text, own in by_row.items():
+        if not own.same_size(unit):
+            converted = (values * own.factor + own.offset - unit.offset) / unit.factor
+            values = values.mask(table.frame[column].eq(text), converted)
+            job.notes.append(f"Values in {own.label} were converted to {unit.label}.")
+    job.heeded |= {"unit"} if said else set()
+    return values, unit

@@ -1,0 +1,111 @@
+"""A meter's registers: which count import, which export, and how those of several tariffs add up."""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+
+from engine.forecast.readers import units
+from engine.tables import Table, key_of, limits
+
+REACTIVE = r"reactive|reactief|reaktiv|blind|varh?(_|$)|inducti|capaciti"
+IMPORT = (
+    r"load|demand|consum|consom|usage|import|verbr|bezug|last|afname|of+take|forbruk|power|leistung|energ|deliver|"
+    r"levering|elec|strom|stroom|prelev|soutir|purchas|from_grid|general|feed_?in|(^|_)1_(8|29)_\d"
+)
+_EXPORT = (
+    r"export|einspeis|terug|return|inje[ck]|surplus|received|reverse|to_grid|feed_?out|sold|vertid|exced|immess|"
+    r"(^|_)2_(8|29)_\d"
+)
+_NOT_ELECTRIC = (
+    r"(^|_)(gas|gaz|aardgas|erdgas|water|wasser|eau|steam|warmte|(fern)?warme)(?!_heater)(_|$)|^gas|^water(?!_?heater)"
+)
+_NOT_LOAD = (
+    r"generat|produ[ckz]|erzeug|opwek|yield|(^|_)(pv|solar|wind|batter(y|ies)|soc|temp|co2)(_|$)|factor|apparent|"
+    r"kvah?(_|$)|volt|current(?!_(power|load|demand|consum))|frequen|temperat|humid|carbon|emission|^(tariff?|rate)$"
+)
+_TARIFF = (
+    r"(?<![a-z0-9])(?:(?:t|tariff?|tarief|rate|f|p|e)_?[1-6]|[12]_8_[1-9]|(?:(?:super_)?off|on|mid|part)?_?peak|shoulder|"
+    r"day|night|dag|nacht|tag|jour|nuit|low|high|normal|normaal|laag|hoog|dal|piek|[hn]t|h[pc]|pleines|creuses|"
+    r"(?:hoch|nieder)tarif|punta|llano|valle|controlled|general)(?![a-z0-9])"
+)
+_MOST_REGISTERS = 12
+
+
+def role(name: str) -> str:
+    """What a column or a row's label counts: `export`, `reactive`, `other`, or `load` if nothing speaks against it."""
+    key = key_of(name)
+    if re.search(REACTIVE, key):
+        return "reactive"
+    if is_other_commodity(name) or units.is_money(name):
+        return "other"
+    if re.search(_EXPORT, key) and not re.search("(^|_)net(_|$)|import.*export|volt|kvah?(_|$)", key):
+        return "export"
+    return "other" if re.search(_NOT_LOAD, key) else "load"
+
+
+def is_other_commodity(name: str) -> bool:
+    return bool(re.search(_NOT_ELECTRIC, key_of(name))) or units.other_commodity(name)
+
+
+def is_feed_in(name: str) -> bool:
+    """Most mean by it what goes to the grid, and some what comes from it."""
+    return bool(re.search("feed_?in", key_of(name)))
+
+
+def tariff(name: str) -> tuple[str, ...]:
+    """The words of a name that tell a tariff."""
+    return tuple(word.strip("_") for word in re.findall(_TARIFF, key_of(name)))
+
+
+def is_register_column(table: Table, key: str) -> bool:
+    """Whether the column says which of one meter's registers each row is of."""
+    labels = [label for label in table.frame[key].unique() if label]
+    if not 1 < len(labels) <= _MOST_REGISTERS or any(units.is_unit(label) and len(label) < 6 for label in labels):
+        return False
+    loads = [label for label in labels if role(label) == "load"]
+    named = all(re.search(IMPORT, key_of(label)) or tariff(label) for label in loads)
+    numbered = len({re.sub(r"\d", "", label) for label in loads}) == 1 and re.search("(?i)import|elec|regist", loads[0])
+    return bool(
+        loads and named and (len(loads) == 1 or numbered or all(map(tariff, loads)) or any(map(is_feed_in, loads)))
+    )
+
+
+def widened(table: Table, key: str, labels: list[str], times: list[str], unit: str | None) -> tuple[Table, list[str]]:
+    """A column for each register, where the table has a row for each, and those columns' keys."""
+    frame = table.frame
+    names = frame[labels[0]]
+    for other in labels[1:]:
+        names = names + " " + frame[other]
+    limits.check(names.nunique() * len(frame), limits.MAX_CELLS, "cells", table.name)
+    # The hour that the clocks repeat has each time twice, and the second goes with the second.
+    turn = frame.groupby([*times, names], sort=False).cumcount()
+    row = frame.groupby([*times, turn], sort=False).ngroup()
+    wide = frame[~row.duplicated()].drop(columns=[key, *labels])
+    titles, keys = {column: table.titles[column] for column in wide}, []
+    stated = units.power(table.title(key))
+    sizes = frame[unit] if unit and not stated else pd.Series(stated.label if stated else "", frame.index, dtype="str")
+    for number, name in enumerate(names.unique(), 1):
+        own, column = names.eq(name), f"register_{number}"
+        for source, target in ((frame[key], column), (sizes, f"{column}_unit")):
+            cells = source[own].set_axis(row[own]).reindex(range(len(wide)), fill_value="")
+            wide[target], titles[target] = cells.set_axis(wide.index), name
+        keys.append(column)
+    return replace(table, frame=wide, titles=titles), keys
+
+
+def take_turns(parts: pd.DataFrame) -> bool:
+    """Whether they seldom count in the same interval, as the registers of day and night."""
+    counting = parts.fillna(0).ne(0).sum(axis=1)
+    return bool((counting > 1).sum() <= 0.2 * (counting > 0).sum())
+
+
+def added(parts: pd.DataFrame) -> pd.Series:
+    """The sum of each interval's registers; NaN where one that may have counted is missing."""
+    filled = parts.notna()
+    known = filled.all(axis=1)
+    if known.mean() < 0.5:  # such a file leaves an idle register empty
+        known = filled.any(axis=1)
+    elif take_turns(parts):
+        known |= parts.fillna(0).ne(0).any(axis=1)
+    return parts.sum(axis=1).where(known)

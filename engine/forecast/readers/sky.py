@@ -1,0 +1,43 @@
+"""What some weather services leave to be understood: storms told in words or flags, and their systems of units."""
+
+import re
+from dataclasses import replace
+
+from engine.forecast.readers.layouts import MISSING, Layout
+from engine.forecast.readers.reading import Job
+from engine.tables import Table, key_of
+
+_WMO_CODES = {"thunderstorm|t_storm": "95", "freezing_rain": "66", "freezing_drizzle": "56"}
+_UNLIKELY = "chance|isolated|scattered|patchy"
+_BRIGHT_SKY = {
+    "wind_gust_speed": "gust_m_s",
+    "wind_speed": "wind_m_s",
+    "solar": "ghi_w_m2",
+    "temperature": "temperature_c",
+}
+
+
+def weather_code(words: str) -> str:
+    """The WMO code of a threat to the grid that a forecast calls likely or sure, else nothing."""
+    likely = [part for part in map(key_of, re.split(r"(?i) then |;", words)) if not re.search(_UNLIKELY, part)]
+    return next((code for pattern, code in _WMO_CODES.items() if any(re.search(pattern, p) for p in likely)), "")
+
+
+def in_known_terms(table: Table, layout: Layout, job: Job) -> tuple[Table, Layout]:
+    codes = None
+    if layout.name == "KNMI hourly" and "o" in table.titles:
+        codes = table.frame["o"].replace("1", "95")
+    elif layout.sky in table.titles:
+        words = table.frame[layout.sky]
+        codes = words.map({text: weather_code(text) for text in words.unique()}).astype("str")
+        job.notes.append("Thunder and freezing rain become a weather code where likely, not where there is a chance.")
+    if codes is not None:
+        titles = table.titles | {"weather_code": "weather_code"}
+        table = replace(table, frame=table.frame.assign(weather_code=codes), titles=titles)
+    if layout.name == "Bright Sky" and "temperature" in table.titles:
+        # A reply does not say which of the service's two systems it is in, but only one has kelvin.
+        warmth = table.numbers("temperature", MISSING).dropna()
+        system = ("m/s", "m/s", "J/m2", "K") if (warmth > 150).any() else ("km/h", "km/h", "kWh/m2", "C")
+        known = {key: (name, unit) for (key, name), unit in zip(_BRIGHT_SKY.items(), system, strict=True)}
+        layout = replace(layout, weather=known if len(warmth) else {})
+    return table, layout

@@ -1,0 +1,138 @@
+"""From a meter's readings to the load: faults of the meter, and the devices behind it."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from engine.errors import InputError
+from engine.forecast.build import make_forecast
+from engine.site.loading import load_site
+from engine.site.overrides import apply_overrides
+from tests.forecast.builders import codes, finding, plain_file, small_site
+
+SITES = Path(__file__).parent / "meter_sites"
+START, DAYS, DAY = "2021-06-01", 28, "2021-06-29"
+HOURS = np.arange(24 * DAYS) % 24
+OFFICE = 60 + 30 * ((HOURS >= 7) & (HOURS < 17))
+PV = {"pv": [{"name": "roof", "bus": "1", "peak_kw": 100}]}
+WIND = {"wind": [{"name": "mill", "bus": "1", "rated_kw": 50}]}
+LOT = {"lots": [{"name": "yard", "bus": "1", "charger_kw": 20, "charge_efficiency": 1}]}
+VAN = {"vehicle": "van", "lot": "yard", "arrival": "18:00", "departure": "06:00", "days": "1234567"}
+VANS = LOT | {"vehicles": [VAN | {"capacity_kwh": 100, "arrival_kwh": 30, "departure_kwh": 90}]}
+
+
+def forecast(folder, tables, includes, files=None, **columns):
+    site = small_site(tables=tables, timezone="UTC", sources={"load": {"includes": includes}})
+    load = plain_file(folder / "meter.csv", START, 24 * DAYS, **columns)
+    return make_forecast(site, DAY, files={"load": load} | (files or {}))
+
+
+def day_of(result):
+    return result.series["load_kw"].to_numpy()[:24]
+
+
+def test_one_zero_in_a_counter():
+    result = make_forecast(load_site(SITES / "meter-zero-blip"), "2025-01-15")
+    assert result.series["load_kw"].to_numpy() == pytest.approx(50)
+    assert "drop to zero" in finding(result, "load_assumed").cause
+
+
+def test_a_sensor_that_logs_on_change(tmp_path):
+    shutil.copytree(SITES / "uneven-samples", tmp_path, dirs_exist_ok=True)
+    times = pd.date_range("2025-01-01", "2025-01-14 23:10", freq="min")
+    rows = [f"sensor.house,{300 if t.minute == 10 else 3000},{t:%Y-%m-%dT%H:%M:%SZ}" for t in times[times.minute <= 10]]
+    (tmp_path / "meter.csv").write_text("\n".join(["entity_id,state,last_changed", *rows]))
+    result = make_forecast(load_site(tmp_path), "2025-01-15")
+    assert result.series["load_kw"].to_numpy() == pytest.approx(0.75, abs=0.01)
+
+
+def test_overlapping_prices_are_refused():
+    with pytest.raises(InputError, match="row 3: This row and row 2 overlap"):
+        make_forecast(load_site(SITES / "overlapping-prices"), "2025-01-15")
+
+
+def test_a_grid_meter_behind_pv():
+    site = load_site(SITES / "meter-behind-pv")
+    unset = finding(make_forecast(site, "2025-06-15"), "load_includes_unset")
+    assert (unset.severity, "dips when the sun is high" in unset.cause) == ("warning", True)
+    result = make_forecast(apply_overrides(site, {"sources.load.includes": ["pv"]}), "2025-06-15")
+    imported = day_of(result) - result.available_kw["pv"].to_numpy()[:24]
+    assert day_of(result) == pytest.approx(100, abs=4)
+    assert (imported[12], imported.sum()) == (pytest.approx(20, abs=3), pytest.approx(1696, rel=0.02))
+
+
+@pytest.mark.parametrize(("includes", "said"), [(None, ["info"]), ([], [])])
+def test_a_true_load_is_left_alone(tmp_path, includes, said):
+    result = forecast(tmp_path, PV | VANS, includes, load_kw=OFFICE)
+    assert day_of(result) == pytest.approx(OFFICE[:24])
+    assert [item.severity for item in result.findings if item.code.startswith("load_includes")] == said
+
+
+@pytest.fixture
+def changeable(tmp_path):
+    """Four weeks of weather, a third of them clear, and what the devices give in it when it is a forecast."""
+    from pvlib.location import Location
+
+    times = pd.date_range(START, periods=24 * DAYS, freq="h", tz="UTC") + pd.Timedelta(minutes=30)
+    clear = Location(52.318, 4.79).get_clearsky(times, model="haurwitz")["ghi"].to_numpy()
+    chance = np.random.default_rng(1)
+    ghi = clear * np.repeat(chance.choice([0.2, 0.6, 1], DAYS), 24)
+    wind = np.repeat(chance.uniform(0, 10, DAYS), 24)
+    path = plain_file(tmp_path / "w.csv", START, 24 * DAYS, ghi_w_m2=ghi, wind_m_s=wind, temperature_c=15)
+    site = small_site(tables=PV | WIND, timezone="UTC")
+    days = [make_forecast(site, day.date(), files={"weather": path}).available_kw[:48] for day in times[::48]]
+    return {"weather": path}, pd.concat(days).reset_index(drop=True)
+
+
+def test_generation_is_added_back_from_past_weather_with_export_apart(tmp_path, changeable):
+    files, given = changeable
+    net = OFFICE - given.sum(axis=1)
+    meter = {"load_kw": net.clip(lower=0), "export_kw": (-net).clip(lower=0)}
+    result = forecast(tmp_path, PV | WIND, ["pv", "wind"], files, **meter)
+    assert day_of(result) == pytest.approx(OFFICE[:24], abs=0.1)
+    assert not {code for code in codes(result) if code.startswith("load_includes")}
+    marks = finding(forecast(tmp_path, PV | WIND, None, files, **meter), "load_includes_unset").cause
+    assert "shows export" in marks and "wind rises" in marks
+
+
+def test_pv_is_estimated_from_the_dent_and_said(tmp_path, changeable):
+    result = forecast(tmp_path, PV, ["pv"], load_kw=OFFICE - changeable[1]["roof"])
+    assert day_of(result) == pytest.approx(OFFICE[:24], rel=0.06)
+    assert "estimated from the readings" in finding(result, "load_includes_estimated").cause
+
+
+@pytest.mark.parametrize("charging", [(18, 19, 20), (1, 2, 3)], ids=["on arrival", "put off"])
+def test_the_charging_of_listed_vehicles_is_taken_out(tmp_path, charging):
+    result = forecast(tmp_path, VANS, ["lots"], load_kw=OFFICE + 20 * np.isin(HOURS, charging))
+    assert day_of(result) == pytest.approx(OFFICE[:24], abs=0.1)
+
+
+def test_the_charging_of_a_log_is_taken_out_or_its_mark_is_named(tmp_path):
+    days = pd.date_range(START, periods=DAYS).strftime("%Y-%m-%d")
+    log = tmp_path / "log.csv"
+    log.write_text("\n".join(["arrival,departure,energy_kwh", *(f"{day}T19:00Z,{day}T23:00Z,40" for day in days)]))
+    meter = OFFICE + 20 * np.isin(HOURS, (19, 20))
+    assert day_of(forecast(tmp_path, LOT, ["lots"], {"sessions": log}, load_kw=meter)) == pytest.approx(OFFICE[:24])
+    unset = finding(forecast(tmp_path, LOT, None, {"sessions": log}, load_kw=meter), "load_includes_unset")
+    assert (unset.severity, "vehicles arrive" in unset.cause) == ("warning", True)
+
+
+def test_a_battery_is_taken_out_by_its_own_column_or_said_to_stay(tmp_path):
+    given = 10 * (HOURS == 12) - 10 * (HOURS == 3)
+    result = forecast(tmp_path, None, ["batteries"], load_kw=OFFICE - given, batteries_kw=given)
+    assert day_of(result) == pytest.approx(OFFICE[:24])
+    assert finding(forecast(tmp_path, None, ["batteries"], load_kw=OFFICE - given), "load_includes_left")
+
+
+def test_one_absurd_reading_does_not_reach_the_forecast(tmp_path):
+    result = forecast(tmp_path, None, None, load_kw=np.where(np.arange(24 * DAYS) == 600, 135_050, 50))
+    assert day_of(result) == pytest.approx(50)
+    assert "135,050 kW" in finding(result, "load_spikes").cause
+
+
+def test_hours_that_the_history_never_covers_are_named(tmp_path):
+    result = forecast(tmp_path, None, None, load_kw=np.where(OFFICE > 60, 80 + HOURS % 2, np.nan))
+    assert "never cover 14 h of the day" in finding(result, "load_estimated").cause
