@@ -88,7 +88,7 @@ def check(
 def inspect(
     kind: Annotated[Kind, Argument(metavar="KIND", help="prices, load, weather, sessions, alerts or network.")],
     file: Annotated[Path, Argument(metavar="FILE")],
-    select: Annotated[str | None, Option(metavar="NAME", help="The zone, node or meter, if there are several.")] = None,
+    select: Annotated[str | None, Option(metavar="NAME", help="The zone, meter, column, block or list.")] = None,
     timezone: Annotated[str | None, Option(metavar="TZ", help="The zone of times that state none.")] = None,
     unit: Annotated[str | None, Option(metavar="U", help="The unit of values that state none, such as kWh.")] = None,
     column: Annotated[str | None, Option(metavar="NAME", help="The column that holds the values.")] = None,

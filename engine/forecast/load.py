@@ -38,7 +38,9 @@ def load_series(
         if nominal_kw <= 0:
             cause = "The nominal loads add up to nothing, so the readings cannot be spread over the buses"
             raise refuse(cause, "Give each bus its peak load", "buses.csv", "column load_kw")
-        load, errors = _from_reading(site, source.reading, report, weather, sessions and sessions.reading, nominal_kw)
+        load, errors = _from_reading(
+            site, source.reading, report, weather, sessions.reading if sessions else None, nominal_kw
+        )
     elif source is None and site.settings.sources.example != "off":
         load = example_load(span.quarters, span.timezone, nominal_kw).assign(load_estimated=False)
         report.origin, report.status = "generated", "example"
@@ -65,7 +67,8 @@ def _from_reading(
     if scale != 1:
         report.details.append(f"Multiplied by {scale:g}.")
     known["load_kw"] = _without_spikes(known["load_kw"], nominal_kw, report)
-    known["load_kw"] = without_devices(site, known, reading.step or QUARTER, weather, log, report)
+    if reading.name != "generated":  # a backtest's example is the load itself
+        known["load_kw"] = without_devices(site, known, reading.step or QUARTER, weather, log, report)
     _question_size(float(known["load_kw"].abs().quantile(0.99)), nominal_kw, report)
     forecast = partial(forecast_load, temperature_c=_temperatures(weather, known))
     active = fill(known["load_kw"], span, forecast)

@@ -27,6 +27,8 @@ def dated_header(head: list[list[str]], lines: list[int]) -> tuple[int, int]:
     for at, row in enumerate(head[:-1]):  # a column for each hour, and the day above them
         if counts_periods([cell for cell in row[1:] if cell]) and not (_is_dated(row) or _is_dated(head[at + 1])):
             return at, 1
+    if len(head[0]) > 12 and all(map(looks_like_date, head[0][1:13])) and not looks_like_date(head[0][0]):
+        return -1, 1  # times across the top
     dated = [_is_dated(row) for row in head]
     if sum(dated) < len(head) / 10:  # the year, month and day may stand apart, or as a spreadsheet's count of days
         dated = [is_dated or _is_numeric(row) for is_dated, row in zip(dated, head, strict=True)]

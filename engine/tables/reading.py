@@ -149,7 +149,8 @@ def _block(grid: Grid, start: int, at: int, stop: int, rank: int, dated: bool, n
     if dated and preamble and is_units(titles) and is_header(preamble[-1]) and len(preamble[-1]) >= len(titles):
         names = preamble.pop()
         units = titles + [""] * len(names)
-        titles = [f"{title} ({unit})" if key_of(unit) else title for title, unit in zip(names, units, strict=False)]
+        pairs = zip(names, units, strict=False)
+        titles = [f"{title} ({unit})" if key_of(unit) and f"({unit})" not in title else title for title, unit in pairs]
     width = len(titles)
     limits.check(width, limits.MAX_COLUMNS, "columns", name)
     limits.check(width * (stop - start), limits.MAX_CELLS, "cells", name)

@@ -136,3 +136,9 @@ def test_one_absurd_reading_does_not_reach_the_forecast(tmp_path):
 def test_hours_that_the_history_never_covers_are_named(tmp_path):
     result = forecast(tmp_path, None, None, load_kw=np.where(OFFICE > 60, 80 + HOURS % 2, np.nan))
     assert "never cover 14 h of the day" in finding(result, "load_estimated").cause
+
+
+def test_a_sites_own_tables_in_another_code_page(tmp_path):
+    (tmp_path / "site.toml").write_text('name = "Clinic"\ntimezone = "Asia/Tokyo"\nlatitude = 35\nlongitude = 139\n')
+    (tmp_path / "buses.csv").write_bytes("bus,kv,load_kw\n本館,0.4,50\n".encode("cp932"))
+    assert load_site(tmp_path).buses[0].bus == "本館"

@@ -28,11 +28,13 @@ def without_devices(
     present = [kind for kind in get_args(Metered) if getattr(site, kind)]
     if not (includes or (includes is None and present)):
         return known["load_kw"]
+    if includes is None:
+        last = known["load_kw"].last_valid_index()
+        recent = known.loc[last - RECENT_DAYS * DAY : last]
+        _question(site, present, recent, generation.past_weather(weather, pd.DatetimeIndex(recent.index)), log, report)
+        return known["load_kw"]
     recent = known[_in_use(known["load_kw"], report)]
     sky = generation.past_weather(weather, pd.DatetimeIndex(recent.index))
-    if includes is None:
-        _question(site, present, recent, sky, log, report)
-        return known["load_kw"]
     load_kw = recent["load_kw"]
     if "export_kw" in recent and set(includes) != {"lots"}:
         load_kw = load_kw - recent["export_kw"].fillna(0)

@@ -16,6 +16,7 @@ from engine.tables.table import quoted
 
 _PLACES = r"(bidding_?|price_?)?(zone|area)(_?(name|code|id))?|p?node(_?(name|id))?|country|region|hub|location"
 _SENSORS = "entity(_id)?|sensor(_id)?|statistic_id"
+_METERS = r"(meter|site|station|building)(_?(id|name|number))?|mpan|ean|esiid"
 _OWNERS = r"(meter|site|station|building|garage|cp|channel|series)(_?(id|name|number))?|name|ptid|mpan|nmi|ean|esiid"
 _NAMES = f"{_PLACES}|{_SENSORS}|{_OWNERS}"
 # Bidding zones by their short names: the EIC code, then the names that exports give them.
@@ -114,7 +115,7 @@ def select_rows(table: Table, layout: Layout, job: Job) -> tuple[Table, list[str
         table = table.where(table.frame[key].isin(values))
     if job.kind != "sessions":
         table = _first_auction(table, job)
-        for key in columns(table, layout.series) or columns(table, f"{_PLACES}|{_SENSORS}"):
+        for key in columns(table, layout.series) or columns(table, f"{_PLACES}|{_SENSORS}|nmi"):
             names = [name for name in table.frame[key].unique() if name]
             if len({identity(name) for name in names}) == 1:
                 job.notes.append(f"{table.title(key)} is {quoted(names[0])}.")
@@ -178,7 +179,15 @@ def several(table: Table, key: str, job: Job) -> Exception:
 
 
 def refuse_interleaved(table: Table, wall: pd.Series, used: tuple[str, ...], job: Job) -> None:
-    """Asks for --select where times come again and again and some column says why."""
+    """Asks for --select where meters overlap in time, or times come again and again and some column says why."""
+    for key in [key for key in columns(table, _METERS) if table.frame[key].nunique() <= len(wall) / 3]:
+        spans = wall.groupby(table.frame[key].mask(table.frame[key].eq(""))).agg(["min", "max"]).sort_values("min")
+        if (spans["min"] < spans["max"].shift()).any():
+            raise several(table, key, job)
+        if len(spans) > 1:
+            job.warnings.append(
+                f"The rows of {listing(spans.index)} ({table.title(key)}) follow one another and were joined."
+            )
     repeats = int(wall.dropna().duplicated().sum())
     if repeats <= len(wall) / 5:
         return
@@ -198,7 +207,7 @@ def asked_columns(
     together: Callable[[list[str]], object] | None = None,
 ) -> list[str]:
     """The columns that --column and --select name. A name may fit several if they belong `together`."""
-    among = [key for key in table.titles if not key.startswith("bzn_")]
+    among = [key for key in table.titles if not key.startswith("bzn_") and table.titles[key] != "unit"]
     asked: list[str] = []
     for name in [*filter(None, [job.option("column")]), *names]:
         found = named_columns(table, name, among)

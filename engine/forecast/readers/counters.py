@@ -20,11 +20,14 @@ _JUMP = 10.0
 
 def looks_like_total(values: np.ndarray) -> bool:
     """Whether these energies may be a running total: they rise far more often than they fall."""
+    positive = values[values > 0]
+    if 6 < len(positive) < len(values) and np.median(positive) > 50 * np.median(np.abs(np.diff(positive))):
+        values = positive  # a counter's drops to zero
     rises = np.diff(values)
     up, down = rises[rises > 0], rises < 0
     if not len(up):
         return False
-    towers = np.median(values) > 200 * np.median(up)
+    towers = np.median(values) > 100 * np.median(up)
     if len(rises) < 12:
         return bool(towers and len(up) > 2 * down.sum() and len(up) > 1)
     resets = (values[1:][down] < 0.15 * values[:-1][down]).all() and len(up) > len(rises) / 4
@@ -57,7 +60,10 @@ def power(hours: np.ndarray, readings: np.ndarray, tell: Teller) -> np.ndarray:
     # A sensor that logs on change is silent while nothing is used.
     idle = rate <= _IDLE_SHARE * np.average(rate[sound], weights=waits[sound]) if sound.any() else sound
     lost = holes & (waits > _LONGEST_SPREAD_HOURS) & ~idle
-    tell(each(holes & ~lost), "There is no reading {}, so the rise was spread evenly over that time.")
+    tell(
+        each(holes & ~lost & (np.diff(np.searchsorted(read, kept)) == 1)),
+        "There is no reading {}, so the rise was spread evenly over that time.",
+    )
     tell(each(lost), "There is no reading {}, and nothing says when the energy was used. That time was left out.")
     result[kept[0] : kept[-1]] = np.repeat(np.where(sound & ~lost, rate, np.nan), np.diff(kept))
     return result
@@ -77,7 +83,7 @@ def _trusted(values: np.ndarray) -> np.ndarray:
         keep = ~((values == 0) & ((after >= before) | after.isna() | (before.isna() & far)).to_numpy())
     at = np.flatnonzero(keep)
     values, good = values[at], np.ones(len(at), bool)
-    for top in np.flatnonzero(np.diff(values) < 0):
+    for top in np.flatnonzero(np.diff(values) < 0).tolist():
         if good[top] and good[top + 1]:
             good[_excursion(values, good, top)] = False
     keep[at] = good
@@ -100,12 +106,30 @@ def _excursion(values: np.ndarray, good: np.ndarray, top: int) -> np.ndarray:
     return min(found, key=len, default=np.arange(0))
 
 
-def _jumps(rate: np.ndarray) -> np.ndarray:
-    """Rises ten times above all but the highest few, as when the meter is exchanged."""
+def _jumps(rate: np.ndarray, factor: float = _JUMP) -> np.ndarray:
+    """Rises far above all but the highest few, as when the meter is exchanged."""
     ranked = np.sort(rate[rate > 0])[::-1]
     if len(ranked) < 3:
         return np.zeros(len(rate), bool)
-    return rate > _JUMP * ranked[min(len(ranked) // 200 + 2, len(ranked) // 2)]
+    return rate > factor * ranked[min(len(ranked) // 200 + 2, len(ranked) // 2)]
+
+
+def without_jumps(rate: np.ndarray, tell: Teller) -> np.ndarray:
+    """For intervals that someone else took from a counter, faults and all. Real peaks get a wider margin here."""
+    jumps = _jumps(np.abs(rate), 10 * _JUMP) & (len(rate) >= 24)
+    tell(jumps, "The energy is far beyond that of any other interval {}. That time was left out.")
+    return np.where(jumps, np.nan, rate)
+
+
+def stuck(power_kw: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """Where a sensor that otherwise never rests repeats one value for half a day or more."""
+    same = np.r_[False, np.diff(power_kw) == 0]
+    found = np.zeros(len(same), bool)
+    long = [(first, stop) for first, stop in runs(same) if hours[first:stop].sum() >= 2 * _LONGEST_STILL_HOURS]
+    for first, stop in long:
+        found[first - 1 : stop] = True
+    is_rare = len(long) <= 1 + hours.sum() / 24 / 14 and found.mean() < 0.4
+    return found & (is_rare and same[~found].mean() < 0.05)
 
 
 def thawed(rate: np.ndarray, hours: np.ndarray, exporting: np.ndarray, is_total: bool, tell: Teller) -> np.ndarray:

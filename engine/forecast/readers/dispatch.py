@@ -16,7 +16,8 @@ from engine.forecast.readers.quantities import read_prices
 from engine.forecast.readers.questions import all_questions, with_command
 from engine.forecast.readers.reading import FLAGS, KINDS, Job, Options, Reading, flag
 from engine.forecast.readers.sessions import read_sessions
-from engine.forecast.readers.time_columns import find_times, transposed, unpivoted, with_one_date, without_totals
+from engine.forecast.readers.shapes import transposed, unpivoted, with_one_date, without_totals
+from engine.forecast.readers.time_columns import find_times
 from engine.forecast.readers.typical_years import as_typical_year, read_typical_year, typical_layout
 from engine.forecast.readers.weather import read_weather
 from engine.tables import Table, decode, parse_json, parse_xml, read_bytes

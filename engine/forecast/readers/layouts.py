@@ -7,7 +7,7 @@ from typing import Any
 from engine.forecast.readers.reading import Job
 from engine.tables import Table, key_of
 
-MISSING = ("-", "--", "---", "–", "n/e", "n/a", "na", "#n/a", "#nv", "n.a.", "null", "none")
+MISSING: tuple[str, ...] = ("-", "--", "---", "–", "n/e", "n/a", "na", "#n/a", "#nv", "n.a.", "null", "none")
 MISSING += ("unavailable", "unknown", "missing", "no data", "undefined")
 
 

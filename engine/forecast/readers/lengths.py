@@ -64,9 +64,14 @@ def inferred_lengths(times: pd.Series, job: Job) -> pd.Series:
     return pd.Series(lengths.to_numpy()[np.cumsum(~times.duplicated().to_numpy()) - 1], index=times.index)
 
 
-def is_regular(lengths: pd.Series) -> bool:
-    """Whether the rows keep a rhythm, or a few of them."""
-    return lengths.nunique() <= 6 or lengths.value_counts(normalize=True).iloc[:3].sum() > 0.9
+def is_regular(times: pd.Series) -> bool:
+    """Whether the sorted times keep a rhythm, or a few of them, give or take gaps and a logger's delay."""
+    waits = times.drop_duplicates().diff().dropna()
+    if waits.nunique() <= 6:
+        return True
+    return (
+        max(waits.value_counts(normalize=True).iloc[:3].sum(), (waits / waits.median()).between(0.9, 1.1).mean()) > 0.6
+    )
 
 
 def held_lengths(frame: pd.DataFrame, lengths: pd.Series, layout: Layout, job: Job) -> pd.Series:
@@ -80,7 +85,7 @@ def held_lengths(frame: pd.DataFrame, lengths: pd.Series, layout: Layout, job: J
     if not layout.on_change:
         values = frame.iloc[:, 1]
         never_repeats = not values.diff().eq(0).any() and values.nunique() < len(values) / 4
-        is_sensor = lengths.median() <= pd.Timedelta(minutes=5) or not is_regular(lengths) or never_repeats
+        is_sensor = lengths.median() <= pd.Timedelta(minutes=5) or not is_regular(times) or never_repeats
         if not (is_sensor and pauses.sum() >= 5 and (waits - lengths)[pauses].sum() > 0.05 * lengths.sum()):
             return lengths
         job.warnings.append(

@@ -51,10 +51,17 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
         {key: series.frame[key] / (hours if sizes[key].per_interval and not is_total else 1) for key in values}
     )
     frame = _added_up(series, parts, chosen.imports, exports, is_total, job)
+    load_kw, tell = frame["load_kw"].to_numpy(), partial(_tell, series, job)
     if unit.per_interval:
-        exporting = frame["export_kw"].gt(0).to_numpy()
-        load_kw, tell = frame["load_kw"].to_numpy(), partial(_tell, series, job)
-        frame["load_kw"] = counters.thawed(load_kw, hours.to_numpy(), exporting, is_total, tell)
+        load_kw = counters.thawed(load_kw, hours.to_numpy(), frame["export_kw"].gt(0).to_numpy(), is_total, tell)
+        load_kw = counters.without_jumps(load_kw, tell)
+    stuck = counters.stuck(load_kw, hours.to_numpy()) & ~frame["export_kw"].gt(0).to_numpy()
+    # A flat end to a plain file may be its writer's own forecast.
+    is_kept = layout.plain and stuck[-1]
+    tell(
+        stuck, f"The value never changes {{}}, as if the meter were stuck. It was {'kept' if is_kept else 'left out'}."
+    )
+    frame["load_kw"] = load_kw if is_kept else np.where(stuck, np.nan, load_kw)
     frame = frame.assign(**{name: parts[key] for name, key in chosen.others.items()})
     if not (known := frame["load_kw"].notna()).any():
         cause = "The running total has no two readings in a row that rise" if is_total else "No row holds a load"

@@ -13,6 +13,7 @@ from engine.forecast.readers.quantities import candidates
 from engine.forecast.readers.reading import Job, listing
 from engine.forecast.readers.registers import (
     IMPORT,
+    by_tariff,
     is_feed_in,
     is_other_commodity,
     is_register_column,
@@ -26,6 +27,7 @@ from engine.tables import Table, key_of
 from engine.tables.table import quoted
 
 DEVICE_COLUMNS = ("pv_kw", "wind_kw", "batteries_kw", "generators_kw", "lots_kw")
+_NEUTRAL = "value|reading|total|site|mains|house|building|wert|waarde"
 _DESCRIBES = r".*(register|direction|flow|channel|entity|sensor|commodity|consumption|service|fuel|series).*|(.*_)?type"
 
 
@@ -59,18 +61,22 @@ def load_columns(
         unit = next(iter(unit_columns(table, imports[0])), None)
         table, keys = widened(table, imports[0], labels, list(dict.fromkeys(times)), unit)
         asked, imports = [], _imports(table, keys, job)
-        if left := [table.title(key) for key in keys if _role(table, key) == "other"]:
-            job.notes.append(f"Left out the rows of {listing(left)}, which are not the load.")
     if foreign := [table.title(key) for key in imports if units.other_commodity(table.title(key))]:
         raise job.refuse(
             "This column holds gas, water or heat, not electricity", "Check the file", f"column {foreign[0]}"
         )
     rest = [key for key in keys if key not in imports]
+    left = [key for key in rest if _role(table, key) == "other" and key not in DEVICE_COLUMNS]
+    if left := [table.title(key) for key in left if stated_unit(table, key, units.power)]:
+        job.notes.append(f"Left out {listing(left)}, taken not to be the load.")
     rivals = [key for key in rest if _role(table, key) == "load" and not _is_sold(table, key, keys)]
     if asked and rivals and _are_registers(table, imports + rivals):
         job.warnings.append(f"This is only part of the import: {listing(map(table.title, rivals))} was not added.")
     one_meter = not (asked and rivals) and all(_role(table, key) == "load" for key in imports)
     exports = [key for key in rest if _role(table, key) == "export" or _is_sold(table, key, keys)]
+    # An inverter's portal gives consumption beside production. That is the load itself, with no export to set off.
+    if re.search("consum|verbr|load", key_of(title)) and any(re.search("produ[ckz]|erzeug|opwek", key) for key in rest):
+        exports = []
     exports = _one_quantity(table, [key for key in exports if key not in DEVICE_COLUMNS]) if one_meter else []
     others = {key: key for key in DEVICE_COLUMNS if key in rest}
     reactive = (
@@ -108,7 +114,10 @@ def _imports(table: Table, keys: list[str], job: Job) -> list[str]:
     likely = [
         key for key in found if stated_unit(table, key, units.power) or named(key, IMPORT) or tariff(table.title(key))
     ]
-    found = likely or found
+    found = [key for key in found if key in likely or re.fullmatch(_NEUTRAL, key)] if likely else found
+    if given := units.power(job.options.unit or ""):
+        sizes = {key: stated_unit(table, key, units.power) for key in found}
+        found = [key for key, size in sizes.items() if not size or size.same_size(given)] or found
     found = [key for key in found if not named(key, "(^|_)(max|min)(imum)?(_|$)")] or found
     found = _one_quantity(table, found) or [only_column(table, found, job)]
     if is_feed_in(table.title(found[0])) and not any(named(key, "feed_?out") for key in keys):
@@ -145,11 +154,9 @@ def _one_quantity(table: Table, keys: list[str]) -> list[str]:
         return [keys[int(sizes[0].per_interval)]] if in_step else []
     few, many = sorted(keys, key=lambda key: values[key].count())
     same_name = len({re.sub(r"[\d_]+|min(ute)?s?|hour(ly)?|daily", "", key) for key in keys}) == 1
-    return (
-        [many]
-        if same_name and values[many].count() > 1.8 * values[few].count() and _alike(one.sum(), other.sum())
-        else []
-    )
+    sums = values.groupby(values[few].notna().cumsum()).sum()
+    add_up = ((sums[few] - sums[many]).abs() <= 0.05 * sums[few].abs()).mean() >= 0.5
+    return [many] if same_name and add_up and values[many].count() > 1.8 * values[few].count() else []
 
 
 def _alike(one: float, other: float) -> bool:
@@ -161,8 +168,8 @@ def _are_registers(table: Table, keys: list[str]) -> bool:
     titles = [table.title(key) for key in keys]
     if len(keys) > 12 or len(set(map(role, titles))) > 1:
         return False
-    tariffs, sizes = list(map(tariff, titles)), [stated_unit(table, key, units.power) for key in keys]
-    if all(tariffs) and len(set(tariffs)) == len(keys):
+    sizes = [stated_unit(table, key, units.power) for key in keys]
+    if by_tariff(titles):
         # A peak and a low in kW may be statistics of one load.
         return not any(size and not size.per_interval for size in sizes) or take_turns(_numbers(table, keys))
     stems = {re.sub(r"\d", "", key_of(title)) for title in titles}
@@ -182,7 +189,7 @@ def _register_labels(table: Table, when: TimeColumns, key: str) -> list[str]:
         other
         for other in labels
         if re.search("register|entity|sensor|channel", other)
-        or any(role(label) != "load" for label in table.frame[other].unique())
+        or any(role(label) == "export" or is_other_commodity(label) for label in table.frame[other].unique())
         or table.frame.duplicated([*when.keys, other]).sum() < repeats - len(table.frame) / 10
     ]
 
@@ -190,7 +197,11 @@ def _register_labels(table: Table, when: TimeColumns, key: str) -> list[str]:
 def _question_labels(table: Table, job: Job) -> None:
     """Refuses a file that says, in a column or above the table, that all of it is something else."""
     asked = [part for part in (job.options.select or "").split(",") if part]
-    said = [list(filter(None, table.frame[key].unique()[:20])) for key in columns(table, _DESCRIBES)]
+    said = []
+    for key in columns(table, _DESCRIBES):
+        labels = list(filter(None, table.frame[key].unique()[:20]))
+        is_sure = all(role(label) in ("export", "reactive") or is_other_commodity(label) for label in labels)
+        said += [labels] if is_sure or re.search("register|entity|sensor", key) else []
     for row in table.preamble:
         found = re.match(r"(?i)\W*(?:commodity|service(?: type)?|fuel|type of readings?)\W+(.+)", " ".join(row))
         said += [[found[1]]] if found and is_other_commodity(found[1]) else []

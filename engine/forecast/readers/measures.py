@@ -17,6 +17,7 @@ Parser = Callable[[str], Unit | None]
 
 _UNIT = r"(?:units?|uom|einheit|eenheid|unite|unidad|unit_of_measure(?:ment)?)"
 _WITH_UNIT = r"^([$€£]?)(?:[\d.]+ to )?([-+−]?[\d.,' ]*\d) ?([^\d\s.,:+-][^,;]{0,15})$"
+_FOREIGN = r"(?i)%|k?[av]|amps?|[km]?vah?|hz|bft|beaufort|hpa|mbar|\w+/m[3³]"
 _LETTERS = r"[A-Za-z]{1,2}|[?*/]{1,5}"
 _PLAIN_NAMES = ("price_per_mwh", "load_kw", "energy_kwh", "gust_m_s", "wind_m_s", "ghi_w_m2", "temperature_c")
 
@@ -31,7 +32,7 @@ def with_unit_columns(table: Table) -> Table:
         if fitting > len(sample) / 2 and f"{key}_unit" not in table.titles:
             parts = cells.str.extract(_WITH_UNIT)
             split = {key: parts[1].fillna(cells), f"{key}_unit": (parts[0] + parts[2]).fillna("")}
-            titles = table.titles | {f"{key}_unit": table.title(key)}
+            titles = table.titles | {f"{key}_unit": "unit"}
             table = replace(table, frame=table.frame.assign(**split), titles=titles)
     return table
 
@@ -77,11 +78,16 @@ def _row_units(table: Table, key: str, values: pd.Series, parse: Parser, job: Jo
             raise job.ask(cause, f"Choose with --select: {listing(texts)}", select=next(iter(known)))
         if known:
             return column, known
-        foreign = [text for text in texts[:1] if units.is_unit(text) or re.fullmatch("[km]?vah?|[va]", text, re.I)]
+        foreign = [text for text in texts[:1] if _is_foreign(text)]
         if foreign and (is_own or job.kind == "load"):
-            cause = f"The values are in {quoted(foreign[0])}, which is no unit for this {job.kind}"
+            cause = f"The values are in {quoted(foreign[0])}, which does not fit what the column should hold"
             raise job.refuse(cause, "Check what was exported", f"column {table.title(key)}")
     return "", {}
+
+
+def _is_foreign(text: str) -> bool:
+    """For a text that the wanted kind's parser could not read: whether it is a unit all the same."""
+    return len(text) < 15 and bool(units.is_unit(text) or re.fullmatch(_FOREIGN, text))
 
 
 def _remarked_unit(table: Table, key: str, parse: Parser) -> Unit | None:
@@ -89,7 +95,11 @@ def _remarked_unit(table: Table, key: str, parse: Parser) -> Unit | None:
     lines = [" ".join(filter(None, row)) for row in table.preamble]
     patterns = rf"{re.escape(table.title(key))} ?[:=].*[(\[](.*)[)\]]", r"\W*(?:units?|uom|einheit|eenheid|unité)\b(.*)"
     texts = [found[1] for pattern in patterns for line in lines if (found := re.match(pattern, line[:500], re.I))]
-    return next(filter(None, map(parse, texts)), None)
+    # "All values in kW" speaks of the table, but "Peak in kW: 50" of its own number.
+    titled = {parse(found[1]) for line in lines if (found := re.search(r"(?i)\bin (\S{1,12})\W*$", line[-50:]))} - {
+        None
+    }
+    return next(filter(None, map(parse, texts)), titled.pop() if len(titled) == 1 else None)
 
 
 def stated_unit(table: Table, key: str, parse: Parser) -> Unit | None:
@@ -125,6 +135,11 @@ def measure(
             cause = f"The file gives two units, {named.label} and {other.label}"
             raise job.refuse(cause, "Keep only the one that is true", place)
     stated = parse(title) or next(iter(rows), None) or _remarked_unit(table, key, parse) or usual
+    if not stated and _is_foreign(written := bracketed.strip(")] ")):
+        cause = f"The values are in {quoted(written)}, which does not fit what the column should hold"
+        if not job.options.column:
+            raise job.refuse(cause, "Convert them. If that is no unit, name the column with --column", place)
+        job.warnings.append(f"The title {title} may state a unit of its own; --unit was used all the same.")
     if given and not said:
         raise job.refuse(f"{quoted(given)} is no unit for {job.kind}", f"Give --unit as {' or '.join(examples)}")
     if stated and said and (not stated.same_size(said) or len({stated.currency, said.currency} - {None}) > 1):

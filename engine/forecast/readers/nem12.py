@@ -95,7 +95,7 @@ def _intervals(
             raise ValueError("no day")
     except (ValueError, TypeError, OverflowError):
         raise job.refuse("The day's date, or a 400 record after it, is not valid", _AGAIN, place) from None
-    quality = [reading.quality_method[:1] for reading in readings]
+    quality = [str(reading.quality_method)[:1] for reading in readings]
     values = pd.Series([reading.read_value for reading in readings], dtype=float).mask(
         [flag == "N" for flag in quality]
     )

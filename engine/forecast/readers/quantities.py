@@ -16,6 +16,7 @@ from engine.forecast.readers.units import Unit
 from engine.tables import Table, key_of
 
 _PRICE = r"price|preis|prijs|prix|precio|pris|lb?mp|tariff?|rate|spot"
+_NOT_PRICE = r"volume|quantity|load|demand|consum|usage|generat|temperat|co2|carbon"
 _SENTINELS = (-999.9, -9999, -9999.9, -99999, -999999)
 _BOOKKEEPING = (
     r"(.*_)?(id|no|nr|number|nummer|version|status|quality|flag|year|month|day|hour|minute|weekday|duration|length)"
@@ -31,8 +32,12 @@ def read_prices(table: Table, when: TimeColumns, names: list[str], layout: Layou
         if len(asked) > 1:
             raise job.refuse("Prices come from one column", f"Name only one of {listing(map(table.title, asked))}")
         keys = asked
-    keys = [key for key in keys if stated_unit(table, key, units.price)] or keys
-    key = only_column(table, [key for key in keys if re.search(_PRICE, key)] or keys, job)
+    priced = [key for key in keys if stated_unit(table, key, units.price)]
+    named = [key for key in keys if re.search(_PRICE, key)]
+    key = only_column(table, priced or named or keys, job)
+    if not (asked or priced or named) and re.search(_NOT_PRICE, key):
+        cause = "This column does not look like a price"
+        raise job.refuse(cause, "If it is one, name it with --column", f"column {table.title(key)}")
     title, given = table.title(key), job.options.unit
     if units.power(title) and layout.name == "table" and not (given or units.price(title)):
         raise job.refuse("This column holds power or energy, not prices", "Check the file", f"column {title}")

@@ -17,18 +17,19 @@ _EXPORT = (
     r"export|einspeis|terug|return|inje[ck]|surplus|received|reverse|to_grid|feed_?out|sold|vertid|exced|immess|"
     r"(^|_)2_(8|29)_\d"
 )
-_NOT_ELECTRIC = (
-    r"(^|_)(gas|gaz|aardgas|erdgas|water|wasser|eau|steam|warmte|(fern)?warme)(?!_heater)(_|$)|^gas|^water(?!_?heater)"
-)
+_NOT_ELECTRIC = r"(^|_)(gas|gaz|aardgas|erdgas|water|wasser|eau|steam|warmte|(fern)?warme)(_|$)|^(gas|water|wasser)"
+_APPLIANCES = r"pump|heater|boiler|plant|treatment|works|tower|station|street"
 _NOT_LOAD = (
     r"generat|produ[ckz]|erzeug|opwek|yield|(^|_)(pv|solar|wind|batter(y|ies)|soc|temp|co2)(_|$)|factor|apparent|"
-    r"kvah?(_|$)|volt|current(?!_(power|load|demand|consum))|frequen|temperat|humid|carbon|emission|^(tariff?|rate)$"
+    r"kvah?(_|$)|volt|current(?!_(power|load|demand|consum))|frequen|temperat|humid|carbon|emission|^(tariff?|rate)$|"
+    r"pressure|extra_device"
 )
 _TARIFF = (
     r"(?<![a-z0-9])(?:(?:t|tariff?|tarief|rate|f|p|e)_?[1-6]|[12]_8_[1-9]|(?:(?:super_)?off|on|mid|part)?_?peak|shoulder|"
     r"day|night|dag|nacht|tag|jour|nuit|low|high|normal|normaal|laag|hoog|dal|piek|[hn]t|h[pc]|pleines|creuses|"
     r"(?:hoch|nieder)tarif|punta|llano|valle|controlled|general)(?![a-z0-9])"
 )
+_FILLERS = r"\d+|tarif+|tarief|rate|heures|load|usage|use|consumption|import|[km]?wh?"
 _MOST_REGISTERS = 12
 
 
@@ -45,7 +46,8 @@ def role(name: str) -> str:
 
 
 def is_other_commodity(name: str) -> bool:
-    return bool(re.search(_NOT_ELECTRIC, key_of(name))) or units.other_commodity(name)
+    key = key_of(name)
+    return bool(re.search(_NOT_ELECTRIC, key) and not re.search(_APPLIANCES, key)) or units.other_commodity(name)
 
 
 def is_feed_in(name: str) -> bool:
@@ -58,17 +60,27 @@ def tariff(name: str) -> tuple[str, ...]:
     return tuple(word.strip("_") for word in re.findall(_TARIFF, key_of(name)))
 
 
+def by_tariff(names: list[str]) -> bool:
+    """Whether the names differ in a tariff and in nothing else: "High Street" and "General Hospital" do not."""
+    tariffs = list(map(tariff, names))
+    words = [re.sub(_TARIFF, "", key_of(name)).split("_") for name in names]
+    rests = {frozenset(word for word in own if word and not re.fullmatch(_FILLERS, word)) for own in words}
+    return all(tariffs) and len(set(tariffs)) == len(names) and len(rests) == 1
+
+
 def is_register_column(table: Table, key: str) -> bool:
     """Whether the column says which of one meter's registers each row is of."""
-    labels = [label for label in table.frame[key].unique() if label]
-    if not 1 < len(labels) <= _MOST_REGISTERS or any(units.is_unit(label) and len(label) < 6 for label in labels):
+    labels = list(table.frame[key].unique())
+    if (
+        not 1 < len(labels) <= _MOST_REGISTERS
+        or "" in labels
+        or any(units.is_unit(label) and len(label) < 6 for label in labels)
+    ):
         return False
     loads = [label for label in labels if role(label) == "load"]
     named = all(re.search(IMPORT, key_of(label)) or tariff(label) for label in loads)
     numbered = len({re.sub(r"\d", "", label) for label in loads}) == 1 and re.search("(?i)import|elec|regist", loads[0])
-    return bool(
-        loads and named and (len(loads) == 1 or numbered or all(map(tariff, loads)) or any(map(is_feed_in, loads)))
-    )
+    return bool(loads and named and (len(loads) == 1 or numbered or by_tariff(loads) or any(map(is_feed_in, loads))))
 
 
 def widened(table: Table, key: str, labels: list[str], times: list[str], unit: str | None) -> tuple[Table, list[str]]:

@@ -1,17 +1,13 @@
-"""Finding a table's times: one column, a date beside a clock or an hour's number, or a column for each hour."""
+"""Finding a table's times: one column, or a date beside a clock or an hour's number."""
 
 import re
 from dataclasses import dataclass, replace
 
-import numpy as np
-import pandas as pd
-
 from engine.forecast.readers.layouts import MISSING, Layout, columns
 from engine.forecast.readers.reading import Job, listing
-from engine.tables import Table, key_of
+from engine.tables import Table
 from engine.tables.grids import is_number
 from engine.tables.stamps import looks_like_date, read_stamps
-from engine.tables.table import PART_LINES
 
 END = r"(^|_)(end|ends|ending|ended|ende|to|bis|until|till|tot|fin|he|stop)(_|$)|end(time|date|zeit)|end$|ending"
 START = r"start|begin|(^|_)(from|von|van|ab|debut)(_|$)"
@@ -27,7 +23,6 @@ _COUNTS = (
     r"hh?|he|hr|(opr|delivery|trading|settlement)?_?(hour|hr|period|interval)(_?(ending|beginning|end|start))?"
     r"(_(no|number|of_day|utc|[a-z]{3}))?|stunde|uur|heure|hora|ora|period[eo]?|time"
 )
-_TOTALS = r"(?i)^\W*(grand )?(total|sum|gesamt|totaal|average|avg|mean|mittel|min|max|count|source|quelle|note|end of)"
 
 
 @dataclass(frozen=True)
@@ -141,10 +136,10 @@ def _counts_periods(table: Table, date: str, key: str) -> bool:
     """Whether, under any name, the column numbers the hours, half hours or quarters of each day."""
     labels = table.frame[key].unique()
     if len(labels) not in (23, 24, 25, 46, 48, 50, 92, 96, 100) or not all(
-        re.fullmatch("[0-9]{1,3}", n) for n in labels
+        re.fullmatch(r"[0-9]{1,3}(\.0+)?", n) for n in labels
     ):
         return False
-    in_a_row = sorted(map(int, labels)) in (list(range(first, first + len(labels))) for first in (0, 1))
+    in_a_row = sorted(map(float, labels)) in (list(range(first, first + len(labels))) for first in (0, 1))
     return in_a_row and table.frame[date].nunique() < len(table.frame) / 10
 
 
@@ -155,79 +150,3 @@ def daily(job: Job) -> Exception:
 
 def is_end(key: str) -> bool:
     return bool(re.search(END, key)) and not re.search(START, key)
-
-
-def with_one_date(table: Table) -> Table:
-    """The table with a date column, where it has the year, month and day apart."""
-    parts = [table.find(*names.split()) for names in ("year jahr yr", "month monat mo", "day tag dy")]
-    if not all(parts) or date_columns(table):
-        return table
-    year, month, day = (table.frame[key] for key in parts)
-    frame = table.frame.drop(columns=parts).assign(date=year + "-" + month + "-" + day)
-    hour, minute = table.find("hour", "stunde", "hr"), table.find("minute", "min")
-    if hour and minute:
-        frame["date"] += " " + frame.pop(hour) + ":" + frame.pop(minute).str.zfill(2)
-    return replace(table, frame=frame, titles={key: table.titles.get(key, key) for key in frame})
-
-
-def transposed(table: Table) -> Table:
-    """A column for each series, where the table is of one day, named above it, and has a row for each series."""
-    slots = [key for key, title in table.titles.items() if re.fullmatch(r"\d{1,3}|H\d\d?Q[1-4]", title)]
-    labels = [key for key in table.titles if key not in slots]
-    if len(slots) < 23 or len(labels) != 1 or len(table.frame) > 500 or date_columns(table):
-        return table
-    days = {
-        cell
-        for row in table.preamble
-        for cell in row
-        if (looks_like_date(cell) and not is_number(cell)) or re.fullmatch(r"\d\d?\.\d\d?\.\d{4}", cell)
-    }
-    if len(days) != 1 or table.frame[labels[0]].duplicated().any():
-        return table
-    slots = [key for key in slots if table.frame[key].ne("").any()]
-    periods = [title if (title := table.title(key)).isdigit() else str(at) for at, key in enumerate(slots, 1)]
-    series = dict(zip(table.frame[labels[0]], table.frame[slots].to_numpy().tolist(), strict=True))
-    turned = Table.of(table.name, series | {"date": [*days] * len(slots), "period": periods})
-    return replace(table, frame=turned.frame, titles=turned.titles, row_word="period", parts=())
-
-
-def unpivoted(table: Table) -> Table:
-    """One row for each interval, where the table has a row for each day and a column for each interval."""
-    pattern = r"(?i)(?:h|he|hr|hour|hh|p|period)? ?(\d{1,3})|(\d{1,2}:\d\d(?::00)?(?: ?[ap]m)?(?: ?- ?\d{1,2}:\d\d)?)"
-    labels = {key: re.fullmatch(pattern, title) for key, title in table.titles.items()}
-    slots = {key: found[1] or found[2] for key, found in labels.items() if found}
-    if len(slots) < 23:
-        return table
-    kept = [key for key in table.titles if key not in slots and not re.search("total|sum|max|min|av", key)]
-    clock = "time" if ":" in next(iter(slots.values())) else "period"
-    kept = [key for key in kept if key not in (clock, "value")]
-    frame = table.frame[kept].iloc[np.repeat(np.arange(len(table.frame)), len(slots))].copy()
-    frame[clock] = pd.array(list(slots.values()) * len(table.frame), dtype="str")
-    frame["value"] = pd.array(table.frame[list(slots)].to_numpy().ravel(), dtype="str")
-    # Rows need their own index; the line stays in its low digits, where messages look for it.
-    span = int(table.frame.index.max()) // PART_LINES + 1
-    frame.index = frame.index + np.tile(np.arange(len(slots)), len(table.frame)) * span * PART_LINES
-    parts = (table.parts or ("",) * span)[:span] * len(slots)
-    frame = frame[frame["value"].ne("")] if clock == "period" else frame
-    return replace(table, frame=frame, titles={key: table.titles.get(key, key) for key in frame}, parts=parts)
-
-
-def without_totals(table: Table, job: Job) -> Table:
-    """Without the totals and remarks that exports put around and between their rows."""
-    frame = table.frame
-    dates = date_columns(table)
-    if not dates:
-        return table
-    suspects = frame[~frame[dates[0]].str.contains(r"^\W?\d") & ~frame[dates[0]].str.contains(r"\d:\d\d.{0,12}$")]
-    if len(suspects) > 1000:
-        return table
-    lines, last = [], frame.index.difference(suspects.index).max()
-    for line, *cells in suspects.itertuples():
-        filled = [cell for cell in cells if cell]
-        if filled and not any(looks_like_date(cell) and not is_number(cell) for cell in filled):
-            is_remark = not any(map(is_number, filled)) and (len(filled) == 1 or line > last)
-            if re.search(_TOTALS, filled[0]) or (is_remark and key_of(filled[0]) not in ("nan", "true")):
-                lines.append(line)
-    extra = pd.Series(frame.index.isin(lines), index=frame.index)
-    job.drop(table, extra, "a total or a remark, with no time")
-    return table.where(~extra)

@@ -31,7 +31,7 @@ class Series:
 
     @property
     def is_regular(self) -> bool:
-        return self.has_ends or is_regular(self.durations)
+        return self.has_ends or is_regular(self.frame["time"])
 
     def facts(self) -> dict[str, Any]:
         starts, ends = self.frame["time"].array[1:], (self.frame["time"] + self.durations).array[:-1]

@@ -67,8 +67,8 @@ def as_typical_year(reading: Reading, job: Job, offset: pd.Timedelta = 0 * HOUR)
     facts["gaps"] = tuple(gap for gap in facts["gaps"] if year or gap[1] - gap[0] < 23 * HOUR)
     warning = "This is a typical year, not a forecast: it has no gusts and foresees no storm."
     note = () if year else ("Each month keeps the year that it was taken from; --year moves them all to one.",)
-    told = {"notes": reading.notes + note, "warnings": (*reading.warnings, warning)}
-    return replace(reading, frame=frame, typical_year=True, **(facts | told))
+    facts |= {"notes": reading.notes + note, "warnings": (*reading.warnings, warning)}
+    return replace(reading, frame=frame, typical_year=True, **facts)
 
 
 def _in_year(frame: pd.DataFrame, year: int) -> pd.DataFrame:

@@ -21,11 +21,12 @@ from engine.tables.table import quoted
 
 _UNIT = (
     r"(_(in_)?(0_1_)?(m_?s|mps|km_?h|kph|mp_?h|kn|kts?|knots|(deg_?|o)?[cfk]|celsius|fahrenheit|"
-    r"[km]?(wh?|j)_?c?m_?2?|wmo(_code)?)(_1)?)?"
+    r"[km]?(wh?|j)_?c?m_?2?|wmo(_code)?)(_[1-9])?)?"
 )
 _OTHER = (
     r"dir|soil|dew|wet|apparent|feel|chill|clear|diffuse|direct|tilt|member\d|(?<!\d)(?!10_?m|2_?m)\d+_?c?m(_|$)|"
-    r"source_id|unit$|indoor|inside|module|panel|water|road|longwave|terrestrial|(^|_)(uv|net|sea|cell|poa)(_|$)"
+    r"source_id|unit$|indoor|inside|module|panel|water|road|longwave|terrestrial|(^|_)(uv|net|sea|cell|poa)(_|$)|"
+    r"temp[a-z]*_(min|max|kf)|(min|max)[a-z]*_?temp"
 )
 
 
@@ -113,6 +114,12 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
         series = _moved_back(series, [name for name in layout.hour_before if name in frame], job)
     if "ghi_w_m2" in frame and len(frame) >= 24 and 0 < frame["ghi_w_m2"].max() < 2:
         job.warnings.append("The sunlight never reaches 2 W/m², so its unit may be wrong.")
+    for name in sorted({"wind_m_s", "ghi_w_m2"} - set(frame)):
+        unread = [
+            title for key, title in table.titles.items() if key not in keys.values() and not re.search(_OTHER, key)
+        ]
+        if unread := list(filter(QUANTITIES[name].parse, unread)):
+            job.warnings.append(f"{listing(unread, 3)} was not read. If it holds {name}, name it with --column.")
     if absent := [name for name in ("gust_m_s", "ghi_w_m2") if name not in frame]:
         job.notes.append(f"The file has no {' and no '.join(absent)}.")
     if not layout.plain:
@@ -132,7 +139,11 @@ def _measured(table: Table, keys: dict[str, str], layout: Layout, job: Job) -> t
         if table.frame[key].str.lower().isin(("", *layout.missing)).all():
             continue
         quantity = QUANTITIES[name]
-        text = next((text for text in given if name != "weather_code" and quantity.parse(text)), None)
+        texts = [text for text in given if name != "weather_code" and quantity.parse(text)]
+        texts = [text for text in texts if quantity.parse(text) == stated_unit(table, key, quantity.parse)] or texts
+        if len(set(map(quantity.parse, texts))) > 1:
+            raise job.refuse(f"--unit gives {listing(texts)} for {table.title(key)}", "State the unit in its title")
+        text = next(iter(texts), None)
         usual = quantity.parse(layout.weather.get(key, ("", ""))[1])
         values[name], sizes[name] = measure(
             table, key, quantity.parse, layout, job, given=text, examples=quantity.examples, usual=usual
@@ -153,6 +164,8 @@ def _column(table: Table, name: str, asked: list[str], layout: Layout, job: Job)
     for found in [[key for key in keys if key in named] for keys in choices] + choices:
         if len(found) > 1:
             found = [key for key in found if key in numeric_columns(table)] or found
+        if len(found) > 1 and _are_twins(table, found, name):
+            found = found[:1]
         if len(found) > 1 and name not in found:
             remedy = f"Choose with --select: {listing(map(table.title, found))}"
             raise job.ask(f"{len(found)} columns could hold {name}", remedy, select=table.title(found[0]))
@@ -180,6 +193,12 @@ def _named_by_user(table: Table, names: list[str], keys: dict[str, str], job: Jo
         taken[fitting[0]] = found[0]
         job.warnings.append(f"{table.title(found[0])} was read as {fitting[0]}, going by its unit.")
     return taken
+
+
+def _are_twins(table: Table, keys: list[str], name: str) -> bool:
+    """Whether the columns are one quantity, each in another unit."""
+    sizes = {QUANTITIES[name].parse(table.title(key)) for key in keys} - {None}
+    return len(sizes) == len(keys) and len(set(map(_stem, keys))) == 1
 
 
 def _stem(key: str) -> str:

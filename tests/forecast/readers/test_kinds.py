@@ -108,6 +108,19 @@ def test_a_row_for_each_zone(day, first, count):
     assert frame["price_per_mwh"].tolist() == [n + 1.75 for n in range(count)]
 
 
+@pytest.mark.parametrize("times", [[f"H{n + 1}" for n in range(24)], [f"2024-01-15 {n:02}:00" for n in range(24)]])
+def test_a_row_for_each_zone_in_any_table(times):
+    title = "Prices for 2024-01-15\n" if times[0] == "H1" else ""
+    rows = [["Zone", *times], ["DK1", *"9" * 24], ["DK2", *map(str, range(24))]]
+    frame = read("prices", title + "\n".join(map(",".join, rows)), select="DK2", unit="EUR/MWh", **UTC).frame
+    assert (frame["time"][0], frame["price_per_mwh"].tolist()) == (T(A), list(range(24)))
+
+
+def test_two_gust_columns_of_one_name_are_a_question():
+    with pytest.raises(InputError, match="2 columns could hold gust"):
+        read("weather", f"time,Gust (m/s),Gust (m/s)\n{A},4,14\n{B},6,16")
+
+
 def test_sunlight_with_no_unit_is_asked_for():
     with pytest.raises(InputError, match=r"does not state this column's unit.*kWh/m2"):
         read("weather", f"time,solar\n{A},0.4\n{B},0.6")

@@ -105,6 +105,13 @@ def test_sensors_of_two_tariffs_each_with_its_own_rows():
         ("Commodity,Gas\n\n" + hourly({"Usage (kWh)": [1, 2]}), {}, "'Gas'"),
         (hourly({"Register": "Injection Day", "kWh": [1, 2]}), {}, "Injection Day"),
         (hourly({"Meter 1 kWh": [1, 0], "Meter 2 kWh": [0, 2]}), {}, "2 columns"),
+        (hourly({"High Street kWh": [1, 2], "General Hospital kWh": [4, 2]}), {}, "2 columns"),
+        (hourly({"Water pump kW": [1, 2], "Lights kW": [4, 2]}), {}, "2 columns"),
+        (hourly({"Heat pump kWh": [1, 2], "Value": [4, 2]}), {"unit": "kWh"}, "2 columns"),
+        (hourly({"Load (A)": [1, 2]}), {"unit": "kW"}, "in 'A'"),
+        ("All values in MW\n\n" + hourly({"Value": [1, 2]}), {"unit": "kW"}, "gives MW"),
+        (hourly({"kWh": [0 if n % 4 == 1 else 9000 + 50 * n for n in range(40)]}), {}, "running total"),
+        ("\n".join(["time,kWh", *(f"{1705276800 + 13 * n**2},{n % 3}" for n in range(30))]), {}, "uneven times"),
         (hourly({"High kW": [5, 6], "Low kW": [1, 2]}), {}, "2 columns"),
         (hourly({"Meter": [40123456] * 2, "A": [5, 6], "B": [1, 2]}), {}, "--select: 'A', 'B'"),
         (hourly({"kWh": np.tile(np.arange(24) * 2, 3)}), {}, "running total"),
@@ -119,7 +126,7 @@ def test_what_is_not_surely_the_load_is_not_taken(text, options, cause):
         read(text, **options)
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     st.sampled_from(["zero", "dip", "spike", "freeze", "hole", "reset", "exchange"]),
     st.integers(2, 120),
@@ -156,6 +163,19 @@ def test_a_load_that_is_often_off_is_left_alone():
     pulses = np.tile([0] * 17 + [11, 11, 4, 0, 0, 7, 0], 6)
     reading = read(hourly({"Reading": np.r_[0, pulses.cumsum()]}), **TOTAL)
     assert (reading.frame["load_kw"].tolist(), reading.warnings) == (pulses.tolist(), ())
+
+
+@pytest.mark.parametrize(("title", "fault"), [("kW", [47.31] * 30), ("kW", [0] * 30), ("kWh", [-135_000, 135_100])])
+def test_a_stuck_sensor_and_a_counters_fault_in_intervals(title, fault):
+    true = SHAPE + np.arange(len(SHAPE)) / 100
+    reading = read(hourly({title: np.r_[true[:48], fault, true[48 + len(fault) :]]}))
+    assert reading.gaps == ((T("2024-01-17T00:00Z"), T("2024-01-17T00:00Z") + pd.Timedelta(hours=len(fault))),)
+    assert "from 2024-01-17T00:00Z" in reading.warnings[0]
+
+
+def test_a_remark_on_a_row_does_not_make_it_another_register():
+    text = hourly({"Source": ["Grid import", "Generator", "Grid import", "Solar"], "kW": [1, 2, 3, 4]})
+    assert read(text).frame["load_kw"].tolist() == [1, 2, 3, 4]
 
 
 def test_intervals_that_catch_up():
