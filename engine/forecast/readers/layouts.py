@@ -180,7 +180,7 @@ LAYOUTS = (
     Layout(
         "NOAA LCD",
         "weather",
-        ("date", "report_type", "hourly(windspeed|drybulbtemperature)"),
+        ("date", r"report_type(_\d+)?", "hourly(windspeed|drybulbtemperature)"),
         "date",
         series="station",
         weather={

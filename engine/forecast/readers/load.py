@@ -81,8 +81,11 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
 
 def _values(table: Table, chosen: LoadColumns, layout: Layout, job: Job) -> tuple[pd.DataFrame, dict[str, Unit]]:
     """Each column in kW or kWh, and the unit that it had."""
-    read = partial(measure, table, layout=layout, job=job, examples=_EXAMPLES)
     used = [key for key in chosen.imports if table.frame[key].ne("").any()] or chosen.imports[:1]
+    # The first example goes into the command to paste.
+    sample = pd.to_numeric(table.frame[used[0]].head(500).str.replace(",", "."), errors="coerce").dropna().to_numpy()
+    examples = _EXAMPLES[1::-1] + _EXAMPLES[2:] if counters.looks_like_total(sample) else _EXAMPLES
+    read = partial(measure, table, layout=layout, job=job, examples=examples)
     measured = {key: read(key, units.power, given=job.options.unit) for key in used}
     chosen.imports[:], unit = used, measured[used[0]][1]
     if len({own.per_interval for _, own in measured.values()}) > 1:
@@ -98,9 +101,13 @@ def _values(table: Table, chosen: LoadColumns, layout: Layout, job: Job) -> tupl
 def _is_total(series: Series, chosen: LoadColumns, unit: Unit, job: Job) -> bool:
     """Whether the energies are a meter's running total, not each interval's own."""
     said, title = key_of(job.options.unit or ""), chosen.title
-    if "interval" in said or re.search("total|cumul", said):
-        return "interval" not in said
     total = series.frame[chosen.imports].ffill().dropna().sum(axis=1).to_numpy()
+    if "interval" in said:
+        if len(total) > 12 and (np.diff(total) >= 0).mean() > 0.99 and counters.looks_like_total(total):
+            job.warnings.append("The values only rise, like a running total, but --unit says per interval.")
+        return False
+    if re.search("total|cumul", said):
+        return True
     if re.search(_TOTAL, key_of(title)) and (np.diff(total) < 0).sum() <= len(total) / 5:
         return True
     if counters.looks_like_total(total):

@@ -139,7 +139,9 @@ def _counts_periods(table: Table, date: str, key: str) -> bool:
         re.fullmatch(r"[0-9]{1,3}(\.0+)?", n) for n in labels
     ):
         return False
-    in_a_row = sorted(map(float, labels)) in (list(range(first, first + len(labels))) for first in (0, 1))
+    in_a_row = sorted(int(float(label)) for label in labels) in (
+        list(range(first, first + len(labels))) for first in (0, 1)
+    )
     return in_a_row and table.frame[date].nunique() < len(table.frame) / 10
 
 

@@ -153,6 +153,11 @@ def test_zeros_at_either_end_of_a_counter(rows):
     assert (set(reading.frame["load_kw"]), len(reading.warnings)) == ({50}, 1)
 
 
+def test_a_total_that_is_called_per_interval_is_questioned():
+    reading = read(hourly({"Reading": 9000 + SHAPE.cumsum()}), unit="kWh per interval")
+    assert "only rise" in reading.warnings[0]
+
+
 def test_a_counter_that_starts_again_each_day():
     load = by_hour(read(hourly({"Today": np.r_[0, SHAPE.reshape(-1, 24).cumsum(axis=1).ravel()]}), **TOTAL))
     assert np.isnan(load).sum() == 5
