@@ -55,6 +55,8 @@ def shows_arrivals(load_kw: pd.Series, stays: pd.DataFrame) -> bool:
     def at(offset_hours: np.ndarray | float) -> np.ndarray:
         return load_kw.reindex((arrival + pd.to_timedelta(offset_hours, unit="h")).floor(QUARTER)).to_numpy()
 
-    step = at(np.minimum(hours / 2, 1)) - np.maximum(at(-1.25), at(hours + 1.25))
+    # A rise that was under way before they came is the site's own.
+    before = at(-1) + np.maximum(at(-1) - at(-2), 0)
+    step = at(np.minimum(hours / 2, 1)) - np.maximum(before, at(hours + 1.25))
     shown = (step > stays["charger_kw"].to_numpy() / 2)[~np.isnan(step) & (hours > 0.5)]
     return len(shown) >= 5 and shown.mean() > 0.5

@@ -8,7 +8,7 @@ import pandas as pd
 from engine.forecast.readers.layouts import MISSING, Layout, columns
 from engine.forecast.readers.measures import is_letters
 from engine.forecast.readers.reading import Job, listing
-from engine.forecast.readers.registers import is_register_column
+from engine.forecast.readers.registers import is_register_column, role
 from engine.tables import Table, key_of
 from engine.tables.grids import is_number
 from engine.tables.numerals import tidy
@@ -112,6 +112,10 @@ def select_rows(table: Table, layout: Layout, job: Job) -> tuple[Table, list[str
         else:
             _unmatched(table, name, naming, job)
     for key, values in for_rows.items():
+        if job.kind == "load" and is_register_column(table, key):
+            imports = [label for label in table.frame[key].unique() if role(label) == "load"]
+            if set(values) & set(imports) and (left := [label for label in imports if label not in values]):
+                job.warnings.append(f"This is only part of the import: {listing(left)} was not added.")
         table = table.where(table.frame[key].isin(values))
     if job.kind != "sessions":
         table = _first_auction(table, job)

@@ -16,7 +16,7 @@ from engine.tables.table import quoted
 Parser = Callable[[str], Unit | None]
 
 _UNIT = r"(?:units?|uom|einheit|eenheid|unite|unidad|unit_of_measure(?:ment)?)"
-_WITH_UNIT = r"^([$€£]?)(?:[\d.]+ to )?([-+−]?[\d.,' ]*\d) ?([^\d\s.,:+-][^,;]{0,15})$"
+_WITH_UNIT = r"^([$€£]?)(?:[\d.]+(?: to | ?[-–] ?))?([-+−]?[\d.,' ]*\d) ?([^\d\s.,:+-][^,;]{0,15})$"
 _FOREIGN = r"(?i)%|k?[av]|amps?|[km]?vah?|hz|bft|beaufort|hpa|mbar|\w+/m[3³]"
 _LETTERS = r"[A-Za-z]{1,2}|[?*/]{1,5}"
 _PLAIN_NAMES = ("price_per_mwh", "load_kw", "energy_kwh", "gust_m_s", "wind_m_s", "ghi_w_m2", "temperature_c")
@@ -48,7 +48,7 @@ def numbers(table: Table, key: str, layout: Layout, job: Job) -> pd.Series:
         job.warnings.append(f"The source doubts {doubted.sum():,} values of {table.title(key)}. They were kept.")
         table = replace(table, frame=table.frame.assign(**{key: cells.mask(doubted, cells.str[:-1])}))
     letters = cells[is_letters(cells) & ~cells.str.lower().isin(missing)]
-    if len(letters) and not layout.plain and cells.str.contains(r"\d").any():
+    if len(letters) and not layout.plain:
         marks = listing(letters.unique(), 5)
         job.warnings.append(f"In column {table.title(key)}, {len(letters):,} cells say {marks}: read as missing.")
         missing += tuple(letters.str.lower().unique())

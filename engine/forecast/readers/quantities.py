@@ -74,16 +74,21 @@ def _stated_currency(table: Table, key: str, job: Job) -> str | None:
 
 def candidates(table: Table, when: TimeColumns) -> list[str]:
     """The columns that may hold values: no times, and no numbers of meters or accounts."""
-    clerical = [
-        key
-        for key in columns(table, _BOOKKEEPING)
-        if not re.search(_VALUES, key) or key.endswith(("_id", "_flag", "_status", "_quality"))
-    ]
-    used = (*when.keys, *date_columns(table), *clerical)
+    used = (
+        *when.keys,
+        *date_columns(table),
+        *(key for key in columns(table, _BOOKKEEPING) if _is_clerical(table, key)),
+    )
     found = [key for key in numeric_columns(table, but=used) if not is_register_column(table, key)]
     found = [key for key in found if not _is_identifier(table, key)] or found
     named = [key for key in found if table.titles[key]]
     return named or found or [key for key in table.titles if key not in used]
+
+
+def _is_clerical(table: Table, key: str) -> bool:
+    if key.endswith("day") and key.removesuffix("day") + "night" in table.titles:
+        return False
+    return not re.search(_VALUES, key) or key.endswith(("_id", "_flag", "_status", "_quality"))
 
 
 def _is_identifier(table: Table, key: str) -> bool:

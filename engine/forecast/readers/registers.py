@@ -40,8 +40,8 @@ def role(name: str) -> str:
         return "reactive"
     if is_other_commodity(name) or units.is_money(name):
         return "other"
-    if re.search(_EXPORT, key) and not re.search("(^|_)net(_|$)|import.*export|volt|kvah?(_|$)", key):
-        return "export"
+    if re.search(_EXPORT, key) and not re.search("(^|_)net(_|$)|import.*export", key):
+        return "other" if re.search("limit|max|volt|temp|kvah?(_|$)", key) else "export"
     return "other" if re.search(_NOT_LOAD, key) else "load"
 
 

@@ -10,7 +10,7 @@ from engine.forecast.readers import units
 from engine.forecast.readers.choosing import named_columns, numeric_columns
 from engine.forecast.readers.layouts import Layout, columns
 from engine.forecast.readers.lengths import HOUR
-from engine.forecast.readers.measures import measure, stated_unit
+from engine.forecast.readers.measures import is_letters, measure, stated_unit
 from engine.forecast.readers.reading import Job, Reading, listing
 from engine.forecast.readers.sky import in_known_terms
 from engine.forecast.readers.time_columns import TimeColumns
@@ -105,12 +105,7 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
         frame[name] = values.clip(lower=0) if name == "ghi_w_m2" else values  # sensors dip below zero at night
         labels += [f"{name.split('_')[0]} in {unit.label}"] if unit.label else []
     series = replace(series, frame=frame)
-    if layout.name == "Open-Meteo" and not job.options.stamps:
-        ending = [
-            n for n in ("gust_m_s", "ghi_w_m2") if n in frame and re.match("wind|shortwave(?!.*instant)", keys[n])
-        ]
-        series = _moved_back(series, ending, job)
-    if layout.hour_before and job.option("stamps") != "end":
+    if layout.hour_before and not job.option("stamps"):
         series = _moved_back(series, [name for name in layout.hour_before if name in frame], job)
     if "ghi_w_m2" in frame and len(frame) >= 24 and 0 < frame["ghi_w_m2"].max() < 2:
         job.warnings.append("The sunlight never reaches 2 W/m², so its unit may be wrong.")
@@ -120,6 +115,11 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
         ]
         if unread := list(filter(QUANTITIES[name].parse, unread)):
             job.warnings.append(f"{listing(unread, 3)} was not read. If it holds {name}, name it with --column.")
+    if layout.name == "Open-Meteo" and not job.options.stamps:
+        ending = [
+            n for n in ("gust_m_s", "ghi_w_m2") if n in frame and re.match("wind|shortwave(?!.*instant)", keys[n])
+        ]
+        series = _moved_back(series, ending, job)
     if absent := [name for name in ("gust_m_s", "ghi_w_m2") if name not in frame]:
         job.notes.append(f"The file has no {' and no '.join(absent)}.")
     if not layout.plain:
@@ -136,7 +136,10 @@ def _measured(table: Table, keys: dict[str, str], layout: Layout, job: Job) -> t
         raise job.refuse(f"{quoted(odd[0])} is no unit for weather", "Give --unit as in km/h or 'mph,F'")
     values, sizes, unused = {}, {}, list(given)
     for name, key in keys.items():
-        if table.frame[key].str.lower().isin(("", *layout.missing)).all():
+        if (
+            table.frame[key].str.lower().isin(("", *layout.missing))
+            | (is_letters(table.frame[key]) & (not layout.plain))
+        ).all():
             continue
         quantity = QUANTITIES[name]
         texts = [text for text in given if name != "weather_code" and quantity.parse(text)]
@@ -206,7 +209,7 @@ def _stem(key: str) -> str:
 
 
 def _moved_back(series: Series, ending: list[str], job: Job) -> Series:
-    """Some services stamp gusts and radiation at the end of their interval, and all else at the instant."""
+    """Open-Meteo stamps gusts and radiation at the end of their interval, and all else at the instant."""
     if not ending:
         return series
     job.notes.append(f"The service stamps {' and '.join(ending)} at the interval's end; moved to its start.")

@@ -44,6 +44,7 @@ def by_hour(reading):
         ("Bezug HT (kWh)", "Bezug NT (kWh)", "Einspeisung (kWh)", "Temperatur"),
         ("1.8.1 [kWh]", "1.8.2 [kWh]", "2.8.0 [kWh]", "Voltage"),
         ("Levering normaal (kWh)", "Levering dal (kWh)", "Teruglevering (kWh)", "Aardgas"),
+        ("Day", "Night", "Export", "Gas"),
         ("Peak kWh", "Off-peak kWh", "Received kWh", "Water"),
         ("Import 1 (kWh)", "Import 2 (kWh)", "Export (kWh)", "Solar (kWh)"),
     ],
@@ -57,7 +58,7 @@ def test_import_registers_add_up_and_export_stays_apart(titles, shape):
         rows = [f"2024-01-15T0{n}:00Z,{title},{columns[title][n]}" for n in range(4) for title in titles]
         reading = read("\n".join(["time,Register,Volume (kWh)", *rows]))
     else:
-        reading = read(hourly(columns))
+        reading = read(hourly(columns), unit="kWh")
     assert reading.frame.iloc[:, 1:].to_dict("list") == {"load_kw": [3, 5, 4, 2], "export_kw": [0, 0, 1, 0]}
     assert read(to_csv(reading)).frame.equals(reading.frame)
 
@@ -69,6 +70,8 @@ def test_a_total_beside_its_registers_is_not_added_to_them():
 
 def test_one_register_alone_is_said_to_be_a_part():
     reading = read(hourly({"Day kWh": [3, 0], "Night kWh": [0, 5]}), select="Day")
+    assert "only part of the import" in reading.warnings[0]
+    reading = read(hourly({"Register": ["Day", "Day", "Night"], "kWh": [3, 4, 5]}), select="Day")
     assert "only part of the import" in reading.warnings[0]
 
 
