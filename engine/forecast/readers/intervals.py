@@ -61,7 +61,7 @@ def intervals(
         remedy = "If the file keeps one offset all year, give it with --timezone, such as UTC or UTC+01:00"
         raise table.refusal(when.date, skipped & (skipped.cumsum() == 1), cause, remedy)
     job.drop(table, starts.isna() & filled, "in the hour that the clocks skip")
-    return starts, written_lengths(table, values.columns[0]) if end is None else stated_lengths(stamps, end, starts)
+    return starts, written_lengths(table, filled) if end is None else stated_lengths(stamps, end, starts)
 
 
 def _is_stray(wall: pd.Series, starts: pd.Series) -> bool:

@@ -21,17 +21,16 @@ def commonest_step(times: pd.Series) -> pd.Timedelta | None:
     return steps.mode().iloc[0] if len(steps) else None
 
 
-def written_lengths(table: Table, key: str) -> pd.Series | None:
-    """From the first column after `key` that gives lengths such as 15min, or minutes under a name that says so."""
-    order = list(table.titles)
-    at = order.index(key) if key in order else 0
-    for column in order[at:] + order[:at]:
+def written_lengths(table: Table, filled: pd.Series) -> pd.Series | None:
+    """From a column of lengths such as 15min. Of several, the one that is filled in the same rows as the values."""
+    choices = []
+    for column in table.titles:
         if found := re.fullmatch(r"(?:interval|duration|resolution)(?:_length)?(?:_(s|m|h)[a-z]*)?(?:_\d+)?", column):
             parts = table.frame[column].str.lower().str.extract(r"^(?:pt)?(\d{1,5}) ?(?:([smh])[a-z]{0,6})?$")
             seconds = parts[0].astype(float) * parts[1].fillna(found[1] or "").map(_SECONDS).astype(float)
             if seconds.gt(0).any():
-                return pd.to_timedelta(seconds.where(seconds > 0), unit="s")
-    return None
+                choices.append(pd.to_timedelta(seconds.where(seconds > 0), unit="s"))
+    return min(choices, key=lambda lengths: (lengths.notna() != filled).sum(), default=None)
 
 
 def stated_lengths(stamps: Stamps, end: Stamps, starts: pd.Series) -> pd.Series:
