@@ -52,7 +52,7 @@ def assemble(site: Site, reports: Mapping[Kind, Report]) -> Forecast:
     settings, span, sky = site.settings, reports["weather"].span, reports["weather"].source
 
     prices, price_error = price_series(site, reports["prices"])
-    load, spreads = load_series(site, reports["load"], sky.reading if sky else None)
+    load, spreads = load_series(site, reports["load"], sky.reading if sky else None, reports["sessions"].source)
     weather, available_kw = weather_series(site, reports["weather"])
     stays = all_stays(site, reports["sessions"])
     alerts = _alerts(reports["alerts"])
@@ -82,7 +82,7 @@ def _later_days(site: Site, reports: Mapping[Kind, Report]) -> tuple[pd.DataFram
     """Load and weather as far as outages are followed. Their flags say what is estimated, so no report is kept."""
     span, sky = reports["weather"].span.later, reports["weather"].source
     of_load, of_weather = (Report(kind, span, span.start, reports[kind].source) for kind in ("load", "weather"))
-    load = load_series(site, of_load, sky.reading if sky else None)[0]
+    load = load_series(site, of_load, sky.reading if sky else None, reports["sessions"].source)[0]
     weather, available_kw = weather_series(site, of_weather)
     available_kw = to_steps(available_kw, span) if site.renewables else pd.DataFrame(index=span.times)
     return to_steps(pd.concat([load, weather], axis=1), span), available_kw
