@@ -25,6 +25,7 @@ from engine.store.exports.document import approval_words, local, status_words
 log = logging.getLogger("daybreak.notices")
 FAMILIES: dict[NoticeKind, tuple[NoticeKind, ...]] = {
     "critical_at_risk": ("islanded", "reserve_short", "approval_needed"),
+    "window_opened": ("outage_announced",),
     "run_failed": ("site_broken", "watch_blind", "approval_ending", "link_down", "reading_questioned", "clock_wrong"),
 }
 """Whoever has asked for one of these kinds wants its relatives too."""
@@ -40,6 +41,7 @@ def due_notices(settings: Settings, store: Store, now: datetime, site: Site | No
         lambda: _concerns(site, store, now),
         lambda: _self_approved(store, now),
         lambda: _plan_ready(store, entry, now) if entry else (),
+        lambda: _announced(store.load(entry.id)) if entry else (),
         lambda: _windows(store.load(entry.id)) if entry else (),
         lambda: _at_risk(store.load(entry.id), _followed_instead(store, entry, now)) if entry else (),
     ]
@@ -92,6 +94,19 @@ def _plan_ready(store: Store, entry: Entry, now: datetime) -> Iterator[Notice]:
             break
         entry = parent
     yield Notice("plan_ready", entry.id, "a plan is ready", "\n".join(lines))
+
+
+def _announced(plan: Plan) -> Iterator[Notice]:
+    """One notice for all that is known, and another when that changes. An estimated end moves, and is no news."""
+    summary = plan.summary
+    if known := [one for one in summary.announced if not one.end_estimated]:
+        hours = (known[-1].start or summary.start, known[-1].end or summary.end)
+        title = "an outage is announced" if known[0].start and known[0].start > summary.start else "the grid is off"
+        yield Notice("outage_announced", f"{known[-1].end} {known[-1].reason}", title, summary.verdict, hours)
+    for finding in summary.findings:
+        if finding.code in ("announced_outage", "islanded_now", "fuel_low") and finding.severity == "critical":
+            body, hours = f"{finding.cause} {finding.consequence} {finding.action}", (summary.start, summary.end)
+            yield Notice("critical_at_risk", "known", "critical load is at risk", body, hours)
 
 
 def _windows(plan: Plan) -> Iterator[Notice]:

@@ -144,6 +144,15 @@ def _borrowing(forecast: Forecast, parent: Plan, faults: Mapping[Kind, str]) -> 
     available = forecast.available_kw
     if "weather" in kinds:
         available = old.available_kw.reindex(times, method="nearest").reindex(columns=available.columns, fill_value=0.0)
+    later, later_kw = forecast.later_series, forecast.later_available_kw
+    if old.later_series.index.equals(later.index):
+        borrowed = [name for kind in kinds for name in _COLUMNS.get(kind, ()) if name in later]
+        later = later.assign(**old.later_series[borrowed])
+        later_kw = (
+            old.later_available_kw.reindex(columns=later_kw.columns, fill_value=0.0) if "weather" in kinds else later_kw
+        )
+    elif kinds & {"load", "weather"}:
+        later = later_kw = pd.DataFrame()  # Generated days must not stay, and the forecast has a cautious stand-in.
     notes = [note for note in forecast.sources if note.kind not in kinds]
     notes += [
         note.model_copy(update={"status": "stale", "detail": faults[note.kind]}) if note.kind in faults else note
@@ -171,6 +180,8 @@ def _borrowing(forecast: Forecast, parent: Plan, faults: Mapping[Kind, str]) -> 
         forecast,
         series=series,
         available_kw=available,
+        later_series=later,
+        later_available_kw=later_kw,
         stays=old.stays if "sessions" in faults else forecast.stays,
         alerts=old.alerts if "alerts" in faults else forecast.alerts,
         spreads=forecast.spreads | old.spreads,

@@ -11,6 +11,7 @@ NoticeKind = Literal[
     "islanded",
     "critical_at_risk",
     "reserve_short",
+    "outage_announced",
     "window_opened",
     "approval_needed",
     "run_failed",
