@@ -142,7 +142,7 @@ def _ran_out(replay: Replay) -> str | None:
     for spell in (spell for spell in replay.spells if spell.start >= since - 1e-9):
         blocks = spell.island.blocks
         wanted_kw = blocks.total_kw[spell.step, blocks.critical if is_critical else -1]
-        if blocks.served(spell.now["level"]) @ blocks.kw[spell.step] < wanted_kw - SHED_KW:
+        if blocks.served(spell.now) @ blocks.kw[spell.step] < wanted_kw - SHED_KW:
             when = words.clock(day, time_of(replay, spell.start))
             return f"{'Critical' if is_critical else 'Other'} load is first shed at {when}: {_why(spell, wanted_kw, is_critical)}."
     return None

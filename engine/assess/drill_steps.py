@@ -20,7 +20,7 @@ def time_of(replay: Replay, hours: float) -> pd.Timestamp:
 
 def _served(spell: Spell) -> Array:
     """By block: the share that is on."""
-    return spell.island.blocks.served(spell.now["level"])
+    return spell.island.blocks.served(spell.now)
 
 
 def _blocks(spell: Spell) -> list[tuple[str, str]]:

@@ -171,7 +171,7 @@ def _remedy(day: Day, rows: pd.DataFrame) -> str:
 def _about_windows(survival: Survival, table: pd.DataFrame) -> Iterator[Finding]:
     """Where the outages of a window outlast critical load: more often than not, or one time in ten."""
     day, steps = survival.timeline.day, table.index.to_numpy()
-    repairs, hours = day.risk.repairs, survival.lasting.hours[steps]
+    repairs, hours = day.risk.repairs, survival.lasting.hours_after_wait[steps]
     outlasts = repairs.still_out(steps, hours + INSTANT_HOURS) * (
         hours < survival.starts.hours_to(survival.system, np.inf)[steps] - INSTANT_HOURS
     )
@@ -201,7 +201,7 @@ def _about_breaks(day: Day, table: pd.DataFrame) -> Iterator[Finding]:
     if len(long := table[table["critical_hours"] < table["critical_hours_after_break"] - INSTANT_HOURS]):
         yield Finding(
             code="long_break",
-            severity="warning",
+            severity="critical" if long["in_window"].any() else "warning",
             cause=f"After an outage at {words.periods(day, long['time'])}, critical load would wait up to "
             f"{phrases.duration(long['break_seconds'].max() / 3600, up=True)} for a generator.",
             consequence=f"That is longer than the {accepted:g} s accepted, so survival ends there.",

@@ -58,7 +58,7 @@ def _by_step(
         blocks = island.blocks
         kind, bus = (np.arange(blocks.count) >= blocks.critical).astype(int), blocks.bus
         wanted = np.where(kind, setting.ordinary_kw[at, bus], setting.critical_kw[at, bus])
-        shed[kind, at, bus] -= share * blocks.served(spell.now["level"]) * wanted
+        shed[kind, at, bus] -= share * blocks.served(spell.now) * wanted
 
     unit_kw, store_kw, pool_kw, free_kw = np.split(kw, edges[1:-1], axis=1)
     unit_kvar, store_kvar, _, free_kvar = np.split(kvar, edges[1:-1], axis=1)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from engine import phrases
 from engine.assess import words
+from engine.model.assets.generator import DRY_KWH
 from engine.model.day import Day
 from engine.model.network import topology
 from engine.physics.schedule import SHED_KW, Schedule
@@ -24,7 +25,8 @@ def about_supply(day: Day, schedule: Schedule) -> Iterator[Finding]:
     # Load that is shed to save fuel leaves a generator nothing to do, which is no fault of the island's.
     can_be_lit = topology(day.network, day.base).live
     at = day.forecast.times.get_indexer(shed["time"]), shed["bus"].map(day.network.index).to_numpy(int)
-    is_dark &= ~can_be_lit[at]
+    fuelled = [unit for unit, kwh in zip(day.site.generators, day.start.fuel_kwh, strict=True) if kwh > DRY_KWH]
+    is_dark &= ~(can_be_lit[at] & any(unit.grid_forming for unit in (*day.site.storage, *fuelled)))
     if len(dark := shed[is_dark]):
         where, when = phrases.buses(dark["bus"].unique().tolist()), words.periods(day, dark["time"].unique())
         yield _finding(

@@ -159,5 +159,9 @@ class Survival:
         steps = max(system.steps_in(min(self.lasting.hours[step], self.look_ahead_hours, 48)), 1)
         run = Runs.starting(system, step, steps * system.hours)
         run.rule[:] = self.lasting.rule[step]
-        found = breach(replay(system, run, Outage(), self.timeline.outage(step, steps)).operation)
-        return (step, found) if found else None
+        # With ordinary load shed, and with what the rule gives it: the lightest steps and the heaviest.
+        for ordinary in (False, True):
+            run.ordinary[:] = ordinary
+            if found := breach(replay(system, run, Outage(), self.timeline.outage(step, steps)).operation):
+                return step, found
+        return None

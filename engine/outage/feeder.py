@@ -5,7 +5,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from engine.arrays import Array
-from engine.outage.rule.records import BLOCK, BUS, SLACK_KW
+from engine.outage.rule.blocks import MOST_PASSED
+from engine.outage.rule.records import BLOCK, BUS, SLACK_KW, Record
 from engine.outage.system import System, numbers
 
 # Below this a feeder on the grid is near collapse.
@@ -45,16 +46,15 @@ def lay_buses(system: System, buses: Array, lines: Array, on_grid: bool) -> tupl
 
 
 class Blocks:
-    """Critical before ordinary; then by priority; then the small first. What is too big ever to fit comes last."""
+    """Critical before ordinary; then by priority; then the small first."""
 
-    def __init__(self, system: System, buses: Array, fixed_kvar: Array, most_kw: float) -> None:
+    def __init__(self, system: System, buses: Array, fixed_kvar: Array) -> None:
         found = []
         for is_ordinary, demand in enumerate((system.critical_kw, system.ordinary_kw)):
             for local, b in enumerate(buses):
                 if (peak := demand[:, b].max()) > 0:
                     bus = system.site.buses[b]
-                    too_big = demand[:, b].min() > most_kw and not bus.continuous
-                    found.append(((is_ordinary, too_big, -bus.priority, bus.continuous, peak, b), local, demand[:, b]))
+                    found.append(((is_ordinary, -bus.priority, bus.continuous, peak, b), local, demand[:, b]))
         found.sort(key=lambda block: block[0])
         self.count, self.critical = len(found), sum(not key[0] for key, _, _ in found)
         local_bus = np.array([local for _, local, _ in found], int)
@@ -64,12 +64,16 @@ class Blocks:
         kvar = self.kw * np.divide(system.load_kvar[:, self.bus], load_kw, out=0 * load_kw, where=load_kw > SLACK_KW)
         self.records = records = np.zeros((system.length, self.count + 1), BLOCK)
         records["kw"][:, :-1], records["kvar"][:, :-1], records["bus"][:, :-1] = self.kw, kvar, local_bus
-        records["continuous"][:, :-1] = [key[3] for key, _, _ in found]
+        records["own_kw"], records["own_kvar"] = records["kw"], records["kvar"]
+        records["continuous"][:, :-1] = [key[2] for key, _, _ in found]
         records["total_kw"][:, 1:], records["total_kvar"][:, 1:] = self.kw.cumsum(axis=1), kvar.cumsum(axis=1)
         records["total_kvar"] += fixed_kvar.sum(axis=1, keepdims=True)
         self.total_kw = records["total_kw"]
         """By step and whole level."""
 
-    def served(self, level: float) -> Array:
-        """By block: the share that is on."""
-        return np.clip(level - np.arange(self.count), 0, 1)
+    def served(self, now: Record) -> Array:
+        """By block: the share that the rule has on."""
+        each = np.arange(self.count)
+        return np.asarray(
+            np.clip(now["level"] - each, 0, 1) * (1 - (now["passed_over"] >> each.clip(max=MOST_PASSED) & 1))
+        )

@@ -40,12 +40,11 @@ class Island:
         self.free_kw = (system.free_kw * ~gone)[:, self.free_at]
         self.shunt_kw = sum(site.buses[b].shunt_kw for b in buses)
 
-        vehicles_kw = system.fleet.kw.sum(axis=1).max(initial=0)
-        most_kw = self.units.most_kw.sum() + self.stores.kw.sum() + self.free_kw.sum(axis=1).max() + vehicles_kw
-        self.blocks = Blocks(system, self.buses, self._bus_records["fixed_kvar"], float(most_kw))
+        self.blocks = Blocks(system, self.buses, self._bus_records["fixed_kvar"])
         self.sets = self._sets()
         self.outlook = Outlook(self)
         self.blocks.records["dwell_kw"] = self.outlook.dwell_kw
+        self.blocks.records["own_dwell_kw"][:, :-1] = np.diff(self.outlook.dwell_kw, axis=1)
         self.edges = np.cumsum([0, *map(len, places)])
         """Where generators, stores, pools and renewables begin and end among the sources."""
         self._sources = self._lay_sources(lost)
@@ -56,7 +55,9 @@ class Island:
     def work(self, step: int) -> Work:
         """A copy of whatever the rule writes to, so that threads can share the island."""
         own = (self._now[step : step + 1].copy(), self._sources[step].copy())
-        return Work(*own, self.blocks.records[step], self._bus_records[step].copy(), self.outlook.sets[step], self.sets)
+        return Work(
+            *own, self.blocks.records[step].copy(), self._bus_records[step].copy(), self.outlook.sets[step], self.sets
+        )
 
     def _sets(self) -> Array:
         """By set and unit: the combinations of generators that may run together. The connection is in all."""
@@ -105,6 +106,8 @@ class Island:
             "shunt_kvar": sum(system.site.buses[b].shunt_kvar for b in self.buses),
             "source2": system.site.settings.grid.voltage_pu**2 if self.on_grid else 1.0,
             "accepted_hours": (system.rules.accepted_break_seconds + 0.01) / 3600,
+            "critical_kw": self.blocks.total_kw[:, self.blocks.critical],
+            "all_kw": self.blocks.total_kw[:, -1],
             "critical": self.blocks.critical,
             "known_out": system.known_out,
             "can_be_led": self.can_be_led,

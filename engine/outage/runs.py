@@ -44,6 +44,7 @@ class Runs:
 
     level: Array
     """By island: the number of blocks of load that are on."""
+    passed_over: Array
     capped_until: Array
     short_since: Array
     loss_share: Array
@@ -153,4 +154,4 @@ class Runs:
         # A unit is started in good time for an outage that was announced.
         started = now + units.delay_hours * ~system.known_out[steps]
         self.ready[:] = np.where(self.on, now, np.maximum(started, self.changed + units.down_hours))
-        self.level[:], self.short_since[:], self.capped_until[:] = np.inf, np.inf, 0
+        self.level[:], self.short_since[:], self.capped_until[:], self.passed_over[:] = np.inf, np.inf, 0, 0

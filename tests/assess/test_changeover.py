@@ -65,7 +65,7 @@ def test_hours_with_no_unit_to_start_are_not_called_a_black_start():
     result = run(forecast([50] * 3), generators=[generator()], outages=[out("diesel", 1, 3)])
     assert "at 01:00–03:00" in finding(result, "no_grid_forming").cause
     assert "At 00:00–01:00 " in finding(result, "black_start").cause
-    assert result.summary.verdict.endswith("in 1 of 3 hours it would first need a black start.")
+    assert result.tables["survival"]["black_start"].tolist() == [True, False, False]
 
 
 def test_a_generator_with_no_fuel_is_no_leader():

@@ -9,7 +9,7 @@ from engine.model.build import Builder
 from engine.model.day import Day
 from engine.planning import make_plan
 from engine.site.state import State
-from tests.cases.checks import chain, finding, lot, out
+from tests.cases.checks import approx, chain, finding, lot, out
 from tests.cases.small import LOSSLESS, at, battery, codes, forecast, generator, plan, site, window
 
 MEASURED = State(origin="measured", energy_kwh={"battery": 100})
@@ -23,12 +23,17 @@ def test_a_calm_day_with_a_measured_state_has_no_finding():
     summary = plan(ready(), forecast([50, 50]), "hsro", MEASURED).summary
     assert summary.findings == ()
     assert (summary.storm_risk, summary.readiness) == ("none", None)
-    assert summary.verdict == "No storm is expected; critical load lasts 5 h at worst, from 00:00."
+    # One time in ten the load is 1.28 × 5% higher: 5 / 1.064 = 4.7 h, rounded down.
+    assert summary.survival.hours_90 == approx(5 / 1.064, 0.02)
+    assert summary.verdict == (
+        "No storm is expected. With other load shed, critical load lasts 5 h, and 4.6 h nine times in ten; "
+        "0 h without battery."
+    )
 
 
 def test_survival_to_the_end_of_the_look_ahead_is_at_least():
     verdict = plan(ready(survival_hours=3), forecast([50]), state=MEASURED).summary.verdict
-    assert verdict == "No storm is expected; critical load lasts at least 3 h whenever an outage starts."
+    assert "critical load lasts at least 3 h, and at least 3 h nine times in ten" in verdict
 
 
 def test_a_storm_that_outlasts_the_battery_comes_first():
@@ -36,7 +41,7 @@ def test_a_storm_that_outlasts_the_battery_comes_first():
     risk, storm = result.summary.findings
     assert (risk.severity, risk.start, risk.end) == ("critical", at(1), at(3))
     assert risk.cause == "An outage that starts at 01:00–03:00 would cut off critical load."
-    assert risk.consequence == "From 01:00 it runs unbroken for 5 h of an expected 7 h, and loses at least 40 kWh."
+    assert risk.consequence == "From 01:00 it lasts 5 h, against an expected outage of 7 h."
     assert storm.cause == "Gusts up to 26 m/s, from 01:00 to 03:00."
     assert "9.5% (an uncalibrated estimate)" in storm.consequence
     assert storm.action == "Keep the stores at or above their reserves."
@@ -44,9 +49,7 @@ def test_a_storm_that_outlasts_the_battery_comes_first():
 
 def test_a_shortfall_past_survivals_look_ahead_is_still_told():
     result = plan(ready(survival_hours=3, windows=[window(0, 1, 0.1)]), forecast([50]), "hsro", MEASURED)
-    assert (
-        "at least 3 h of an expected 6 h, and loses at least 20 kWh" in finding(result, "critical_at_risk").consequence
-    )
+    assert "lasts 5 h, against an expected outage of 6 h" in finding(result, "critical_at_risk").consequence
 
 
 def test_a_plan_that_ignores_a_storm_says_so():
@@ -56,12 +59,16 @@ def test_a_plan_that_ignores_a_storm_says_so():
 
 def test_a_standby_generators_start_is_not_blamed_on_its_fuel():
     standby = site({"islanding": {"windows": [window(0, 1, 0.01)]}}, 20, generators=[generator(start_delay_minutes=6)])
-    risk = finding(plan(standby, forecast([50])), "critical_at_risk")
-    assert (
-        risk.consequence
-        == "From 00:00 it is interrupted at once, in an outage of an expected 6 h, and loses at least 2 kWh."
+    result = plan(standby, forecast([50]))
+    wait = finding(result, "long_break")
+    assert (wait.severity, wait.cause) == (
+        "critical",
+        "After an outage at 00:00–01:00, critical load would wait up to 6 min for a generator.",
     )
-    assert "keep one running" in risk.action
+    assert "Keep a generator running" in wait.action and "critical_at_risk" not in codes(result)
+    assert result.summary.verdict.endswith(
+        "a break of 6 min, which is longer than accepted, and then lasts at least 12 h."
+    )
 
 
 @pytest.mark.parametrize(
@@ -71,7 +78,7 @@ def test_unknown_weather_is_never_called_calm(rules, gust, code):
     result = plan(ready(**rules), forecast([50, 50], gust=gust), state=MEASURED)
     assert codes(result) == {code}
     assert result.summary.storm_risk == "unknown"
-    assert result.summary.verdict.startswith("The storm risk is unknown;")
+    assert result.summary.verdict.startswith("The storm risk is unknown.")
 
 
 def test_an_assumed_state_and_an_unknown_vehicle_are_named():
@@ -89,18 +96,25 @@ def test_dark_buses_are_one_finding_over_all_buses_and_hours():
     assert dark.cause.endswith("reaches buses b and c at 00:00–01:00 and 02:00–04:00.")
     assert dark.consequence.endswith("300 kWh is not served, 30 kWh of it critical.")
     assert "load_shed" not in codes(result)
-    assert result.summary.verdict == "No storm is expected, but the plan itself cannot serve 30 kWh of critical load."
+    assert result.summary.verdict.startswith(
+        "No storm is expected, but the plan itself cannot serve 30 kWh of critical"
+    )
 
 
 @pytest.mark.parametrize(
     ("settings", "tables", "price", "cause"),
     [
-        ({}, {"generators": [generator(p_max_kw=60)], "outages": [out("grid", 0, 1)]}, 50, "The island's supply"),
+        ({}, {"generators": [generator(p_max_kw=60)], "outages": [out("grid", 0, 1)]}, 50, "The site's own supply"),
         ({"grid": {"import_limit_kw": 60}}, {}, 50, "The connection is at its limit"),
         ({}, chain({}, {"load_kw": 100}, rating_kva=60), 50, "Line ab is at its rating"),
         ({}, chain({}, {"load_kw": 100}, r_ohm=400), 50, "The feeder cannot carry"),
-        ({}, {}, 3000, "Power costs more"),
-        ({"grid": {"demand_charge_per_kw": 10, "month_peak_kw": 60}}, {}, 50, "A higher monthly peak"),
+        ({"lost_load": {"shed_to_save": True}}, {}, 3000, "Power costs more"),
+        (
+            {"grid": {"demand_charge_per_kw": 10, "month_peak_kw": 60}, "lost_load": {"shed_to_save": True}},
+            {},
+            50,
+            "A higher monthly peak",
+        ),
     ],
 )
 def test_shedding_names_its_cause(settings, tables, price, cause):
@@ -143,7 +157,7 @@ def test_a_schedule_from_a_stale_model_is_never_published(monkeypatch):
 
 def test_the_verdict_owns_up_to_shedding():
     verdict = plan(site({"grid": {"import_limit_kw": 60}}), forecast([50])).summary.verdict
-    assert verdict.startswith("No storm is expected, but the plan sheds 40 kWh of ordinary load;")
+    assert verdict.startswith("No storm is expected, but the plan sheds 40 kWh of ordinary load.")
 
 
 @pytest.mark.parametrize("z_share", [0, 1])
@@ -154,12 +168,12 @@ def test_an_island_that_fails_its_ac_flow_is_told(z_share):
         {"islanding": {"windows": [window(0, 1, 0.5)], "repair_hours": 1}},
         **chain({"load_kw": 200}, {"load_kw": 100}, r_ohm=20),
         batteries=[battery(grid_forming=True, power_kw=10, initial_soc=1)],
-        springs=[{key: value for key, value in spring.items() if key not in LOSSLESS}],
+        springs=[{key: value for key, value in spring.items() if key not in (*LOSSLESS, "availability")}],
         pv=[{"name": "pv", "bus": "b", "peak_kw": 300}],
     )
     result = plan(stretched, forecast([50], load=300, available={"pv": 280}), "hsro")
     told = [one.cause for one in result.summary.findings if one.code == "island_limits"]
-    cause = "The island for an outage at 00:00–01:00 fails its AC check: battery, which leads it, passes its rating."
+    cause = "The island for an outage at 00:00 fails its AC check: battery, which leads it, passes its rating."
     assert told == [cause] * z_share
 
 

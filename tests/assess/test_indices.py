@@ -13,7 +13,7 @@ SPRING = {"name": "spring", "capacity_kwh": 100, "power_kw": 50, "min_soc": 0, "
 
 def test_eens_counts_every_start_hour_however_unlikely():
     # With no source, each outage loses five hours of the load that it meets.
-    result = plan(site(critical_kw=30), forecast([50, 50], [100, 200]), "hsro")
+    result = plan(site({"uncertainty": CERTAIN}, 30), forecast([50, 50], [100, 200]), "hsro")
     first = 1 - math.exp(-1.5 / 8760)
     by_hour = [first * 900, (1 - first) * first * 1000]
     assert result.tables["steps"]["eens_kwh"].tolist() == pytest.approx(by_hour)
@@ -24,7 +24,7 @@ def test_eens_counts_every_start_hour_however_unlikely():
 
 def test_eens_counts_what_the_schedule_sheds_once():
     # The outage from 00:00 lasts 1 + 2 hours, and one of them is lost anyway.
-    rules = {"islanding": {"windows": [window(0, 1, 0.1)], "repair_hours": 2}}
+    rules = {"islanding": {"windows": [window(0, 1, 0.1)], "repair_hours": 2}, "uncertainty": CERTAIN}
     result = plan(site(rules, outages=[out("grid", 1, 2)]), forecast([50, 50]))
     assert result.summary.indices.eens_kwh == approx(100 + 0.1 * 200)
     assert result.tables["steps"]["outage_probability"].tolist() == approx([0.1, 0])

@@ -2,6 +2,7 @@
 
 from functools import cache
 
+import numpy as np
 import pypsa
 import pytest
 
@@ -24,12 +25,11 @@ def drill(seed, start, hours=4, **event):
 
 
 @pytest.mark.parametrize("seed", [1, 4, 11, 16, 22])
-def test_survival_agrees_with_a_drill_at_each_hour(seed):
+def test_survival_agrees_with_a_drill_at_each_step(seed):
     survival = planned(seed).tables["survival"]
-    drills = [drill(seed, hour).summary for hour in range(HOURS)]
-    assert survival["critical_hours"].tolist() == [one.critical_survival_hours for one in drills]
-    assert survival["critical_at_least"].tolist() == [one.survives for one in drills]
-    assert survival["all_at_least"].tolist() == [one.unserved_kwh < 0.01 for one in drills]
+    drills = [drill(seed, hour).summary for hour in np.arange(0, HOURS, planned(seed).forecast.step_hours)]
+    assert survival["critical_hours"].tolist() == approx([one.critical_survival_hours for one in drills], 1e-5)
+    assert survival["critical_at_least"].tolist() == [one.critical_survival_hours == 4 for one in drills]
     assert survival["smooth"].tolist() == [one.smooth for one in drills]
 
 

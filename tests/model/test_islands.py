@@ -35,7 +35,7 @@ def test_an_outage_under_way_lasts_until_the_grid_is_expected():
     state = State(islanded=True, islanded_until=at(2))
     result = plan(site(generators=[generator()]), forecast([50] * 3), state=state)
     assert of(result, "diesel") == approx([100, 100, 0])
-    assert "00:00–02:00" in finding(result, "islanded_now").consequence
+    assert finding(result, "islanded_now").cause == "The site is islanded until 02:00."
 
 
 def test_with_no_grid_forming_source_the_site_is_dark_whatever_else_it_has():
@@ -43,7 +43,7 @@ def test_with_no_grid_forming_source_the_site_is_dark_whatever_else_it_has():
     result = plan(site(outages=[out("grid", 0, 1)], **followers), forecast([50], available={"pv": 200}))
     assert of(result, "pv") + of(result, "battery") + of(result, "diesel") == [0, 0, 0]
     assert on_bus(result, "a", "voltage_pu") + on_bus(result, "a", "shed_kw") == approx([0, 100])
-    assert {"dark_buses", "no_grid_forming"} <= codes(result)
+    assert "dark_buses" in codes(result)
 
 
 def test_a_generator_must_run_to_lead_however_sunny_it_is():

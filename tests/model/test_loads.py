@@ -71,9 +71,11 @@ def test_ordinary_load_is_shed_before_critical_load_and_at_its_power_factor():
 
 
 @pytest.mark.parametrize(("fuel", "output"), [(1.9, 100), (2.1, 30), (21, 0)])
-def test_each_class_is_served_up_to_its_value(fuel, output):
-    island = site(critical_kw=30, generators=[generator(cost_per_kwh=fuel)], outages=[out("grid", 0, 1)])
-    assert of(plan(island, forecast([50])), "diesel") == approx([output])
+def test_each_class_is_served_up_to_its_value_only_if_the_site_asks_for_that(fuel, output):
+    for saving, expected in ((True, output), (False, 100)):
+        tables = {"generators": [generator(cost_per_kwh=fuel)], "outages": [out("grid", 0, 1)]}
+        island = site({"lost_load": {"shed_to_save": saving}}, 30, **tables)
+        assert of(plan(island, forecast([50])), "diesel") == approx([expected])
 
 
 def test_a_tight_band_does_not_make_a_bus_critical():

@@ -39,7 +39,7 @@ def test_every_asset_gives_the_same_hourly_energy_and_cost(minutes):
 
 
 @pytest.mark.parametrize("minutes", [60, 30, 15])
-def test_reserves_and_unserved_energy_are_the_same(minutes):
+def test_the_reserve_is_the_same_and_later_starts_lose_less(minutes):
     steps = 60 // minutes
     rules = {"windows": [window(1, 2, 0.2)], "repair_hours": 1, "outages_per_year": 1e-6, "survival_hours": 3}
     settings = {"step_minutes": minutes, "islanding": rules, "uncertainty": CERTAIN}
@@ -47,7 +47,10 @@ def test_reserves_and_unserved_energy_are_the_same(minutes):
     result = plan(stormy, forecast(np.repeat([100, 50], steps), 40, minutes=minutes), "hsro")
     # An hour's charging gives 50 of the 80 kWh.
     assert of(result, "battery", "reserve_kwh")[steps - 1] == approx(50)
-    assert result.summary.indices.eens_kwh == approx(0.2 * 30)
+    # A start x hours into the window needs 40·(2 − x) kWh, and finds 50 + 50·x.
+    into = np.arange(steps) / steps
+    chances = 0.8**into - 0.8 ** (into + 1 / steps)
+    assert result.summary.indices.eens_kwh == approx(chances @ np.maximum(30 - 90 * into, 0))
 
 
 def test_a_reserve_stands_between_the_hours_too():
@@ -55,5 +58,5 @@ def test_a_reserve_stands_between_the_hours_too():
     settings = {"step_minutes": 30, "islanding": rules, "uncertainty": CERTAIN}
     stormy = site(settings, critical_kw=100, batteries=[battery(grid_forming=True, initial_soc=1)])
     result = plan(stormy, forecast([50] * 6, 20, minutes=30), "hsro")
-    # Three hours of 20 kW from 01:00, and two from 02:00.
-    assert of(result, "battery", "reserve_kwh") == approx([60, 60, 40, 40, 0, 0])
+    # Three hours of 20 kW from 01:00, and half an hour less at each later start.
+    assert of(result, "battery", "reserve_kwh") == approx([0, 60, 50, 40, 30, 0])

@@ -1,5 +1,7 @@
 """EV lots, solved by hand. Chargers give 10 kW."""
 
+from dataclasses import replace
+
 import pytest
 
 from engine.site.state import State
@@ -102,9 +104,15 @@ def test_a_vehicle_is_planned_across_midnight():
     assert of_vehicle(result, "car") == approx([0, 0, -5, -10, -10, 0])
 
 
-def test_a_stay_past_the_plans_end_is_due_its_share():
-    result = run([100, 50], stay(0, 8, 10, 42))
-    assert of(result, "lot") == approx([0, -32 * 2 / 8])
+@pytest.mark.parametrize(
+    ("prices", "departure", "charged"),
+    [([100, 50, 20], 8, [0, 0]), ([100, 50, 80], 8, [0, -10]), ([100, 50, 20], 5, [0, -5])],
+)
+def test_a_stay_past_the_plans_end_is_charged_when_that_is_cheapest(prices, departure, charged):
+    # It needs 32 kWh. Three later hours are counted on for 90% of their 30 kWh.
+    day = forecast(prices, stays=[stay(0, departure, 10, 42)])
+    result = plan(site(lots=[lot()]), replace(day, steps=2))
+    assert of(result, "lot") == approx(charged)
     assert "vehicle_short" not in codes(result)
 
 

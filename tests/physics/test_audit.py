@@ -39,8 +39,9 @@ SITE = Site(
 )
 STAY = {"vehicle": "van", "lot": "lot", "arrival": TIMES[0] + pd.Timedelta("30min"), "departure": TIMES[3]}
 STAY |= {"capacity_kwh": 60.0, "min_kwh": 18.0, "charger_kw": 10.0, "v2g": True}
+CALM = {"gust_m_s": 5.0, "ghi_w_m2": 0.0, "weather_code": 0.0}
 FORECAST = Forecast(
-    series=pd.DataFrame({"load_kw": 400.0, "load_kvar": 100.0}, TIMES),
+    series=pd.DataFrame({"load_kw": 400.0, "load_kvar": 100.0} | CALM, TIMES),
     steps=4,
     step_minutes=60,
     available_kw=pd.DataFrame({"pv": [0.0, 50, 80, 0]}, TIMES),

@@ -9,11 +9,11 @@ import pytest
 
 from engine.forecast.schema import ALERT_COLUMNS
 from engine.risk.cases import forecast_case
-from engine.risk.outages import forced_outages, grid_outages, likely, robust_outages
-from engine.risk.windows import assess_risk
+from engine.risk.outages import Outages, robust_outages
+from engine.risk.windows import assess_risk, first_failures
 from engine.site.state import State
 from tests.cases.checks import chain, out
-from tests.cases.small import at, forecast, generator, site, window
+from tests.cases.small import at, battery, forecast, generator, site, window
 
 CALM = 1.5 / 8760
 
@@ -78,8 +78,8 @@ def test_an_alert_raises_the_rate_by_its_severity(severity, rate):
     assert [one.reason for one in risk.windows] == ["Official alert (High wind)"] * (rate > 0.01)
 
 
-def test_an_alert_with_no_end_lasts_through_the_look_ahead():
-    assert spans(risk_of(weather([5] * 2, alerts=[(at(1), pd.NaT, "Ice", "severe")]))) == [(at(1), at(26))]
+def test_an_alert_with_no_end_lasts_as_far_as_outages_are_followed():
+    assert spans(risk_of(weather([5] * 2, alerts=[(at(1), pd.NaT, "Ice", "severe")]))) == [(at(1), at(2 + 336))]
 
 
 def test_a_window_entered_by_hand_keeps_its_probability_even_with_the_weather_off():
@@ -88,8 +88,9 @@ def test_a_window_entered_by_hand_keeps_its_probability_even_with_the_weather_of
     assert risk.windows[0].probability == pytest.approx(0.01)
 
 
-def test_a_storm_after_the_plans_end_opens_no_window():
-    assert risk_of(forecast([50, 50], gust=[5, 5, 33])).windows == ()
+def test_a_storm_after_the_plans_end_opens_a_later_window():
+    risk = risk_of(forecast([50, 50], gust=[5, 5, 33, 5]))
+    assert (risk.windows, [(one.start, one.end) for one in risk.later_windows]) == ((), [(at(2), at(3))])
 
 
 @pytest.mark.parametrize("minutes", [60, 30, 15])
@@ -98,19 +99,20 @@ def test_first_failures_do_not_depend_on_the_step(minutes):
     alert = (at(1.25), at(1.75), "Hurricane", "extreme")
     risk = risk_of(weather([26, 26, 33], minutes, [alert]))
     none_by = np.exp([0, -0.05, -0.2, -0.45])
-    assert [start.probability for start in risk.starts] == pytest.approx(-np.diff(none_by))
+    by_hour = first_failures(risk.rate[: 180 // minutes], minutes / 60).reshape(3, -1).sum(axis=1)
+    assert by_hour == pytest.approx(-np.diff(none_by))
     assert risk.windows[0].probability == pytest.approx(1 - none_by[-1])
 
 
 @pytest.mark.parametrize("minutes", [60, 15])
 def test_repair_counts_from_the_windows_end(minutes):
     risk = risk_of(weather([5, 26, 26, 26, 5], minutes))
-    assert [start.steps * minutes / 60 for start in risk.starts] == [5, 8, 7, 6, 5]
+    assert risk.repairs.hours(np.arange(5) * 60 // minutes, 0.5).tolist() == [5, 8, 7, 6, 5]
 
 
 def outages_of(one, day, state=None):
-    risk, base = assess_risk(one, day), forecast_case(one, day, state or State())
-    return risk, base, grid_outages(risk, base)
+    risk, base = assess_risk(one, day), forecast_case(one, day.whole, state or State())
+    return risk, base, Outages(one, day.whole, risk, base).likely()
 
 
 @pytest.mark.parametrize(
@@ -124,9 +126,24 @@ def test_hours_without_a_grid_are_no_branch_and_use_up_no_probability(tables, st
 
 def test_unlikely_branches_are_left_out_but_never_inside_a_window():
     one, day = site({"islanding": {"windows": [window(2, 3, 0.001)]}}), weather([5, 20, 5, 5])
-    risk, _, outages = outages_of(one, day)
-    assert len(outages) == 4
-    assert [case.start for _, case in likely(outages, one, risk)] == [1, 2]
+    assert sorted(case.start for _, case in outages_of(one, day)[2]) == [1, 2]
+
+
+@pytest.mark.parametrize(("critical_per_kwh", "starts"), [(20, 4), (0.02, 0)])
+def test_by_default_a_start_is_left_out_by_its_expected_loss(critical_per_kwh, starts):
+    # A calm hour has 1.5 / 8760 × 500 kWh at stake, against 0.02% of a day's 120: 0.024.
+    values = {"critical_per_kwh": critical_per_kwh, "ordinary_per_kwh": 0.01}
+    one = site({"islanding": {"min_branch_probability": None}, "lost_load": values}, 100, batteries=[battery()])
+    assert len(outages_of(one, weather([5] * 4))[2]) == starts
+
+
+@pytest.mark.parametrize(("gust", "median"), [(5, 2.5), (30, 1 + 6.5), (45, 1 + 45)])
+def test_repairs_take_longer_after_worse_weather_and_are_lognormal(gust, median):
+    repairs = risk_of(weather([gust]), repair_hours=None, repair_spread=1).repairs
+    wait = float(gust > 5)
+    assert repairs.hours(0, 0.5) == pytest.approx(median)
+    assert repairs.hours(0, 0.1) == pytest.approx(wait + (median - wait) * math.exp(1.28155), rel=1e-4)
+    assert repairs.still_out(0, wait + (median - wait) * math.e) == pytest.approx(0.15866, abs=1e-4)
 
 
 def test_lines_and_generators_fail_at_their_own_rates():
@@ -134,7 +151,7 @@ def test_lines_and_generators_fail_at_their_own_rates():
     one, day = site(**tables, outages=[out("diesel", 0, 1)]), weather([5, 5])
     found = {
         (name, case.start): p
-        for p, case in forced_outages(one, day, outages_of(one, day)[1])
+        for p, case in outages_of(one, day)[2]
         for name in ("ab", "diesel")
         if not case.up([name]).any()
     }

@@ -1,4 +1,4 @@
-"""Resting voltages and starts from a like outage, against hand-solved islands and the program with every row."""
+"""Resting voltages, against hand-solved islands and the program with every row."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,6 @@ from engine.site.state import State
 from engine.solve.block import Block
 from engine.solve.outage import OutageBlock
 from engine.solve.settle import ROUGH
-from engine.solve.trace import nearest
 from tests.cases.small import battery, forecast, generator, plan, site
 
 BUSES = 26
@@ -58,34 +57,21 @@ def test_a_resting_voltage_wakes_at_the_islands_limit():
     assert block.program.read(x, "voltage2")[:, -1] / VOLT == pytest.approx([0.81, 0.81], abs=1e-4)
 
 
-@pytest.mark.parametrize(("capacity_kwh", "hours"), [(349, 3), (353, 4)])
-def test_survival_counts_the_losses_at_the_true_voltages(capacity_kwh, hours):
+def test_survival_counts_the_losses_at_the_true_voltages():
     # 80 kW arrive when P − 0.001 P² = 80, so 87.69 kW leave: 350.8 kWh in four hours. At 1.0 pu it would be 347.9.
-    assert plan(*long_line(80, capacity_kwh)).tables["survival"]["all_hours"][0] == hours
+    assert plan(*long_line(80, 350.8)).tables["survival"]["all_hours"][0] == pytest.approx(4, abs=0.003)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_shortcuts_give_what_the_program_with_every_row_gives(seed):
-    builder, last = tree(seed), None
+    builder = tree(seed)
     day = builder.day
     for start, steps, lost in [(0, 3, ()), (1, 4, ()), (2, 2, ()), (3, 3, ("to 12",)), (4, 3, ())]:
         built = builder.build(day.base.branch(start, steps, ["grid", *lost]))
-        block = OutageBlock(built, last)
+        block = OutageBlock(built)
         x, whole = (one.settle(ROUGH, steer=False).x for one in (block, Block(built)))
-        last = block.trace()
         for name in ("critical_shed_kw", "ordinary_shed_kw"):
             shed = [built.program.read(one, name).sum() for one in (x, whole)]
             assert shed[0] == pytest.approx(shed[1], abs=0.002 * day.size_kw * steps)
         voltage2 = built.program.read(x, "voltage2")[built.setting.topology.live] / VOLT
         assert voltage2.min() >= 0.81 - 1e-5 and voltage2.max() <= 1.21 + 1e-5
-
-
-def test_an_outage_starts_from_the_nearest_that_lost_the_same():
-    builder = tree(0)
-    base, traces = builder.day.base, []
-    for case in (base.branch(0, 3), base.branch(3, 3), base.branch(4, 3, ["diesel"])):
-        block = OutageBlock(builder.build(case))
-        block.solve()
-        traces.append(block.trace())
-    assert nearest(traces, base.branch(4, 3)) is traces[1]
-    assert nearest(traces, base.branch(4, 3, ["to 3"])) is None

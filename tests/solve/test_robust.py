@@ -19,9 +19,9 @@ def members(budget):
     return [np.array(m) for m in product((-1, 0, 1), repeat=HOURS) if np.abs(m).sum() <= budget]
 
 
-def dispatch_cost(on, price, load, sun):
+def dispatch_cost(on, price, load, sun, left_per_kwh):
     """Columns, by hour: import, diesel, PV, shed, battery. The battery is lossless, 40 kWh, and starts empty."""
-    cost = np.r_[price, np.full(HOURS, 0.3), np.zeros(HOURS), np.full(HOURS, SHED), np.zeros(HOURS)]
+    cost = np.r_[price, np.full(HOURS, 0.3), np.zeros(HOURS), np.full(HOURS, SHED), np.full(HOURS, left_per_kwh)]
     bounds = [(0, IMPORT_KW)] * HOURS + [(30 * u, 60 * u) for u in on] + [(0, kw) for kw in (*sun, *load)]
     drawn = np.hstack([np.zeros((HOURS, 4 * HOURS)), np.tri(HOURS)])
     limits = np.r_[np.zeros(HOURS), np.full(HOURS, 40)]
@@ -32,8 +32,9 @@ def dispatch_cost(on, price, load, sun):
 def brute_force(price, load, sun, budgets):
     def worst(on):
         starts = np.maximum(np.diff(np.r_[0, on]), 0).sum()
+        # What the battery is left with is worth 99% of the price that follows.
         return 4 * starts + max(
-            dispatch_cost(on, price * (1 + 0.4 * p), load * (1 + 0.3 * d), sun * (1 + 0.5 * r))
+            dispatch_cost(on, price * (1 + 0.4 * p), load * (1 + 0.3 * d), sun * (1 + 0.5 * r), 0.99 * price[-1])
             for d, p, r in product(*map(members, budgets))
         )
 

@@ -91,8 +91,8 @@ def _run_equipment(work: Work, state: State, run: Record, hours: float) -> None:
 @compiled
 def _account(work: Work, run: Record, part: Record, hours: float) -> None:
     now, served_kw = work.now[0], kw_at(work.blocks, work.now[0].level)
-    critical_kw = max(work.blocks[now.critical].total_kw - served_kw, 0.0) * run.load
-    all_kw = (work.blocks[-1].total_kw - served_kw) * run.load
+    critical_kw = max(now.critical_kw - min(served_kw, work.blocks[now.critical].total_kw), 0.0) * run.load
+    all_kw = (now.all_kw - served_kw) * run.load
     run.critical_kwh += critical_kw * hours
     run.ordinary_kwh += (all_kw - critical_kw) * hours
     if critical_kw <= 10 * SLACK_KW:
@@ -111,6 +111,7 @@ def _account(work: Work, run: Record, part: Record, hours: float) -> None:
         run.all_lasted = min(run.all_lasted, run.now)
     # Load that only waits for a generator comes back with it.
     part.level = max(part.level, now.level) if now.waiting else now.level
+    part.passed_over *= not now.waiting
     if now.level < now.wanted and not now.waiting:
         part.capped_until = run.now + DWELL_HOURS
     loss_share = (now.loss_kw - now.shunt_kw) / max(served_kw * run.load, TINY)

@@ -1,6 +1,9 @@
 """From a level, the number of blocks of load that are on, to power and back."""
 
-from engine.outage.rule.records import SLACK_KW, Records, compiled
+from engine.outage.rule.records import SLACK_KW, Records, Work, compiled
+
+# The bits of a whole number mark the blocks that are passed over.
+MOST_PASSED = 62
 
 
 @compiled
@@ -25,6 +28,33 @@ def within(blocks: Records, kw: float, steadily: bool) -> float:
         if high > kw + SLACK_KW:
             return i + max(kw - low, 0.0) / (high - low) if blocks[i].continuous and high > low else float(i)
     return len(blocks) - 1.0
+
+
+@compiled
+def pass_over(work: Work, before: int, now_kw: float, lasting_kw: float, count: int) -> None:
+    """Of the first `count` blocks, leave out each that this power cannot carry, so that smaller ones behind it are served.
+
+    One that was left out `before` comes back only if it can stay on.
+    """
+    now, blocks, passed = work.now[0], work.blocks, 0
+    if before or (now.critical_kw if count == now.critical else now.all_kw) > now_kw + SLACK_KW:
+        taken = 0.0
+        for i in range(min(count, MOST_PASSED)):
+            block, was_out = blocks[i], before >> i & 1
+            too_big = taken + block.own_kw > now_kw + SLACK_KW or (
+                was_out and taken + block.own_dwell_kw > lasting_kw + SLACK_KW
+            )
+            if too_big and not block.continuous:
+                passed |= 1 << i
+            else:
+                taken += block.own_kw
+    if passed != now.passed_over:
+        now.passed_over = passed
+        for i in range(len(blocks) - 1):
+            block, after, kept = blocks[i], blocks[i + 1], 1 - (passed >> min(i, MOST_PASSED) & 1)
+            block.kw, block.kvar = block.own_kw * kept, block.own_kvar * kept
+            after.total_kw, after.total_kvar = block.total_kw + block.kw, block.total_kvar + block.kvar
+            after.dwell_kw = block.dwell_kw + block.own_dwell_kw * kept
 
 
 @compiled

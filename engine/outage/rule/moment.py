@@ -23,6 +23,9 @@ def take_stock(work: Work, state: State, run: Record, fleet: Records) -> None:
             one.able = one.works and unit.ready <= run.now + INSTANT_HOURS
             one.was_on = unit.on and one.able
             one.most_kw, one.least_kw = unit.ceiling_kw * one.able, one.min_kw * one.able
+            if run.rule == Rule.LOAD_FOLLOWING:
+                # REopt counts in whole steps, so it spreads the last of the fuel over one.
+                one.most_kw = min(one.most_kw, max(one.kwh / now.step_left - one.idle_kw, one.least_kw))
             now.waiting |= one.works and not one.able
             now.led |= one.able and one.forming
         elif i < now.stores:

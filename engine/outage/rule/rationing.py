@@ -2,8 +2,8 @@
 
 import math
 
-from engine.outage.rule.blocks import within
-from engine.outage.rule.records import DWELL_HOURS, TINY, Ahead, Record, Work, compiled
+from engine.outage.rule.blocks import pass_over, within
+from engine.outage.rule.records import DWELL_HOURS, SLACK_KW, TINY, Ahead, Record, Work, compiled
 
 # Critical load that was lost comes back once it can stay on this long.
 CRITICAL_DWELL_HOURS = 1.0
@@ -18,11 +18,15 @@ def choose_level(work: Work, ahead: Ahead, run: Record, part: Record) -> float:
     for i in range(now.pools):
         most_kw += sources[i].most_kw
         lasting_kw += min(sources[i].most_kw, sources[i].kwh / CRITICAL_DWELL_HOURS)
+    count = len(work.blocks) - 1 if run.ordinary else now.critical
+    pass_over(work, part.passed_over, _nominal_kw(now, run, most_kw), _nominal_kw(now, run, lasting_kw), count)
+    part.passed_over = now.passed_over
     possible = _level(work, run, most_kw, False) if now.led else 0.0
     chosen = min(possible, now.critical)
     if chosen > part.level:
         chosen = min(chosen, max(part.level, _level(work, run, lasting_kw, False)))
-    if run.ordinary and possible > now.critical and chosen >= now.critical:
+    all_critical = chosen >= now.critical and work.blocks[now.critical].total_kw >= now.critical_kw - SLACK_KW
+    if run.ordinary and possible > now.critical and all_critical:
         now_kw, steady_kw = _affordable_kw(work, ahead, run)
         more = min(_level(work, run, now_kw, False), possible, max(part.level, _level(work, run, steady_kw, True)))
         chosen = max(chosen, more)
@@ -32,8 +36,13 @@ def choose_level(work: Work, ahead: Ahead, run: Record, part: Record) -> float:
 
 @compiled
 def _level(work: Work, run: Record, kw: float, steadily: bool) -> float:
-    now = work.now[0]
-    return within(work.blocks, (kw - now.shunt_kw) / (1 + now.loss_share) / max(run.load, TINY), steadily)
+    return within(work.blocks, _nominal_kw(work.now[0], run, kw), steadily)
+
+
+@compiled
+def _nominal_kw(now: Record, run: Record, kw: float) -> float:
+    """The load, as forecast, that this power serves."""
+    return (kw - now.shunt_kw) / (1 + now.loss_share) / max(run.load, TINY)
 
 
 @compiled

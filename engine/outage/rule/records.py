@@ -45,7 +45,7 @@ RUN = _fields(
 )
 UNIT = _fields("fuel_kwh changed stopped ready unit_kw ceiling_kw endurance", flags="on")
 STORE = _fields("store_kwh", flags="store_works")
-PART = _fields("level capped_until short_since loss_share")
+PART = _fields("level capped_until short_since loss_share", "passed_over")
 
 # A source of an island in one step: its ratings, its forecast, what it can give now, and what it gives.
 SOURCE = _fields(
@@ -58,7 +58,8 @@ SOURCE = _fields(
     "forming limited up works able was_on on",
 )
 # A block of load in one step, with the totals of all before it. One more closes the list.
-BLOCK = _fields("kw kvar total_kw total_kvar dwell_kw", "bus", "continuous")
+# One that is passed over counts as nothing, and `own_kw` and `own_kvar` keep its size.
+BLOCK = _fields("kw kvar total_kw total_kvar dwell_kw own_kw own_kvar own_dwell_kw", "bus", "continuous")
 # A bus, and the line that joins it to its parent.
 BUS = _fields(
     "r x rating_kva ratio shunt_kw shunt_kvar lowest highest fixed_kvar kw kvar p q voltage2 current2", "parent"
@@ -67,10 +68,10 @@ BUS = _fields(
 SET = _fields("rated_kw peak_kwh safe_peak_kwh")
 # An island in one step, the totals of its sources at this moment, and what has been decided.
 NOW = _fields(
-    "step_hours rest_hours rise_in_rest usable_kwh round_trip shunt_kw shunt_kvar source2 accepted_hours "
+    "critical_kw all_kw step_hours rest_hours rise_in_rest usable_kwh round_trip shunt_kw shunt_kvar source2 accepted_hours "
     "step_left free_kw stored_kwh out_kw in_kw room_kwh fleet_kw fleet_kwh kept_kwh refill_kw loss_share "
     "wanted level loss_kw hours",
-    "step units stores pools critical working leader",
+    "step units stores pools critical working leader passed_over",
     "known_out can_be_led led led_by_store waiting",
 )
 
