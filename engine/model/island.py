@@ -4,6 +4,7 @@ import numpy as np
 
 from engine.model.assets.generator import unready
 from engine.model.day import Setting
+from engine.model.network import Part
 from engine.model.program import Program, Rows
 
 
@@ -19,21 +20,23 @@ def forming_rows(program: Program, setting: Setting) -> list[Rows]:
     }
     # The same in every case of a plan, so that only bounds tell the cases apart.
     headroom = max(2.0, float(np.ceil(setting.case.load_scale.max())))
+    alike: dict[int, tuple[Part, list[int]]] = {}
     for step, parts in enumerate(setting.topology.parts):
         for part in (part for part in parts if part.needs_generator):
-            leaders = [site.generators.index(unit) for unit in part.formers]
-            on, was_on = program.columns("on")[step, leaders], program.start_columns("on")[leaders]
-            most = headroom * np.maximum(day.load_kw[setting.case.start + step, part.buses], 0).sum()
-            for name, load in (("critical_shed_kw", setting.critical_kw), ("ordinary_shed_kw", setting.ordinary_kw)):
-                shed, wanted = program.columns(name)[step, part.buses], load[step, part.buses].sum()
-                # A branch's commitment is relaxed, and only the exact load makes it burn all its idle fuel.
-                values = np.r_[np.ones(len(shed)), np.full(len(on), wanted if setting.case.outage else most)]
-                rows.append(Rows.of(np.r_[shed, on], values, wanted, np.inf, program.width))
-                if wait := delay[step, leaders].min():
-                    rows.append(Rows.of(np.r_[shed, was_on], values, wanted * wait, np.inf, program.width))
-            fed = np.concatenate(
-                [program.columns(name)[step, np.isin(at, part.buses)] for name, at in supplies.items()]
-            )
-            values = np.r_[np.ones(len(fed)), np.full(len(on), -day.ceiling_kw)]
-            rows.append(Rows.of(np.r_[fed, on], values, -np.inf, 0, program.width))
+            alike.setdefault(id(part), (part, []))[1].append(step)
+    for part, steps in alike.values():
+        leaders = [site.generators.index(unit) for unit in part.formers]
+        on = program.columns("on")[steps][:, leaders]
+        was_on, wait = np.broadcast_to(program.start_columns("on")[leaders], on.shape), delay[steps][:, leaders].min(axis=1)
+        most = headroom * np.maximum(day.load_kw[setting.case.span][steps][:, part.buses], 0).sum(axis=1)
+        for name, load in (("critical_shed_kw", setting.critical_kw), ("ordinary_shed_kw", setting.ordinary_kw)):
+            shed, wanted = program.columns(name)[steps][:, part.buses], load[steps][:, part.buses].sum(axis=1)
+            # A branch's commitment is relaxed, and only the exact load makes it burn all its idle fuel.
+            values = np.c_[np.ones(shed.shape), np.outer(wanted if setting.case.outage else most, np.ones(len(leaders)))]
+            rows.append(Rows.of(np.c_[shed, on], values, wanted, np.inf, program.width))
+            if (late := wait > 0).any():
+                rows.append(Rows.of(np.c_[shed, was_on][late], values[late], (wanted * wait)[late], np.inf, program.width))
+        fed = np.hstack([program.columns(name)[steps][:, np.isin(at, part.buses)] for name, at in supplies.items()])
+        values = np.r_[np.ones(fed.shape[1]), np.full(len(leaders), -day.ceiling_kw)]
+        rows.append(Rows.of(np.c_[fed, on], values, -np.inf, 0, program.width))
     return rows
