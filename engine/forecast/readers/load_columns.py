@@ -28,6 +28,10 @@ from engine.tables.table import quoted
 
 DEVICE_COLUMNS = ("pv_kw", "wind_kw", "batteries_kw", "generators_kw", "lots_kw")
 _NEUTRAL = "value|reading|total|site|mains|house|building|wert|waarde"
+_BOUND = r"(^|_)((max|min)(imum)?|contract(ed)?|subscribed)(_|$)"
+# Not a tariff's energy, such as "Peak load (kWh)", nor its power, such as "Off-peak demand".
+_PEAK = r"^peak_(demand|power|load)(_[km]?w)?$"
+_INTERVALS_IN_AN_HOUR = (1, 2, 3, 4, 6, 12, 30, 60)
 _DESCRIBES = r".*(register|direction|flow|channel|entity|sensor|commodity|consumption|service|fuel|series).*|(.*_)?type"
 
 
@@ -118,8 +122,13 @@ def _imports(table: Table, keys: list[str], job: Job) -> list[str]:
     if given := units.power(job.options.unit or ""):
         sizes = {key: stated_unit(table, key, units.power) for key in found}
         found = [key for key, size in sizes.items() if not size or size.same_size(given)] or found
-    found = [key for key in found if not named(key, "(^|_)(max|min)(imum)?(_|$)")] or found
+    found = [key for key in found if not named(key, _BOUND)] or found
+    if sum(bool(tariff(table.title(key))) for key in found) == 1:
+        rest = [key for key in found if not named(key, _PEAK)]
+        found = rest if any(stated_unit(table, key, units.power) for key in rest) else found
     found = _one_quantity(table, found) or [only_column(table, found, job)]
+    if len(found) == 1 and named(found[0], f"{_BOUND}|{_PEAK}"):
+        job.warnings.append(f"{quoted(table.title(found[0]))} was read as the mean load, though it may be a bound.")
     if is_feed_in(table.title(found[0])) and not any(named(key, "feed_?out") for key in keys):
         _doubt_feed_in(table.title(found[0]), job)
     return found
@@ -147,11 +156,13 @@ def _one_quantity(table: Table, keys: list[str]) -> list[str]:
             return [key]
     if len(keys) > 2:
         return []
-    one, other = values[keys[0]], values[keys[1]]
     sizes = [stated_unit(table, key, units.power) for key in keys]
     if sizes[0] and sizes[1] and sizes[0].per_interval != sizes[1].per_interval:
-        in_step = one.count() and (one.nunique() == 1 or other.nunique() == 1 or one.corr(other) > 0.99)
-        return [keys[int(sizes[0].per_interval)]] if in_step else []
+        both = (values * [sizes[0].factor, sizes[1].factor]).dropna()
+        energy, power = keys if sizes[0].per_interval else keys[::-1]
+        misfit = min((both[power] - count * both[energy]).abs().sum() for count in _INTERVALS_IN_AN_HOUR)
+        # The energy gives the mean, whether the power is the mean or the interval's peak.
+        return [energy] if misfit < 0.1 * both[power].abs().sum() else []
     few, many = sorted(keys, key=lambda key: values[key].count())
     same_name = len({re.sub(r"[\d_]+|min(ute)?s?|hour(ly)?|daily", "", key) for key in keys}) == 1
     sums = values.groupby(values[few].notna().cumsum()).sum()

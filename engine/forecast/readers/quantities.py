@@ -9,7 +9,7 @@ from engine.forecast.readers.choosing import asked_columns, numeric_columns, onl
 from engine.forecast.readers.layouts import Layout, columns
 from engine.forecast.readers.measures import measure, stated_unit
 from engine.forecast.readers.reading import Job, Reading, listing
-from engine.forecast.readers.registers import is_register_column
+from engine.forecast.readers.registers import is_other_commodity, is_register_column
 from engine.forecast.readers.time_columns import TimeColumns, date_columns
 from engine.forecast.readers.timeline import read_series
 from engine.forecast.readers.units import Unit
@@ -32,6 +32,11 @@ def read_prices(table: Table, when: TimeColumns, names: list[str], layout: Layou
         if len(asked) > 1:
             raise job.refuse("Prices come from one column", f"Name only one of {listing(map(table.title, asked))}")
         keys = asked
+    elif fuels := [key for key in keys if is_other_commodity(table.title(key))]:
+        keys = [key for key in keys if key not in fuels]
+        if not any(stated_unit(table, key, units.price) or re.search(_PRICE, key) for key in keys):
+            cause = "This column does not look like a price of electricity"
+            raise job.refuse(cause, "If it is one, name it with --column", f"column {table.title(fuels[0])}")
     priced = [key for key in keys if stated_unit(table, key, units.price)]
     named = [key for key in keys if re.search(_PRICE, key)]
     key = only_column(table, priced or named or keys, job)

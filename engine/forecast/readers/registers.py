@@ -17,7 +17,10 @@ _EXPORT = (
     r"export|einspeis|terug|return|inje[ck]|surplus|received|reverse|to_grid|feed_?out|sold|vertid|exced|immess|"
     r"(^|_)2_(8|29)_\d"
 )
-_NOT_ELECTRIC = r"(^|_)(gas|gaz|aardgas|erdgas|water|wasser|eau|steam|warmte|(fern)?warme)(_|$)|^(gas|water|wasser)"
+_NOT_ELECTRIC = (
+    r"(^|_)(gas|gaz|aardgas|erdgas|water|wasser|eau|steam|(?<!electric_)heat|district_heating|warmte|(fern)?warme)"
+    r"(_|$)|^(gas|water|wasser)"
+)
 _APPLIANCES = r"pump|heater|boiler|plant|treatment|works|tower|station|street"
 _NOT_LOAD = (
     r"generat|produ[ckz]|erzeug|opwek|yield|(^|_)(pv|solar|wind|batter(y|ies)|soc|temp|co2)(_|$)|factor|apparent|"

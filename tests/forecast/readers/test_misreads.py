@@ -1,0 +1,39 @@
+"""Files that look ordinary, and hold something other than they seem to."""
+
+import pytest
+
+from engine.errors import InputError
+from engine.forecast.readers import read_data
+
+
+def read(kind, header, rows, **options):
+    lines = [f"2025-05-13T{hour:02}:00Z,{row}" for hour, row in enumerate(rows)]
+    return read_data(kind, "\n".join([f"time,{header}", *lines]).encode(), "f.csv", **options)
+
+
+@pytest.mark.parametrize(
+    ("title", "beside"),
+    [("Peak demand kW", (15, 18, 12)), ("Contracted power (kW)", (50, 50, 50)), ("Demand kW", (20, 24, 16))],
+)
+def test_a_peak_or_a_limit_is_not_taken_for_the_load(title, beside):
+    reading = read("load", f"Usage kWh,{title}", [f"{a},{b}" for a, b in zip((10, 12, 8), beside, strict=True)])
+    assert reading.frame["load_kw"].tolist() == [10, 12, 8]
+
+
+def test_a_power_that_is_not_the_energy_beside_it_is_asked_about():
+    with pytest.raises(InputError, match="2 columns could hold"):
+        read("load", "Usage kWh,Power kW", ["10,50", "12,50", "8,50"])
+
+
+def test_a_peak_alone_is_doubted():
+    assert "may be a bound" in read("load", "Max demand kW", [3, 4]).warnings[0]
+
+
+def test_heat_and_the_price_of_gas_are_not_electricity():
+    with pytest.raises(InputError, match="does not look like the site's load"):
+        read("load", "Heat (kWh)", [3, 4])
+    with pytest.raises(InputError, match="price of electricity"):
+        read("prices", "Gas price (EUR/MWh)", [3, 4])
+    both = read("prices", "Gas price (EUR/MWh),Power (EUR/MWh)", ["3,80", "4,90"])
+    assert both.frame["price_per_mwh"].tolist() == [80, 90]
+    assert len(read("prices", "Gas price (EUR/MWh)", [3, 4], column="Gas price").frame) == 2
