@@ -17,7 +17,7 @@ Parser = Callable[[str], Unit | None]
 
 _UNIT = r"(?:units?|uom|einheit|eenheid|unite|unidad|unit_of_measure(?:ment)?)"
 _WITH_UNIT = r"^([$€£]?)(?:[\d.]+(?: to | ?[-–] ?))?([-+−]?[\d.,' ]*\d) ?([^\d\s.,:+-][^,;]{0,15})$"
-_FOREIGN = r"(?i)%|k?[av]|amps?|[km]?vah?|hz|bft|beaufort|hpa|mbar|\w+/m[3³]"
+_FOREIGN = r"(?i)%|k?[av]|amps?|[km]?vah?|hz|bft|beaufort|hpa|mbar|mj|ft/s|\w+/m[3³]"
 _LETTERS = r"[A-Za-z]{1,2}|[?*/]{1,5}"
 _PLAIN_NAMES = ("price_per_mwh", "load_kw", "energy_kwh", "gust_m_s", "wind_m_s", "ghi_w_m2", "temperature_c")
 

@@ -1,7 +1,7 @@
 """Units as headers and users write them. Each parser gives None where the text states no unit of its kind."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from engine.tables import key_of
 
@@ -12,6 +12,11 @@ _HUNDREDTHS = (
     r"(?:_(?:eur|dollar|usd))?_?(?:per_?|pro_)?kwh|(?:^|_|euro?)(?:cents?|pence)(?:_|$)"
 )
 _MONEY = rf"{_CURRENCY}|dollar|price|preis|prijs|prix|cost|kosten|per_[km]wh"
+# Japan's grid operators publish their load in 万kW, ten thousands of kW.
+_MULTIPLE = r"(百万|万|千) ?[kM]?W|(?:[(\[] ?|^)(?:[x×*] ?(10+|1,000)|(?:[x×*] ?)?(0[.,]0*1)) ?(?i:[km]?w)"
+_MULTIPLES = {"百万": 1e6, "万": 1e4, "千": 1e3, "1,000": 1e3}
+# "(100 kW)" is a multiple or a rating, and "(mW)" milliwatts or a slip for megawatts.
+_UNCLEAR = r"[(\[] ?(?:mWh?|(?:in )?\d[\d,' ]*(?:\.\d+)? ?(?i:[km]?wh?)) ?[)\]]"
 _SCALES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 
 
@@ -53,6 +58,15 @@ def price(text: str) -> Unit | None:
 
 
 def power(text: str) -> Unit | None:
+    if found := re.search(_MULTIPLE, text):
+        written = found[1] or found[2] or found[3]
+        times = _MULTIPLES.get(written) or float(written.replace(",", "."))
+        unit = _power(text.replace(written, " "))
+        return replace(unit, label=f"x{times:.10g} {unit.label}", factor=unit.factor * times) if unit else None
+    return None if re.search(_UNCLEAR, text) else _power(text)
+
+
+def _power(text: str) -> Unit | None:
     if is_money(text):
         return None
     key = re.sub(r"wh_(?:per_)?(?:h|hr|hour)(?=_|$)", "w", key_of(text))

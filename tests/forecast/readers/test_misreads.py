@@ -37,3 +37,17 @@ def test_heat_and_the_price_of_gas_are_not_electricity():
     both = read("prices", "Gas price (EUR/MWh),Power (EUR/MWh)", ["3,80", "4,90"])
     assert both.frame["price_per_mwh"].tolist() == [80, 90]
     assert len(read("prices", "Gas price (EUR/MWh)", [3, 4], column="Gas price").frame) == 2
+
+
+@pytest.mark.parametrize(
+    ("title", "load_kw"),
+    [("実績(万kW)", 30_000), ("電力量(千kWh)", 3000), ("Usage (x10 kWh)", 30), ("Load [0.1 kW]", 0.3)],
+)
+def test_a_multiple_of_a_unit_counts(title, load_kw):
+    assert read("load", title, [3, 2]).frame["load_kw"][0] == pytest.approx(load_kw)
+
+
+@pytest.mark.parametrize("unit", ["1000 kW", "mW", "MJ"])
+def test_an_unclear_unit_is_refused_by_name(unit):
+    with pytest.raises(InputError, match=f"The values are in '{unit}'"):
+        read("load", f"Demand ({unit})", [3, 2])
