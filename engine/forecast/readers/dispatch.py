@@ -12,6 +12,7 @@ from engine.forecast.readers.json_tables import json_table
 from engine.forecast.readers.layouts import recognise
 from engine.forecast.readers.load import read_load
 from engine.forecast.readers.measures import with_unit_columns
+from engine.forecast.readers.quality import heed_quality
 from engine.forecast.readers.quantities import read_prices
 from engine.forecast.readers.questions import all_questions, with_command
 from engine.forecast.readers.reading import FLAGS, KINDS, Job, Options, Reading, flag
@@ -135,6 +136,7 @@ def _read_table(table: Table, job: Job, standard: str = "") -> Reading:
     if table.frame.empty:
         raise job.refuse(f"None of the rows holds {job.kind}", "Check what was exported")
     table = unpivoted(with_one_date(table))
-    reading = _SERIES_READERS[job.kind](table, find_times(table, layout, job), names, layout, job)
+    when = find_times(table, layout, job)
+    reading = _SERIES_READERS[job.kind](heed_quality(table, when, job), when, names, layout, job)
     reading = replace(reading, layout=standard or reading.layout)
     return as_typical_year(reading, job) if layout.typical_year else reading

@@ -16,6 +16,8 @@ _UNITS = {"72": "kWh", "38": "kW", "73": "kvarh", "63": "kvar"}
 _FLOWS = {"1": "import", "19": "export", "4": "net import", "0": "import", "": "import"}
 _ELECTRICITY = ("", "0", "1", "2")
 _RUNNING_TOTALS = ("1", "2", "3", "9")
+# QualityOfReading: by a reference day, interpolated, questionable, and projected.
+_QUALITIES = {"8": "estimated", "9": "estimated", "10": "questionable", "12": "estimated"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,8 @@ def green_button_table(roots: list[Element], job: Job) -> Table:
         for name, seconds in edges.items()
     }
     columns |= {name: rows[name].tolist() for name in ("meter", "register", "unit")}
+    if rows["quality"].ne("").any():
+        columns["quality"] = rows["quality"].tolist()
     title = "cumulative" if rows["is_total"].all() else "value"
     return Table.of(job.name, columns | {title: [None if pd.isna(value) else value for value in rows["value"]]})
 
@@ -139,4 +143,5 @@ def _rows(readings: list[Element], about: dict[str, str], job: Job) -> pd.DataFr
     # Some utilities call every channel cumulative, so the values must bear it out.
     in_order = rows.sort_values("start")["value"].dropna().to_numpy()
     is_total = about.get("accumulationBehaviour") in _RUNNING_TOTALS and looks_like_total(in_order)
-    return rows.assign(value=rows["value"] * 10.0 ** int(power) / 1000, is_total=is_total)
+    quality = [_QUALITIES.get((one.findtext("ReadingQuality/quality") or "").strip(), "") for one in readings]
+    return rows.assign(value=rows["value"] * 10.0 ** int(power) / 1000, is_total=is_total, quality=quality)

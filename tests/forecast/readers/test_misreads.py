@@ -51,3 +51,24 @@ def test_a_multiple_of_a_unit_counts(title, load_kw):
 def test_an_unclear_unit_is_refused_by_name(unit):
     with pytest.raises(InputError, match=f"The values are in '{unit}'"):
         read("load", f"Demand ({unit})", [3, 2])
+
+
+def test_a_row_that_the_file_calls_missing_is_no_zero():
+    reading = read("load", "kWh,Quality", ["10,Actual", "0,Missing", "12,Estimated", "999,INVALID", "8,Actual"])
+    assert reading.frame["load_kw"].tolist() == [10, 12, 8]
+    assert "Quality says 'Missing', 'INVALID'" in reading.warnings[0]
+    assert any("1 values are estimates" in note for note in reading.notes)
+    with pytest.raises(InputError, match="In every row, Status says 'error'"):
+        read("prices", "EUR/MWh,Status", ["0,error", "0,error"])
+
+
+def test_a_questionable_green_button_reading_is_left_out():
+    readings = "".join(
+        f"<IntervalReading><ReadingQuality><quality>{quality}</quality></ReadingQuality><value>{value}</value>"
+        f"<timePeriod><duration>3600</duration><start>{1747094400 + 3600 * hour}</start></timePeriod></IntervalReading>"
+        for hour, (value, quality) in enumerate([(1000, 0), (9000, 10), (2000, 8)])
+    )
+    text = f"<feed><ReadingType><uom>72</uom></ReadingType><IntervalBlock>{readings}</IntervalBlock></feed>"
+    reading = read_data("load", text.encode(), "f.xml")
+    assert reading.frame["load_kw"].tolist() == [1, 2]
+    assert "questionable" in reading.warnings[0]
