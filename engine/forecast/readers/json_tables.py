@@ -145,6 +145,10 @@ def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
             flat |= _flat(value, f"{prefix}{key} ")
         elif not isinstance(value, list):
             flat[prefix + key] = value
+        elif key == "weather" and all(isinstance(item, dict) and "main" in item for item in value):
+            # OpenWeather's conditions, which file freezing rain under "Rain".
+            names = ("Freezing rain" if item.get("id") == 511 else str(item["main"]) for item in value)
+            flat[f"{prefix}weather main"] = "; ".join(names)
     return flat
 
 

@@ -176,6 +176,7 @@ LAYOUTS = (
         hour_before=("gust_m_s", "ghi_w_m2"),
         sky="condition",
     ),
+    Layout("OpenWeather", "weather", ("dt", "weather_main"), sky="weather_main"),
     Layout("NWS hourly", "weather", ("starttime", "endtime", "windspeed", "shortforecast"), sky="shortforecast"),
     Layout(
         "NOAA LCD",
@@ -188,6 +189,7 @@ LAYOUTS = (
             "hourlywindspeed": ("wind_m_s", ""),
             "hourlydrybulbtemperature": ("temperature_c", ""),
         },
+        sky="hourlypresentweathertype",
         doubted="s",
         reports=True,
         standard_time=True,
@@ -206,6 +208,7 @@ LAYOUTS = (
             "tmpf": ("temperature_c", "F"),
             "tmpc": ("temperature_c", "C"),
         },
+        sky="wxcodes",
         reports=True,
     ),
     Layout(

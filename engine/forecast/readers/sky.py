@@ -7,7 +7,12 @@ from engine.forecast.readers.layouts import MISSING, Layout
 from engine.forecast.readers.reading import Job
 from engine.tables import Table, key_of
 
-_WMO_CODES = {"thunderstorm|t_storm": "95", "freezing_rain": "66", "freezing_drizzle": "56"}
+# In words, or as METAR abbreviates them.
+_WMO_CODES = {
+    "thunderstorm|t_storm|(^|_)(vc)?ts(ra|sn|dz|g[rs]|pl|up)*(_|$)": "95",
+    "freezing_rain|fzra": "66",
+    "freezing_drizzle|fzdz": "56",
+}
 _UNLIKELY = "chance|isolated|scattered|patchy"
 _BRIGHT_SKY = {
     "wind_gust_speed": "gust_m_s",
@@ -34,6 +39,11 @@ def in_known_terms(table: Table, layout: Layout, job: Job) -> tuple[Table, Layou
     if codes is not None:
         titles = table.titles | {"weather_code": "weather_code"}
         table = replace(table, frame=table.frame.assign(weather_code=codes), titles=titles)
+    if layout.name == "Iowa Mesonet ASOS" and {"gust", "peak_wind_gust"} <= set(table.titles):
+        # A report's gust is of its last ten minutes only; the strongest since the report before stands apart.
+        gust, peak = (table.numbers(key, layout.missing) for key in ("gust", "peak_wind_gust"))
+        cells = table.frame["gust"].mask(peak > gust.fillna(0), table.frame["peak_wind_gust"])
+        table = replace(table, frame=table.frame.assign(gust=cells))
     if layout.name == "Bright Sky" and "temperature" in table.titles:
         # A reply does not say which of the service's two systems it is in, but only one has kelvin.
         warmth = table.numbers("temperature", MISSING).dropna()

@@ -1,5 +1,7 @@
 """Files that look ordinary, and hold something other than they seem to."""
 
+import json
+
 import pytest
 
 from engine.errors import InputError
@@ -72,3 +74,18 @@ def test_a_questionable_green_button_reading_is_left_out():
     reading = read_data("load", text.encode(), "f.xml")
     assert reading.frame["load_kw"].tolist() == [1, 2]
     assert "questionable" in reading.warnings[0]
+
+
+def test_an_airport_reports_thunder_and_its_peak_gust():
+    rows = ["00:53,10,M,M,-RA BR", "01:53,20,30,50,+TSRA", "02:53,10,25,M,FZRA"]
+    text = "\n".join(["station,valid,sknt,gust,peak_wind_gust,wxcodes", *(f"X,2025-05-13 {row}" for row in rows)])
+    frame = read_data("weather", text.encode(), "f.csv", timezone="UTC").frame.fillna(0)
+    assert frame["gust_m_s"].tolist() == pytest.approx([0, 25.72, 12.86], abs=0.01)
+    assert frame["weather_code"].tolist() == [0, 95, 66]
+
+
+def test_openweather_foresees_thunder():
+    skies = [{"id": 500, "main": "Rain"}, {"id": 211, "main": "Thunderstorm"}, {"id": 511, "main": "Rain"}]
+    hours = [{"dt": 1747094400 + 3600 * n, "wind_gust": 9, "weather": [sky]} for n, sky in enumerate(skies)]
+    frame = read_data("weather", json.dumps({"hourly": hours}).encode(), "f.json", unit="m/s").frame
+    assert frame["weather_code"].fillna(0).tolist() == [0, 95, 66]
