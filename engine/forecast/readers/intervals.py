@@ -44,7 +44,7 @@ def intervals(
     if when.end:
         end = read_stamps(table, when.end.date, when.end.clock, order=order, usual_order=layout.date_order)
     if when.count:
-        starts = _counted(table, when, stamps, zone, layout, job)
+        starts = _counted(table, when, stamps, zone, values.fillna(0).ne(0).any(axis=1), layout, job)
     else:
         refuse_interleaved(table, stamps.wall, (*when.keys, *(when.end.keys if when.end else ())), job)
         stamps = replace(stamps, wall=_without_jitter(stamps.wall))
@@ -167,9 +167,9 @@ def _from_ends(table: Table, when: TimeColumns, stamps: Stamps, zone: dt.tzinfo 
 
 
 def _counted(
-    table: Table, when: TimeColumns, stamps: Stamps, zone: dt.tzinfo | None, layout: Layout, job: Job
+    table: Table, when: TimeColumns, stamps: Stamps, zone: dt.tzinfo | None, used: pd.Series, layout: Layout, job: Job
 ) -> pd.Series:
-    """Starts from each day's numbered hours, half hours or quarters."""
+    """Starts from each day's numbered hours, half hours or quarters. `used` rows hold a value other than zero."""
     key = str(when.count)
     number = table.numbers(key)
     if (bad := stamps.wall.notna() & ~(number.between(0, 100) & (number % 1 == 0))).any():
@@ -205,5 +205,8 @@ def _counted(
     # On a day of 23 or 25 hours the numbers either follow the clock or simply count on; the last one tells.
     midnight = localise(stamps.wall, zone)
     day = localise(stamps.wall + DAY, zone) - midnight
+    if first and not job.probing and (bad := used & (elapsed >= DAY) & (day <= DAY)).any():
+        cause = f"lies past the end of its day, on which the clocks do not go back in {job.timezone}"
+        raise table.refusal(key, bad, cause, "Check the date, and name the file's zone with --timezone")
     counts_on = (day != DAY) & ((number.groupby(stamps.wall).transform("max") - first + 1) * (DAY / per_day) == day)
     return starts.mask(counts_on, midnight + elapsed)

@@ -89,3 +89,14 @@ def test_openweather_foresees_thunder():
     hours = [{"dt": 1747094400 + 3600 * n, "wind_gust": 9, "weather": [sky]} for n, sky in enumerate(skies)]
     frame = read_data("weather", json.dumps({"hourly": hours}).encode(), "f.json", unit="m/s").frame
     assert frame["weather_code"].fillna(0).tolist() == [0, 95, 66]
+
+
+def test_a_25th_hour_needs_a_day_that_has_one():
+    def prices(day):
+        rows = [f"{day},{hour},{hour + 50}" for hour in range(1, 26)]
+        text = "\n".join(["date,hour,EUR/MWh", *rows])
+        return read_data("prices", text.encode(), "f.csv", timezone="Europe/Madrid")
+
+    assert len(prices("2025-10-26").frame) == 25
+    with pytest.raises(InputError, match="'25' lies past the end of its day"):
+        prices("2025-11-02")
