@@ -142,3 +142,21 @@ def test_a_sites_own_tables_in_another_code_page(tmp_path):
     (tmp_path / "site.toml").write_text('name = "Clinic"\ntimezone = "Asia/Tokyo"\nlatitude = 35\nlongitude = 139\n')
     (tmp_path / "buses.csv").write_bytes("bus,kv,load_kw\n本館,0.4,50\n".encode("cp932"))
     assert load_site(tmp_path).buses[0].bus == "本館"
+
+
+def test_devices_that_includes_omits_are_named_if_the_meter_shows_them(tmp_path, changeable):
+    files, given = changeable
+    vans = 20 * np.isin(HOURS, (18, 19, 20))
+    result = forecast(tmp_path, PV | VANS, ["lots"], files, load_kw=OFFICE + 40 + vans - given["roof"])
+    assert "does not include its PV" in finding(result, "load_includes_doubted").cause
+    assert "load_includes_doubted" not in codes(forecast(tmp_path, PV | VANS, ["lots"], files, load_kw=OFFICE + vans))
+    net = 40 - given["roof"]
+    result = forecast(tmp_path, PV, [], load_kw=net.clip(lower=0), export_kw=(-net).clip(lower=0))
+    assert "shows export" in finding(result, "load_includes_doubted").cause
+
+
+def test_pv_that_is_logged_as_negative_is_still_added_back(tmp_path):
+    given = 20 * np.isin(HOURS, (11, 12, 13))
+    result = forecast(tmp_path, PV, ["pv"], load_kw=OFFICE - given, pv_kw=-given)
+    assert day_of(result) == pytest.approx(OFFICE[:24])
+    assert "sign was turned" in finding(result, "load_includes_estimated").cause

@@ -18,6 +18,7 @@ _WORDS = {"pv": "PV", "wind": "wind power", "batteries": "batteries", "generator
 # The usual capacity factor of a small turbine is lower, and too much wind errs towards too much load.
 _WIND_CAPACITY_FACTOR = 0.3
 _DENT = 0.15
+_TWICE = "If it does, they count twice: generation makes the load and its critical part too low, charging too high."
 
 
 def without_devices(
@@ -26,12 +27,11 @@ def without_devices(
     """The load for each quarter hour of `known`, which holds the readings in their plain layout."""
     includes = site.settings.sources.load.includes
     present = [kind for kind in get_args(Metered) if getattr(site, kind)]
-    if not (includes or (includes is None and present)):
-        return known["load_kw"]
-    if includes is None:
-        last = known["load_kw"].last_valid_index()
-        recent = known.loc[last - RECENT_DAYS * DAY : last]
-        _question(site, present, recent, generation.past_weather(weather, pd.DatetimeIndex(recent.index)), log, report)
+    if not includes:
+        if present and includes is None:
+            _question(present, _marks(site, present, known, weather, log), report)
+        elif _exports(known):
+            _doubt_omitted([kind for kind in present if kind != "lots"], ["it shows export"], report)
         return known["load_kw"]
     recent = known[_in_use(known["load_kw"], report)]
     sky = generation.past_weather(weather, pd.DatetimeIndex(recent.index))
@@ -54,6 +54,12 @@ def without_devices(
         cause = f"With what it includes taken out, {report.origin} still goes below zero, to {load_kw.min():,.0f} kW."
         action = "Check sources.load.includes, and the devices' sizes."
         _assumed(cause, "More is generated behind the meter than is known, so the load is too low.", action, report)
+    omitted = [kind for kind in present if kind not in includes]
+    if omitted and load_kw.notna().any():
+        rest = (
+            recent.assign(load_kw=load_kw) if set(includes) == {"lots"} else load_kw.clip(lower=0).to_frame("load_kw")
+        )
+        _doubt_omitted(omitted, _marks(site, omitted, rest, weather, log), report)
     return load_kw.clip(lower=0).reindex(known.index)
 
 
@@ -73,6 +79,10 @@ def _measured(kind: str, recent: pd.DataFrame, load_kw: pd.Series, report: Repor
     if own is None or not _is_enough(own, load_kw):
         return None
     report.details.append(f"Its column {kind}_kw was taken out of the readings.")
+    if kind != "batteries" and own.sum() < -own.abs().sum() / 2:
+        cause = f"The column {kind}_kw of {report.origin} is negative, so its sign was turned."
+        _assumed(cause, "If it holds something else, the load is wrong.", "Write it as positive values.", report)
+        return -own
     return own
 
 
@@ -163,10 +173,27 @@ def _left_in(kind: str, reason: str, action: str, report: Report) -> None:
     report.add("load_includes_left", "warning", cause, consequence, f"{action}.")
 
 
-def _question(
-    site: Site, present: list[str], recent: pd.DataFrame, sky: pd.DataFrame, log: Reading | None, report: Report
-) -> None:
-    marks = _marks(site, recent, sky, log)
+def _exports(known: pd.DataFrame) -> bool:
+    """Whether more went out than came in. Beside a true load, export proves nothing."""
+    last = known["load_kw"].last_valid_index()
+    recent = known.loc[last - RECENT_DAYS * DAY : last]
+    export_kw = recent["export_kw"].fillna(0) if "export_kw" in recent else 0
+    return bool((recent["load_kw"].le(0) & (recent["load_kw"] < export_kw)).sum() >= 4)
+
+
+def _doubt_omitted(omitted: list[str], marks: list[str], report: Report) -> None:
+    if omitted and marks:
+        devices = ", ".join(_WORDS[kind] for kind in omitted)
+        report.add(
+            "load_includes_doubted",
+            "warning",
+            f"The site says that {report.origin} does not include its {devices}, but {'; '.join(marks)}.",
+            _TWICE,
+            "If the meter is at the grid connection, name every kind of device in sources.load.includes.",
+        )
+
+
+def _question(present: list[str], marks: list[str], report: Report) -> None:
     devices = ", ".join(_WORDS[kind] for kind in present)
     cause = f"The site does not say whether the meter of {report.origin} includes its {devices}. It is taken not to."
     listed = ", ".join(f'"{kind}"' for kind in present)
@@ -174,16 +201,22 @@ def _question(
         "load_includes_unset",
         "warning" if marks else "info",
         cause + (f" But it looks like a grid meter: {'; '.join(marks)}." if marks else ""),
-        "If it does, they count twice: generation makes the load and its critical part too low, charging too high.",
+        _TWICE,
         f"Set sources.load.includes to [{listed}] for a meter at the grid connection, or to [] for the load alone.",
     )
 
 
-def _marks(site: Site, recent: pd.DataFrame, sky: pd.DataFrame, log: Reading | None) -> list[str]:
+def _marks(
+    site: Site, kinds: list[str], known: pd.DataFrame, weather: Reading | None, log: Reading | None
+) -> list[str]:
+    """What in the last weeks' readings points to devices of these kinds."""
+    last = known["load_kw"].last_valid_index()
+    recent = known.loc[last - RECENT_DAYS * DAY : last]
+    sky = generation.past_weather(weather, pd.DatetimeIndex(recent.index))
     net_kw = recent["load_kw"] - (recent["export_kw"].fillna(0) if "export_kw" in recent else 0)
     marks = ["it shows export"] if (net_kw < 0).sum() >= 4 else []
     minute = day_and_minute(pd.DatetimeIndex(net_kw.index), site.settings.timezone)[1]
-    if site.pv:
+    if "pv" in kinds:
         modelled, clear = generation.pv_kw(site, sky)
         sunny, dark = clear > clear.max() / 2, clear.eq(0)
         # Against the night, or against the hours on both sides of it, since many sites use more by day.
@@ -196,9 +229,9 @@ def _marks(site: Site, recent: pd.DataFrame, sky: pd.DataFrame, log: Reading | N
             marks.append("it dips when the sun is high")
         elif _falls_with(net_kw, modelled.where(sunny), minute):
             marks.append("it is lower on sunny days")
-    if site.wind:
+    if "wind" in kinds:
         marks += ["it falls when the wind rises"] * _falls_with(net_kw, generation.wind_kw(site, sky), minute)
-    if site.lots and len(stays := past_stays(site, log, pd.DatetimeIndex(net_kw.index))):
+    if "lots" in kinds and len(stays := past_stays(site, log, pd.DatetimeIndex(net_kw.index))):
         marks += ["it steps up when vehicles arrive"] * bool(shows_arrivals(net_kw, stays))
     return marks
 
