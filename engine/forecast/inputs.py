@@ -13,6 +13,7 @@ from engine.forecast.feeds.services import ATTRIBUTIONS, service_name
 from engine.forecast.history.days import LEAST_DAYS
 from engine.forecast.horizon import DAY, HOUR, Horizon
 from engine.forecast.readers import Place, Reading, read_data
+from engine.forecast.readers.load import NET_OF_GENERATION
 from engine.forecast.readers.questions import with_command
 from engine.site.schema import Site
 from engine.site.sources import Kind, Source
@@ -47,9 +48,14 @@ def obtain(
     """None if there is no source of this kind."""
     source = site.settings.sources.of(kind)
     path = Path(given) if given else source_path(site, source)
-    if path:
-        return _from_file(kind, site, path, span, now)
-    return _from_feed(kind, site, span, now, cache) if source.is_set else None
+    if not (path or source.is_set):
+        return None
+    found = _from_file(kind, site, path, span, now) if path else _from_feed(kind, site, span, now, cache)
+    if kind == "load" and found.reading and set(site.settings.sources.load.includes or ()) - {"lots"}:
+        # The site has said that its meter is net of generation.
+        warnings = tuple(text for text in found.reading.warnings if not text.endswith(NET_OF_GENERATION))
+        return replace(found, reading=replace(found.reading, warnings=warnings))
+    return found
 
 
 def source_path(site: Site, source: Source) -> Path | None:

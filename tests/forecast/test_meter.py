@@ -160,3 +160,10 @@ def test_pv_that_is_logged_as_negative_is_still_added_back(tmp_path):
     result = forecast(tmp_path, PV, ["pv"], load_kw=OFFICE - given, pv_kw=-given)
     assert day_of(result) == pytest.approx(OFFICE[:24])
     assert "sign was turned" in finding(result, "load_includes_estimated").cause
+
+
+@pytest.mark.parametrize(("includes", "doubted"), [(None, True), (["pv"], False)])
+def test_negative_readings_are_doubted_until_the_site_explains_them(tmp_path, includes, doubted):
+    given = 95 * (HOURS == 12)
+    result = forecast(tmp_path, PV, includes, load_kw=OFFICE - given, pv_kw=given)
+    assert ("load_assumed" in codes(result)) == doubted

@@ -21,6 +21,7 @@ from engine.forecast.readers.timeline import Series, read_series
 from engine.forecast.readers.units import Unit
 from engine.tables import Table, key_of
 
+NET_OF_GENERATION = "the meter may show load net of the site's generation."
 _EXAMPLES = ("kWh per interval", "kWh total", "kW", "W", "MW")
 _TOTAL = r"cumul|register|zahlerstand|meterstand|counter|odometer"
 _NAMED_STRETCHES = 3
@@ -72,7 +73,7 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
     else:
         frame = frame.drop(columns="export_kw", errors="ignore")
     if count := (frame["load_kw"] < 0).sum():
-        job.warnings.append(f"{count:,} values are negative: the meter may show load net of the site's generation.")
+        job.warnings.append(f"{count:,} values are negative: {NET_OF_GENERATION}")
     order = dict.fromkeys(name for name in ("time", "load_kw", "load_kvar", *frame) if name in frame)
     label = f"{unit.label} total" if is_total else f"{unit.label} per interval" if unit.per_interval else unit.label
     series = replace(series, frame=frame[list(order)], durations=series.durations[known])
