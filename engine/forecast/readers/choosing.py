@@ -232,5 +232,6 @@ def only_column(table: Table, keys: list[str], job: Job) -> str:
     if len(keys) > 1:
         choices = [short_title(table.title(key)) for key in keys]
         cause = f"{len(keys)} columns could hold the {job.kind}"
-        raise job.ask(cause, f"Choose one with --select: {listing(choices)}", select=choices[0])
+        parts = ". Name parts of one load, such as phases, together with commas, and they add up" * (job.kind == "load")
+        raise job.ask(cause, f"Choose one with --select: {listing(choices)}{parts}", select=choices[0])
     return keys[0]

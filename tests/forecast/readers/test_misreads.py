@@ -100,3 +100,10 @@ def test_a_25th_hour_needs_a_day_that_has_one():
     assert len(prices("2025-10-26").frame) == 25
     with pytest.raises(InputError, match="'25' lies past the end of its day"):
         prices("2025-11-02")
+
+
+def test_the_question_for_phases_says_that_they_can_be_added():
+    phases = ("load", "L1 (kW),L2 (kW),L3 (kW)", ["1,2,3", "2,3,4"])
+    with pytest.raises(InputError, match="together with commas, and they add up"):
+        read(*phases)
+    assert read(*phases, select="L1,L2,L3").frame["load_kw"].tolist() == [6, 9]
