@@ -1,0 +1,109 @@
+"""Files that look ordinary, and hold something other than they seem to."""
+
+import json
+
+import pytest
+
+from engine.errors import InputError
+from engine.forecast.readers import read_data
+
+
+def read(kind, header, rows, **options):
+    lines = [f"2025-05-13T{hour:02}:00Z,{row}" for hour, row in enumerate(rows)]
+    return read_data(kind, "\n".join([f"time,{header}", *lines]).encode(), "f.csv", **options)
+
+
+@pytest.mark.parametrize(
+    ("title", "beside"),
+    [("Peak demand kW", (15, 18, 12)), ("Contracted power (kW)", (50, 50, 50)), ("Demand kW", (20, 24, 16))],
+)
+def test_a_peak_or_a_limit_is_not_taken_for_the_load(title, beside):
+    reading = read("load", f"Usage kWh,{title}", [f"{a},{b}" for a, b in zip((10, 12, 8), beside, strict=True)])
+    assert reading.frame["load_kw"].tolist() == [10, 12, 8]
+
+
+def test_a_power_that_is_not_the_energy_beside_it_is_asked_about():
+    with pytest.raises(InputError, match="2 columns could hold"):
+        read("load", "Usage kWh,Power kW", ["10,50", "12,50", "8,50"])
+
+
+def test_a_peak_alone_is_doubted():
+    assert "may be a bound" in read("load", "Max demand kW", [3, 4]).warnings[0]
+
+
+def test_heat_and_the_price_of_gas_are_not_electricity():
+    with pytest.raises(InputError, match="does not look like the site's load"):
+        read("load", "Heat (kWh)", [3, 4])
+    with pytest.raises(InputError, match="price of electricity"):
+        read("prices", "Gas price (EUR/MWh)", [3, 4])
+    both = read("prices", "Gas price (EUR/MWh),Power (EUR/MWh)", ["3,80", "4,90"])
+    assert both.frame["price_per_mwh"].tolist() == [80, 90]
+    assert len(read("prices", "Gas price (EUR/MWh)", [3, 4], column="Gas price").frame) == 2
+
+
+@pytest.mark.parametrize(
+    ("title", "load_kw"),
+    [("実績(万kW)", 30_000), ("電力量(千kWh)", 3000), ("Usage (x10 kWh)", 30), ("Load [0.1 kW]", 0.3)],
+)
+def test_a_multiple_of_a_unit_counts(title, load_kw):
+    assert read("load", title, [3, 2]).frame["load_kw"][0] == pytest.approx(load_kw)
+
+
+@pytest.mark.parametrize("unit", ["1000 kW", "mW", "MJ"])
+def test_an_unclear_unit_is_refused_by_name(unit):
+    with pytest.raises(InputError, match=f"The values are in '{unit}'"):
+        read("load", f"Demand ({unit})", [3, 2])
+
+
+def test_a_row_that_the_file_calls_missing_is_no_zero():
+    reading = read("load", "kWh,Quality", ["10,Actual", "0,Missing", "12,Estimated", "999,INVALID", "8,Actual"])
+    assert reading.frame["load_kw"].tolist() == [10, 12, 8]
+    assert "Quality says 'Missing', 'INVALID'" in reading.warnings[0]
+    assert any("1 values are estimates" in note for note in reading.notes)
+    with pytest.raises(InputError, match="In every row, Status says 'error'"):
+        read("prices", "EUR/MWh,Status", ["0,error", "0,error"])
+
+
+def test_a_questionable_green_button_reading_is_left_out():
+    readings = "".join(
+        f"<IntervalReading><ReadingQuality><quality>{quality}</quality></ReadingQuality><value>{value}</value>"
+        f"<timePeriod><duration>3600</duration><start>{1747094400 + 3600 * hour}</start></timePeriod></IntervalReading>"
+        for hour, (value, quality) in enumerate([(1000, 0), (9000, 10), (2000, 8)])
+    )
+    text = f"<feed><ReadingType><uom>72</uom></ReadingType><IntervalBlock>{readings}</IntervalBlock></feed>"
+    reading = read_data("load", text.encode(), "f.xml")
+    assert reading.frame["load_kw"].tolist() == [1, 2]
+    assert "questionable" in reading.warnings[0]
+
+
+def test_an_airport_reports_thunder_and_its_peak_gust():
+    rows = ["00:53,10,M,M,-RA BR", "01:53,20,30,50,+TSRA", "02:53,10,25,M,FZRA"]
+    text = "\n".join(["station,valid,sknt,gust,peak_wind_gust,wxcodes", *(f"X,2025-05-13 {row}" for row in rows)])
+    frame = read_data("weather", text.encode(), "f.csv", timezone="UTC").frame.fillna(0)
+    assert frame["gust_m_s"].tolist() == pytest.approx([0, 25.72, 12.86], abs=0.01)
+    assert frame["weather_code"].tolist() == [0, 95, 66]
+
+
+def test_openweather_foresees_thunder():
+    skies = [{"id": 500, "main": "Rain"}, {"id": 211, "main": "Thunderstorm"}, {"id": 511, "main": "Rain"}]
+    hours = [{"dt": 1747094400 + 3600 * n, "wind_gust": 9, "weather": [sky]} for n, sky in enumerate(skies)]
+    frame = read_data("weather", json.dumps({"hourly": hours}).encode(), "f.json", unit="m/s").frame
+    assert frame["weather_code"].fillna(0).tolist() == [0, 95, 66]
+
+
+def test_a_25th_hour_needs_a_day_that_has_one():
+    def prices(day):
+        rows = [f"{day},{hour},{hour + 50}" for hour in range(1, 26)]
+        text = "\n".join(["date,hour,EUR/MWh", *rows])
+        return read_data("prices", text.encode(), "f.csv", timezone="Europe/Madrid")
+
+    assert len(prices("2025-10-26").frame) == 25
+    with pytest.raises(InputError, match="'25' lies past the end of its day"):
+        prices("2025-11-02")
+
+
+def test_the_question_for_phases_says_that_they_can_be_added():
+    phases = ("load", "L1 (kW),L2 (kW),L3 (kW)", ["1,2,3", "2,3,4"])
+    with pytest.raises(InputError, match="together with commas, and they add up"):
+        read(*phases)
+    assert read(*phases, select="L1,L2,L3").frame["load_kw"].tolist() == [6, 9]
