@@ -64,11 +64,8 @@ def make_plan(
     watch.begin("tightening", 0.63, "Meeting the plan with an outage at every step")
     appraisal = tightened(first, METHODS[solver.method], run)
 
-    watch.begin("outages", 0.7, "Working out the unserved energy")
-    _ = appraisal.eens_kwh
-
     watch.begin("survival", 0.75, "Working out how long the load lasts")
-    _ = appraisal.survival.table
+    appraisal.survival.work_out(run)
 
     watch.begin("comparison", 0.85, "Comparing with a plan that ignores the weather")
     compared = baselines.compare(appraisal)
@@ -76,7 +73,7 @@ def make_plan(
         compared["tightening_cash_cost"] = appraisal.cash_cost - first.cash_cost
 
     watch.begin("indices", 0.97, "Writing the findings")
-    return as_plan(appraisal, **compared)
+    return as_plan(appraisal, False, **compared)
 
 
 def _with_method(site: Site, method: str | None) -> Site:

@@ -72,7 +72,8 @@ def _survival(plan: Plan) -> str:
     if hours is None or curve.empty:
         return "no load is marked critical"
     if island and island.under_way:
-        return f"{'at least ' * (not island.critical_until)}until {clock.full(island.critical_until or island.followed_until)}"
+        until = clock.full(island.critical_until or island.followed_until)
+        return f"until {until}" if island.critical_until else f"at least until {until}"
     worst = curve.sort_values(["critical_hours", "critical_at_least", "time"]).iloc[0]
     at_least, time, sure = worst["critical_at_least"], worst["time"], ""
     if headline := summary.survival:
@@ -93,7 +94,8 @@ def show_drill(drill: Drill, entry: Entry, settings: Iterable[str] = ()) -> None
     rows = [
         (
             "Outage",
-            f"{times.nunique() * drill.schedule.step_hours:g} h from {clock.full(times.min())}{', announced' * event.announced}",
+            f"{times.nunique() * drill.schedule.step_hours:g} h from {clock.full(times.min())}"
+            + ", announced" * event.announced,
         )
     ]
     changes = (("Without", event.without), ("Lines opened", event.open_lines), ("Lines closed", event.close_lines))

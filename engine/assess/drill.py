@@ -41,7 +41,7 @@ _preparing = threading.Lock()
 def prepare(plan: Plan) -> tuple[Changeover, System]:
     """Kept for the next drill."""
     with _preparing:
-        if plan.id not in _prepared or _prepared[plan.id][0].summary != plan.summary:
+        if plan.id not in _prepared or _prepared[plan.id][0].site != plan.site:
             timeline = Timeline(Day(plan.site, plan.forecast, plan.state), plan.schedule)
             _prepared[plan.id] = plan, Changeover(timeline), system_of(timeline)
             for key in list(_prepared)[:-PLANS_KEPT]:
@@ -82,12 +82,13 @@ def run_drill(plan: Plan, event: Event) -> Drill:
     findings = accept(day, audit(day.site, system.forecast, state, schedule, outage=True, load_scale=event.load_scale))
     findings += about_later_days(day, step + steps, "The drill")
     if day.forecast.times[step] != event.start or steps * day.hours != event.hours:
+        start = words.clock(day, day.forecast.times[step])
         findings.append(
             Finding(
                 code="drill_rounded",
                 severity="info",
                 cause=f"The plan has steps of {day.forecast.step_minutes} minutes.",
-                consequence=f"The drill runs for {steps * day.hours:g} h from {words.clock(day, day.forecast.times[step])}.",
+                consequence=f"The drill runs for {steps * day.hours:g} h from {start}.",
                 action="Use a site with shorter steps for finer drills.",
             )
         )

@@ -144,7 +144,8 @@ def _ran_out(replay: Replay) -> str | None:
         wanted_kw = blocks.total_kw[spell.step, blocks.critical if is_critical else -1]
         if blocks.served(spell.now) @ blocks.kw[spell.step] < wanted_kw - SHED_KW:
             when = words.clock(day, time_of(replay, spell.start))
-            return f"{'Critical' if is_critical else 'Other'} load is first shed at {when}: {_why(spell, wanted_kw, is_critical)}."
+            kind = "Critical" if is_critical else "Other"
+            return f"{kind} load is first shed at {when}: {_why(spell, wanted_kw, is_critical)}."
     return None
 
 

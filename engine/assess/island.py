@@ -59,7 +59,8 @@ def island_outlook(survival: Survival) -> IslandOutlook | None:
         whole = Runs.starting(everything, 0, LONGEST_OUTAGE_HOURS)
         fuel_hours = min(float(march(everything, whole).dry[0]), LONGEST_OUTAGE_HOURS)
     buses = survival.timeline.schedule.buses
-    now = buses[(buses["time"] == day.forecast.start) & (buses["shed_kw"] > SHED_KW) & (first == 0)]
+    shed = buses[buses["shed_kw"] > SHED_KW]
+    now = shed[(shed["time"] == day.forecast.start) & (first == 0)]
     return IslandOutlook(
         under_way=first == 0,
         followed_until=day.forecast.start + last * day.forecast.step,
@@ -70,7 +71,7 @@ def island_outlook(survival: Survival) -> IslandOutlook | None:
         order_kwh=order_kwh,
         order_lasts_until=day.forecast.start + needed_until * day.forecast.step if order_kwh else None,
         fuel_hours=fuel_hours,
-        refill_by=None if fuel_hours is None else _refill_by(system, fuel_hours, day.forecast.start),
+        refill_by=None if fuel_hours is None else _refill_by(system, fuel_hours, shed["time"].min()),
     )
 
 
@@ -92,12 +93,15 @@ def _fuel_lacking(system: System, run: Runs, until: int) -> float:
     return float(lacking + ORDER_MARGIN * burnt_kwh)
 
 
-def _refill_by(system: System, fuel_hours: float, start: pd.Timestamp) -> datetime | None:
+def _refill_by(system: System, fuel_hours: float, plan_sheds: pd.Timestamp) -> datetime | None:
     """Before ordinary load has to give way to the fuel that is kept for critical load."""
     run = Runs.starting(system, 0, min(fuel_hours + OPEN_ENDED_HOURS, LONGEST_OUTAGE_HOURS))
     run.ordinary[:] = 1
     ample = run.take([0])
     ample.fuel_kwh[system.limited] = _AMPLE_KWH
     short, anyway = march(system, run.joined(ample)).all_lasted
-    hours = min(short, fuel_hours) if short < anyway else fuel_hours
+    start, hours = system.forecast.start, fuel_hours
+    if short < anyway:
+        # The plan keeps a margin for errors, so it may shed a little sooner than the rule.
+        hours = min(short, fuel_hours, np.inf if pd.isna(plan_sheds) else (plan_sheds - start) / pd.Timedelta(hours=1))
     return start + pd.Timedelta(hours=hours).floor("min") if hours < LONGEST_OUTAGE_HOURS else None

@@ -36,13 +36,14 @@ def about_known(day: Day, announced: tuple[Announced, ...], island: IslandOutloo
         shed = f"Shed {kw} now, at {phrases.buses(list(island.shed_now_kw))}. "
     if not day.site.has_grid:
         if island.fuel_hours is not None and island.fuel_hours < LOW_FUEL_HOURS:
+            refill_by = island.refill_by or day.forecast.start
             soon = island.critical_until is not None and island.critical_until < day.forecast.end + pd.Timedelta(days=1)
             lost = f", and critical load at {words.clock(day, island.critical_until)}" if island.critical_until else ""
             yield Finding(
                 code="fuel_low",
                 severity="critical" if soon else "warning",
                 cause=f"At full load the fuel lasts {phrases.days(island.fuel_hours)}.",
-                consequence=f"Without more, load is shed from {words.clock(day, island.refill_by or day.forecast.start)}{lost}.",
+                consequence=f"Without more, load is shed from {words.clock(day, refill_by)}{lost}.",
                 action=shed + (order or f"Order fuel for {names}, and enter it in deliveries.csv."),
             )
         return
@@ -51,7 +52,7 @@ def about_known(day: Day, announced: tuple[Announced, ...], island: IslandOutloo
         consequence = "The site has no critical load, and the plan serves what it can."
     elif island.critical_until is None:
         consequence = (
-            f"Critical load lasts until {words.clock(day, island.followed_until)} on the forecast, and with a chance of "
+            f"Critical load lasts until {words.clock(day, island.followed_until)} on the forecast, with a chance of "
             f"{words.percent(island.chance)} given failures and errors. Other load gets what is left."
         )
     else:

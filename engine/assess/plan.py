@@ -74,6 +74,10 @@ class IslandOutlook(Record):
     critical_until_90: AwareDatetime | None
     chance: float
     """That it lasts so far, given errors and failures."""
+    enough: bool
+    """Whether it lasts to the outages' end, or for the time that is provided for where no end is known."""
+    planned_until: AwareDatetime | None
+    """Where the end is estimated and the plan serves other load: until when critical load then lasts."""
     shed_now_kw: dict[str, float]
     """By bus: what the plan sheds in its first step."""
     order_kwh: float

@@ -63,7 +63,7 @@ def _by_step(
     unit_kw, store_kw, pool_kw, free_kw = np.split(kw, edges[1:-1], axis=1)
     unit_kvar, store_kvar, _, free_kvar = np.split(kvar, edges[1:-1], axis=1)
     spare_kwh = fleet.spare_kwh[min(case.start, len(fleet.spare_kwh) - 1)]
-    for at in np.flatnonzero(pool_kw.any(axis=1)):
+    for at in np.flatnonzero(pool_kw.any(axis=1)).tolist():
         own = spare_kwh * (fleet.kw[case.start + at] > 0)
         stay_kw[at, fleet.stays] = own * (pool_kw[at] / np.maximum(np.bincount(fleet.pool, own), 1e-12))[fleet.pool]
     stay_kwh = stay_start_kwh(setting) - (stay_kw / stays.discharge_efficiency).cumsum(axis=0) * system.hours

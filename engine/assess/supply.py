@@ -26,7 +26,9 @@ def about_supply(day: Day, schedule: Schedule) -> Iterator[Finding]:
     can_be_lit = topology(day.network, day.base).live
     at = day.forecast.times.get_indexer(shed["time"]), shed["bus"].map(day.network.index).to_numpy(int)
     fuelled = [unit for unit, kwh in zip(day.site.generators, day.start.fuel_kwh, strict=True) if kwh > DRY_KWH]
-    is_dark &= ~(can_be_lit[at] & any(unit.grid_forming for unit in (*day.site.storage, *fuelled)))
+    is_dark &= ~(
+        can_be_lit[at] & any([unit.grid_forming for unit in day.site.storage] + [unit.grid_forming for unit in fuelled])
+    )
     if len(dark := shed[is_dark]):
         where, when = phrases.buses(dark["bus"].unique().tolist()), words.periods(day, dark["time"].unique())
         yield _finding(

@@ -19,6 +19,7 @@ from engine.outage.runs import Runs
 from engine.outage.survival import Lasting, lasting, sampled_hours, without_largest
 from engine.outage.system import System
 from engine.risk.repairs import protected_chance
+from engine.solve.problem import Run
 
 COLUMNS = (
     *("time", "critical_hours", "critical_at_least", "critical_hours_90", "critical_hours_without_largest", "largest"),
@@ -71,16 +72,26 @@ class Survival:
         return sampled_hours(self.system, runs, self.samples)
 
     @cached_property
+    def _without_largest(self) -> tuple[Array, list[str | None]]:
+        return without_largest(
+            self.system, Runs.starting(self.system, np.arange(self.system.steps), self.look_ahead_hours)
+        )
+
+    def work_out(self, run: Run) -> None:
+        """The long parts side by side, since the compiled rule releases the interpreter's lock."""
+        _ = self.lasting
+        parts = ("_sampled_hours", "_without_largest") if self.timeline.day.critical_share.any() else ()
+        run.each(lambda name: getattr(self, name), (*parts, "exposure"))
+        _ = self.table
+
+    @cached_property
     def table(self) -> pd.DataFrame:
         """A site with no critical load has no critical hours."""
         day, ahead = self.timeline.day, self.look_ahead_hours
         steps, everything = np.arange(day.steps), system_of(self.timeline, all_critical=True)
         critical: dict[str, object] = {"critical_at_least": False}
         if day.critical_share.any():
-            found, (without, largest) = (
-                self.lasting,
-                without_largest(self.system, Runs.starting(self.system, steps, ahead)),
-            )
+            found, (without, largest) = self.lasting, self._without_largest
             sure = np.quantile(self._sampled_hours.clip(max=ahead), 1 - SURE, axis=1, method="lower")
             hours = found.hours.clip(max=ahead).round(6)
             critical = {
@@ -88,7 +99,7 @@ class Survival:
                 "critical_at_least": hours >= ahead - INSTANT_HOURS,
                 "critical_hours_90": np.minimum(sure.round(6), hours),
                 "critical_hours_without_largest": np.minimum(without.round(6), hours),
-                "largest": np.where(without < hours - INSTANT_HOURS, largest, None),
+                "largest": pd.Series(largest, dtype="str").where(without < hours - INSTANT_HOURS),
                 "break_seconds": (3600 * found.break_hours).round(3),
                 "critical_hours_after_break": found.hours_after_wait.clip(max=ahead).round(6),
             }
@@ -103,7 +114,7 @@ class Survival:
         changeover = Changeover(self.timeline)
         mains = [
             max(changeover.islands(self.timeline.outage(step, 1)), key=lambda one: (bool(one.leader), len(one.buses)))
-            for step in steps
+            for step in range(day.steps)
         ]
         table = pd.DataFrame({"time": self.timeline.times, **critical, "all_hours": all_hours})
         table["all_at_least"] = all_hours >= ahead - INSTANT_HOURS

@@ -110,7 +110,7 @@ def _energy_floors(system: System, steps: Array, stores: Array, tanks: Array, pr
 
 
 def _for_ride_through(appraisal: Appraisal) -> list[Floor]:
-    """The least that holds it, tried in this order: more in the stores, in the tanks, in both; then with generators on."""
+    """The least that holds it: more in the stores, else in the tanks, else in both, else with generators on."""
     system, missed = appraisal.survival.system, _missed(appraisal)
     hours, price = system.rules.ride_through_hours, appraisal.builder.day.penalties.ride_through_per_kwh
     units = np.eye(len(system.generators))[:-1]

@@ -134,11 +134,13 @@ def _lasting(day: Day, survival: pd.DataFrame, headline: Headline | None) -> str
     waits = f" has a break of {phrases.duration(headline.break_seconds / 3600, up=True)}" * bool(headline.break_seconds)
     when = words.clock(day, headline.start)
     if headline.hours < headline.hours_after_break:
-        return f"{_opening(day)}{waits}, which is longer than accepted, and then lasts {lasts(headline.hours_after_break)}."
+        after = lasts(headline.hours_after_break)
+        return f"{_opening(day)}{waits}, which is longer than accepted, and then lasts {after}."
     if headline.hours == 0:
         return f"An outage at {when} would interrupt critical load at once."
     varies = survival["critical_hours"].max() > 1.02 * headline.hours
-    text = f"{_opening(day)}{waits and f'{waits}, then'} lasts {lasts(headline.hours)}{f' at worst (from {when})' * bool(varies)}"
+    text = f"{_opening(day)}{waits and f'{waits}, then'} lasts {lasts(headline.hours)}"
+    text += f" at worst (from {when})" * bool(varies)
     text += f", and {lasts(headline.hours_90)} nine times in ten"
     if headline.largest:
         is_generator = any(unit.name == headline.largest for unit in day.site.generators)

@@ -18,7 +18,9 @@ MARGIN = 0.02
 def with_headroom(program: Program, setting: Setting) -> Program:
     day, span = setting.day, setting.case.span
     site, rules = day.site, day.settings.islanding
-    wanted = setting.topology.on_grid.any(axis=1) & (rules.change_over == "always" or day.risk.in_window[span])
+    wanted = np.asarray(setting.topology.on_grid.any(axis=1)) & (
+        rules.change_over == "always" or day.risk.in_window[span]
+    )
     if rules.change_over == "any" or not wanted.any():
         return program
     stores = setting.usable(site.storage) * column(site.storage, "grid_forming")

@@ -27,15 +27,22 @@ def forming_rows(program: Program, setting: Setting) -> list[Rows]:
     for part, steps in alike.values():
         leaders = [site.generators.index(unit) for unit in part.formers]
         on = program.columns("on")[steps][:, leaders]
-        was_on, wait = np.broadcast_to(program.start_columns("on")[leaders], on.shape), delay[steps][:, leaders].min(axis=1)
+        was_on, wait = (
+            np.broadcast_to(program.start_columns("on")[leaders], on.shape),
+            delay[steps][:, leaders].min(axis=1),
+        )
         most = headroom * np.maximum(day.load_kw[setting.case.span][steps][:, part.buses], 0).sum(axis=1)
         for name, load in (("critical_shed_kw", setting.critical_kw), ("ordinary_shed_kw", setting.ordinary_kw)):
             shed, wanted = program.columns(name)[steps][:, part.buses], load[steps][:, part.buses].sum(axis=1)
             # A branch's commitment is relaxed, and only the exact load makes it burn all its idle fuel.
-            values = np.c_[np.ones(shed.shape), np.outer(wanted if setting.case.outage else most, np.ones(len(leaders)))]
+            values = np.c_[
+                np.ones(shed.shape), np.outer(wanted if setting.case.outage else most, np.ones(len(leaders)))
+            ]
             rows.append(Rows.of(np.c_[shed, on], values, wanted, np.inf, program.width))
             if (late := wait > 0).any():
-                rows.append(Rows.of(np.c_[shed, was_on][late], values[late], (wanted * wait)[late], np.inf, program.width))
+                rows.append(
+                    Rows.of(np.c_[shed, was_on][late], values[late], (wanted * wait)[late], np.inf, program.width)
+                )
         fed = np.hstack([program.columns(name)[steps][:, np.isin(at, part.buses)] for name, at in supplies.items()])
         values = np.r_[np.ones(fed.shape[1]), np.full(len(leaders), -day.ceiling_kw)]
         rows.append(Rows.of(np.c_[fed, on], values, -np.inf, 0, program.width))

@@ -131,9 +131,10 @@ def layouts(system: System, lost: Collection[str]) -> list[list[Island]]:
             live = np.flatnonzero(state[:-1])
             graph = sparse.csr_array((np.ones(len(live)), (start[live], end[live])), shape=(len(site.buses),) * 2)
             count, label = connected_components(graph, directed=False)
-            system.layouts[key] = [
+            found = [
                 Island(system, np.flatnonzero(label == part), live[label[start[live]] == part], state[-1], lost)
                 for part in range(count)
             ]
+            system.layouts.setdefault(key, found)
         by_step.append(system.layouts[key])
     return by_step

@@ -53,13 +53,16 @@ class Block:
         self.lp.set_bounds(self._soft_floors, 0, 0)
 
     def hold(self, columns: Array, floors: Array, prices: Array) -> Solution:
-        """Solve with columns at or above floors; where that cannot be, pay for the shortfall."""
+        """Solve with columns at or above floors; where that cannot be, or costs more than the price, pay for the shortfall."""
         if (floors <= self.upper[columns] + 1e-6).all():
             self.bound(columns, np.clip(floors, self.lower[columns], self.upper[columns]), self.upper[columns])
             try:
-                return self.solve()
+                held = self.solve()
+                if (held.reduced_costs[columns] <= prices + 1e-6).all():
+                    return held
             except InfeasibleError:
-                self.bound(columns, self.lower[columns], self.upper[columns])
+                pass
+            self.bound(columns, self.lower[columns], self.upper[columns])
         short, floor = self.lp.add_columns(prices, np.inf), self.lp.add_columns(np.zeros(len(columns)), 0)
         self.lp.add_rows(Rows.of(np.c_[columns, short, floor], (1, 1, -1), 0, np.inf, self.lp.width))
         self.bound(floor, floors, floors)

@@ -63,7 +63,7 @@ def _with_least_down(builder: Builder, case: Case) -> tuple[Built, Array, Array]
 
 
 class Branch:
-    """One that stands for several starts has the least of the trunk's energies at them, so its reserve holds at each."""
+    """One that stands for several starts has the trunk's least energy at them, so its reserve holds at each."""
 
     def __init__(self, builder: Builder, case: Case, trunk: Program, weight: float) -> None:
         self.case, self.weight, day = case, weight, builder.day

@@ -34,7 +34,7 @@ def live(dispatcher: Dispatcher, weather: Case, failures: Sequence[Failure]) -> 
         stop = min((one.stop for one in unmended), default=length)
         urgent = np.zeros(stop - step, bool)
         if unmended:
-            urgent = ~topology(day.network, replace(far, start=step, stop=stop)).on_grid.all(axis=1)
+            urgent[:] = ~topology(day.network, replace(far, start=step, stop=stop)).on_grid.all(axis=1)
         lasts_until = step + int(np.r_[urgent != urgent[0], True].argmax())
         if urgent[0]:
             began = began if stretches and stretches[-1].case.outage else step

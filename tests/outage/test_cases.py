@@ -164,8 +164,8 @@ def test_off_grid_talks_of_grid():
         said = [plan.summary.verdict, *(f"{f.cause} {f.consequence} {f.action}" for f in plan.summary.findings)]
         assert not plan.summary.windows and "grid" not in " ".join(said).lower()
         assert critical_shed_kwh(plan) == approx(0)
-    # 900 kWh at 30 kW; other load gives way when 24 h of 10 kW are left.
-    assert first.summary.verdict.startswith("At full load the fuel lasts 1.2 days; refill by 22:00.")
+    # 900 kWh at 30 kW; other load gives way when 24 h of 10 kW, and 6.4% more, are left: after 21.5 h.
+    assert first.summary.verdict.startswith("At full load the fuel lasts 1.2 days; refill by 21:00.")
     assert "fuel_low" in codes(first)
 
 
@@ -205,7 +205,8 @@ def test_relaxed_generator():
 def test_reserve_ignores_uncertainty():
     wide = {"uncertainty.load": 0.3, "uncertainty.pv": 0.4}
     exact, unsure = (
-        np.array(of(planned("reserve-ignores-uncertainty", s, min_branch_probability=1), "battery", "reserve_kwh")) for s in (EXACT, wide)
+        np.array(of(planned("reserve-ignores-uncertainty", s, min_branch_probability=1), "battery", "reserve_kwh"))
+        for s in (EXACT, wide)
     )
     assert exact[0] == approx(400, 0.1) and unsure[0] >= 400 * (1 + 1.28155 * 0.3) - 0.1
     assert (unsure >= exact - 1e-3).all() and (unsure[exact == 0] > 0).any()

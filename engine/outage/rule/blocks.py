@@ -32,7 +32,7 @@ def within(blocks: Records, kw: float, steadily: bool) -> float:
 
 @compiled
 def pass_over(work: Work, before: int, now_kw: float, lasting_kw: float, count: int) -> None:
-    """Of the first `count` blocks, leave out each that this power cannot carry, so that smaller ones behind it are served.
+    """Of the first `count` blocks, leave out each that this power cannot carry, so that smaller ones are served.
 
     One that was left out `before` comes back only if it can stay on.
     """

@@ -120,7 +120,7 @@ def _figures(plan: Plan) -> str:
         ),
     ]
     if not plan.site.has_grid:
-        fuel_hours = summary.island and summary.island.fuel_hours
+        fuel_hours = summary.island.fuel_hours if summary.island else None
         figures[2] = ("Fuel lasts", days(fuel_hours) if fuel_hours is not None else "–", "at full load")
     return "".join(
         f'<div>{name}<b>{_text(value)}</b><span class="quiet">{note}</span></div>' for name, value, note in figures
