@@ -96,6 +96,23 @@ def test_open_meteo(server, shared_data):
     assert "Open-Meteo.com" in note(forecast, "weather").attribution
 
 
+@pytest.mark.parametrize(
+    ("now", "day", "last"),
+    [
+        ("2021-03-11T05:00Z", "2021-03-11", "2021-03-26"),
+        ("2021-03-11T05:00Z", "2021-03-25", "2021-03-26"),
+        # It may still be the 10th by the service's clock.
+        ("2021-03-11T00:02Z", "2021-03-11", "2021-03-25"),
+        # That day ends at 23:00 UTC. The last gust of 14 more days is stamped 15 March 23:00, and an hour is to spare.
+        ("2021-03-11T05:00Z", "2021-03-01", "2021-03-16"),
+    ],
+)
+def test_open_meteo_is_asked_for_the_later_days_but_never_past_its_sixteenth(now, day, last):
+    settings = small_site(sources={"weather": {"feed": "open-meteo"}}).settings
+    (url,) = addresses("weather", settings, horizon(ZONE, 60, day), pd.Timestamp(now))
+    assert f"end_date={last}" in url
+
+
 def test_a_customer_key_chooses_the_customer_host(monkeypatch):
     monkeypatch.setenv("DAYBREAK_OPEN_METEO_KEY", "customer-key-1")
     settings = small_site(sources={"weather": {"feed": "open-meteo"}}).settings

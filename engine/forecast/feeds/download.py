@@ -36,7 +36,7 @@ def download(
     read: Callable[[bytes], Reading],
 ) -> Download:
     """`read` raises InputError for a reply that is of no use, such as an error sent with status 200."""
-    urls = addresses(kind, settings, span)
+    urls = addresses(kind, settings, span, now)
     cache = FeedCache(cache_folder, kind, settings) if cache_folder else None
     try:
         paged = settings.sources.of(kind).feed == "entsoe"

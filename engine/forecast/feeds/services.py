@@ -6,7 +6,7 @@ import pandas as pd
 
 from engine.errors import refuse
 from engine.forecast.feeds.secrets import required_secret, secret
-from engine.forecast.horizon import DAY, HOUR, Horizon
+from engine.forecast.horizon import DAY, HOUR, Horizon, instant
 from engine.site.settings import Settings
 from engine.site.sources import SECRET_PLACEHOLDER, Feed, Kind, Source
 
@@ -27,6 +27,8 @@ ATTRIBUTIONS: dict[Feed | None, str] = {
 }
 _WEATHER_VARIABLES = "wind_gusts_10m,wind_speed_10m,shortwave_radiation,temperature_2m,weather_code"
 _HISTORY = 28 * DAY
+# Open-Meteo serves 16 days in UTC, today included, and refuses a request for more. Our clock may run ahead of its.
+_OPEN_METEO_REACH = 15 * DAY - HOUR
 # NYISO keeps its daily files for about ten days.
 _NYISO_HISTORY = 8 * DAY
 _ENTSOE_ZONES = {
@@ -57,7 +59,7 @@ def service_name(source: Source) -> str:
     return _NAMES[source.feed] if source.feed else urlsplit(source.url or "").hostname or ""
 
 
-def addresses(kind: Kind, settings: Settings, span: Horizon) -> list[str]:
+def addresses(kind: Kind, settings: Settings, span: Horizon, now: pd.Timestamp | None = None) -> list[str]:
     """The addresses to fetch, with their secrets filled in. Several are parts of one CSV table."""
     source = settings.sources.of(kind)
     place = f"sources.{kind}"
@@ -74,6 +76,7 @@ def addresses(kind: Kind, settings: Settings, span: Horizon) -> list[str]:
         case "open-meteo":
             key = secret(OPEN_METEO_KEY)
             url = url or f"https://{'customer-' if key else ''}api.open-meteo.com/v1/forecast"
+            last = min(span.later.far_end + HOUR, instant(now, "UTC") + _OPEN_METEO_REACH)
             # Past temperatures teach the load forecast. Gusts and radiation are stamped at their hour's end.
             query = {
                 "latitude": latitude,
@@ -83,7 +86,7 @@ def addresses(kind: Kind, settings: Settings, span: Horizon) -> list[str]:
                 "timezone": "GMT",
                 "timeformat": "unixtime",
                 "start_date": (span.start - (_HISTORY if settings.sources.load.is_set else HOUR)).date(),
-                "end_date": (span.far_end + HOUR).date(),
+                "end_date": last.date(),
             } | ({"apikey": key} if key else {})
         case "nws":
             url = url or "https://api.weather.gov/alerts/active"
