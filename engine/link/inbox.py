@@ -15,6 +15,8 @@ from engine.store.schema import CLOCK_SKEW
 from engine.store.screening import ROUNDING_UNATTENDED, most_import_kw
 
 _SILENCE = timedelta(minutes=1)
+_MOST = 1e9
+"""What a state can hold. Meters send 2³² - 1 for a value that they do not have."""
 RETAINED = "Only a retained message has come, and it has no time"
 RETAINED_ISLAND = "A retained message with no time says that the site is islanded, and it is not acted on"
 
@@ -156,6 +158,8 @@ class Inbox:
             raise Unreadable("The value is below zero; check the scale")
         if source.quantity.endswith("_kw") and abs(value) > self._most_kw:
             raise Unreadable("The value is far beyond the site's size; for W, set scale = 0.001")
+        if abs(value) > _MOST:
+            raise Unreadable("The value is too large to be a measurement; check the sender")
 
 
 def _misfit(source: MqttInput, site: Site, own_topics: Collection[str]) -> str:

@@ -193,3 +193,9 @@ def test_a_mean_is_that_of_the_seconds(steps):
 def test_settings_that_cannot_work_are_refused(table, said):
     with pytest.raises(ValidationError, match=said):
         Mqtt.model_validate(table)
+
+
+def test_a_meters_code_for_no_value_costs_no_other_reading(tmp_path):
+    wired = Wired(tmp_path, SOC, {"topic": "tank", "quantity": "energy_kwh", "device": "diesel"})
+    assert wired.send("tank", 2**32 - 1).send("soc", 50).state().energy_kwh == {"store": 100}
+    assert "too large" in wired.inbox.heard()[1].fault
