@@ -9,6 +9,7 @@ import pandas as pd
 
 from engine.assess.plan import Plan
 from engine.forecast.schema import Forecast
+from engine.jobs.fuel import still_to_come
 from engine.jobs.track import Track
 from engine.risk.schema import Window
 from engine.risk.windows import assess_risk
@@ -28,6 +29,12 @@ def reasons(plan: Plan, site: Site, forecast: Forecast, state: State) -> list[st
     urgent = _island(plan, state, forecast.start, zone) + (urgent or _warnings(plan, site, forecast, zone))
     if (site.outages, site.settings.adjust.devices_out) != (plan.site.outages, plan.site.settings.adjust.devices_out):
         urgent.append("The planned outages, or the devices out of service, have changed.")
+    was, due = (
+        Counter((one.generator, one.time, one.fuel_kwh) for one in known.deliveries if one.time >= forecast.start)
+        for known in (still_to_come(plan.site, forecast), still_to_come(site, forecast))
+    )
+    if was != due:
+        urgent.append("The deliveries of fuel have changed.")
     # A feed that has gone silent looks like a storm that has passed. The plan that knew of it stays.
     if blinded(plan, forecast):
         return urgent
@@ -63,6 +70,11 @@ def blinded(plan: Plan, forecast: Forecast) -> list[str]:
     if (gusts.isna() & plan.forecast.series["gust_m_s"].reindex(gusts.index).notna()).any():
         lost.add("weather")
     return sorted(lost)
+
+
+def since(plan: Plan, site: Site) -> list[str]:
+    """The edits of the site since this plan."""
+    return differences(plan.site, still_to_come(site, plan.forecast))
 
 
 def differences(before: Site, after: Site) -> list[str]:

@@ -6,10 +6,13 @@ Devices follow only approved plans, and only from the moment of approval. In dou
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 from itertools import pairwise
 
 from engine.jobs.track import Track, track
+from engine.site.equipment import Delivery
 from engine.site.schema import Site
+from engine.site.state import State
 from engine.store import Entry, Store
 from engine.store.schema import CLOCK_SKEW, utc
 
@@ -17,6 +20,9 @@ BEHIND = 0.05
 """The share of a store or tank by which it may lag a plan before that counts."""
 REMEMBERED = timedelta(days=7)
 """For how long after its end an approved plan still says something of the site."""
+CAME_EARLY = "delivery_early"
+"""The finding by which a plan hands on that a delivery is in the tank already."""
+_EARLIEST = timedelta(days=1)
 _INSTANT = timedelta(microseconds=1)
 
 
@@ -85,6 +91,33 @@ class Course:
                 found[name] = min(levels, key=lambda level: level.kwh)
         return found
 
+    def reading(self, name: str) -> State | None:
+        """The newest that speaks of this store or tank."""
+        return next((one for one in self.readings[::-1] if name in one.energy_kwh), None)
+
+    @cached_property
+    def came_early(self) -> list[Delivery]:
+        """Those due within a day of a reading that is above its plan by half of them or more."""
+        newest = self.store.first_whole(self._entries) if self.site.deliveries else None
+        told = self.store.load(newest.id).forecast.findings if newest else ()
+        known = {(one.subjects, one.start) for one in told if one.code == CAME_EARLY}
+        found = [one for one in self.site.deliveries if ((one.generator,), one.time) in known]
+        for name in {one.generator for one in self.site.deliveries}:
+            if (reading := self.reading(name)) is None:
+                continue
+            time = utc(reading.time)
+            before = self.store.first_whole(e for e in self._entries if e.created < time)
+            if before is None or name not in (planned := track(self.store, before.id)).levels_kwh:
+                continue
+            # A plan made inside a step runs up to that step's fuel below the tank.
+            expected = max(planned.level_kwh(name, at) for at in (time, planned.time(planned.step(time))))
+            extra = reading.energy_kwh[name] - expected
+            for one in sorted(self.site.deliveries, key=lambda one: one.time):
+                unexpected = one.generator == name and (one not in found or one in planned.deliveries)
+                if unexpected and time <= one.time <= time + _EARLIEST and extra >= one.fuel_kwh / 2:
+                    found, extra = [*found, one], extra - one.fuel_kwh
+        return found
+
     def adrift_hours(self) -> float:
         """Of island with no approved plan for it, since the oldest value that the levels rest on."""
         base = self._last_approved or self.unapproved
@@ -105,7 +138,8 @@ class Course:
         return max(entry.start, time) if time < entry.end and time <= self.now + CLOCK_SKEW else entry.start
 
     def _level(self, name: str, base: Entry | None) -> Level | None:
-        reading = next((one for one in self.readings[::-1] if name in one.energy_kwh), None)
+        reading = self.reading(name)
+        due = [one for one in self.site.deliveries if one.generator == name]
         planned = track(self.store, base.id) if base else None
         hopeful = base is not None and base is self.unapproved
         if reading and ((fresh := reading in self.fresh) or (base and utc(reading.time) >= self.unseen_from(base))):
@@ -114,24 +148,33 @@ class Course:
             lags = False
             if fresh and (entry := self.in_force(time)) and name in (then := track(self.store, entry.id)).levels_kwh:
                 lags = kwh < then.level_kwh(name, time) - BEHIND * sizes_kwh(self.site)[name]
-            return Level(self._moved(name, kwh, time, hopeful, gains=not (fresh and (lags or hopeful))), time, fresh)
+            due = [one for one in due if one.time > time and one not in self.came_early]
+            gains = not (fresh and (lags or hopeful))
+            return Level(self._moved(name, kwh, time, hopeful, due, gains), time, fresh)
         if base is None or planned is None or name not in planned.levels_kwh:
             return None
         # A plan that was made inside its first step knew the level at that moment.
         begun = base.start < base.created < min(base.start + timedelta(minutes=base.step_minutes), self.until)
         time = base.created if begun and self.store.load(base.id).state.first_step_charge_kw else base.start
-        return Level(self._moved(name, planned.level_kwh(name, time), time, hopeful), None, False)
+        # One that the plan knew of and did not add is in its starting fuel.
+        had = {(one.subjects, one.start) for one in self.store.load(base.id).forecast.findings} if due else set()
+        due = [one for one in due if one in planned.deliveries or ((name,), one.time) not in had]
+        return Level(self._moved(name, planned.level_kwh(name, time), time, hopeful, due), None, False)
 
-    def _moved(self, name: str, kwh: float, since: datetime, hopeful: bool, gains: bool = True) -> float:
+    def _moved(
+        self, name: str, kwh: float, since: datetime, hopeful: bool, due: list[Delivery], gains: bool = True
+    ) -> float:
         store = next((store for store in self.site.storage if store.name == name), None)
         floor, ceiling = (store.min_soc, store.max_soc) if store else (0.0, 0.0)
         size = sizes_kwh(self.site)[name]
         for stretch in self._between(since, hopeful):
+            kwh += sum(one.fuel_kwh for one in due if one.time == stretch.start)
             if stretch.adrift_kw is not None:
                 hours = (stretch.end - stretch.start) / timedelta(hours=1)
                 kwh = max(kwh - self._drain_kw(name, stretch.adrift_kw) * hours, min(kwh, floor * size))
             elif stretch.followed and name in stretch.followed.levels_kwh:
-                change = stretch.followed.level_kwh(name, stretch.end) - stretch.followed.level_kwh(name, stretch.start)
+                level = stretch.followed.undelivered_kwh
+                change = level(name, stretch.end) - level(name, stretch.start)
                 change = change if gains and not stretch.cut_off else min(change, 0.0)
                 kwh = min(max(kwh + change, 0.0), max(kwh, ceiling * size))
         return kwh
@@ -157,7 +200,7 @@ class Course:
         quarter = timedelta(minutes=15)
         first = since - timedelta(seconds=since.timestamp() % 900)
         cuts = {first + number * quarter for number in range((self.until - first) // quarter + 1)}
-        cuts |= {self._since(entry) for entry in self._approved}
+        cuts |= {self._since(entry) for entry in self._approved} | {one.time for one in self.site.deliveries}
         cuts |= {time for span in (*self._islands, *self._gaps) for time in span if time}
         for start, end in pairwise(sorted({since, self.until} | {time for time in cuts if since < time < self.until})):
             if start < since:

@@ -6,6 +6,7 @@ from typing import Literal
 
 from engine.assess.plan import Plan
 from engine.jobs.changes import LIKELIER, span
+from engine.jobs.fuel import described, still_to_come
 from engine.jobs.shortfall import shortfalls
 from engine.jobs.track import track
 from engine.risk.schema import Window
@@ -14,7 +15,9 @@ from engine.store import Entry, Store
 from engine.store.exports.document import local
 from engine.store.measured import islanded
 
-Code = Literal["unapproved", "not_started", "ended", "islanded", "grid_back", "reserve_short", "window", "outages"]
+Code = Literal[
+    "unapproved", "not_started", "ended", "islanded", "grid_back", "reserve_short", "deliveries", "window", "outages"
+]
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ def fit(store: Store, now: datetime, site: Site | None = None) -> Fit:
     if approved is None or operating is None:
         return Fit(None, operating, False, island, (Misfit("unapproved", "No plan has been approved."),))
     plan, newest, zone = store.load(approved.id), store.load(operating.id), approved.timezone
+    listed = site is not None
     site, in_force, found = site or newest.site, approved.start <= now < approved.end, []
     if now >= approved.end:
         ended = Misfit("ended", f"The approved plan ended {local(approved.end, zone, '%a %H:%M')}.")
@@ -60,6 +64,20 @@ def fit(store: Store, now: datetime, site: Site | None = None) -> Fit:
     if not island and plan.state.islanded and planned.islanded[: step + 1].all():
         found.append(Misfit("grid_back", "The grid is back, and the approved plan is for an island."))
     found += [Misfit("reserve_short", one.text) for one in shortfalls(site, store, approved, now) if one.needed_by]
+    # Without the site's own table, the newest plan lacks what is already in its starting fuel.
+    for one in (plan.site if listed else still_to_come(plan.site, newest.forecast)).deliveries:
+        ordered, counted = (
+            sum(
+                due.fuel_kwh
+                for due in known.deliveries
+                if due.generator == one.generator and now <= due.time <= one.time
+            )
+            for known in (site, plan.site)
+        )
+        if one.time >= now and ordered < counted:
+            found.append(
+                Misfit("deliveries", f"The approved plan counts on {described(one, site)}, which has changed.")
+            )
     for window in unprepared(plan, newest, now):
         found.append(Misfit("window", f"The approved plan is not made for {span(window, zone)}: {window.reason}."))
     if _out(site, now, approved.end) - _out(plan.site, now, approved.end):

@@ -12,8 +12,9 @@ from engine.assess.plan import Plan, Progress
 from engine.errors import InputError
 from engine.forecast.schema import Forecast
 from engine.jobs import changes
+from engine.jobs.fuel import still_to_come
 from engine.jobs.outlook import outlook
-from engine.jobs.shortfall import SHORT, shortfalls
+from engine.jobs.shortfall import REFILLED, SHORT, refills, shortfalls
 from engine.jobs.starting import starting_findings, starting_state
 from engine.site.overrides import apply_overrides
 from engine.site.schema import Site
@@ -66,7 +67,7 @@ class Remainder:
         if why[0].startswith(SHORT) and not store.entry(self.parent.id).approval:
             # Whoever comes to approve it has not yet seen why the plan before was made.
             why = [*why, *(line for line in self.parent.summary.changes if not line.startswith(SHORT))]
-        said = [*why, *filter(None, [self.blindness]), *changes.differences(self.parent.site, self.site)]
+        said = [*why, *filter(None, [self.blindness]), *changes.since(self.parent, self.site)]
         said += position_kept(self.state)
         options = {"kind": "replan", "parent": self.parent.id, "changes": tuple(dict.fromkeys(said))}
         return make_and_store(
@@ -75,15 +76,16 @@ class Remainder:
 
 
 def catching_up(site: Site, store: Store, now: dt.datetime) -> list[str]:
-    """The shortfalls for which the operating plan is made again."""
+    """The shortfalls and refills for which the operating plan is made again."""
     entry = covering(site, store, now)
     if entry is None:
         return []
     said = store.load(entry.id).summary.changes
-    if any(line.startswith(SHORT) for line in said) and abs(now - entry.created) < CATCH_UP_EVERY:
+    if any(line.startswith((SHORT, REFILLED)) for line in said) and abs(now - entry.created) < CATCH_UP_EVERY:
         return []
     found = [one.text for one in shortfalls(site, store, entry, now) if one.needed_by]
-    return [" ".join([SHORT, *found])] if found else []
+    lists = ((SHORT, found), (REFILLED, refills(site, store, entry, now)))
+    return [" ".join([opening, *texts]) for opening, texts in lists if texts]
 
 
 def make_and_store(
@@ -91,7 +93,7 @@ def make_and_store(
 ) -> Plan:
     from engine.planning import make_plan
 
-    plan = make_plan(site, forecast, state, **options)
+    plan = make_plan(still_to_come(site, forecast), forecast, state, **options)
     store.save(plan, overrides)
     return plan
 

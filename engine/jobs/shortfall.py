@@ -1,4 +1,4 @@
-"""Stores and tanks that hold less than a plan counts on."""
+"""Stores and tanks that hold less than a plan counts on, and tanks that hold more."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,6 +13,7 @@ from engine.store.exports.document import local
 
 SHORT = "The plan counts on energy that is not there."
 """Opens the reason for a re-plan, by which such plans are known."""
+REFILLED = "There is more fuel than the plan counts on."
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Sh
             continue
         reserves, left = planned.reserves_kwh[name][step:], planned.levels_kwh[name][step + 1 :] - (wanted - level.kwh)
         missed = (reserves > floors.get(name, 0.0) + 1e-3) & (left < reserves - slack / 2)
-        # No plan refills a tank, so all of its fuel is reserve.
+        # No plan chooses to refill a tank, so all of its fuel is reserve.
         cut = np.flatnonzero(missed | planned.islanded[step:] | (name not in floors))
         needed_by = planned.time(step + int(cut[0]) + 1) if len(cut) else None
         holds = f"{name} holds {level.kwh:,.0f} kWh" if level.fresh else f"{name} is down to about {level.kwh:,.0f} kWh"
@@ -51,4 +52,22 @@ def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Sh
         if needed_by and missed[cut[0]]:
             text += f" and needs a reserve of {reserves[cut[0]]:,.0f} by {local(needed_by, zone, '%a %H:%M')}"
         found.append(Shortfall(name, level.kwh, wanted, level.read_at is not None, needed_by, f"{text}."))
+    return found
+
+
+def refills(site: Site, store: Store, entry: Entry, now: datetime) -> list[str]:
+    """Tanks measured above a plan that is still to shed load in an island, for which the fuel may be enough."""
+    planned, at = track(store, entry.id), max(now, entry.start)
+    tanks = {unit.name: unit.fuel_kwh for unit in site.generators if unit.name in planned.levels_kwh}
+    step, buses, found = planned.step(at), store.load(entry.id).tables["buses"], []
+    if not (
+        tanks and planned.islanded[step:].any() and (buses["shed_kw"][buses["time"] >= planned.time(step)] > 0.01).any()
+    ):
+        return []
+    for name, level in Course(site, store, now, at).levels().items():
+        if name in tanks and level.read_at and level.read_at > entry.created:
+            # A plan made inside a step runs up to that step's fuel below the tank.
+            wanted = max(planned.level_kwh(name, time) for time in (at, planned.time(step)))
+            if level.kwh - wanted > max(BEHIND * (tanks[name] or 0.0), 1.0):
+                found.append(f"{name} holds {level.kwh:,.0f} kWh, where plan {entry.id} expects {wanted:,.0f}.")
     return found

@@ -10,6 +10,7 @@ import pandas as pd
 from engine.assess.plan import Plan
 from engine.forecast.schema import Forecast
 from engine.jobs.course import Course
+from engine.jobs.fuel import delivery_findings
 from engine.jobs.position import approved_position
 from engine.jobs.track import track
 from engine.records import Finding
@@ -92,6 +93,7 @@ def starting_findings(site: Site, store: Store, forecast: Forecast, now: datetim
             consequence="The stores and tanks are taken to have carried the whole load, so they may hold more.",
             action="Enter the measured state, and plan again.",
         )
+    yield from delivery_findings(course, forecast.start.to_pydatetime())
     if abs(now - forecast.start) <= forecast.step and (asked := store.measurements.questions(now)):
         yield Finding(
             code="reading_questioned",

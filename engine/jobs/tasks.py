@@ -190,7 +190,7 @@ def _afresh(site: Site, store: Store, kind: str, now: dt.datetime, progress: Pro
     parent, said = None, []
     if before and before.covers(now):
         # An adopted what-if's assumptions end here, and that must not pass unseen.
-        parent, said = before.id, changes.differences(store.load(before.id).site, site)
+        parent, said = before.id, changes.since(store.load(before.id), site)
     options = {"kind": kind, "parent": parent, "changes": (*said, *position_kept(state))}
     plan = make_and_store(site, store, forecast, state, {}, now=now, progress=progress, **options)
     return Outcome(plan.id, changes.blindness(forecast) or None)

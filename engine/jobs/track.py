@@ -9,6 +9,7 @@ import pandas as pd
 
 from engine.arrays import Array
 from engine.assess.plan import Plan
+from engine.site.equipment import Delivery
 from engine.store import Store
 
 
@@ -23,6 +24,8 @@ class Track:
     charge_kw: dict[str, Array]
     islanded: Array
     load_kw: Array
+    deliveries: tuple[Delivery, ...]
+    """Those that the levels count."""
 
     @classmethod
     def of(cls, plan: Plan) -> "Track":
@@ -37,14 +40,24 @@ class Track:
             charge[name] = np.maximum(-rows["p_kw"].to_numpy(float), 0)
         edges = forecast.start.timestamp() + 60.0 * forecast.step_minutes * np.arange(forecast.steps + 1)
         load_kw = forecast.series["load_kw"].to_numpy(float) * site.settings.adjust.load_scale
-        return cls(edges, levels, reserves, charge, plan.tables["steps"]["islanded"].to_numpy(bool), load_kw)
+        islanded = plan.tables["steps"]["islanded"].to_numpy(bool)
+        deliveries = tuple(one for one in site.deliveries if forecast.start <= one.time < forecast.end)
+        return cls(edges, levels, reserves, charge, islanded, load_kw, deliveries)
 
     def step(self, time: datetime) -> int:
         """The one that holds this time, else the nearest."""
         return int(np.clip(np.searchsorted(self.edges, time.timestamp(), "right") - 1, 0, len(self.edges) - 2))
 
     def level_kwh(self, name: str, time: datetime) -> float:
-        return float(np.interp(time.timestamp(), self.edges, self.levels_kwh[name]))
+        came = (one.fuel_kwh for one in self.deliveries if one.generator == name and one.time < time)
+        return self.undelivered_kwh(name, time) + sum(came)
+
+    def undelivered_kwh(self, name: str, time: datetime) -> float:
+        """The level without deliveries. The tables show one from the end of the first step that begins with it."""
+        levels = self.levels_kwh[name]
+        for one in (one for one in self.deliveries if one.generator == name):
+            levels = levels - one.fuel_kwh * np.r_[False, self.edges[:-1] >= one.time.timestamp()]
+        return float(np.interp(time.timestamp(), self.edges, levels))
 
     def time(self, edge: int) -> datetime:
         return pd.Timestamp(self.edges[edge], unit="s", tz="UTC").to_pydatetime()
