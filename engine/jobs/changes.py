@@ -12,7 +12,6 @@ from engine.forecast.schema import Forecast
 from engine.jobs.fuel import still_to_come
 from engine.jobs.track import Track
 from engine.risk.schema import Window
-from engine.risk.windows import assess_risk
 from engine.site.schema import Site
 from engine.site.state import State
 from engine.store.exports.document import local
@@ -24,11 +23,15 @@ MOST_DIFFERENCES = 12
 
 def reasons(plan: Plan, site: Site, forecast: Forecast, state: State) -> list[str]:
     """The changes for which the remaining hours are planned again."""
+    from engine.risk.windows import assess_risk
+
     zone = site.settings.timezone
     urgent, relaxing = _windows(plan, assess_risk(site, forecast).windows, forecast.start, zone)
     urgent = _island(plan, state, forecast.start, zone) + (urgent or _warnings(plan, site, forecast, zone))
     if (site.outages, site.settings.adjust.devices_out) != (plan.site.outages, plan.site.settings.adjust.devices_out):
         urgent.append("The planned outages, or the devices out of service, have changed.")
+    if site.settings.grid.connected != plan.site.settings.grid.connected:
+        urgent.append("The site now has a grid." if site.settings.grid.connected else "The site now has no grid.")
     was, due = (
         Counter((one.generator, one.time, one.fuel_kwh) for one in known.deliveries if one.time >= forecast.start)
         for known in (still_to_come(plan.site, forecast), still_to_come(site, forecast))
@@ -134,6 +137,10 @@ def _island(plan: Plan, state: State, start: datetime, zone: str) -> list[str]:
     planned = plan.state.islanded and track.islanded[: track.step(start) + 1].all()
     if state.islanded and not planned:
         return ["The site is still islanded." if plan.state.islanded else "The site is islanded."]
+    # A plan spends its reserves by the end that it assumed, so that end must move on well before it comes.
+    guess = next((one.end for one in plan.summary.announced if one.end_estimated), None)
+    if state.islanded and guess and start - plan.summary.start >= guess - start:
+        return ["The site is still islanded."]
     if state.islanded and state.islanded_until and state.islanded_until != plan.state.islanded_until:
         return [f"The grid is now expected back at {local(state.islanded_until, zone, '%a %H:%M')}."]
     return ["The grid is back."] if planned and not state.islanded else []

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import get_args
 
 from engine.errors import DaybreakError
-from engine.jobs.course import REMEMBERED
+from engine.jobs.course import REMEMBERED, sizes_kwh
 from engine.jobs.fit import Fit, fit
 from engine.jobs.shortfall import shortfalls
 from engine.jobs.standing import ruling
@@ -94,7 +94,7 @@ class _Look:
 
     def island(self) -> Iterator[Concern]:
         readings = self.store.readings(self.now)
-        if not islanded(readings, self.now)[0]:
+        if not (self.site.has_grid and islanded(readings, self.now)[0]):
             return
         since = self.store.measurements.islands(readings)[-1][0]
         try:
@@ -118,7 +118,10 @@ class _Look:
             return
         text = " ".join(one.text for one in found[:3]) + " Survival is shorter than that plan shows."
         if times := [one.needed_by for one in found if one.needed_by]:
-            key = "" if any(one.measured for one in found) else None
+            # Another store, or a further quarter of one, is news again.
+            sizes = sizes_kwh(self.site)
+            lacks = (f"{one.name} {4 * (one.planned_kwh - one.kwh) // max(sizes[one.name], 1):.0f}" for one in found)
+            key = " ".join(lacks) if any(one.measured for one in found) else None
             hours = (self.now, max(min(times), self.now) + timedelta(hours=3))
             yield Concern("reserve_short", "The reserve is short", text, key, True, hours)
         else:

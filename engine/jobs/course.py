@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import pairwise
 
+from engine.jobs.grid import outages_at
 from engine.jobs.track import Track, track
 from engine.site.equipment import Delivery
 from engine.site.schema import Site
@@ -60,7 +61,7 @@ class Course:
         self.readings = [reading for reading in known if utc(reading.time) <= as_of + CLOCK_SKEW]
         self._fresh_for = timedelta(minutes=site.settings.schedule.state_max_age_minutes)
         self.fresh = [reading for reading in self.readings if utc(reading.time) >= as_of - self._fresh_for]
-        self._islands = store.measurements.islands(known)
+        self._islands = store.measurements.islands(known) if site.has_grid else []
         self._gaps = store.status().link_gaps if site.settings.mqtt.host else ()
         near = (e for e in store.contenders(site.settings.name, now) if e.start <= until <= e.end + REMEMBERED)
         self._entries = [entry for entry in near if entry.rank(now)[0]]
@@ -201,6 +202,7 @@ class Course:
         first = since - timedelta(seconds=since.timestamp() % 900)
         cuts = {first + number * quarter for number in range((self.until - first) // quarter + 1)}
         cuts |= {self._since(entry) for entry in self._approved} | {one.time for one in self.site.deliveries}
+        cuts |= {time for one in self.site.outages for time in (one.start, one.end) if time}
         cuts |= {time for span in (*self._islands, *self._gaps) for time in span if time}
         for start, end in pairwise(sorted({since, self.until} | {time for time in cuts if since < time < self.until})):
             if start < since:
@@ -212,9 +214,17 @@ class Course:
                 any(lost <= start and (back is None or start < back) for lost, back in spans)
                 for spans in (self._islands, self._gaps)
             )
-            planned_for = approved and followed and followed.islanded[followed.step(start)] and not cut_off
-            adrift_kw = self._load_kw(start) if islanded and not planned_for else None
-            yield _Stretch(start, end, followed, adrift_kw, cut_off)
+            planned_for = followed and followed.islanded[followed.step(start)] and not cut_off
+            adrift = not (planned_for and approved) if islanded else not planned_for and self._known_off(start)
+            yield _Stretch(start, end, followed, self._load_kw(start) if adrift else None, cut_off)
+
+    def _known_off(self, time: datetime) -> bool:
+        outages = outages_at(self.site, self.readings, time)
+        if not self.site.has_grid or any(one.start for one in outages):
+            return True
+        # An outage with no start counts from the first plan that knew of it.
+        entry = self.store.first_whole(e for e in self._entries if e.created <= time) if outages else None
+        return entry is not None and bool((known := track(self.store, entry.id)).islanded[known.step(time)])
 
     def _load_kw(self, time: datetime) -> float:
         if entry := self.store.first_whole(e for e in self._entries if e.start <= time < e.end):

@@ -7,6 +7,7 @@ from typing import Literal
 from engine.assess.plan import Plan
 from engine.jobs.changes import LIKELIER, span
 from engine.jobs.fuel import described, still_to_come
+from engine.jobs.grid import outages_at
 from engine.jobs.shortfall import shortfalls
 from engine.jobs.track import track
 from engine.risk.schema import Window
@@ -46,7 +47,8 @@ class Fit:
 def fit(store: Store, now: datetime, site: Site | None = None) -> Fit:
     """`site` is as it is now. Default: the operating plan's."""
     approved, operating = store.approved(now), store.operating(now)
-    island = islanded(store.readings(now), now)[0]
+    readings = store.readings(now)
+    island = islanded(readings, now)[0] or bool(site and not site.has_grid)
     if approved is None or operating is None:
         return Fit(None, operating, False, island, (Misfit("unapproved", "No plan has been approved."),))
     plan, newest, zone = store.load(approved.id), store.load(operating.id), approved.timezone
@@ -61,6 +63,8 @@ def fit(store: Store, now: datetime, site: Site | None = None) -> Fit:
     step = planned.step(now)
     if island and not planned.islanded[step]:
         found.append(Misfit("islanded", "The site is islanded, and the approved plan counts on the grid."))
+    elif not planned.islanded[step] and outages_at(site, readings, now):
+        found.append(Misfit("islanded", "The grid is announced to be off now, and the approved plan counts on it."))
     if not island and plan.state.islanded and planned.islanded[: step + 1].all():
         found.append(Misfit("grid_back", "The grid is back, and the approved plan is for an island."))
     found += [Misfit("reserve_short", one.text) for one in shortfalls(site, store, approved, now) if one.needed_by]

@@ -29,6 +29,9 @@ FAMILIES: dict[NoticeKind, tuple[NoticeKind, ...]] = {
     "run_failed": ("site_broken", "watch_blind", "approval_ending", "link_down", "reading_questioned", "clock_wrong"),
 }
 """Whoever has asked for one of these kinds wants its relatives too."""
+_DAY = timedelta(days=1)
+_MARKS_HOURS = (12, 24, 48)
+"""Of survival in an island with no known end. Falling below each is news."""
 
 
 def due_notices(settings: Settings, store: Store, now: datetime, site: Site | None = None) -> list[Notice]:
@@ -42,6 +45,7 @@ def due_notices(settings: Settings, store: Store, now: datetime, site: Site | No
         lambda: _self_approved(store, now),
         lambda: _plan_ready(store, entry, now) if entry else (),
         lambda: _announced(store.load(entry.id)) if entry else (),
+        lambda: _running_down(store.load(entry.id)) if entry else (),
         lambda: _windows(store.load(entry.id)) if entry else (),
         lambda: _at_risk(store.load(entry.id), _followed_instead(store, entry, now)) if entry else (),
     ]
@@ -97,16 +101,38 @@ def _plan_ready(store: Store, entry: Entry, now: datetime) -> Iterator[Notice]:
 
 
 def _announced(plan: Plan) -> Iterator[Notice]:
-    """One notice for all that is known, and another when that changes. An estimated end moves, and is no news."""
-    summary = plan.summary
-    if known := [one for one in summary.announced if not one.end_estimated]:
-        hours = (known[-1].start or summary.start, known[-1].end or summary.end)
-        title = "an outage is announced" if known[0].start and known[0].start > summary.start else "the grid is off"
-        yield Notice("outage_announced", f"{known[-1].end} {known[-1].reason}", title, summary.verdict, hours)
+    """One for each outage, and another when it moves. An estimated end moves by itself, and is no news."""
+    summary, zone = plan.summary, plan.summary.timezone
+    known = [one for one in summary.announced if not one.end_estimated]
+    for one in known:
+        title = "an outage is announced" if one.start and one.start > summary.start else "the grid is off"
+        start = local(one.start, zone, "%a %H:%M") if one.start else "Now"
+        end = local(one.end, zone, "%a %H:%M") if one.end else "further notice"
+        which = f"{start} until {end}{f': {one.reason}' * bool(one.reason)}. " * (len(known) > 1)
+        hours = (one.start or summary.start, one.end or max(summary.end, (one.start or summary.end) + _DAY))
+        yield Notice("outage_announced", f"{one.start} {one.end} {one.reason}", title, which + summary.verdict, hours)
     for finding in summary.findings:
         if finding.code in ("announced_outage", "islanded_now", "fuel_low") and finding.severity == "critical":
-            body, hours = f"{finding.cause} {finding.consequence} {finding.action}", (summary.start, summary.end)
-            yield Notice("critical_at_risk", "known", "critical load is at risk", body, hours)
+            body, since = f"{finding.cause} {finding.consequence} {finding.action}", finding.start or summary.start
+            hours = (since, finding.end or max(summary.end, since + _DAY))
+            yield Notice("critical_at_risk", finding.code, "critical load is at risk", body, hours)
+
+
+def _running_down(plan: Plan) -> Iterator[Notice]:
+    """An island may outlast the end that was assumed for it, and fuel takes time to come."""
+    summary, table = plan.summary, plan.tables["survival"]
+    guess = next((one.end for one in summary.announced if one.end_estimated), None)
+    if guess is None or table.empty or summary.island is None or summary.island.critical_until:
+        return
+    hours = float(table["critical_hours"].iloc[0])
+    if not table["critical_at_least"].iloc[0] and (mark := next((h for h in _MARKS_HOURS if hours < h), None)):
+        until = local(summary.start + timedelta(hours=hours), summary.timezone, "%a %H:%M")
+        body = (
+            f"The island has no known end. Even with all other load shed now, critical load lasts only until {until}. "
+            f"The plan serves other load as if the grid were back by {local(guess, summary.timezone, '%a %H:%M')}. "
+            "Shed load, order fuel, or report when the grid is expected."
+        )
+        yield Notice("critical_at_risk", f"under {mark} h", "critical load is at risk", body, (summary.start, guess))
 
 
 def _windows(plan: Plan) -> Iterator[Notice]:

@@ -15,7 +15,6 @@ from engine.forecast.report import Report
 from engine.forecast.schema import Forecast
 from engine.jobs.track import track
 from engine.records import Finding
-from engine.risk.windows import assess_risk
 from engine.site.schema import GRID, Site
 from engine.site.sources import KINDS, Kind
 from engine.store import Store
@@ -44,6 +43,7 @@ def outlook(
     What `parent` knew stands in for a source that gives nothing now.
     """
     from engine.forecast.build import open_sources
+    from engine.risk.windows import assess_risk
 
     zone, minutes = site.settings.timezone, site.settings.step_minutes
     moment, begun = instant(now, zone), horizon(zone, minutes, start=now, end=end)

@@ -48,9 +48,10 @@ def ruling(site: Site, store: Store, entry: Entry, now: datetime) -> Ruling:
         if old and old.state.islanded and Track.of(old).islanded[Track.of(old).step(now)]:
             return Ruling(True, "Rule island: the grid is back.")
     refusals = []
-    if "readiness" in rules.standing and any(window.end > now for window in plan.summary.windows):
+    provides = _provides_for_outage(plan, old)
+    if "readiness" in rules.standing and (provides or any(window.end > now for window in plan.summary.windows)):
         cost, limit, money = _extra_cost(plan, old), rules.max_extra_cost or 0.0, entry.currency
-        if not _raises_readiness(plan, old):
+        if not (provides or _raises_readiness(plan, old)):
             refusals.append("It does not raise readiness.")
         elif cost > limit + 0.005:
             refusals.append(f"It adds {cost:,.2f} {money}, and the limit is {limit:,.2f}.")
@@ -69,7 +70,7 @@ def _bar(site: Site, store: Store, entry: Entry, before: Entry | None, now: date
     approved_already = before.overrides if before else {}
     if entry.kind == "what_if" or entry.adoption or entry.overrides not in ({}, approved_already):
         return "It rests on someone's own choice or assumptions."
-    island = islanded(store.readings(now), now)[0]
+    island = site.has_grid and islanded(store.readings(now), now)[0]
     if (island and not planned.islanded[planned.step(now)]) or (plan.state.islanded and not island):
         return "The grid has come or gone since it was made."
     if any(one.needed_by for one in shortfalls(site, store, entry, now)):
@@ -80,6 +81,14 @@ def _bar(site: Site, store: Store, entry: Entry, before: Entry | None, now: date
             if known.end > max(now, entry.start) and not kept:
                 return "It drops a window while a source cannot be read."
     return None
+
+
+def _provides_for_outage(plan: Plan, old: Plan | None) -> bool:
+    """For an announced one, in which the plan in force counts on the grid."""
+    if old is None or plan.state.islanded or not plan.summary.announced:
+        return False
+    new, was = (one.tables["steps"].set_index("time")["islanded"].astype(bool) for one in (plan, old))
+    return bool((new & ~was.reindex(new.index, fill_value=True)).any())
 
 
 def _raises_readiness(plan: Plan, old: Plan | None) -> bool:

@@ -64,7 +64,10 @@ def starting_state(site: Site, store: Store, forecast: Forecast, now: datetime) 
     if measured := merged([_moved_on(reading, followed, start) for reading in course.fresh]):
         state = _overlaid(state, measured, _same_month(utc(measured.time), start, site))
     changes: dict[str, Any] = {"position_kw": state.position_kw | approved_position(site, store, forecast)}
-    if live or any("islanded" in reading.model_fields_set for reading in course.fresh):
+    if not site.has_grid:
+        # With no grid to lose, a contact's word on it is no news.
+        changes["islanded"], changes["islanded_until"] = False, None
+    elif live or any("islanded" in reading.model_fields_set for reading in course.fresh):
         changes["islanded"], changes["islanded_until"] = islanded(course.readings, course.until)
     state = state.model_copy(update=changes | {"energy_kwh": levels})
     if live and now > start + JUST_BEGUN:

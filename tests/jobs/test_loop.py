@@ -157,17 +157,21 @@ def test_an_island_is_planned_at_once_from_the_step_under_way(world):
         world.store.save_state(State(**fields), "scada", load_site(world.site), local(at))
         return world.tick(loop, at)
 
-    loop = world.loop({"schedule.watch_minutes": 0, "islanding.repair_hours": 2})
+    loop = world.loop({"schedule.watch_minutes": 0, "islanding.repair_hours": 2, "islanding.repair_spread": 0})
     world.tick(loop)
     (island,) = report("2021-03-11 08:10", islanded=True, energy_kwh={"store": 28})
     assert (island.summary.start, island.summary.changes[0]) == (local("2021-03-11 08:00"), "The site is islanded.")
     assert (island.state.origin, island.state.energy_kwh["store"]) == ("measured", 28)
     assert island.tables["steps"]["islanded"].tolist()[:3] == [True, True, False]
     assert island.tables["devices"].query("kind == 'grid'")["p_kw"].tolist()[:2] == pytest.approx([0, 0])
-    assert kinds(world)["critical_at_risk"] == 1
-    assert not world.tick(loop, "2021-03-11 09:30")
-    assert world.tick(loop, "2021-03-11 10:01")[0].summary.changes[0] == "The site is still islanded."
-    (back,) = report("2021-03-11 10:20", islanded=False)
+    # 8 kWh above the floor give 7.6, which carry 30 kW for 15 minutes and leave 52.4 of two hours' 60 unserved.
+    lost, shed = (notice.body for notice in world.sent if notice.kind == "critical_at_risk")
+    assert "is lost at Thu 08:15" in lost
+    assert "cannot serve 52.4 kWh" in shed
+    # It is planned again after one of the two hours that were assumed.
+    assert not world.tick(loop, "2021-03-11 08:50")
+    assert world.tick(loop, "2021-03-11 09:01")[0].summary.changes[0] == "The site is still islanded."
+    (back,) = report("2021-03-11 09:20", islanded=False)
     assert back.summary.changes[0] == "The grid is back." and not back.tables["steps"]["islanded"].any()
 
 
