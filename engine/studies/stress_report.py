@@ -9,7 +9,6 @@ from pydantic import AwareDatetime
 
 from engine.assess.plan import Plan
 from engine.records import Record
-from engine.risk.outages import failure_rates
 from engine.studies.statistics import Estimate, mean_interval, quantile_interval, share_interval
 
 if TYPE_CHECKING:
@@ -104,6 +103,8 @@ def caveats(plans: Sequence[Plan], world: "World", table: pd.DataFrame) -> tuple
     if world.risk.unknown.any() or not site.settings.islanding.use_weather:
         why = "The weather is ignored" if not site.settings.islanding.use_weather else "For some hours no wind is known"
         notes.append(f"{why}, so these days may have fewer storm outages than the real one.")
+    from engine.risk.outages import failure_rates
+
     if (rates := failure_rates(site)) and not any(rates.values()):
         notes.append("No line or generator has a failure rate (outages_per_year), so only the grid fails.")
     notes += source_caveats(first)
