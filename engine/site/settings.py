@@ -1,6 +1,7 @@
 """site.toml: every key, its default and its range."""
 
 from datetime import time
+from functools import cache
 from typing import Literal
 from zoneinfo import available_timezones
 
@@ -208,6 +209,12 @@ class Solver(Record):
     threads: int = Field(2, ge=1, le=64)
 
 
+@cache
+def _zones() -> set[str]:
+    """Listing them opens hundreds of files, and the loop reads the site twice a minute."""
+    return available_timezones()
+
+
 class Settings(Record):
     format_version: int = SITE_FORMAT
     name: str = Field(min_length=1, max_length=200)
@@ -236,6 +243,6 @@ class Settings(Record):
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, zone: str) -> str:
-        if zone not in available_timezones():
+        if zone not in _zones():
             raise ValueError("not a known time zone; use a name such as Europe/Amsterdam")
         return zone
