@@ -10,6 +10,7 @@ from typing import get_args
 from engine.errors import DaybreakError
 from engine.jobs.course import REMEMBERED, sizes_kwh
 from engine.jobs.fit import Fit, fit
+from engine.jobs.grid import outages_at
 from engine.jobs.shortfall import shortfalls
 from engine.jobs.standing import ruling
 from engine.site.operations import NoticeKind
@@ -181,6 +182,13 @@ class _Look:
             asked = sorted(asked, key=lambda one: one.time, reverse=True)
             key = f"{asked[0].time:%F} {asked[0].place}"
             yield Concern("reading_questioned", "A reading is in doubt", " ".join(one.text for one in asked[:3]), key)
+        listed = outages_at(self.site, [], self.now) if self.site.has_grid else []
+        if listed and not outages_at(self.site, self.store.readings(self.now), self.now):
+            text = (
+                "The grid is reported to be there, but plans take it to be off as announced, and may shed load. "
+                "If the outage is over or put off, change it in outages.csv."
+            )
+            yield Concern("reading_questioned", "An announced outage is in doubt", text, f"{listed[0].start} outage")
 
     def clock(self) -> Iterator[Concern]:
         for entry in self.store.contenders(now=self.now):

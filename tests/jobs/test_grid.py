@@ -47,6 +47,17 @@ def test_an_announced_outage_that_no_plan_covers_drains_the_store_and_withdraws_
     assert set_points(world.store, hour(1.5), announcing(1, 3))["plan_id"] == "calm"
 
 
+def test_a_grid_that_is_there_during_its_announced_outage_is_told(world):
+    def doubts(at):
+        return [one.text for one in concerns(announcing(1, 3), world.store, hour(at)) if "outages.csv" in one.text]
+
+    follow(world.store, plan())
+    world.store.save_state(State(islanded=False), "scada", site(), hour(0.5))
+    assert not doubts(1.5)
+    world.store.save_state(State(islanded=False), "scada", site(), hour(2))
+    assert doubts(2) and not doubts(3)
+
+
 def test_an_outage_with_no_start_does_not_reach_back(world):
     follow(world.store, ramp("calm", 20))
     assert level_kwh(world.store, 2, announcing(None, 5)) == pytest.approx(140)
