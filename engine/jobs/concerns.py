@@ -8,8 +8,9 @@ from functools import cached_property
 from typing import get_args
 
 from engine.errors import DaybreakError
-from engine.jobs.course import REMEMBERED
+from engine.jobs.course import REMEMBERED, sizes_kwh
 from engine.jobs.fit import Fit, fit
+from engine.jobs.grid import outages_at
 from engine.jobs.shortfall import shortfalls
 from engine.jobs.standing import ruling
 from engine.site.operations import NoticeKind
@@ -94,7 +95,7 @@ class _Look:
 
     def island(self) -> Iterator[Concern]:
         readings = self.store.readings(self.now)
-        if not islanded(readings, self.now)[0]:
+        if not (self.site.has_grid and islanded(readings, self.now)[0]):
             return
         since = self.store.measurements.islands(readings)[-1][0]
         try:
@@ -118,7 +119,10 @@ class _Look:
             return
         text = " ".join(one.text for one in found[:3]) + " Survival is shorter than that plan shows."
         if times := [one.needed_by for one in found if one.needed_by]:
-            key = "" if any(one.measured for one in found) else None
+            # Another store, or a further quarter of one, is news again.
+            sizes = sizes_kwh(self.site)
+            lacks = (f"{one.name} {4 * (one.planned_kwh - one.kwh) // max(sizes[one.name], 1):.0f}" for one in found)
+            key = " ".join(lacks) if any(one.measured for one in found) else None
             hours = (self.now, max(min(times), self.now) + timedelta(hours=3))
             yield Concern("reserve_short", "The reserve is short", text, key, True, hours)
         else:
@@ -178,6 +182,13 @@ class _Look:
             asked = sorted(asked, key=lambda one: one.time, reverse=True)
             key = f"{asked[0].time:%F} {asked[0].place}"
             yield Concern("reading_questioned", "A reading is in doubt", " ".join(one.text for one in asked[:3]), key)
+        listed = outages_at(self.site, [], self.now) if self.site.has_grid else []
+        if listed and not outages_at(self.site, self.store.readings(self.now), self.now):
+            text = (
+                "The grid is reported to be there, but plans take it to be off as announced, and may shed load. "
+                "If the outage is over or put off, change it in outages.csv."
+            )
+            yield Concern("reading_questioned", "An announced outage is in doubt", text, f"{listed[0].start} outage")
 
     def clock(self) -> Iterator[Concern]:
         for entry in self.store.contenders(now=self.now):

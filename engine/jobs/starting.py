@@ -10,6 +10,7 @@ import pandas as pd
 from engine.assess.plan import Plan
 from engine.forecast.schema import Forecast
 from engine.jobs.course import Course
+from engine.jobs.fuel import delivery_findings
 from engine.jobs.position import approved_position
 from engine.jobs.track import track
 from engine.records import Finding
@@ -63,7 +64,10 @@ def starting_state(site: Site, store: Store, forecast: Forecast, now: datetime) 
     if measured := merged([_moved_on(reading, followed, start) for reading in course.fresh]):
         state = _overlaid(state, measured, _same_month(utc(measured.time), start, site))
     changes: dict[str, Any] = {"position_kw": state.position_kw | approved_position(site, store, forecast)}
-    if live or any("islanded" in reading.model_fields_set for reading in course.fresh):
+    if not site.has_grid:
+        # With no grid to lose, a contact's word on it is no news.
+        changes["islanded"], changes["islanded_until"] = False, None
+    elif live or any("islanded" in reading.model_fields_set for reading in course.fresh):
         changes["islanded"], changes["islanded_until"] = islanded(course.readings, course.until)
     state = state.model_copy(update=changes | {"energy_kwh": levels})
     if live and now > start + JUST_BEGUN:
@@ -92,6 +96,7 @@ def starting_findings(site: Site, store: Store, forecast: Forecast, now: datetim
             consequence="The stores and tanks are taken to have carried the whole load, so they may hold more.",
             action="Enter the measured state, and plan again.",
         )
+    yield from delivery_findings(course, forecast.start.to_pydatetime())
     if abs(now - forecast.start) <= forecast.step and (asked := store.measurements.questions(now)):
         yield Finding(
             code="reading_questioned",
