@@ -52,12 +52,12 @@ def _islanded_tile(plan: Plan, island: IslandOutlook, clock: Clock) -> Node:
         text = f"At least, with a chance of {words.percent(island.chance)}."
         return parts.tile("Critical load lasts until", _when(plan, clock, island.followed_until), text, explain=explain)
     sure = _when(plan, clock, island.critical_until_90 or island.critical_until)
-    soon = plan.site.has_grid or any(finding.code == "fuel_low" for finding in plan.summary.findings)
+    planned = f" As planned: {_when(plan, clock, island.planned_until)}." if island.planned_until else ""
     return parts.tile(
         "Critical load lasts until",
         _when(plan, clock, island.critical_until),
-        f"Nine times in ten: until {sure}.",
-        tone="normal" if not soon else "critical" if plan.site.has_grid else "warning",
+        f"With other load shed. Nine times in ten: {sure}.{planned}",
+        tone="critical" if not island.enough else "warning" if island.order_kwh else "normal",
         explain=explain,
     )
 
@@ -86,11 +86,16 @@ def island_card(view: View) -> Node:
             if island.critical_until
             else f"Lasts at least until {_when(plan, clock, island.followed_until)}"
         ) + ", with other load shed"
+    if island.planned_until:
+        facts["As planned"] = (
+            f"Other load is served, and critical load lasts until {_when(plan, clock, island.planned_until)}"
+        )
     if island.under_way:
         facts["Shed now"] = _shed_now(view)
-    if island.order_kwh and island.order_lasts_until:
+    if island.order_by and island.order_lasts_until:
+        tanks = phrases.listed((f"{number(kwh, 'kWh')} for {name}" for name, kwh in island.order_kwh.items()), 9)
         by, until = (_when(plan, clock, time) for time in (island.order_by, island.order_lasts_until))
-        facts["Fuel to order"] = f"{number(island.order_kwh, 'kWh')}, to arrive by {by}. That lasts until {until}"
+        facts["Fuel to order"] = f"{tanks}, to arrive by {by}. That lasts until {until}"
     elif (
         island.critical_until is None
         and plan.site.has_grid

@@ -100,6 +100,7 @@ class Appraisal:
             *about_supply(day, schedule),
             *(() if draft else about_survival(self.survival)),
             *say.about_storms(day, risk, solved),
+            *say.about_idling(self.timeline),
             *say.about_vehicles(schedule),
             *self.audit_findings,
             *say.about_solution(day, solved, found.wsi),

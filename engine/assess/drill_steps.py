@@ -10,6 +10,7 @@ from engine.arrays import Array
 from engine.assess.event import Event, Instruction, Island
 from engine.assess.replay import Replay
 from engine.outage.march import Spell
+from engine.site.schema import GRID
 
 DARK_COLUMNS = ("bus", "load_class", "start", "end", "unserved_kwh")
 
@@ -80,7 +81,10 @@ def instructions(replay: Replay, event: Event, islands: list[Island]) -> tuple[I
             steps.append(
                 (hours, f"Take the delivery of {delivery.fuel_kwh:,.0f} kWh of fuel for {delivery.generator}.")
             )
-    if setting.day.site.has_grid:
+    known = setting.day.base.down.get(GRID)
+    if setting.day.site.has_grid and known is not None and known[min(setting.case.stop, len(known) - 1)]:
+        steps.append((end, "The drill ends here. The announced outage goes on."))
+    elif setting.day.site.has_grid:
         steps.append((end, "When the grid is back: synchronise, close the grid breaker, restore all load, re-plan."))
     timed = [Instruction(time=time_of(replay, hours).floor("min"), text=text) for hours, text in steps]
     return tuple(sorted(timed, key=lambda step: step.time))
@@ -94,7 +98,10 @@ def _changes(replay: Replay, islands: list[Island], start: float) -> Iterator[tu
     states: dict[tuple[str, str], str] = {}
     leaders = {bus: island.leader if island.smooth else None for island in islands for bus in island.buses}
     for spell in replay.spells:
-        if not spell.island.can_be_led or (spell.now["waiting"] and spell.hours <= accepted):
+        if not spell.island.can_be_led:
+            states |= dict.fromkeys(_blocks(spell), "Shed")
+            continue
+        if spell.now["waiting"] and spell.hours <= accepted:
             continue
         island, at, leader = spell.island, spell.start, _leader(spell)
         buses = [system.site.buses[b].bus for b in sorted(island.buses)]
@@ -114,8 +121,9 @@ def _changes(replay: Replay, islands: list[Island], start: float) -> Iterator[tu
             yield from ((at, text) for kind in ("ordinary", "critical") for text in of_load(state, kind))
         was, where = leaders[buses[0]], "" if len(islands) == 1 else f" of {phrases.buses(buses)}"
         on = spell.of(0)["on"]
-        for g in island.unit_at[on & ~running[island.unit_at]]:
-            unit = system.generators[g]
+        starting = [system.generators[g] for g in island.unit_at[on & ~running[island.unit_at]]]
+        followers = [unit for unit in starting if unit.name != leader and not was]
+        for unit in (unit for unit in starting if unit not in followers):
             begun = (
                 max(at - unit.start_delay_minutes / 60, start)
                 if at - start <= unit.start_delay_minutes / 60 + 1e-6
@@ -134,6 +142,7 @@ def _changes(replay: Replay, islands: list[Island], start: float) -> Iterator[tu
             yield at, f"Let {leader} take over the lead from {was}."
         elif leader and at == start and any(one.smooth and one.leader == leader for one in islands):
             yield at, f"Let {leader} lead the island{where}."
+        yield from ((at, f"Start {unit.name}.") for unit in followers)
         stopping = running[island.unit_at] & ~on & island.unit_up[spell.step]
         for g, fuel_kwh in zip(island.unit_at[stopping], spell.of(0)["kwh"][stopping], strict=True):
             yield at, f"Stop {system.generators[g].name}{': its tank is empty' * bool(fuel_kwh < 1e-3)}."

@@ -6,10 +6,13 @@ from zoneinfo import ZoneInfo
 
 from engine import phrases
 from engine.assess import words
+from engine.assess.timeline import Timeline
 from engine.model.day import Day
-from engine.physics.schedule import SHORT_KWH, Schedule
+from engine.model.network import column
+from engine.physics.schedule import SHED_KW, SHORT_KWH, Schedule
 from engine.records import Finding
 from engine.risk.windows import Risk
+from engine.site.schema import GRID
 from engine.solve.problem import Solved
 
 
@@ -76,6 +79,27 @@ def about_storms(day: Day, risk: Risk, solved: Solved) -> Iterator[Finding]:
         )
 
 
+def about_idling(timeline: Timeline) -> Iterator[Finding]:
+    """Generators that run on a healthy grid for no gain in cash, so that the site is ready."""
+    day, units = timeline.day, timeline.day.site.generators
+    on_grid = day.base.up([GRID]) & (day.base.buy_per_kwh[: day.steps, None] < column(units, "cost_per_kwh"))
+    idling = (timeline.on > 0) & on_grid
+    rules = day.settings.islanding
+    wanted = day.risk.in_window[: day.steps, None] | bool(rules.ride_through_hours or rules.change_over == "always")
+    idling &= timeline.generator_kw <= SHED_KW + column(units, "p_min_kw") * wanted
+    if idling.any() and day.critical_share.any():
+        names = [unit.name for unit, flags in zip(units, idling.T, strict=True) if flags.any()]
+        yield Finding(
+            code="generator_idling",
+            severity="warning",
+            cause=f"The plan runs {phrases.listed(names)} at the least output at "
+            f"{words.periods(day, timeline.times[idling.any(axis=1)])}, though the grid is cheaper.",
+            consequence="Survival and the change-over count on that.",
+            action="Have it running then, or mark it standby_only and plan again.",
+            subjects=tuple(names),
+        )
+
+
 def about_assumptions(day: Day) -> Iterator[Finding]:
     site, state = day.site, day.state
     stateful = [device.name for device in (*site.storage, *site.generators)]
@@ -137,7 +161,9 @@ def about_solution(day: Day, solved: Solved, lowest_wsi: float) -> Iterator[Find
             severity="warning",
             cause=f"{why}.",
             consequence=f"This is the best audited plan found. It may cost up to {solved.gap:.1%} more than the best.",
-            action="Use it as it is, or raise solver.time_limit_seconds and plan again.",
+            action="Use it as it is"
+            + ", or raise solver.time_limit_seconds and plan again" * (solved.status == "time_limit")
+            + ".",
         )
     if solved.searched_locally:
         yield Finding(

@@ -5,14 +5,15 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Array
 from engine.assess.plan import IslandOutlook
 from engine.assess.simulation import samples_for, system_of
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
-from engine.outage.march import Outage, march
+from engine.outage.march import march
 from engine.outage.runs import Runs
-from engine.outage.survival import lasting, sampled_hours
+from engine.outage.survival import FIRST_LOSS, lasting, sampled_hours
 from engine.outage.system import OPEN_ENDED_HOURS, System
-from engine.physics.schedule import SHED_KW
+from engine.physics.schedule import SHED_KW, SHORT_KWH
 from engine.risk.announced import announced_outages
 from engine.risk.schema import Announced
 from engine.site.settings import LONGEST_OUTAGE_HOURS
@@ -20,6 +21,8 @@ from engine.site.settings import LONGEST_OUTAGE_HOURS
 _AMPLE_KWH = 1e9
 # An order is for this much more than the forecast needs.
 ORDER_MARGIN = 0.1
+# With no end known it is for a week, or for three days if the grid is being mended.
+ORDER_HOURS = (168, 72)
 
 
 def announced(survival: Survival) -> tuple[Announced, ...]:
@@ -36,61 +39,82 @@ def island_outlook(survival: Survival) -> IslandOutlook | None:
     out = np.flatnonzero(system.known_out)
     if not len(out):
         return None
-    first, open_ended = int(out[0]), bool(system.known_out[-1])
-    last = min(int(out[-1]) + 1, first + system.steps_in(LONGEST_OUTAGE_HOURS))
+    first, known_end = int(out[0]), int(out[-1]) + 1
+    guessed = any(one.end_estimated for one in announced(survival))
+    open_ended, longest = guessed or bool(system.known_out[-1]), system.steps_in(LONGEST_OUTAGE_HOURS)
+    last = min(first + longest, system.length if open_ended else known_end)
 
     def time(hours: float) -> datetime | None:
-        return day.forecast.start + pd.Timedelta(hours=hours).floor("min") if np.isfinite(hours) else None
+        return day.forecast.start + pd.Timedelta(hours=hours).round("s").floor("min") if np.isfinite(hours) else None
 
-    run = Runs.starting(system, first, 0)
-    run.rule[:] = lasting(system, Runs.starting(system, first, 1)).rule
-    run.stop[:] = last
-    hours_of = first * system.hours
-    until = float(march(system, run, Outage(to_first_loss=True)).cut[0])
-    sampled = sampled_hours(system, run, samples_for(system, 8, 512))[0] + hours_of
-    sure = float(np.quantile(sampled, 1 - SURE, method="lower"))
-    # With no end in sight, fuel is wanted for a week.
-    needed_until = min(first + system.steps_in(7 * 24), last) if open_ended else last
-    order_kwh = _fuel_lacking(system, run, needed_until) if until < needed_until * system.hours - INSTANT_HOURS else 0.0
+    # An estimated end is not counted on: the grid stays out.
+    run = Runs.starting(system, first, LONGEST_OUTAGE_HOURS * guessed)
+    run.rule[:], run.stop[:] = lasting(system, Runs.starting(system, first, 1)).rule, last
+    until = float(march(system, run, FIRST_LOSS).cut[0])
+    sampled = sampled_hours(system, run, samples_for(system, 8, 512))[0] + first * system.hours
+    sure = min(float(np.quantile(sampled, 1 - SURE, method="lower")), until)
+    planned = min(_as_planned(survival, run), until) if open_ended else until
 
-    fuel_hours = None
+    provided = int(system.protected_until[first]) if open_ended else last
+    wanted = min(max(provided, first + system.steps_in(ORDER_HOURS[guessed])), last) if open_ended else last
+    order_kwh = _fuel_to_order(system, run, wanted) if until < wanted * system.hours - INSTANT_HOURS else {}
+    buses = survival.timeline.schedule.buses
+    shed = buses[buses["shed_kw"] > SHED_KW]
+    now = shed[(shed["time"] == day.forecast.start) & (first == 0)]
+    fuel_hours = refill_by = None
     if not day.site.has_grid and system.limited.any():
         everything = system_of(survival.timeline, all_critical=True)
         whole = Runs.starting(everything, 0, LONGEST_OUTAGE_HOURS)
         fuel_hours = min(float(march(everything, whole).dry[0]), LONGEST_OUTAGE_HOURS)
-    buses = survival.timeline.schedule.buses
-    shed = buses[buses["shed_kw"] > SHED_KW]
-    now = shed[(shed["time"] == day.forecast.start) & (first == 0)]
+        refill_by = _refill_by(system, fuel_hours, shed["time"].min())
     return IslandOutlook(
         under_way=first == 0,
         followed_until=day.forecast.start + last * day.forecast.step,
         critical_until=time(until),
-        critical_until_90=time(min(sure, until)),
+        critical_until_90=time(sure),
         chance=float(np.isinf(sampled).mean()),
+        enough=until >= provided * system.hours - INSTANT_HOURS,
+        planned_until=time(planned) if planned < until - 0.1 else None,
         shed_now_kw=dict(zip(now["bus"], now["shed_kw"], strict=True)),
         order_kwh=order_kwh,
-        order_lasts_until=day.forecast.start + needed_until * day.forecast.step if order_kwh else None,
+        order_by=min(filter(None, (refill_by, time(min(sure, planned))))) if order_kwh else None,
+        order_lasts_until=day.forecast.start + wanted * day.forecast.step if order_kwh else None,
         fuel_hours=fuel_hours,
-        refill_by=None if fuel_hours is None else _refill_by(system, fuel_hours, shed["time"].min()),
+        refill_by=refill_by,
     )
 
 
-def _fuel_lacking(system: System, run: Runs, until: int) -> float:
-    """What full enough tanks would give beyond what they have and will get. Nothing if more fuel would not help."""
-    ample = run.take([0])
-    ample.fuel_kwh[system.limited], ample.stop[:], ample.rule[:] = _AMPLE_KWH, until, 0
-    ample.deliveries[:] = 0
-    ended = march(system, ample)
-    if np.isfinite(ended.cut[0]) or not system.limited.any():
-        return 0.0
-    burnt_kwh = float((_AMPLE_KWH - ended.fuel_kwh[system.limited]).sum())
-    on_hand_kwh = run.fuel_kwh[system.limited].sum()
-    in_time = slice(
-        int(run.start[0]) + 1, int(march(system, run, Outage(to_first_loss=True)).cut[0] / system.hours) + 1
-    )
-    # A tank that is too far from the load to help leaves a need that the sum does not show.
-    lacking = max(burnt_kwh - on_hand_kwh - system.delivered_kwh[in_time].sum(), ORDER_MARGIN * burnt_kwh * 0.1)
-    return float(lacking + ORDER_MARGIN * burnt_kwh)
+def _as_planned(survival: Survival, run: Runs) -> float:
+    """When critical load is lost if other load is served: by the plan while it has no grid, and by the rule."""
+    system, as_run = survival.system, run.take([0])
+    as_run.ordinary[:] = True
+    hours, steps = survival.lasting.hours, np.arange(system.steps)
+    ran_out = hours < survival.starts.hours_to(system, np.inf) - INSTANT_HOURS
+    by_plan = (steps * system.hours + hours)[(steps >= run.start[0]) & (steps <= system.known_end.max()) & ran_out]
+    return min(float(march(system, as_run, FIRST_LOSS).cut[0]), by_plan.min(initial=np.inf))
+
+
+def _fuel_to_order(system: System, run: Runs, until: int) -> dict[str, float]:
+    """The least that saves all the critical load that fuel can save, with every tank filled for equally long."""
+    rated_kw = system.units.most_kw[system.limited]
+
+    def lost_kwh(hours: Array) -> Array:
+        filled = run.take(np.zeros(len(hours), int))
+        filled.fuel_kwh[system.limited] = np.maximum(filled.fuel_kwh[system.limited], rated_kw * hours)
+        filled.stop[:] = until
+        return march(system, filled).critical_kwh
+
+    low, high = 0.0, 4.0 * LONGEST_OUTAGE_HOURS
+    now, least = lost_kwh(np.array([low, high]))
+    if now <= least + SHORT_KWH:
+        return {}
+    for _ in range(5):
+        hours = np.linspace(low, high, 17)
+        enough = max(int(np.r_[lost_kwh(hours[:-1]) <= least + SHORT_KWH, True].argmax()), 1)
+        low, high = hours[enough - 1], hours[enough]
+    lacking = ((1 + ORDER_MARGIN) * high * rated_kw - run.fuel_kwh[system.limited])[:, 0]
+    names = [system.generators[g].name for g in np.flatnonzero(system.limited)]
+    return {name: float(np.ceil(kwh - 0.5)) for name, kwh in zip(names, lacking, strict=True) if kwh > 0.5}
 
 
 def _refill_by(system: System, fuel_hours: float, plan_sheds: pd.Timestamp) -> datetime | None:

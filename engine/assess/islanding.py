@@ -10,7 +10,7 @@ from engine import phrases
 from engine.assess import words
 from engine.assess.plan import IslandOutlook
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
-from engine.assess.verdict import known_words
+from engine.assess.verdict import known_words, order_words
 from engine.model.day import Day
 from engine.records import Finding, Severity
 from engine.risk.schema import Announced
@@ -25,11 +25,8 @@ def about_known(day: Day, announced: tuple[Announced, ...], island: IslandOutloo
     names = phrases.listed([unit.name for unit in day.site.generators if unit.fuel_kwh is not None])
     order = ""
     if island.order_kwh and island.order_lasts_until:
-        order = (
-            f"Order {words.amount(island.order_kwh, 'kWh')} of fuel for {names}, to arrive by "
-            f"{words.clock(day, island.order_by)}: that lasts until {words.clock(day, island.order_lasts_until)}. "
-            "Enter it in deliveries.csv."
-        )
+        lasts_until = words.clock(day, island.order_lasts_until)
+        order = f"{order_words(day, island)}: that lasts until {lasts_until}. Enter it in deliveries.csv."
     shed = ""
     if island.shed_now_kw:
         kw = words.amount(sum(island.shed_now_kw.values()), "kW")
@@ -37,8 +34,9 @@ def about_known(day: Day, announced: tuple[Announced, ...], island: IslandOutloo
     if not day.site.has_grid:
         if island.fuel_hours is not None and island.fuel_hours < LOW_FUEL_HOURS:
             refill_by = island.refill_by or day.forecast.start
-            soon = island.critical_until is not None and island.critical_until < day.forecast.end + pd.Timedelta(days=1)
-            lost = f", and critical load at {words.clock(day, island.critical_until)}" if island.critical_until else ""
+            dark = island.planned_until or island.critical_until
+            soon = dark is not None and dark < day.forecast.end + pd.Timedelta(days=1)
+            lost = f", and critical load at {words.clock(day, dark)}" if dark else ""
             yield Finding(
                 code="fuel_low",
                 severity="critical" if soon else "warning",
@@ -57,7 +55,9 @@ def about_known(day: Day, announced: tuple[Announced, ...], island: IslandOutloo
         )
     else:
         consequence = f"Even with other load shed, critical load is lost at {words.clock(day, island.critical_until)}."
-    if island.critical_until is not None:
+    if island.planned_until:
+        consequence += f" With other load served as planned, it is lost at {words.clock(day, island.planned_until)}."
+    if order or not island.enough:
         action = order or "Run a drill to see what runs out; bring in a generator or a store, or cut critical load."
     elif island.under_way:
         action = "Report when the grid is back, or when it is expected."
@@ -65,7 +65,7 @@ def about_known(day: Day, announced: tuple[Announced, ...], island: IslandOutloo
         action = "Keep the reserves, and test the generators." if day.site.generators else "Keep the reserves."
     yield Finding(
         code="islanded_now" if island.under_way else "announced_outage",
-        severity="critical" if island.critical_until is not None and day.critical_share.any() else "warning",
+        severity="critical" if not island.enough and day.critical_share.any() else "warning",
         cause=f"{known_words(day, announced)}.",
         consequence=consequence,
         action=shed + action,
@@ -89,7 +89,9 @@ def about_survival(survival: Survival) -> Iterator[Finding]:
             severity=severity(table[leaderless]),
             cause=f"No grid-forming battery, or generator with fuel, is in service{when}.",
             consequence=f"If the grid fails{' then' * bool(when)}, the whole site is dark.",
-            action="Mark a unit that can lead an island as grid_forming, or bring one into service.",
+            action="Refill the generator's tank, or bring a grid-forming unit into service."
+            if any(unit.grid_forming for unit in day.site.generators)
+            else "Mark a unit that can lead an island as grid_forming, or bring one into service.",
         )
     if day.critical_share.any() and not leaderless.all():
         yield from _about_windows(survival, table)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Literal
 
 import pandas as pd
@@ -77,19 +76,16 @@ class IslandOutlook(Record):
     enough: bool
     """Whether it lasts to the outages' end, or for the time that is provided for where no end is known."""
     planned_until: AwareDatetime | None
-    """Where the end is estimated and the plan serves other load: until when critical load then lasts."""
+    """With no end known: until when critical load lasts if other load is served as planned, where that is sooner."""
     shed_now_kw: dict[str, float]
     """By bus: what the plan sheds in its first step."""
-    order_kwh: float
-    """Fuel to order, as the electricity that it makes."""
+    order_kwh: dict[str, float]
+    """By generator: fuel to order beyond what is on order, as the electricity that it makes."""
+    order_by: AwareDatetime | None
     order_lasts_until: AwareDatetime | None
     fuel_hours: float | None
     """With no grid: for how long the fuel serves all load."""
     refill_by: AwareDatetime | None
-
-    @property
-    def order_by(self) -> datetime:
-        return self.critical_until_90 or self.critical_until or self.followed_until
 
 
 class Iteration(Record):

@@ -41,7 +41,7 @@ def tightened(first: Appraisal, method: Method, run: Run) -> Appraisal:
         if run.left <= 0 or not (floors := _for_ride_through(best)):
             break
         before, best = best, again(floors)
-        if np.allclose(before.survival.lasting.hours, best.survival.lasting.hours):
+        if np.allclose(_ride_through_hours(before), _ride_through_hours(best)):
             break
     for _ in range(LOSS_ROUNDS * (day.settings.solver.method in ("hsro", "stochastic"))):
         if run.left <= 0 or not (floors := _for_loss(best)):
@@ -61,21 +61,28 @@ def _total(appraisal: Appraisal) -> float:
     return float(appraisal.cash_cost + appraisal.lost_load_cost + others)
 
 
-def _missed(appraisal: Appraisal) -> Array:
-    """The starts from which the ride-through is not held."""
-    day, survival = appraisal.builder.day, appraisal.survival
-    hours = day.settings.islanding.ride_through_hours
+def _ride_through_hours(appraisal: Appraisal) -> Array:
+    """By step boundary: how much of the ride-through is held. All of it where there is no grid to lose."""
+    day, hours = appraisal.builder.day, appraisal.builder.day.settings.islanding.ride_through_hours
     if not (hours and day.critical_share.any()):
-        return np.zeros(0, int)
-    return np.flatnonzero((survival.lasting.hours < hours - INSTANT_HOURS) & ~survival.system.known_out[: day.steps])
+        return np.full(day.steps + 1, hours)
+    system = appraisal.survival.system
+    at_end = lasting(system, Runs.starting(system, day.steps, hours), choose=False).hours_after_wait
+    held = np.minimum(np.r_[appraisal.survival.lasting.hours, at_end], hours)
+    return np.where(system.known_out[: day.steps + 1], hours, held)
+
+
+def _missed(appraisal: Appraisal) -> Array:
+    wanted = appraisal.builder.day.settings.islanding.ride_through_hours
+    return np.flatnonzero(_ride_through_hours(appraisal) < wanted - INSTANT_HOURS)
 
 
 def _fullest(system: System) -> tuple[Array, Array]:
-    """By step: the most that stores and tanks could hold as it begins."""
-    stores, course, steps = system.stores, system.course, np.arange(system.steps)[:, None]
+    """By step boundary: the most that stores and tanks could hold."""
+    stores, course, steps = system.stores, system.course, np.arange(system.steps + 1)[:, None]
     charged = course.store_kwh[0] + (stores.kw * stores.into)[:, 0] * steps * system.hours
-    delivered = system.delivered_kwh[: system.steps, :-1]
-    store_kwh = np.maximum(np.minimum(charged, stores.full_kwh[:, 0]), course.store_kwh[:-1])
+    delivered = system.delivered_kwh[: system.steps + 1, :-1]
+    store_kwh = np.maximum(np.minimum(charged, stores.full_kwh[:, 0]), course.store_kwh)
     return store_kwh, course.fuel_kwh[0] + delivered.cumsum(axis=0) - delivered
 
 
@@ -83,8 +90,8 @@ def _room(system: System, steps: Array) -> tuple[Array, Array]:
     """By item and start: how much more the stores and the tanks could hold."""
     (stores, tanks), course, limited = _fullest(system), system.course, system.limited[:-1]
     fuel = np.zeros(tanks.shape)
-    fuel[:, limited] = tanks[:, limited] - course.fuel_kwh[:-1, limited]
-    return (stores - course.store_kwh[:-1])[steps].T, np.maximum(fuel, 0)[steps].T
+    fuel[:, limited] = tanks[:, limited] - course.fuel_kwh[:, limited]
+    return (stores - course.store_kwh)[steps].T, np.maximum(fuel, 0)[steps].T
 
 
 def _raised(system: System, steps: Array, hours: float, stores: Array, tanks: Array) -> Runs:
@@ -142,13 +149,13 @@ def _for_ride_through(appraisal: Appraisal) -> list[Floor]:
         low, high = (shares[np.arange(len(steps)), at] for at in (np.maximum(first - 1, 0), first))
 
     stores, tanks, on = (np.array([one[part] for one in ways])[way] for part in range(3))
-    later, running = steps > 0, np.full((system.steps, len(units)), np.nan)
+    later, running = steps > 0, np.full((system.steps + 1, len(units)), np.nan)
     share = np.minimum(high + 1e-3, 1)
     floors = _energy_floors(system, steps[later], (stores * share)[later], (tanks * share)[later], price)
     late = Runs.starting(system, steps, hours).ready - system.units.delay_hours > steps * system.hours + INSTANT_HOURS
     # A unit that the plan has just stopped is kept running.
     running[steps] = np.where((on[:, :-1] > 0) | late[:-1].T, 1, np.nan)
-    return [*floors, Floor("on", running, price * system.units.most_kw[:-1, 0] * max(hours, 1))]
+    return [*floors, Floor("on", running[:-1], price * system.units.most_kw[:-1, 0] * max(hours, 1))]
 
 
 def _for_loss(appraisal: Appraisal) -> list[Floor]:

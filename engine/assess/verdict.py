@@ -11,6 +11,7 @@ from engine.model.day import Day
 from engine.physics.schedule import SHORT_KWH, Schedule
 from engine.risk.schema import Announced, Window
 from engine.risk.windows import Risk
+from engine.site.schema import GRID
 from engine.site.settings import LONGEST_OUTAGE_HOURS
 
 
@@ -23,12 +24,13 @@ def verdict(
     headline: Headline | None,
 ) -> str:
     """`survival` is empty in a draft."""
-    connected = day.base.up(["grid"]).any()
+    # A return that is only estimated is no reason to speak of the next outage.
+    connected = day.base.up([GRID]).any() and not any(one.end_estimated for one in announced)
     sentences = []
     if announced and day.site.has_grid:
         sentences.append(f"{known_words(day, announced)}.")
     if island:
-        sentences += island_sentences(day, island)
+        sentences += island_sentences(day, announced, island)
     shed = _shed(day, schedule)
     if connected:
         sentences.append(f"{_threat(day, day.risk, bool(announced))}{shed and f', but the plan {shed}'}.")
@@ -55,7 +57,7 @@ def known_words(day: Day, announced: tuple[Announced, ...]) -> str:
     return f"{opening}{reasons and f' ({reasons})'} {one(first)}{later}"
 
 
-def island_sentences(day: Day, island: IslandOutlook) -> list[str]:
+def island_sentences(day: Day, announced: tuple[Announced, ...], island: IslandOutlook) -> list[str]:
     def clock(time: datetime) -> str:
         return words.clock(day, time)
 
@@ -69,24 +71,34 @@ def island_sentences(day: Day, island: IslandOutlook) -> list[str]:
         )
     if not day.critical_share.any():
         return sentences
-    opening = _opening(day)
+    opening, open_ended = (
+        _opening(day),
+        not announced or not announced[-1].end or any(one.end_estimated for one in announced),
+    )
     if island.critical_until is None:
-        open_ended = day.whole.base.down["grid"][-1]
         lasts = f"lasts at least until {clock(island.followed_until)}" if open_ended else "lasts through it"
         sentences.append(f"{opening} {lasts} ({words.percent(island.chance)} chance, given failures and errors).")
     elif island.critical_until <= day.forecast.start:
         sentences.append("Critical load cannot all be served now.")
     else:
         sure = island.critical_until_90 or island.critical_until
-        until = f"{opening} lasts {'only ' * day.site.has_grid}until {clock(island.critical_until)}"
-        sentences.append(
-            f"{until}, and until {clock(sure)} nine times in ten." if sure < island.critical_until else f"{until}."
-        )
-        if island.order_kwh and day.site.has_grid:
-            sentences.append(
-                f"Order {words.amount(island.order_kwh, 'kWh')} of fuel, to arrive by {clock(island.order_by)}."
-            )
+        until = f"{opening} lasts {'only ' * (not island.enough)}until {clock(island.critical_until)}"
+        sentences.append(until + f", and until {clock(sure)} nine times in ten" * (sure < island.critical_until) + ".")
+    if island.planned_until:
+        sentences.append(f"With other load served as planned, it lasts until {clock(island.planned_until)}.")
+    if island.order_kwh and day.site.has_grid:
+        sentences.append(f"{order_words(day, island)}.")
     return sentences
+
+
+def order_words(day: Day, island: IslandOutlook) -> str:
+    tanks = phrases.listed(
+        (f"{words.amount(kwh, 'kWh')} of fuel for {name}" for name, kwh in island.order_kwh.items()), 9
+    )
+    more = " beyond what is on order" * bool(day.whole.delivered_kwh.any())
+    if island.order_by is None or island.order_by <= day.forecast.start + day.forecast.step:
+        return f"Order {tanks}{more}, to arrive at once"
+    return f"Order {tanks}{more}, to arrive by {words.clock(day, island.order_by)}"
 
 
 def _opening(day: Day) -> str:

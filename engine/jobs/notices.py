@@ -122,7 +122,7 @@ def _running_down(plan: Plan) -> Iterator[Notice]:
     """An island may outlast the end that was assumed for it, and fuel takes time to come."""
     summary, table = plan.summary, plan.tables["survival"]
     guess = next((one.end for one in summary.announced if one.end_estimated), None)
-    if guess is None or table.empty or summary.island is None or summary.island.critical_until:
+    if guess is None or table.empty or summary.island is None or not summary.island.enough:
         return
     hours = float(table["critical_hours"].iloc[0])
     if not table["critical_at_least"].iloc[0] and (mark := next((h for h in _MARKS_HOURS if hours < h), None)):

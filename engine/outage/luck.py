@@ -35,7 +35,9 @@ def sampled(system: System, runs: Runs, samples: int | Array, seek_rare: bool = 
     many.load[:] *= factor["load"]
     many.free[: len(site.pv)] *= factor["pv"]
     many.free[len(site.pv) : len(site.renewables)] *= factor["wind"]
-    endurance = -np.log1p(-failures) - system.units.resting_hazard * ~many.on
+    # A unit that only the plan has running has yet to start.
+    proven = many.on & (many.changed < 0)
+    endurance = -np.log1p(-failures) - (system.units.resting_hazard + system.units.start_hazard * many.on) * ~proven
     many.endurance[:-1] = np.minimum(many.endurance, endurance)[:-1]
     many.store_works[:] &= working > 1 - system.stores.availability
     many.length_draw[:], many.repair_draw[:], many.again_draw[:] = repair[0], again[0], again[1]

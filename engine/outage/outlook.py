@@ -61,7 +61,7 @@ class Outlook:
 
     def _drawn(self) -> Array:
         """By kind, set and step: what critical load takes from the stores, from tanks and stores together, from
-        those less deliveries, and from tanks because the stores lack the power."""
+        those less deliveries, from tanks because the stores lack the power, and from several tanks at once."""
         island, units = self._island, self._island.units
         tanks, limited = self._working * island.limited[:, 0], island.sets * island.limited[:, 0] > 0
         has_fuel = limited.any(axis=1, keepdims=True)
@@ -79,8 +79,11 @@ class Outlook:
         burnt = np.maximum(left, of_running(units.least_kw) * runs) + of_running(units.idle_kw)
         # What peaks take from the stores is put back from the tanks, at a loss.
         pooled = np.where(has_fuel, burnt + np.maximum(lacking, 0) * (1 / self.round_trip - 1), from_stores)
+        several = (limited.sum(axis=1, keepdims=True) > 1) & (left > smallest)
         coming = island.sets @ island.system.delivered_kwh[:, island.unit_at].T
-        drawn = np.array([from_stores, pooled, pooled, has_fuel * (left > self._store_kw)]) * island.system.hours
+        drawn = (
+            np.array([from_stores, pooled, pooled, has_fuel * (left > self._store_kw), several]) * island.system.hours
+        )
         # Fuel that is there as a step begins offsets that step's burn.
         drawn[2] -= coming
         return drawn

@@ -36,6 +36,8 @@ class Case:
     """Only lost critical load counts, as in a ride-through rule."""
     announced: bool = False
     """The outage is known, so generators are started in time for it."""
+    at_rest: bool = False
+    """Generators are taken as at rest, so that none is kept running for this outage."""
     held_steps: int = 1
     """The number of starts, from its own on, for which a branch stands."""
     still_out: Array | None = None

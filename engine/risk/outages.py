@@ -68,8 +68,9 @@ class Outages:
         if not any(bus.critical_kw for bus in self.site.buses):
             return []
         hours, found = self.forecast.step_hours, []
+        # The plan's end is a start too: the next plan begins there.
         if length := min(steps_in(self.forecast, self.site.settings.islanding.ride_through_hours), self._longest):
-            for first, last in self._groups(self.connected[: self.steps], length, WINDOW_GROUP_HOURS):
+            for first, last in self._groups(self.connected[: self.steps + 1], length, WINDOW_GROUP_HOURS):
                 case = replace(self.base.branch(first, length), critical_only=True, held_steps=last - first)
                 found.append(((last - first) * hours, case))
         for start, end in runs(~self.connected):
@@ -132,11 +133,15 @@ class Outages:
                 where, min(typical / self.forecast.step_hours, self._longest), hours, least
             ):
                 still_out = self._still_out(repairs, np.arange(first, last), chance[first:last])
+                # Nobody idles a diesel all year for the calm rate, though the tables may give idling no cost.
+                at_rest = not stormy[first] and self.site.settings.islanding.min_branch_probability is None
                 if name == GRID:
                     still_out = self._through_announced(first, still_out)
                 case = replace(self.base.branch(first, len(still_out), [name]), still_out=still_out)
                 if self._matters(case, chance[first:last].mean() / self.forecast.step_hours, stormy[first]):
-                    found.append((float(chance[first:last].sum()), replace(case, held_steps=last - first)))
+                    found.append(
+                        (float(chance[first:last].sum()), replace(case, held_steps=last - first, at_rest=at_rest))
+                    )
         return found
 
     def _through_announced(self, start: int, still_out: Array) -> Array:

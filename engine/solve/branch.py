@@ -42,12 +42,16 @@ def _with_least_down(builder: Builder, case: Case) -> tuple[Built, Array, Array]
     day = builder.day
     units = np.ones(len(day.site.generators))
     start = replace(
-        day.start, on=units, hours=units * np.inf, generator_kw=units * np.nan, track_kwh=day.start.track_kwh + np.inf
+        day.start,
+        on=units * (not case.at_rest),
+        hours=units * np.inf,
+        generator_kw=units * np.nan,
+        track_kwh=day.start.track_kwh + np.inf,
     )
     built = builder.build(case, start)
     program, rows, own, theirs = built.program, [], [], []
     for g, unit in enumerate(day.site.generators):
-        rest = steps_in(day.forecast, unit.min_down_hours)
+        rest = steps_in(day.forecast, unit.min_down_hours * (not case.at_rest))
         last_on = -1 if day.start.on[g] else -1 - int(min(day.start.hours[g] / day.hours, rest))
         for step in range(case.start - rest, min(case.start, day.steps - 1)):
             on = program.columns("on")[: step + rest + 1 - case.start, g]
@@ -83,6 +87,8 @@ class Branch:
         on = trunk.columns("on")
         self.own_on = np.r_[program.start_columns("on"), own_past]
         self.on = np.r_[on[min(first, day.steps - 1)], on[past[:, 0], past[:, 1]]]
+        if case.at_rest:
+            self.own_on, self.on = self.own_on[:0], self.on[:0]
         self.links = np.r_[self.reserves, self.on]
         self._least_kwh = trunk.lower[self._theirs[0]]
         self.least_kwh = np.tile(self._least_kwh, len(theirs))

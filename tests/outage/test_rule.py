@@ -82,7 +82,7 @@ def test_an_outage_that_outlasts_the_fuel_says_how_much_to_order_and_by_when():
     result = plan(site(LONG, 40, generators=[generator(fuel_kwh=400)], outages=[shutoff]), forecast([50] * 4))
     island = result.summary.island
     # 20 h of 40 kW, and a tenth more, less the 400 kWh on hand.
-    assert (island.critical_until, island.order_kwh, island.order_by) == (at(12), approx(480), at(12))
+    assert (island.critical_until, island.order_kwh, island.order_by) == (at(12), {"diesel": 480}, at(12))
     assert result.summary.verdict.startswith("The grid will be off (Line work) from 02:00 until 22:00.")
     assert "Order 480 kWh of fuel" in result.summary.verdict
     assert finding(result, "announced_outage").severity == "critical"
@@ -143,3 +143,49 @@ def test_the_simulator_tightens_a_ride_through_that_the_branches_think_held():
     )
     assert of(result, "diesel", "energy_kwh")[2] == approx(4 * 50, 1) and "ride_through" not in codes(result)
     assert result.summary.tightening_cash_cost > 0 and of(result, "diesel", "reserve_kwh")[2] == approx(200, 1)
+
+
+def test_a_start_that_is_only_planned_can_fail():
+    unit = generator(availability=0.7, start_failure_share=0.2)
+    summary = plan(site(LONG, 40, generators=[unit], outages=[out("grid", 1, 5)]), forecast([50] * 6)).summary
+    assert summary.island.chance == approx(0.7 * 0.8, 0.01)
+    assert summary.indices.critical_eens_kwh == approx(0.44 * 160, 2)
+
+
+def test_with_too_little_fuel_the_plan_serves_critical_load_first_and_not_last():
+    short = site(LONG, 40, generators=[generator(fuel_kwh=200)], outages=[out("grid", 0, 30)])
+    assert of(plan(short, forecast([50] * 8), "hsro"), "diesel") == approx([40] * 5 + [0] * 3)
+
+
+def test_the_stores_are_kept_for_critical_load_while_a_generator_rests():
+    unit = generator(p_max_kw=200, p_min_kw=120, min_down_hours=2)
+    result = plan(site(LONG, 40, generators=[unit], batteries=[full(capacity_kwh=120)]), forecast([50]))
+    assert drill(result, 24).summary.critical_unserved_kwh == approx(0)
+
+
+def test_a_small_tank_that_critical_load_needs_is_kept_and_gets_the_order():
+    units = [generator(name=name, p_max_kw=30, fuel_kwh=kwh) for name, kwh in (("big", 3000), ("small", 100))]
+    result = plan(site(LONG, 80, generators=units, outages=[out("grid", 1, 45)]), forecast([50], 50))
+    # Critical load takes 10 kW from the small one for 44 h. With a tenth more, that is 484 kWh.
+    assert result.summary.island.order_kwh == {"small": approx(384, 1)}
+    assert drill(result, 10, announced=True).summary.survives
+
+
+def test_fuel_is_ordered_though_it_cannot_cure_every_gap():
+    outages = [out("grid", 0, 30), out("diesel", 20, 25)]
+    result = plan(site(LONG, 40, generators=[generator(fuel_kwh=400)], outages=outages), forecast([50]))
+    assert result.summary.island.order_kwh == {"diesel": approx(1.1 * 25 * 40 - 400, 1)}
+
+
+def test_the_ride_through_is_still_held_when_the_plan_ends():
+    store = full(capacity_kwh=400, end_soc=0)
+    result = plan(
+        site({"islanding": {"ride_through_hours": 8}}, 40, batteries=[store]), forecast([50, 900, 10], sell=40)
+    )
+    assert of(result, "battery", "energy_kwh")[-1] == approx(320)
+
+
+def test_no_generator_is_kept_running_for_the_calm_rate():
+    rules = {"islanding": {"min_branch_probability": None}}
+    result = plan(site(rules, 100, generators=[generator(start_delay_minutes=10)]), forecast([50] * 2), "hsro")
+    assert of(result, "diesel", "on") == [False, False] and "long_break" in codes(result)

@@ -62,7 +62,9 @@ def fill(sheet: Sheet, setting: Setting) -> None:
     sheet.price("lost_load", "ordinary_shed_kw", lost.ordinary_per_kwh * day.hours)
     # What keeps the order in which things give way is no cost to anyone.
     if case.critical_only:
-        rank = prices.rest_of_outage_per_kwh if case.start >= day.steps else prices.ride_through_per_kwh
+        rank = (
+            prices.rest_of_outage_per_kwh if case.announced and case.start >= day.steps else prices.ride_through_per_kwh
+        )
         sheet.price("targets", "critical_shed_kw", (rank - lost.critical_per_kwh) * day.hours)
     elif not case.outage:
         sheet.price("targets", "critical_shed_kw", (prices.critical_per_kwh - lost.critical_per_kwh) * day.hours)

@@ -100,7 +100,8 @@ def _account(work: Work, run: Record, part: Record, hours: float) -> None:
     else:
         part.short_since = min(part.short_since, run.now)
         dark_hours = run.now + hours - part.short_since
-        if not now.waiting:
+        # One long wait is reported as a break. A second is a loss like any other.
+        if not now.waiting or (dark_hours > now.accepted_hours and run.cut < part.short_since):
             run.lasted = min(run.lasted, part.short_since)
         elif run.lasted == math.inf:
             run.break_hours = max(run.break_hours, dark_hours)
@@ -119,6 +120,18 @@ def _account(work: Work, run: Record, part: Record, hours: float) -> None:
 
 
 @compiled
+def _stop_for_a_rest(work: Work, state: State, run: Record) -> bool:
+    """Whether a unit with a least down time is stopped. The load is then rationed again without it."""
+    stopped = False
+    for g in range(work.now[0].units):
+        one = work.sources[g]
+        if one.was_on and not one.on and one.down_hours > 0:
+            unit, stopped = state.units[one.at], True
+            unit.on, unit.changed, unit.stopped, unit.ready = False, run.now, run.now, run.now + one.down_hours
+    return stopped
+
+
+@compiled
 def _one_event(work: Work, ahead: Ahead, fleet: Records, state: State, run: Record, part: Record, live: bool) -> None:
     now = work.now[0]
     now.wanted = now.level = now.loss_kw = 0.0
@@ -127,8 +140,10 @@ def _one_event(work: Work, ahead: Ahead, fleet: Records, state: State, run: Reco
         take_stock(work, state, run, fleet)
         now.wanted = choose_level(work, ahead, run, part)
         dispatch(work, state, run, now.wanted)
-        now.hours = _hours_to_next_event(work, state, run)
-        _run_equipment(work, state, run, now.hours)
+        now.hours = 0.0
+        if not _stop_for_a_rest(work, state, run):
+            now.hours = _hours_to_next_event(work, state, run)
+            _run_equipment(work, state, run, now.hours)
     if now.hours > 0:
         _account(work, run, part, now.hours)
     run.now += now.hours

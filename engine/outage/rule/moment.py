@@ -26,6 +26,7 @@ def take_stock(work: Work, state: State, run: Record, fleet: Records) -> None:
             if run.rule == Rule.LOAD_FOLLOWING:
                 # REopt counts in whole steps, so it spreads the last of the fuel over one.
                 one.most_kw = min(one.most_kw, max(one.kwh / now.step_left - one.idle_kw, one.least_kw))
+            one.wait_hours = unit.ready - run.now if one.works and not one.able else 0.0
             now.waiting |= one.works and not one.able
             now.led |= one.able and one.forming
         elif i < now.stores:

@@ -8,7 +8,7 @@ from engine.outage.rule.records import DWELL_HOURS, SLACK_KW, TINY, Ahead, Recor
 # Critical load that was lost comes back once it can stay on this long.
 CRITICAL_DWELL_HOURS = 1.0
 # What critical load draws on. See engine/outage/outlook.py.
-STORES, POOL, POOL_LESS_DELIVERIES, TANKS = range(4)
+STORES, POOL, POOL_LESS_DELIVERIES, TANKS, SEVERAL = range(5)
 
 
 @compiled
@@ -56,7 +56,7 @@ def _need_kwh(work: Work, ahead: Ahead, run: Record, kind: int, until: int) -> f
     need = drawn[until] - drawn[first] + ahead.later_kwh[kind, now.working, until]
     for step in range(first, until + 1):
         need = max(need, drawn[step] - drawn[first])
-    if need > 0 and kind != TANKS:
+    if need > 0 and kind < TANKS:
         need += max(run.load - 1, 0.0) * (ahead.critical_kwh[until] - ahead.critical_kwh[first])
         for i in range(now.pools, len(work.sources)):
             free = ahead.free_kwh[i - now.pools]
@@ -75,19 +75,33 @@ def _affordable_kw(work: Work, ahead: Ahead, run: Record) -> tuple[float, float]
     """The load that leaves critical load its need: for the rest of this step, and for a few hours on end."""
     now, sources, hours = work.now[0], work.sources, work.now[0].step_left
     until = min(max(math.ceil(run.protected_until - 1e-9), now.step + 1), len(ahead.critical_kwh) - 1)
-    endless_kw = tanks_kw = fuel_kwh = steady_free_kw = 0.0
+    endless_kw = tanks_kw = fuel_kwh = steady_free_kw = wait_hours = rated_kw = 0.0
+    shortest_hours = math.inf
     for g in range(now.units):
+        wait_hours = max(wait_hours, sources[g].wait_hours)
         if not sources[g].limited:
             endless_kw += sources[g].most_kw
         elif sources[g].able:
             tanks_kw += sources[g].most_kw
             fuel_kwh += sources[g].kwh - sources[g].idle_kw * hours
+            rated_kw += sources[g].rated_kw
+            shortest_hours = min(shortest_hours, (sources[g].kwh - sources[g].idle_kw * hours) / sources[g].rated_kw)
     for i in range(now.pools, len(sources)):
         steady_free_kw += min(sources[i].in_dwell_kw * sources[i].share, sources[i].most_kw)
 
-    spare_kwh = now.stored_kwh - _need_kwh(work, ahead, run, STORES, until)
+    # The outlook counts on every unit that works. Until one is ready, the stores stand in for it.
+    critical = work.blocks[now.critical]
+    uncovered_kw = max(
+        max(critical.dwell_kw, critical.total_kw) * run.load - steady_free_kw - endless_kw - tanks_kw, 0.0
+    )
+    spare_kwh = (
+        now.stored_kwh - _need_kwh(work, ahead, run, STORES, until) - uncovered_kw * max(wait_hours - hours, 0.0)
+    )
     drawn_kw = _drawn_kw(now, spare_kwh, now.out_kw)
     if tanks_kw > 0:
+        if _need_kwh(work, ahead, run, SEVERAL, until) > 0:
+            # Where critical load takes more than one unit, the tank that empties first ends it.
+            fuel_kwh = min(fuel_kwh, shortest_hours * rated_kw)
         # Stores that cannot carry critical load alone are no stand-in for fuel.
         pool_kwh = fuel_kwh + (now.stored_kwh if _need_kwh(work, ahead, run, TANKS, until) <= 0 else 0.0)
         # Fuel on order is counted on only in an outage that was known when it was ordered.

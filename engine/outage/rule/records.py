@@ -52,7 +52,7 @@ SOURCE = _fields(
     "rated_kw min_kw least_kvar most_kvar kva idle_kw ramp_kw up_hours down_hours delay_hours start_hazard "
     "hazard_per_h floor_kwh full_kwh into out per_kvar "
     "forecast_kw in_rest_kw in_dwell_kw "
-    "most_kw least_kw in_kw kwh room_kwh share "
+    "most_kw least_kw in_kw kwh room_kwh share wait_hours "
     "kw kvar room weight intake_kw",
     "at bus rank",
     "forming limited up works able was_on on",
