@@ -9,8 +9,11 @@ from engine.assess.tightening import tightened
 from engine.model.build import Builder
 from engine.model.day import Day
 from engine.records import Record
+from engine.risk.outages import LATER_WINDOW_HOURS, SMALL_BUSES
+from engine.risk.windows import assess_risk, steps_in
 from engine.site.settings import Incentives
 from engine.solve.methods import METHODS
+from engine.solve.methods.expected import forecast_with_branches
 from engine.solve.problem import Run
 
 Others = tuple[Appraisal | None, Appraisal | None, Appraisal | None]
@@ -22,6 +25,9 @@ class Baselines:
     def __init__(self, builder: Builder) -> None:
         self._builder, self._settings = builder, builder.day.settings
         self._started: Future[Others] | None = None
+        day = builder.day
+        self._quick = len(day.site.buses) > SMALL_BUSES and self._settings.solver.method in ("hsro", "stochastic")
+        self._in_window = day.risk.in_window[: day.steps]
 
     def start(self) -> None:
         if self._settings.solver.threads > 1 and not self._started:
@@ -32,6 +38,9 @@ class Baselines:
     def compare(self, appraisal: Appraisal) -> dict[str, object]:
         """The summary's fields that need them."""
         blind, plain, unguarded = self._started.result() if self._started else self._solve()
+        if blind and self._quick and (blind.timeline.on != appraisal.timeline.on)[~self._in_window].any():
+            # The method's other cases may have committed a generator, which is no cost of the weather.
+            blind = self._weather_blind(quick=False)
         return {
             "readiness": blind and _readiness(appraisal, blind),
             "incentive_cash_cost": plain and appraisal.cash_cost - plain.cash_cost,
@@ -41,7 +50,7 @@ class Baselines:
     def _solve(self) -> Others:
         rules, has_incentives = self._settings.islanding, self._settings.incentives != Incentives()
         return (
-            self._weather_blind(),
+            self._weather_blind(self._quick),
             self._planned_with(incentives=Incentives()) if has_incentives else None,
             self._planned_with(islanding=rules.model_copy(update={"change_over": "any"}))
             if rules.change_over != "any"
@@ -52,21 +61,22 @@ class Baselines:
         day = self._builder.day
         return Day(day.site.with_settings(**tables), day.forecast, day.state)
 
-    def _planned_with(self, **tables: Record) -> Appraisal:
+    def _planned_with(self, quick: bool = False, /, **tables: Record) -> Appraisal:
         day, solver = self._day_with(**tables), self._settings.solver
-        builder, method, run = Builder(day), METHODS[solver.method], Run(1, solver.time_limit_seconds)
-        return tightened(Appraisal.of(builder, day.risk, method(builder, day.risk, run)), method, run)
+        builder, run = Builder(day), Run(1, solver.time_limit_seconds)
+        method = forecast_with_branches if quick else METHODS[solver.method]
+        return tightened(Appraisal.of(builder, day.risk, method(builder, day.risk, run)), method, run, for_loss=not quick)
 
-    def _weather_blind(self) -> Appraisal | None:
+    def _weather_blind(self, quick: bool) -> Appraisal | None:
         """Planned for calm weather, and met by the real outages. None where the weather changes nothing."""
         day = self._builder.day
         calm = self._settings.islanding.model_copy(update={"use_weather": False, "windows": ()})
         looks_ahead = self._settings.solver.method in ("hsro", "stochastic", "robust")
-        if not looks_ahead or not (
-            day.risk.spans or (self._day_with(islanding=calm).risk.rate != day.risk.rate)[: day.steps].any()
-        ):
+        soon = any(first < day.steps + steps_in(day.forecast, LATER_WINDOW_HOURS) for first, _ in day.risk.spans)
+        raised = assess_risk(day.site.with_settings(islanding=calm), day.forecast).rate != day.risk.rate
+        if not (looks_ahead and (soon or raised[: day.steps].any())):
             return None
-        blind = self._planned_with(islanding=calm)
+        blind = self._planned_with(quick, islanding=calm)
         met = replace(blind, timeline=blind.timeline.under(day))
         _ = met.eens_kwh
         return met

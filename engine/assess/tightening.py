@@ -20,6 +20,8 @@ Method = Callable[[Builder, Risk, Run], Solved]
 RIDE_THROUGH_ROUNDS, LOSS_ROUNDS = 5, 2
 # The simulator loses "clearly more" than the branches believed at this factor.
 CLEARLY = 1.25
+# Another solve is worth its time if this share of cash and loss could be saved.
+NOTICED_SHARE = 0.02
 GRID_POINTS = 12
 # The shares of the way to full at which the worth of energy is measured.
 CURVE = np.array([0, 1 / 16, 1 / 4, 1 / 2, 1])
@@ -27,7 +29,7 @@ CURVE_SAMPLES = 32
 SLACK_KWH = 1e-3
 
 
-def tightened(first: Appraisal, method: Method, run: Run) -> Appraisal:
+def tightened(first: Appraisal, method: Method, run: Run, for_loss: bool = True) -> Appraisal:
     best, day = first, first.builder.day
     _ = first.survival.lasting
     # A clock of its own, which a slow first solve or the simulator's compiling has not used up.
@@ -43,7 +45,7 @@ def tightened(first: Appraisal, method: Method, run: Run) -> Appraisal:
         before, best = best, again(floors)
         if np.allclose(_ride_through_hours(before), _ride_through_hours(best)):
             break
-    for _ in range(LOSS_ROUNDS * (day.settings.solver.method in ("hsro", "stochastic"))):
+    for _ in range(LOSS_ROUNDS * (for_loss and day.settings.solver.method in ("hsro", "stochastic"))):
         if run.left <= 0 or not (floors := _for_loss(best)):
             break
         other = again(floors)
@@ -164,7 +166,7 @@ def _for_loss(appraisal: Appraisal) -> list[Floor]:
     system, lost = survival.system, survival.exposure
     value = day.settings.lost_load
     simulated = value.critical_per_kwh * lost.critical_kwh.sum() + value.ordinary_per_kwh * lost.ordinary_kwh.sum()
-    noticed = max(2 * day.settings.solver.gap, 0.005) * max(sum(map(abs, appraisal.cash_costs.values())), 1e-9)
+    noticed = NOTICED_SHARE * (sum(map(abs, appraisal.cash_costs.values())) + simulated)
     if simulated <= CLEARLY * appraisal.solved.believed_loss + noticed:
         return []
     chance = system.risk.failures(~system.known_out[: day.steps], day.hours)

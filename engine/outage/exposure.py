@@ -26,15 +26,18 @@ class Exposure:
 
     critical_kwh: Array
     ordinary_kwh: Array
+    of_grid_kwh: Array
+    """The part of those two that follows from failures of the grid."""
     worst_kwh: dict[str, float]
     """By line or generator: the most that its failure at any one step is expected to leave unserved."""
 
 
-def exposure(system: System, rule: Array, samples: int, rate_factor: float = 1.0) -> Exposure:
+def exposure(system: System, rule: Array, samples: int) -> Exposure:
     """`rule` is by step."""
     total, worst_kwh = _of_equipment(system, rule)
-    total += _of_grid(system, rule, samples, rate_factor) + _of_known(system, rule, samples)
-    return Exposure(total[0], total[1], worst_kwh)
+    of_grid = _of_grid(system, rule, samples)
+    total += of_grid + _of_known(system, rule, samples)
+    return Exposure(total[0], total[1], of_grid, worst_kwh)
 
 
 def loss_by_run(system: System, started: Runs, samples: int) -> Array:
@@ -60,10 +63,10 @@ def _as_run(system: System, steps: Array, rule: Array) -> Runs:
     return started
 
 
-def _of_grid(system: System, rule: Array, samples: int, rate_factor: float) -> Array:
+def _of_grid(system: System, rule: Array, samples: int) -> Array:
     """Each first failure with its chance, and whatever follows it within the plan."""
     connected = ~system.known_out[: system.steps]
-    chance = first_failures(system.risk.rate[: system.steps] * connected * rate_factor, system.hours)
+    chance = first_failures(system.risk.rate[: system.steps] * connected, system.hours)
     total, steps = np.zeros((2, system.steps)), np.flatnonzero(chance > 0)
     if not len(steps):
         return total
@@ -79,7 +82,7 @@ def _of_grid(system: System, rule: Array, samples: int, rate_factor: float) -> A
     many.stop[:] = np.maximum(np.ceil(ends - 1e-9), follow)
     # What announced outages would lose anyway is taken off: the same runs, with no failure.
     anyway = _unserved(march(system, many)) if system.known_out[steps[0] : int(many.stop.max())].any() else 0
-    many.ends[:], many.grid_endurance[:] = ends, -np.log(many.again_draw) / rate_factor
+    many.ends[:], many.grid_endurance[:] = ends, -np.log(many.again_draw)
     ended = march(system, many)
     added = np.maximum(_unserved(ended) - anyway, 0)
     later = np.clip(_unserved(ended) - [ended.first_critical_kwh, ended.first_ordinary_kwh], 0, added)

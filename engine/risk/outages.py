@@ -14,10 +14,12 @@ from engine.risk.windows import HOURS_PER_YEAR, Risk, first_failures, hour_start
 from engine.site.schema import GRID, Site
 
 # Steps of all branches of one kind, times the site's size. Beyond it, neighbouring starts share a branch.
-BUDGET = 16_000
+BUDGET = 10_000
 SMALL_BUSES = 10
 # The most hours that share a branch: in a window, and outside one.
 WINDOW_GROUP_HOURS, CALM_GROUP_HOURS = 3, 6
+# Starts less likely than this share a branch on a small site too.
+RARE_PER_H = 1e-3
 # A branch ends where the chance of still being out falls to this: in a small site's windows, and elsewhere.
 LAST_CHANCES = (0.03, 0.1)
 # A start holds no reserve if, in an hour, less than this share of the day's cost is at stake.
@@ -124,7 +126,9 @@ class Outages:
 
     def _failures(self, name: str, chance: Array, repairs: Repairs) -> Weighted:
         found, stormy = [], repairs.wait_hours[: self.steps] > 0
-        calm_stride = 1 if self._small else steps_in(self.forecast, CALM_GROUP_HOURS)
+        rare = chance[~stormy].max(initial=0) / self.forecast.step_hours < RARE_PER_H
+        rare &= self.site.settings.islanding.min_branch_probability is None
+        calm_stride = steps_in(self.forecast, WINDOW_GROUP_HOURS * rare if self._small else CALM_GROUP_HOURS) or 1
         for where, hours, least in ((stormy, WINDOW_GROUP_HOURS, 1), (~stormy, CALM_GROUP_HOURS, calm_stride)):
             if not (where := where & (chance > 0)).any():
                 continue

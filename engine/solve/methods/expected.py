@@ -26,6 +26,11 @@ def stochastic(builder: Builder, risk: Risk, run: Run) -> Solved:
     return solve(builder, Problem(trunk, branches(builder, risk)), run)
 
 
+def forecast_with_branches(builder: Builder, risk: Risk, run: Run) -> Solved:
+    """The lead of `hsro` without its other cases: quick, for comparisons."""
+    return solve(builder, Problem([(1.0, builder.day.base)], branches(builder, risk)), run)
+
+
 def required(builder: Builder, risk: Risk) -> Weighted:
     day = builder.day.whole
     return Outages(day.site, day.forecast, risk, day.base).required()

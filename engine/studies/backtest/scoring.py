@@ -41,10 +41,11 @@ def score(appraisal: Appraisal) -> Scores:
 def costs(cash_cost: float, shed_kwh: tuple[float, float], system: System, rule: Array) -> Scores:
     """`shed_kwh` is what the schedule itself sheds: in all, and of critical load."""
     value, scores = system.site.settings.lost_load, {}
+    lost = exposure(system, rule, SAMPLES)
+    assumed = shed_kwh[1] + lost.critical_kwh.sum(), shed_kwh[0] - shed_kwh[1] + lost.ordinary_kwh.sum()
     for rate, factor in RATE_FACTORS.items():
-        lost = exposure(system, rule, SAMPLES, factor)
-        critical = shed_kwh[1] + float(lost.critical_kwh.sum())
-        ordinary = shed_kwh[0] - shed_kwh[1] + float(lost.ordinary_kwh.sum())
+        likelier = _chances(system, factor) / np.maximum(_chances(system, 1), 1e-300) - 1
+        critical, ordinary = (assumed + lost.of_grid_kwh @ likelier).tolist()
         scores[rate] = {
             "total_cost": cash_cost + critical * value.critical_per_kwh + ordinary * value.ordinary_per_kwh,
             "cash_cost": cash_cost,
