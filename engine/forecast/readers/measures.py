@@ -24,7 +24,7 @@ _PLAIN_NAMES = ("price_per_mwh", "load_kw", "energy_kwh", "gust_m_s", "wind_m_s"
 
 def with_unit_columns(table: Table) -> Table:
     """Cells such as "12 mph" become a number and a column of units. Of "10 to 15 mph" the higher is kept."""
-    for key in list(table.titles):
+    for key in [key for key in table.titles if not re.fullmatch(_UNIT, key)]:
         cells = table.frame[key]
         said = cells[cells.str.contains(r"\d")]
         sample = [re.match(_WITH_UNIT, cell) for cell in said.iloc[:: len(said) // 20 + 1]]
@@ -73,7 +73,8 @@ def _row_units(table: Table, key: str, values: pd.Series, parse: Parser, job: Jo
             break
         texts = [text for text in table.frame.loc[values.notna(), column].unique() if key_of(text)]
         known = {text: unit for text in texts[:50] if (unit := parse(text))}
-        if known and (len(known) < len(texts) or len({(u.per_interval, u.currency) for u in known.values()}) > 1):
+        sorts = {(unit.per_interval, unit.currency, unit.unclear) for unit in known.values()}
+        if known and (len(known) < len(texts) or len(sorts) > 1):
             cause = f"Column {table.title(column)} mixes units"
             raise job.ask(cause, f"Choose with --select: {listing(texts)}", select=next(iter(known)))
         if known:
@@ -140,8 +141,14 @@ def measure(
         if not job.options.column:
             raise job.refuse(cause, "Convert them. If that is no unit, name the column with --column", place)
         job.warnings.append(f"The title {title} may state a unit of its own; --unit was used all the same.")
-    if given and not said:
+    if given and (not said or said.unclear):
         raise job.refuse(f"{quoted(given)} is no unit for {job.kind}", f"Give --unit as {' or '.join(examples)}")
+    if stated and stated.unclear:
+        cause = f"It is not clear what size of unit {quoted(stated.unclear)} is"
+        if not said:
+            raise job.ask(cause, f"Give the unit with --unit: {listing(examples)}", place, unit=examples[0])
+        job.warnings.append(f"{cause}, so the values were read in {said.label}, as --unit says.")
+        stated, by_row = None, {text: own for text, own in by_row.items() if own != stated}
     if stated and said and (not stated.same_size(said) or len({stated.currency, said.currency} - {None}) > 1):
         cause = f"The file gives {stated.label}, but --unit says {said.label}"
         raise job.refuse(cause, "Leave --unit out, or correct the file's header", place)

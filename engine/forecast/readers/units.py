@@ -7,9 +7,20 @@ from engine.tables import key_of
 
 _CURRENCIES = "eur usd gbp chf dkk nok sek pln czk huf ron bgn aud nzd cad jpy inr zar brl mxn sgd uah cny krw"
 _CURRENCY = rf"(?:^|_|price)({_CURRENCIES.replace(' ', '|')})(?:os?)?(?:_|$|per|cent|[km]wh)"
+_CODES = _CURRENCIES.replace(" ", "|")
 _HUNDREDTHS = (
-    r"(?:^|_|euro?|dollar_)(?:c|ct|cts|cents?|centimes?|snt|p|pence|ore|oere|rp|rappen|gr)"
-    r"(?:_(?:eur|dollar|usd))?_?(?:per_?|pro_)?kwh|(?:^|_|euro?)(?:cents?|pence)(?:_|$)"
+    r"(?:^|_|euro?|dollar_)(?:(?:us)?c|ct|cts|cents?|centimes?|snt|p|pence|ore|oere|rp|rappen|gr|pais[ae]|hal)"
+    rf"(?:_?(?:{_CODES}|euro|dollar))?_?(?:per_?|pro_)?kwh|(?:^|_|euro?)(?:cents?|pence)(?:_|$)"
+)
+# Any other word before "/kWh" may be a coin, a hundredth or a thousandth of the currency.
+_WHOLE_MONEY = (
+    rf"(?:[a-z]{{1,2}}_)?(?:{_CODES}|euro|dollar)s?|[dns]?kr|kron[a-z]+|s?fr|francs?|z[lł]|kc|ft|lei|lv|rs?|rm|pounds?|"
+    "rupees?|pesos?|yen|yuan|won|baht|円|元|원|руб|грн|price|preis|prijs|prix|precio|pris|cost|rate|tariff?|spot|"
+)
+_PER_KWH = r"(?i)(?:^|[(\[](?:[^()\[\]]{0,40} )?)([^\s()\[\]/]{1,20}) ?(?:/| per ) ?kwh"
+_MONEY_MULTIPLE = (
+    rf"(?i)(?:/|\bper) ?10+ ?[km]wh|(?:\bk(?:{_CODES}|€|\$)|(?:\b0[.,]0*1|\b10{{2,}}|thousand|\btsd|\btis|тыс|千|万)"
+    r"\.? ?[^\s\d/]{1,8}) ?(?:/|per) ?[km]wh"
 )
 _MONEY = rf"{_CURRENCY}|dollar|price|preis|prijs|prix|cost|kosten|per_[km]wh"
 # Japan's grid operators publish their load in 万kW, ten thousands of kW.
@@ -30,6 +41,8 @@ class Unit:
     per_interval: bool = False
     """An amount for the whole interval, still to be divided by its hours."""
     currency: str | None = None
+    unclear: str = ""
+    """The part of the text that may change the size, and was not understood."""
 
     def same_size(self, other: "Unit") -> bool:
         return (self.factor, self.offset, self.per_interval) == (other.factor, other.offset, other.per_interval)
@@ -45,6 +58,7 @@ def is_money(text: str) -> bool:
 
 
 def price(text: str) -> Unit | None:
+    text = re.sub(r"GB[pXx]\b", "GBP pence", text)
     key = key_of(text)
     found = re.search(r"([km])wh|(?:_|^)(m)w(?:_h)?$", key)
     if not found or not (is_money(text) or "/" in text or re.search(f"{_HUNDREDTHS}|^tariff_[km]wh", key)):
@@ -54,7 +68,17 @@ def price(text: str) -> Unit | None:
     currency = currency_in(text) or ("GBP" if re.search(r"(?:^|_)(?:p|pence)_(?:per_)?kwh", key) else None)
     money = " ".join(filter(None, (currency, "cents" if hundredths else None)))
     label = f"{money} per {'kWh' if per_kwh else 'MWh'}".strip()
-    return Unit(label, (1000.0 if per_kwh else 1.0) / (100 if hundredths else 1), currency=currency)
+    factor = (1000.0 if per_kwh else 1.0) / (100 if hundredths else 1)
+    return Unit(label, factor, currency=currency, unclear=_unclear_money(text, hundredths))
+
+
+def _unclear_money(text: str, hundredths: bool) -> str:
+    if found := re.search(_MONEY_MULTIPLE, text):
+        return found[0]
+    if hundredths or not (found := re.search(_PER_KWH, text)):
+        return ""
+    is_whole = re.fullmatch(f"(?:.*_)?(?:{_WHOLE_MONEY})", key_of(found[1])) or re.fullmatch("[A-Z]{3}", found[1])
+    return "" if is_whole else found[0].lstrip("([")
 
 
 def power(text: str) -> Unit | None:
@@ -75,7 +99,9 @@ def _power(text: str) -> Unit | None:
         return None
     if found := re.search(r"([kmg])wh|(?:^|_)wh(?:_|$)", key):
         scale = found[1] or ""
-        return Unit(f"{_prefix(scale)}Wh", _SCALES[scale], per_interval=True)
+        # A rate, a total since midnight, or a title left over from a daily export.
+        daily = re.search(r"(?i)[kmg]?wh ?(?:/|per |pro ) ?(?:d|day|tag|dag|jour|month|year|yr)\b", text)
+        return Unit(f"{_prefix(scale)}Wh", _SCALES[scale], per_interval=True, unclear=daily[0] if daily else "")
     if found := re.search(r"([kmg])w(?:_|$)|(?:^|_)w$", key):
         scale = found[1] or ""
         return Unit(f"{_prefix(scale)}W", _SCALES[scale])

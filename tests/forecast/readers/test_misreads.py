@@ -107,3 +107,29 @@ def test_the_question_for_phases_says_that_they_can_be_added():
     with pytest.raises(InputError, match="together with commas, and they add up"):
         read(*phases)
     assert read(*phases, select="L1,L2,L3").frame["load_kw"].tolist() == [6, 9]
+
+
+@pytest.mark.parametrize(
+    ("unit", "per_mwh"),
+    [(f"{coin}/kWh", 50) for coin in ("paise", "cEUR", "GBp", "USc", "cts CHF", "hal")]
+    + [(f"{money}/kWh", 5000) for money in ("GBP", "kr", "zł", "Kč", "R$", "£", "€", "₹", "円", "THB", "net, EUR")],
+)
+def test_coins_are_told_from_whole_money(unit, per_mwh):
+    assert read("prices", f'"Price ({unit})"', [5, 6]).frame["price_per_mwh"][0] == per_mwh
+
+
+@pytest.mark.parametrize(
+    "unit", ["mills/kWh", "коп/kWh", "EUR/100 kWh", "0.01 EUR/kWh", "kEUR/MWh", "thousand HUF/MWh"]
+)
+def test_money_of_an_unknown_size_is_asked_about(unit):
+    for header, rows in ((f"Price ({unit})", [5, 6]), ("Price,Unit", [f"5,{unit}", f"6,{unit}"])):
+        with pytest.raises(InputError, match="not clear what size"):
+            read("prices", header, rows)
+        reading = read("prices", header, rows, unit="ct/kWh")
+        assert reading.frame["price_per_mwh"].tolist() == [50, 60]
+        assert "as --unit says" in reading.warnings[0]
+
+
+def test_energy_per_day_is_not_taken_for_an_hours_energy():
+    with pytest.raises(InputError, match="'kWh/day'"):
+        read("load", "Load (kWh/day)", [48, 24])
