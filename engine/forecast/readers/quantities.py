@@ -7,7 +7,7 @@ import pandas as pd
 from engine.forecast.readers import units
 from engine.forecast.readers.choosing import asked_columns, numeric_columns, only_column
 from engine.forecast.readers.layouts import Layout, columns
-from engine.forecast.readers.measures import measure, stated_unit
+from engine.forecast.readers.measures import Parser, measure, stated_unit
 from engine.forecast.readers.reading import Job, Reading, listing
 from engine.forecast.readers.registers import is_other_commodity, is_register_column
 from engine.forecast.readers.time_columns import TimeColumns, date_columns
@@ -17,6 +17,7 @@ from engine.tables import Table, key_of
 
 _PRICE = r"price|preis|prijs|prix|precio|pris|lb?mp|tariff?|rate|spot"
 _NOT_PRICE = r"volume|quantity|load|demand|consum|usage|generat|temperat|co2|carbon"
+_CURRENCY = r"currency(?:_(?:code|name|unit))?|wahrung|währung|valuta|devise|moneda"
 _SENTINELS = (-999.9, -9999, -9999.9, -99999, -999999)
 _BOOKKEEPING = (
     r"(.*_)?(id|no|nr|number|nummer|version|status|quality|flag|year|month|day|hour|minute|weekday|duration|length)"
@@ -49,7 +50,7 @@ def read_prices(table: Table, when: TimeColumns, names: list[str], layout: Layou
     values, unit = measure(
         table,
         key,
-        units.price,
+        _price_parser(table, when, key, job),
         layout,
         job,
         given=given,
@@ -68,9 +69,37 @@ def _price_unit(text: str) -> Unit | None:
     return units.price(f"{text} price") if "wh" in text.lower() else None
 
 
+def _price_parser(table: Table, when: TimeColumns, key: str, job: Job) -> Parser:
+    """For a file that may name the money in one place, and the energy that it buys in another."""
+    moneys = [text for text in _currency_texts(table) if text]
+    is_mixed = len({units.price(f"{text}/kWh") for text in moneys}) > 1
+    money = next(iter(moneys), None) or units.currency_in(table.title(key))
+    # Beside a volume, a bare "MWh" may be the volume's unit.
+    has_volume = any(
+        re.search(f"{_NOT_PRICE}|energy|amount", other) for other in candidates(table, when) if other != key
+    )
+
+    def parse(text: str) -> Unit | None:
+        bare = None if has_volume else re.fullmatch("(?:per_)?([km]wh)", key_of(text))
+        unnamed = re.fullmatch(f"(?:.*_)?(?:{_PRICE}|cost)_(?:per_)?(kwh)", key_of(text))
+        own = units.price(text)
+        if money and (found := bare or (unnamed if own and not own.currency and own.factor == 1000 else None)):
+            if is_mixed:
+                raise job.ask("The file mixes currencies", f"Choose with --select: {listing(moneys)}", select=money)
+            return units.price(f"{money}/{found[1]}")
+        return own
+
+    return parse
+
+
+def _currency_texts(table: Table) -> list[str]:
+    lines = (re.match(rf"(?i)\W*(?:{_CURRENCY})[\s:=]+(.+)", " ".join(row).strip()) for row in table.preamble)
+    cells = [text for column in columns(table, _CURRENCY) for text in table.frame[column].unique()[:50]]
+    return [found[1] for found in lines if found] + cells
+
+
 def _stated_currency(table: Table, key: str, job: Job) -> str | None:
-    texts = [" ".join(row) for row in table.preamble if key_of(row[0]) == "currency"] + [table.title(key)]
-    texts += [text for column in columns(table, "currency") for text in table.frame[column].unique()[:50]]
+    texts = [*_currency_texts(table), table.title(key)]
     found = sorted({code for text in texts if (code := units.currency_in(text))})
     if len(found) > 1:
         raise job.ask("The file mixes currencies", f"Choose with --select: {listing(found)}", select=found[0])

@@ -133,3 +133,33 @@ def test_money_of_an_unknown_size_is_asked_about(unit):
 def test_energy_per_day_is_not_taken_for_an_hours_energy():
     with pytest.raises(InputError, match="'kWh/day'"):
         read("load", "Load (kWh/day)", [48, 24])
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "per_mwh", "currency"),
+    [
+        ("price,currency,unit", "EUR,MWh", 5, "EUR"),
+        ("price,Einheit,Währung", "kWh,CHF", 5000, "CHF"),
+        ("price,currency,unit", "GBp,kWh", 50, "GBP"),
+        ("price (SEK),area,unit", "SE3,MWh", 5, "SEK"),
+        ("price per kWh,area,currency", "SE3,öre", 50, None),
+    ],
+)
+def test_money_and_energy_may_be_named_apart(header, cells, per_mwh, currency):
+    reading = read("prices", header, [f"5,{cells}", f"6,{cells}"])
+    assert (reading.frame["price_per_mwh"][0], reading.currency) == (per_mwh, currency)
+
+
+def test_money_and_energy_may_be_named_above_the_prices():
+    rows = [{"time": f"2025-05-13T0{hour}:00Z", "price": 5} for hour in range(2)]
+    text = "Currency: DKK\nUnit: kWh\ntime,price\n" + "\n".join(f"{row['time']},5" for row in rows)
+    for data in (text, json.dumps({"currency": "DKK", "unit": "kWh", "data": rows})):
+        reading = read_data("prices", data.encode(), "f")
+        assert (reading.frame["price_per_mwh"].tolist(), reading.currency) == ([5000, 5000], "DKK")
+
+
+def test_a_unit_is_not_put_together_from_a_volumes_or_from_two_currencies():
+    with pytest.raises(InputError, match="does not state"):
+        read("prices", "price,currency,volume,unit", ["5,EUR,900,MWh", "6,EUR,800,MWh"])
+    with pytest.raises(InputError, match="mixes currencies"):
+        read("prices", "price,currency,unit", ["5,EUR,MWh", "60,SEK,MWh"])
