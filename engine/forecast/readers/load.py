@@ -9,7 +9,7 @@ import pandas as pd
 
 from engine.arrays import runs
 from engine.forecast.readers import counters, units
-from engine.forecast.readers.layouts import Layout
+from engine.forecast.readers.layouts import Layout, columns
 from engine.forecast.readers.lengths import HOUR
 from engine.forecast.readers.load_columns import LoadColumns, load_columns
 from engine.forecast.readers.measures import measure
@@ -20,10 +20,15 @@ from engine.forecast.readers.time_columns import TimeColumns
 from engine.forecast.readers.timeline import Series, read_series
 from engine.forecast.readers.units import Unit
 from engine.tables import Table, key_of
+from engine.tables.table import quoted
 
 NET_OF_GENERATION = "the meter may show load net of the site's generation."
 _EXAMPLES = ("kWh per interval", "kWh total", "kW", "W", "MW")
 _TOTAL = r"cumul|register|zahlerstand|meterstand|counter|odometer"
+_MULTIPLIER = (
+    r"(.*_)?(multiplier|meter_constant|[cpv]t_ratio|scal(e|ing)_factor|wandlerfaktor|vermenigvuldigingsfactor)"
+)
+_ONE = r"0*1([.,]0*)?|1[:/]1"
 _NAMED_STRETCHES = 3
 
 
@@ -31,6 +36,7 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
     table, chosen = load_columns(table, when, names, layout, job)
     say_columns(table, when, chosen.imports, layout, job)
     values, sizes = _values(table, chosen, layout, job)
+    _doubt_multiplier(table, job)
     unit = sizes[chosen.imports[0]]
     said = key_of(job.options.unit or "")
     if re.search("total|cumul", said) and not unit.per_interval:
@@ -97,6 +103,18 @@ def _values(table: Table, chosen: LoadColumns, layout: Layout, job: Job) -> tupl
         measured[key] = read(key, units.reactive if name == "load_kvar" else units.power, given=None, usual=unit)
     values = pd.DataFrame({key: scaled(table, key, *measured[key]) for key in measured})
     return values, {key: own for key, (_, own) in measured.items()}
+
+
+def _doubt_multiplier(table: Table, job: Job) -> None:
+    """Some exports have applied their meter's multiplier and some have not, and few say which."""
+    lines = [re.split(r"\s*[:=\t]\s*", "\t".join(filter(None, row)), maxsplit=1) for row in table.preamble]
+    said = [(line[0], line[1]) for line in lines if len(line) == 2 and re.fullmatch(_MULTIPLIER, key_of(line[0]))]
+    said += [(table.title(key), cell) for key in columns(table, _MULTIPLIER) for cell in table.frame[key].unique()[:20]]
+    for name, value in [pair for pair in said if re.search(r"\d", pair[1]) and not re.fullmatch(_ONE, pair[1])][:1]:
+        job.warnings.append(
+            f"{quoted(name)} is {quoted(value)}, and the values were not multiplied by it. "
+            "If the export has not done so either, set sources.load.scale."
+        )
 
 
 def _is_total(series: Series, chosen: LoadColumns, unit: Unit, job: Job) -> bool:

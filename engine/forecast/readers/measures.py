@@ -17,7 +17,8 @@ Parser = Callable[[str], Unit | None]
 
 _UNIT = r"(?:units?|uom|einheit|eenheid|unite|unidad|unit_of_measure(?:ment)?)"
 _WITH_UNIT = r"^([$€£]?)(?:[\d.]+(?: to | ?[-–] ?))?([-+−]?[\d.,' ]*\d) ?([^\d\s.,:+-][^,;]{0,15})$"
-_FOREIGN = r"(?i)%|k?[av]|amps?|[km]?vah?|hz|bft|beaufort|hpa|mbar|mj|ft/s|\w+/m[3³]"
+_FOREIGN = r"(?i)%|k?[av]|amps?|[km]?vah?|hz|bft|beaufort|hpa|mbar|mj|ft/s|ft_s-1|\w+/m[3³]"
+_LABELS = r"(.*_)?(type|register|channel|description|series|quantity|measurement|parameter|variable)"
 _LETTERS = r"[A-Za-z]{1,2}|[?*/]{1,5}"
 _PLAIN_NAMES = ("price_per_mwh", "load_kw", "energy_kwh", "gust_m_s", "wind_m_s", "ghi_w_m2", "temperature_c")
 
@@ -62,7 +63,14 @@ def unit_columns(table: Table, key: str) -> list[str]:
     order = list(table.titles)
     order = order[order.index(key) + 1 :] + order[: order.index(key)][::-1]
     found = {other: re.fullmatch(rf"(?:(\w+)_)?{_UNIT}(?:_\d+)?", other) for other in order}
-    return [other for other, match in found.items() if match and match[1] not in table.titles]
+    shared = [other for other, match in found.items() if match and match[1] not in table.titles]
+    return shared or [other for other in columns(table, _LABELS) if other != key and _ends_in_units(table, other)]
+
+
+def _ends_in_units(table: Table, key: str) -> bool:
+    """As the label "Active Import Interval (kW)" does."""
+    found = [re.search(r"[(\[]([^()\[\]]{1,14})[)\]]$", label) for label in table.frame[key].unique()[:20] if label]
+    return bool(found) and all(match and units.is_unit(match[1]) for match in found)
 
 
 def _row_units(table: Table, key: str, values: pd.Series, parse: Parser, job: Job) -> tuple[str, dict[str, Unit]]:

@@ -163,3 +163,17 @@ def test_a_unit_is_not_put_together_from_a_volumes_or_from_two_currencies():
         read("prices", "price,currency,volume,unit", ["5,EUR,900,MWh", "6,EUR,800,MWh"])
     with pytest.raises(InputError, match="mixes currencies"):
         read("prices", "price,currency,unit", ["5,EUR,MWh", "60,SEK,MWh"])
+
+
+def test_a_unit_in_the_one_registers_label_counts():
+    rows = ["3000,Active Import Interval (W)", "2000,Active Import Interval (W)"]
+    assert read("load", "Read Value,Read Type", rows).frame["load_kw"].tolist() == [3, 2]
+    with pytest.raises(InputError, match="The file gives W"):
+        read("load", "Read Value,Read Type", rows, unit="kWh per interval")
+
+
+def test_a_meters_multiplier_is_named():
+    assert "'Multiplier' is '40'" in read("load", "Usage (kWh),Multiplier", ["3,40", "2,40"]).warnings[0]
+    assert not read("load", "Usage (kWh),Multiplier", ["3,1.0", "2,1.0"]).warnings
+    text = "Meter constant: 40\ntime,Usage (kWh)\n2025-05-13T00:00Z,3\n2025-05-13T01:00Z,2"
+    assert "sources.load.scale" in read_data("load", text.encode(), "f.csv").warnings[0]
