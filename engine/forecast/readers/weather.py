@@ -28,6 +28,10 @@ _OTHER = (
     r"source_id|unit$|indoor|inside|module|panel|water|road|longwave|terrestrial|(^|_)(uv|net|sea|cell|poa)(_|$)|"
     r"temp[a-z]*_(min|max|kf)|(min|max)[a-z]*_?temp"
 )
+_GUSTS = r"gust|boe|windstoot|rafale|racha"
+_WINDS = rf"{_GUSTS}|wind(?!ow)|(^|_)(vent|viento|vind|bft|beaufort|ft_s|ws_?\d+_?m)(_|$)"
+_NO_SPEED = r"dir|drct|richt|deg|bearing|chill|source_id|time|flag|quality|(^|_)(run|[km]wh?)(_|$)"
+_HEIGHT = r"(?<!\d)([1-9]\d{0,2})_?m(?:_(?!s)|$)"
 
 
 @dataclass(frozen=True)
@@ -109,12 +113,7 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
         series = _moved_back(series, [name for name in layout.hour_before if name in frame], job)
     if "ghi_w_m2" in frame and len(frame) >= 24 and 0 < frame["ghi_w_m2"].max() < 2:
         job.warnings.append("The sunlight never reaches 2 W/m², so its unit may be wrong.")
-    for name in sorted({"wind_m_s", "ghi_w_m2"} - set(frame)):
-        unread = [
-            title for key, title in table.titles.items() if key not in keys.values() and not re.search(_OTHER, key)
-        ]
-        if unread := list(filter(QUANTITIES[name].parse, unread)):
-            job.warnings.append(f"{listing(unread, 3)} was not read. If it holds {name}, name it with --column.")
+    _name_unread(table, {name: key for name, key in keys.items() if name in frame}, set(keys.values()), job)
     if layout.name == "Open-Meteo" and not job.options.stamps:
         ending = [
             n for n in ("gust_m_s", "ghi_w_m2") if n in frame and re.match("wind|shortwave(?!.*instant)", keys[n])
@@ -128,6 +127,30 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
         if count := frame[name].isna().sum():
             job.notes.append(f"{name} is missing in {count:,} rows.")
     return job.reading(layout.name, series.frame, table, unit=", ".join(labels), **series.facts())
+
+
+def _name_unread(table: Table, read: dict[str, str], taken: set[str], job: Job) -> None:
+    """Warns of columns that may hold what the reading lacks, and of wind from another height than 10 m."""
+    rest = {key: title for key, title in table.titles.items() if key not in taken}
+    for name in sorted({"wind_m_s", "ghi_w_m2"} - set(read)):
+        unread = [key for key in rest if not re.search(_OTHER, key) and QUANTITIES[name].parse(rest[key])]
+        if titles := [rest.pop(key) for key in unread]:
+            job.warnings.append(f"{listing(titles, 3)} was not read. If it holds {name}, name it with --column.")
+    for name in ("gust_m_s", "wind_m_s"):
+        if name in read:
+            if (height := re.search(_HEIGHT, _stem(read[name]))) and height[1] != "10":
+                title = quoted(table.title(read[name]))
+                job.warnings.append(
+                    f"{title} was read as if at 10 m. The wind is weaker below that, and stronger above."
+                )
+            continue
+        winds = [key for key in rest if re.search(_WINDS, key) and not re.search(_NO_SPEED, key)]
+        winds = [key for key in winds if bool(re.search(_GUSTS, key)) == (name == "gust_m_s")]
+        if titles := [rest[key] for key in winds if key in numeric_columns(table)]:
+            job.warnings.append(
+                f"{listing(titles, 3)} was not read, so there is no {name}. That needs a speed at 10 m, in one of "
+                f"{', '.join(_SPEEDS)}."
+            )
 
 
 def _measured(table: Table, keys: dict[str, str], layout: Layout, job: Job) -> tuple[pd.DataFrame, dict[str, Unit]]:

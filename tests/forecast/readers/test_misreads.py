@@ -177,3 +177,24 @@ def test_a_meters_multiplier_is_named():
     assert not read("load", "Usage (kWh),Multiplier", ["3,1.0", "2,1.0"]).warnings
     text = "Meter constant: 40\ntime,Usage (kWh)\n2025-05-13T00:00Z,3\n2025-05-13T01:00Z,2"
     assert "sources.load.scale" in read_data("load", text.encode(), "f.csv").warnings[0]
+
+
+@pytest.mark.parametrize(
+    "title", ["Wind (Bft)", "Wind (ft/s)", "Wind speed 100m (m/s)", "wind_speed_80m", "Windstärke"]
+)
+def test_wind_that_is_passed_over_is_named(title):
+    reading = read("weather", f"{title},Wind direction,Gust (m/s)", ["5,270,12", "6,280,14"])
+    assert list(reading.frame) == ["time", "gust_m_s"]
+    assert [warning.split(" was not read")[0] for warning in reading.warnings] == [repr(title)]
+
+
+def test_gusts_that_are_passed_over_are_named():
+    reading = read("weather", "Wind (m/s),Gust 100m (m/s)", ["5,12", "6,14"])
+    assert "'Gust 100m (m/s)' was not read, so there is no gust_m_s" in reading.warnings[0]
+    assert not read("weather", "Wind (m/s),Wind (Bft),Gust (m/s)", ["5,3,12", "6,4,14"]).warnings
+
+
+def test_wind_from_another_height_is_doubted():
+    assert "as if at 10 m" in read("weather", "Wind speed at 2 m (m/s)", [5, 6]).warnings[0]
+    assert "as if at 10 m" in read("weather", "Wind speed 100m (m/s)", [5, 6], column="Wind speed 100m").warnings[-1]
+    assert not read("weather", "Wind speed 10m (0.1 m/s)", [50, 60]).warnings
