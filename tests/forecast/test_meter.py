@@ -167,3 +167,19 @@ def test_negative_readings_are_doubted_until_the_site_explains_them(tmp_path, in
     given = 95 * (HOURS == 12)
     result = forecast(tmp_path, PV, includes, load_kw=OFFICE - given, pv_kw=given)
     assert ("load_assumed" in codes(result)) == doubted
+
+
+@pytest.mark.parametrize(
+    ("added_kw", "severity"),
+    [
+        ({8: 44, 9: 44, 10: 44}, "warning"),
+        (dict.fromkeys(range(8, 17), 44), "info"),  # the site's own rise goes on, and lasts the day
+        ({8: 25, 9: 50, 10: 25}, "info"),  # its own peak, as high as the chargers but not level
+        ({}, "info"),
+    ],
+)
+def test_cars_that_arrive_an_hour_after_the_sites_own_rise(tmp_path, added_kw, severity):
+    car = VAN | {"arrival": "08:00", "departure": "17:00", "capacity_kwh": 60, "arrival_kwh": 17, "departure_kwh": 50}
+    tables = {"lots": [LOT["lots"][0] | {"charger_kw": 11}], "vehicles": [car | {"vehicle": name} for name in "abcd"]}
+    meter = 50 + 50 * ((HOURS >= 7) & (HOURS < 17)) + np.array([added_kw.get(hour, 0) for hour in HOURS])
+    assert finding(forecast(tmp_path, tables, None, load_kw=meter), "load_includes_unset").severity == severity

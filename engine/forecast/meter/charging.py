@@ -9,6 +9,8 @@ from engine.forecast.stays import recurring_stays
 from engine.site.schema import Site
 
 _BASE_SHARE = 0.1
+# Few vehicles draw their charger's whole rating, and the site's own load moves meanwhile.
+_MATCH = 0.35
 _HOURS = QUARTER / HOUR
 
 
@@ -55,8 +57,24 @@ def shows_arrivals(load_kw: pd.Series, stays: pd.DataFrame) -> bool:
     def at(offset_hours: np.ndarray | float) -> np.ndarray:
         return load_kw.reindex((arrival + pd.to_timedelta(offset_hours, unit="h")).floor(QUARTER)).to_numpy()
 
-    # A rise that was under way before they came is the site's own.
-    before = at(-1) + np.maximum(at(-1) - at(-2), 0)
-    step = at(np.minimum(hours / 2, 1)) - np.maximum(before, at(hours + 1.25))
-    shown = (step > stays["charger_kw"].to_numpy() / 2)[~np.isnan(step) & (hours > 0.5)]
+    before, during, after = at(-1), at(np.minimum(hours / 2, 1)), at(hours + 1.25)
+    half, rise = stays["charger_kw"].to_numpy() / 2, during - before
+    # A rise that was under way before they came may be the site's own, going on. It is theirs all the same if it is
+    # as large as their chargers, and the readings stay level until they are full.
+    own = np.maximum(before - at(-2), 0)
+    chargers_kw = _drawing_kw(stays, arrival + pd.to_timedelta(np.minimum(hours / 2, 1), unit="h"))
+    chargers_kw -= _drawing_kw(stays, arrival - HOUR)
+    is_theirs = (abs(rise - chargers_kw) < _MATCH * rise) & (abs(at(np.maximum(hours - 1, 0)) - during) < _MATCH * rise)
+    step = np.minimum(rise - np.where(is_theirs, 0, own), during - after)
+    shown = (step > half)[~np.isnan(step) & (hours > 0.5)]
     return len(shown) >= 5 and shown.mean() > 0.5
+
+
+def _drawing_kw(stays: pd.DataFrame, times: pd.DatetimeIndex) -> np.ndarray:
+    """What the vehicles draw at these times if each charges from its arrival on."""
+    arrival, rating = pd.DatetimeIndex(stays["arrival"]), stays["charger_kw"].to_numpy(float)
+    full = arrival + pd.to_timedelta((stays["energy_kwh"] / rating).to_numpy(float), unit="h")
+    edges = np.asarray((arrival.append(full) - arrival[0]) / HOUR)
+    order = np.argsort(edges)
+    level = np.cumsum([0, *np.concatenate([rating, -rating])[order]])
+    return level[np.searchsorted(edges[order], np.asarray((times - arrival[0]) / HOUR), side="right")]
