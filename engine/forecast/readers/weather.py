@@ -94,6 +94,9 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
         raise job.refuse(f"The file has no column {quoted(unknown[0])}", f"It has {listing(table.titles.values())}")
     keys = {name: key for name in QUANTITIES if (key := _column(table, name, names, layout, job))}
     keys |= _named_by_user(table, names, keys, job)
+    if not keys and (winds := [table.title(key) for key in _winds(table, list(table.titles))]):
+        remedy = f"Give speeds at 10 m, in one of {', '.join(_SPEEDS)}. If these are such, name one with --column"
+        raise job.refuse(f"{listing(winds, 3)} is not wind at a height and in a unit that can be read", remedy)
     if not keys:
         cause = f"No column holds gusts, wind, radiation or temperature. There are {listing(table.titles.values())}"
         raise job.refuse(cause, "Name the columns gust_m_s, wind_m_s, ghi_w_m2, temperature_c or weather_code")
@@ -144,13 +147,18 @@ def _name_unread(table: Table, read: dict[str, str], taken: set[str], job: Job) 
                     f"{title} was read as if at 10 m. The wind is weaker below that, and stronger above."
                 )
             continue
-        winds = [key for key in rest if re.search(_WINDS, key) and not re.search(_NO_SPEED, key)]
-        winds = [key for key in winds if bool(re.search(_GUSTS, key)) == (name == "gust_m_s")]
-        if titles := [rest[key] for key in winds if key in numeric_columns(table)]:
+        winds = [key for key in _winds(table, list(rest)) if bool(re.search(_GUSTS, key)) == (name == "gust_m_s")]
+        if titles := [rest[key] for key in winds]:
             job.warnings.append(
                 f"{listing(titles, 3)} was not read, so there is no {name}. That needs a speed at 10 m, in one of "
                 f"{', '.join(_SPEEDS)}."
             )
+
+
+def _winds(table: Table, keys: list[str]) -> list[str]:
+    """Those that may hold a wind's speed or force, whatever its height and unit."""
+    named = [key for key in keys if re.search(_WINDS, key) and not re.search(_NO_SPEED, key)]
+    return [key for key in numeric_columns(table) if key in named] if named else []
 
 
 def _measured(table: Table, keys: dict[str, str], layout: Layout, job: Job) -> tuple[pd.DataFrame, dict[str, Unit]]:

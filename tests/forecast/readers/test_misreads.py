@@ -198,3 +198,8 @@ def test_wind_from_another_height_is_doubted():
     assert "as if at 10 m" in read("weather", "Wind speed at 2 m (m/s)", [5, 6]).warnings[0]
     assert "as if at 10 m" in read("weather", "Wind speed 100m (m/s)", [5, 6], column="Wind speed 100m").warnings[-1]
     assert not read("weather", "Wind speed 10m (0.1 m/s)", [50, 60]).warnings
+
+
+def test_a_file_of_unreadable_wind_is_refused_for_that():
+    with pytest.raises(InputError, match="at a height and in a unit"):
+        read("weather", "Wind (Bft)", [5, 6])
