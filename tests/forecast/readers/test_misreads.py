@@ -107,3 +107,99 @@ def test_the_question_for_phases_says_that_they_can_be_added():
     with pytest.raises(InputError, match="together with commas, and they add up"):
         read(*phases)
     assert read(*phases, select="L1,L2,L3").frame["load_kw"].tolist() == [6, 9]
+
+
+@pytest.mark.parametrize(
+    ("unit", "per_mwh"),
+    [(f"{coin}/kWh", 50) for coin in ("paise", "cEUR", "GBp", "USc", "cts CHF", "hal")]
+    + [(f"{money}/kWh", 5000) for money in ("GBP", "kr", "zł", "Kč", "R$", "£", "€", "₹", "円", "THB", "net, EUR")],
+)
+def test_coins_are_told_from_whole_money(unit, per_mwh):
+    assert read("prices", f'"Price ({unit})"', [5, 6]).frame["price_per_mwh"][0] == per_mwh
+
+
+@pytest.mark.parametrize(
+    "unit", ["mills/kWh", "коп/kWh", "EUR/100 kWh", "0.01 EUR/kWh", "kEUR/MWh", "thousand HUF/MWh"]
+)
+def test_money_of_an_unknown_size_is_asked_about(unit):
+    for header, rows in ((f"Price ({unit})", [5, 6]), ("Price,Unit", [f"5,{unit}", f"6,{unit}"])):
+        with pytest.raises(InputError, match="not clear what size"):
+            read("prices", header, rows)
+        reading = read("prices", header, rows, unit="ct/kWh")
+        assert reading.frame["price_per_mwh"].tolist() == [50, 60]
+        assert "as --unit says" in reading.warnings[0]
+
+
+def test_energy_per_day_is_not_taken_for_an_hours_energy():
+    with pytest.raises(InputError, match="'kWh/day'"):
+        read("load", "Load (kWh/day)", [48, 24])
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "per_mwh", "currency"),
+    [
+        ("price,currency,unit", "EUR,MWh", 5, "EUR"),
+        ("price,Einheit,Währung", "kWh,CHF", 5000, "CHF"),
+        ("price,currency,unit", "GBp,kWh", 50, "GBP"),
+        ("price (SEK),area,unit", "SE3,MWh", 5, "SEK"),
+        ("price per kWh,area,currency", "SE3,öre", 50, None),
+    ],
+)
+def test_money_and_energy_may_be_named_apart(header, cells, per_mwh, currency):
+    reading = read("prices", header, [f"5,{cells}", f"6,{cells}"])
+    assert (reading.frame["price_per_mwh"][0], reading.currency) == (per_mwh, currency)
+
+
+def test_money_and_energy_may_be_named_above_the_prices():
+    rows = [{"time": f"2025-05-13T0{hour}:00Z", "price": 5} for hour in range(2)]
+    text = "Currency: DKK\nUnit: kWh\ntime,price\n" + "\n".join(f"{row['time']},5" for row in rows)
+    for data in (text, json.dumps({"currency": "DKK", "unit": "kWh", "data": rows})):
+        reading = read_data("prices", data.encode(), "f")
+        assert (reading.frame["price_per_mwh"].tolist(), reading.currency) == ([5000, 5000], "DKK")
+
+
+def test_a_unit_is_not_put_together_from_a_volumes_or_from_two_currencies():
+    with pytest.raises(InputError, match="does not state"):
+        read("prices", "price,currency,volume,unit", ["5,EUR,900,MWh", "6,EUR,800,MWh"])
+    with pytest.raises(InputError, match="mixes currencies"):
+        read("prices", "price,currency,unit", ["5,EUR,MWh", "60,SEK,MWh"])
+
+
+def test_a_unit_in_the_one_registers_label_counts():
+    rows = ["3000,Active Import Interval (W)", "2000,Active Import Interval (W)"]
+    assert read("load", "Read Value,Read Type", rows).frame["load_kw"].tolist() == [3, 2]
+    with pytest.raises(InputError, match="The file gives W"):
+        read("load", "Read Value,Read Type", rows, unit="kWh per interval")
+
+
+def test_a_meters_multiplier_is_named():
+    assert "'Multiplier' is '40'" in read("load", "Usage (kWh),Multiplier", ["3,40", "2,40"]).warnings[0]
+    assert not read("load", "Usage (kWh),Multiplier", ["3,1.0", "2,1.0"]).warnings
+    text = "Meter constant: 40\ntime,Usage (kWh)\n2025-05-13T00:00Z,3\n2025-05-13T01:00Z,2"
+    assert "sources.load.scale" in read_data("load", text.encode(), "f.csv").warnings[0]
+
+
+@pytest.mark.parametrize(
+    "title", ["Wind (Bft)", "Wind (ft/s)", "Wind speed 100m (m/s)", "wind_speed_80m", "Windstärke"]
+)
+def test_wind_that_is_passed_over_is_named(title):
+    reading = read("weather", f"{title},Wind direction,Gust (m/s)", ["5,270,12", "6,280,14"])
+    assert list(reading.frame) == ["time", "gust_m_s"]
+    assert [warning.split(" was not read")[0] for warning in reading.warnings] == [repr(title)]
+
+
+def test_gusts_that_are_passed_over_are_named():
+    reading = read("weather", "Wind (m/s),Gust 100m (m/s)", ["5,12", "6,14"])
+    assert "'Gust 100m (m/s)' was not read, so there is no gust_m_s" in reading.warnings[0]
+    assert not read("weather", "Wind (m/s),Wind (Bft),Gust (m/s)", ["5,3,12", "6,4,14"]).warnings
+
+
+def test_wind_from_another_height_is_doubted():
+    assert "as if at 10 m" in read("weather", "Wind speed at 2 m (m/s)", [5, 6]).warnings[0]
+    assert "as if at 10 m" in read("weather", "Wind speed 100m (m/s)", [5, 6], column="Wind speed 100m").warnings[-1]
+    assert not read("weather", "Wind speed 10m (0.1 m/s)", [50, 60]).warnings
+
+
+def test_a_file_of_unreadable_wind_is_refused_for_that():
+    with pytest.raises(InputError, match="at a height and in a unit"):
+        read("weather", "Wind (Bft)", [5, 6])
