@@ -50,7 +50,7 @@ def test_every_vehicle_leaves_with_its_energy(storm_plan):
 
 def test_2_march_opens_no_window_and_keeps_every_band(solved, example_site):
     calm = solved("2021-03-02")
-    assert not calm.risk.windows and not calm.schedule.devices["reserve_kwh"].fillna(0).any()
+    assert not calm.risk.windows and not calm.schedule.devices.query("kind == 'generator'")["on"].any()
     bands = pd.DataFrame([bus.model_dump() for bus in example_site.buses])[["bus", "v_min_pu", "v_max_pu"]]
     buses = calm.schedule.buses.merge(bands)
     assert buses["voltage_pu"].between(buses["v_min_pu"] - 0.001, buses["v_max_pu"] + 0.001).all()

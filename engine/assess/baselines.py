@@ -65,7 +65,9 @@ class Baselines:
         day, solver = self._day_with(**tables), self._settings.solver
         builder, run = Builder(day), Run(1, solver.time_limit_seconds)
         method = forecast_with_branches if quick else METHODS[solver.method]
-        return tightened(Appraisal.of(builder, day.risk, method(builder, day.risk, run)), method, run, for_loss=not quick)
+        return tightened(
+            Appraisal.of(builder, day.risk, method(builder, day.risk, run)), method, run, for_loss=not quick
+        )
 
     def _weather_blind(self, quick: bool) -> Appraisal | None:
         """Planned for calm weather, and met by the real outages. None where the weather changes nothing."""

@@ -86,7 +86,7 @@ class Outlook:
         )
         # Fuel that is there as a step begins offsets that step's burn.
         drawn[2] -= coming
-        return drawn
+        return np.asarray(drawn * bool(island.blocks.critical))
 
     def _later(self, drawn: Array) -> Array:
         """What is needed at each step for the known outages that follow, if the grid is there between them."""

@@ -8,6 +8,10 @@ longitude = 5.0
 
 [tariff]
 price_per_mwh = 200
+
+[islanding]
+min_branch_probability = 0.002 # no reserve in calm weather, so that the day's cost is the load's
+survival_hours = 24
 """
 BUSES = "bus,kv,load_kw,load_kvar,critical_kw\n1,0.4,100,0,30\n"
 BATTERIES = "name,bus,capacity_kwh,power_kw,grid_forming\nstore,1,200,100,true\n"

@@ -35,7 +35,9 @@ def assert_kept(found, written, place=""):
 def test_the_plan_and_its_site_open_whole(store):
     plan = store.load()
     assert plan.id == EXPECTED["id"] and not store.damaged()
-    sites = [("site", plan.site), ("site", load_site(FOLDER / "site"))]
+    # The folder leaves these two unset, and so follows today's defaults. The plan keeps those that it was made with.
+    then = {"islanding.repair_hours": 5, "islanding.min_branch_probability": 0.002}
+    sites = [("site", plan.site), ("site", load_site(FOLDER / "site", then))]
     for name, record in [("summary", plan.summary), ("state", plan.state), *sites]:
         written = json.loads((store.folder / "plans" / plan.id / f"{name}.json").read_text())
         assert_kept(record.model_dump(mode="json"), written, name)

@@ -9,7 +9,7 @@ from engine.model.day import Day
 from engine.risk.sampling import sample_days
 from engine.site.state import State
 from engine.studies.stress import run_stress
-from engine.studies.stress_days import REPAIR_SPREAD, World
+from engine.studies.stress_days import World
 from tests.cases import small
 
 STORM = {"windows": [small.window(1, 3, 0.4)], "repair_hours": 2}
@@ -26,14 +26,14 @@ def is_likely(hits, count, probability):
 
 @pytest.mark.parametrize("minutes", [60, 15])
 def test_the_grid_fails_as_often_as_its_window_says_and_is_mended_after_it(minutes):
-    stormy, hour = world({"islanding": STORM}, minutes=minutes), 60 // minutes
+    stormy, hour = world({"islanding": STORM | {"repair_spread": 0.5}}, minutes=minutes), 60 // minutes
     firsts = [found[0] for found in map(stormy.failures, range(4000)) if found]
     inside = [failure for failure in firsts if hour <= failure.start < 3 * hour]
     assert is_likely(len(inside), 4000, 0.4)
     assert len(firsts) - len(inside) < 10
     repairs = np.array([failure.stop / hour - 3 for failure in inside])
-    assert repairs.min() >= 0 and repairs.mean() == pytest.approx(2, abs=0.1)
-    assert repairs.std() == pytest.approx(2 * np.sqrt(np.expm1(REPAIR_SPREAD**2)), rel=0.15)
+    assert repairs.min() >= 0 and repairs.mean() == pytest.approx(2 * np.exp(0.5**2 / 2), abs=0.1)
+    assert repairs.std() == pytest.approx(2 * np.exp(0.5**2 / 2) * np.sqrt(np.expm1(0.5**2)), rel=0.15)
 
 
 def test_a_generator_fails_at_its_own_rate_and_leaves_the_grids_failures_as_they_were():

@@ -189,7 +189,7 @@ def _doubt_omitted(omitted: list[str], marks: list[str], report: Report) -> None
             "warning",
             f"The site says that {report.origin} does not include its {devices}, but {'; '.join(marks)}.",
             _TWICE,
-            "If the meter is at the grid connection, name every kind of device in sources.load.includes.",
+            "If the meter is that of the whole site, name every kind of device in sources.load.includes.",
         )
 
 
@@ -202,7 +202,7 @@ def _question(present: list[str], marks: list[str], report: Report) -> None:
         "warning" if marks else "info",
         cause + (f" But it looks like a grid meter: {'; '.join(marks)}." if marks else ""),
         _TWICE,
-        f"Set sources.load.includes to [{listed}] for a meter at the grid connection, or to [] for the load alone.",
+        f"Set sources.load.includes to [{listed}] for a meter of the whole site, or to [] for the load alone.",
     )
 
 

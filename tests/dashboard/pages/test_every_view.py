@@ -88,7 +88,7 @@ def test_other_sites_and_methods_draw(tmp_path, tables, overrides, url, expected
         ("/dispatch?tab=vehicles&page=-4&find=(", "No vehicle matches"),
         ("/dispatch?tab=battery&device=x", "no device named 'x'"),
         ("/drills?start=2021-10-31T03:00Z&hours=nan", "'nan' is not a number"),
-        ("/drills?start=2021-10-31T03:00Z&hours=500", "up to 72 hours"),
+        ("/drills?start=2021-10-31T03:00Z&hours=500", "up to 336 hours"),
         ("/drills?start=2020-01-01T00:00Z&hours=2", "starts outside the plan"),
         ("/drills?start=2021-10-31T03:00Z&hours=2&close=tie", "makes a loop"),
         ("/what-if?job=someone-elses", "not yours to follow"),

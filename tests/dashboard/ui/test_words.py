@@ -22,7 +22,7 @@ AMSTERDAM = Clock("Europe/Amsterdam")
         (money(-1500.2, "EUR"), "−€1,500"),
         (money(2.5, "CHF", signed=True), "+2.50 CHF"),
         (percent(0.998), "over 99%"),
-        (lasting(2.999), "2.99 h"),
+        (lasting(2.999), "2.9 h"),
         (lasting(12, at_least=True), "at least 12 h"),
         (listed("abcdef"), "a, b, c and 3 more"),
     ],

@@ -6,12 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from engine.model.day import Day
 from engine.site.state import State
 from engine.studies.backtest.bound import foresee
 from engine.studies.backtest.past import PastDay, PastWeek
 from engine.studies.backtest.replay import replay_day
-from engine.studies.backtest.scoring import outages_of
 from tests.cases import small
 
 NEVER = {"islanding": {"outages_per_year": 1e-9}}
@@ -65,9 +63,10 @@ def test_a_rule_sheds_no_load_to_fill_a_store():
 
 
 def test_outages_are_weighted_by_the_actual_weather_at_three_rates():
-    site = small.site(NEVER, critical_kw=40, batteries=[small.battery(grid_forming=True, power_kw=100, initial_soc=1)])
+    store = small.battery(grid_forming=True, power_kw=100, initial_soc=1)
+    site = small.site(NEVER | {"uncertainty": small.CERTAIN}, critical_kw=40, batteries=[store])
     found = replay(site, "none", small.forecast([100] * 2), small.forecast([100] * 2, gust=[5, 26, 5]))
-    # The window's hour and a repair of 2, 4 or 9: 300, 500 or 1,000 kWh, 40% critical, against 100 in the battery.
+    # The window's hour and a repair of 5: 600 kWh, 40% critical, against 100 in the battery.
     for rate, per_hour in (("third", 0.05 / 3), ("assumed", 0.05), ("triple", 0.15)):
         chance, scores = 1 - math.exp(-per_hour), found["by_rate"][rate]
         assert scores["unserved_kwh"] == approx(chance * 500)
@@ -76,22 +75,21 @@ def test_outages_are_weighted_by_the_actual_weather_at_three_rates():
 
 
 def test_every_start_counts_in_full_however_unlikely():
-    day = Day(small.site(), small.forecast([100] * 24, gust=[5] * 20 + [26, 5]), State())
-    outages, rate = outages_of(day), 23 * 1.5 / 8760 + 0.05
-    assert {case.start for case in outages.cases} == set(range(24))
-    assert {case.steps for case in outages.cases if case.start != 20} == {2, 4, 9}
-    assert outages.weights.sum(axis=0) == approx(1 - np.exp(-rate * np.array([1 / 3, 1, 3])))
+    day = small.forecast([100] * 24, gust=[5] * 20 + [26, 5])
+    found, rate = replay(small.site(), "none", day)["by_rate"], 23 * 1.5 / 8760 + 0.05
+    assert [one["outage_probability"] for one in found.values()] == approx(1 - np.exp(-rate * np.array([1 / 3, 1, 3])))
 
 
 def test_vehicles_left_short_by_the_day_and_by_outages():
-    site = small.site(NEVER, lots=[{"name": "lot", "charger_kw": 10, **small.LOSSLESS}])
+    unsure = {"islanding": NEVER["islanding"] | {"repair_hours": 4, "repair_spread": 1}}
+    site = small.site(unsure, lots=[{"name": "lot", "charger_kw": 10, **small.LOSSLESS}])
     stays = [
         small.stay(0, 2, 0, 50, vehicle="hopeless"),
         small.stay(0, 6, 0, 20),
         small.stay(0, 1, 0, 5, vehicle="gone"),
     ]
     found = replay(site, "none", *(small.forecast([100] * 6, gust=g, stays=stays) for g in (5, [5, 26, 5])))
-    # The car has 10 kWh at 01:00. The grid is back at 04:00, in time, or at 06:00 or 11:00.
+    # The car has 10 kWh at 01:00. Repairs of 1.5, 4 and 10.5 h from 02:00 are met, and only the first is in time.
     assert found["vehicles_short"] == approx(1 + (1 - math.exp(-0.05)) * 2 / 3)
 
 
