@@ -16,7 +16,7 @@ def price_panel(chart: TimeChart, plan: Plan, height: int = 90) -> None:
 def day(plan: Plan, span: Span) -> Figure:
     chart = TimeChart(span)
     steps = series.by_step(plan)
-    if plan.site.has_grid:
+    if not steps["islanded"].all():
         price_panel(chart, plan, 80)
         chance = 100 * steps["outage_probability"]
         unknown = " (storm risk unknown)" if plan.summary.storm_risk == "unknown" else ""
@@ -26,7 +26,7 @@ def day(plan: Plan, span: Span) -> Figure:
     else:
         chart.panel("Load", "kW", 90, nticks=4)
         chart.steps("Served", series.total(plan.tables["buses"], "load_kw"), BLUE, fill=True)
-        chart.stacked("Shed", series.total(plan.tables["buses"], "shed_kw"), AMBER, hatched=True)
+        chart.steps("Wanted", series.total(plan.tables["buses"], "demand_kw"), GREY, dash="dot")
     tanks = series.of_kind(plan.tables["devices"], "generator").dropna(subset="energy_kwh")
     if len(tanks) and plan.summary.island:
         chart.panel("Fuel", "kWh", 90, nticks=4)

@@ -21,8 +21,9 @@ def survival_texts(table: pd.DataFrame, lead: str) -> list[str]:
 def by_start(plan: Plan, span: Span) -> Figure:
     table, lead, step = series.survival(plan), series.survival_class(plan), series.survival_step(plan)
     chart, width = TimeChart(span), step / pd.Timedelta(hours=1)
+    connected = table["connected"].any()
     top = max(table["hours"].max(), table["outage_hours"].max(), 1)
-    title = "Hours without the grid, by the time at which it fails" if plan.site.has_grid else "Hours left from then on"
+    title = "Hours without the grid, by the time at which it fails" if connected else "Hours left from then on"
     chart.panel(title, "h", 170, range=[0, top * 1.12])
     name = "Critical load" if lead == "critical" else "All load"
     for text, rows, colour in (
@@ -43,7 +44,7 @@ def by_start(plan: Plan, span: Span) -> Figure:
                 chart.steps(text, table[column], colour, dash=dash, step=step, texts=list(map(lasting, table[column])))
         if (table["all_hours"] < table["hours"]).any():
             chart.steps("All load", table["all_hours"], GREY, step=step, texts=survival_texts(table, "all"))
-    if plan.site.has_grid:
+    if connected:
         expected = table["outage_hours"].where(table["outage_hours"] > 0)
         chart.steps("Expected outage", expected, INK, dash="dash", step=step, digits=1)
     hourly = table[table.index.minute == table.index[0].minute]
@@ -57,7 +58,13 @@ def by_length(plan: Plan) -> Figure:
     # The flat tail of a site that soon runs out says nothing.
     alive = table["hours"][table["chance_mean"] > 0]
     last = min(max(1.3 * alive.max() if len(alive) else 0, 4), table["hours"].max())
-    curves = [("From the worst start", "chance_worst_start", BLUE)]
+    curves = [
+        (
+            "From the worst start" if series.survival(plan)["connected"].any() else "From the plan's start",
+            "chance_worst_start",
+            BLUE,
+        )
+    ]
     if (table["chance_mean"] - table["chance_worst_start"]).max() > 0.01:
         curves.append(("From the average start", "chance_mean", GREY))
     traces = [

@@ -41,7 +41,9 @@ def _grid(plan: Plan, span: Span) -> Iterator[Item]:
             opens = "opens" if window.start > span.start else "is open"
             yield max(window.start, span.start), f"Window {opens}: {risk}. {window.reason.rstrip('.')}.", AMBER
     for start, end in spells_of(series.by_step(plan)["islanded"], span.step):
-        yield start, f"Off the grid, as an island, until {span.clock.day_time(end)}.", AMBER
+        until = f"until {span.clock.day_time(end)}" if end < span.end else "to the plan's end"
+        if plan.site.has_grid:
+            yield start, f"Off the grid, as an island, {until}.", AMBER
 
 
 def _reserves(plan: Plan, span: Span) -> Iterator[Item]:

@@ -105,9 +105,8 @@ def _result(view: View, drill: Drill) -> Node:
     steps = [(step.time, step.text, None) for step in summary.instructions]
     return [
         parts.verdict(f"Drill · {drill_form.describe(view, summary.event)}", summary.verdict, tone),
+        parts.tiles(lasts, chance if has_critical else None),
         parts.tiles(
-            lasts,
-            chance if has_critical else None,
             change_over,
             parts.tile(
                 "Unserved energy",

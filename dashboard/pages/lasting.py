@@ -9,7 +9,7 @@ from dashboard.ui.view import View
 from dashboard.ui.words import Clock, number
 from engine import phrases
 from engine.assess.plan import IslandOutlook, Plan
-from engine.physics.schedule import SHED_KW
+from engine.physics.schedule import SHED_KW, switched_off
 
 
 def survival_tile(plan: Plan, clock: Clock) -> Node:
@@ -95,7 +95,9 @@ def island_card(view: View) -> Node:
     if island.order_by and island.order_lasts_until:
         tanks = phrases.listed((f"{number(kwh, 'kWh')} for {name}" for name, kwh in island.order_kwh.items()), 9)
         by, until = (_when(plan, clock, time) for time in (island.order_by, island.order_lasts_until))
-        facts["Fuel to order"] = f"{tanks}, to arrive by {by}. That lasts until {until}"
+        facts["Fuel to order"] = (
+            f"{tanks}, to arrive by {by}. With other load shed from then on, critical load lasts until {until}"
+        )
     elif (
         island.critical_until is None
         and plan.site.has_grid
@@ -110,7 +112,7 @@ def _shed_now(view: View) -> str:
     """In the step that holds the present, or else the plan's first."""
     buses, span = view.plan.tables["buses"], view.span
     time = buses["time"][buses["time"] <= view.now].max() if span.start <= view.now < span.end else span.start
-    rows = buses[(buses["time"] == time) & (buses["shed_kw"] > SHED_KW)]
+    rows = switched_off(view.plan.site, buses[buses["time"] == time])
     if rows.empty:
         return "Nothing"
     critical_kw = rows["critical_shed_kw"].sum()

@@ -68,7 +68,7 @@ def cost_tile(plan: Plan) -> Node:
     hours = (summary.end - summary.start).total_seconds() / 3600
     guessed = f" Prices for {estimated.sum() * plan.forecast.step_hours:g} h are estimated." if estimated.any() else ""
     earns = " Below zero: the site earns." if summary.cash_cost < -0.5 else ""
-    holds = ", if the grid holds" * plan.site.has_grid
+    holds = ", if the grid holds" * (not plan.tables["steps"]["islanded"].all())
     parts_of = (
         ("the change-over's headroom", summary.change_over_cash_cost),
         ("the simulator's added reserves", summary.tightening_cash_cost),

@@ -10,7 +10,7 @@ import pandas as pd
 from engine.arrays import Array
 from engine.assess import findings as say
 from engine.assess.indices import cash_by_step, flexibility, indices, step_table
-from engine.assess.island import announced, island_outlook
+from engine.assess.island import about_planned_work, announced, island_outlook
 from engine.assess.islanding import about_known, about_survival
 from engine.assess.operation import Operation, operate
 from engine.assess.supply import about_supply
@@ -25,6 +25,7 @@ from engine.physics.audit import audit
 from engine.physics.schedule import Schedule
 from engine.records import Finding, gravest_first
 from engine.risk.windows import Risk
+from engine.site.schema import GRID
 from engine.solve.problem import Solved
 
 # What a study that lets δ pass the chargers' ratings has chosen to overlook.
@@ -97,6 +98,7 @@ class Appraisal:
         found = indices(self.operation, cases, eens_kwh, survival)
         findings = [
             *about_known(day, known, island),
+            *(() if draft else about_planned_work(self.survival, island)),
             *about_supply(day, schedule),
             *(() if draft else about_survival(self.survival)),
             *say.about_storms(day, risk, solved),
@@ -157,4 +159,15 @@ def _with_floors(builder: Builder, solved: Solved) -> Array:
         at = program.columns(floor.name)
         there = (at != ABSENT) & ~np.isnan(floor.least)
         np.maximum.at(reserve_kwh, at[there], np.minimum(floor.least[there], x[at[there]]))
+    # In a known outage only some steps have a branch. The steps before each hold what it needs, as far as they have it.
+    day, starts = builder.day, sorted(case.start for case in solved.branches if case.announced)
+    out = ~day.base.up([GRID])[:, 0]
+    for name in ("store_kwh", "fuel_kwh"):
+        at = program.columns(name)
+        at = at[:, at[0] != ABSENT]
+        for step in reversed(range(day.steps - 1)):
+            if starts and out[step + 1] and step + 1 not in starts:
+                reserve_kwh[at[step]] = np.maximum(
+                    reserve_kwh[at[step]], np.minimum(reserve_kwh[at[step + 1]], x[at[step]])
+                )
     return reserve_kwh

@@ -68,7 +68,7 @@ def dark_table(replay: Replay) -> pd.DataFrame:
 def instructions(replay: Replay, event: Event, islands: list[Island]) -> tuple[Instruction, ...]:
     setting = replay.operation.setting
     start, end = (step * setting.day.hours for step in (setting.case.start, setting.case.stop))
-    steps = [(start, "Open the grid breaker.")] * setting.day.site.has_grid
+    steps = [(start, "Open the grid breaker.")] * bool(setting.day.base.up([GRID])[setting.case.start, 0])
     if event.open_lines:
         steps.append((start, f"Isolate line {phrases.listed(event.open_lines, most=20)}."))
     if event.close_lines:
@@ -97,6 +97,7 @@ def _changes(replay: Replay, islands: list[Island], start: float) -> Iterator[tu
     running = np.r_[replay.operation.setting.start.on > 0, False]
     states: dict[tuple[str, str], str] = {}
     leaders = {bus: island.leader if island.smooth else None for island in islands for bus in island.buses}
+    unnamed = {island.leader for island in islands if island.smooth and island.leader}
     for spell in replay.spells:
         if not spell.island.can_be_led:
             states |= dict.fromkeys(_blocks(spell), "Shed")
@@ -140,12 +141,14 @@ def _changes(replay: Replay, islands: list[Island], start: float) -> Iterator[tu
             yield at, f"Black-start {leader}, then pick up the island{where} in steps."
         elif leader and was != leader:
             yield at, f"Let {leader} take over the lead from {was}."
-        elif leader and at == start and any(one.smooth and one.leader == leader for one in islands):
-            yield at, f"Let {leader} lead the island{where}."
+        elif leader in unnamed:
+            unnamed.remove(leader)
+            yield start, f"Let {leader} lead the island{where}."
         yield from ((at, f"Start {unit.name}.") for unit in followers)
         stopping = running[island.unit_at] & ~on & island.unit_up[spell.step]
         for g, fuel_kwh in zip(island.unit_at[stopping], spell.of(0)["kwh"][stopping], strict=True):
             yield at, f"Stop {system.generators[g].name}{': its tank is empty' * bool(fuel_kwh < 1e-3)}."
         running[island.unit_at] = on
+        unnamed.discard(was or "")
         leaders |= dict.fromkeys(buses, leader)
         yield from ((at, text) for kind in ("critical", "ordinary") for text in of_load("Restore", kind))

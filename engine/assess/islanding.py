@@ -25,8 +25,12 @@ def about_known(day: Day, announced: tuple[Announced, ...], island: IslandOutloo
     names = phrases.listed([unit.name for unit in day.site.generators if unit.fuel_kwh is not None])
     order = ""
     if island.order_kwh and island.order_lasts_until:
-        lasts_until = words.clock(day, island.order_lasts_until)
-        order = f"{order_words(day, island)}: that lasts until {lasts_until}. Enter it in deliveries.csv."
+        order = (
+            f"{order_words(day, island)}, and enter it in deliveries.csv. With other load shed from then on, critical "
+            f"load lasts until {words.clock(day, island.order_lasts_until)}."
+        )
+        if island.order_lasts_until < (announced[-1].end or island.order_lasts_until) <= island.followed_until:
+            order += " Fuel alone is not enough: run a drill to see what else runs out."
     shed = ""
     if island.shed_now_kw:
         kw = words.amount(sum(island.shed_now_kw.values()), "kW")

@@ -50,9 +50,11 @@ def known_words(day: Day, announced: tuple[Announced, ...]) -> str:
 
     first = announced[0]
     under_way = not first.start or first.start <= day.forecast.start
-    reasons = phrases.listed(dict.fromkeys(outage.reason for outage in announced if outage.reason), 2, "other reasons")
+    now = [outage for outage in announced if outage is first or not outage.start or outage.start <= day.forecast.start]
+    reasons = phrases.listed(dict.fromkeys(outage.reason for outage in now if outage.reason), 2, "other reasons")
     opening = "The site is islanded" if under_way else "The grid will be off"
-    again = [one(outage) for outage in announced[1:] if outage.start and outage.start > day.forecast.start]
+    later_ones = [outage for outage in announced if outage not in now]
+    again = [one(outage) + f" ({outage.reason})" * (outage.reason not in ("", first.reason)) for outage in later_ones]
     later = f", and again {phrases.listed(again, 2, 'more times')}" * bool(again)
     return f"{opening}{reasons and f' ({reasons})'} {one(first)}{later}"
 

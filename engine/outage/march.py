@@ -148,7 +148,10 @@ def _recover(system: System, runs: Runs, step: int, back: Array) -> None:
     stores, course, hours = system.stores, system.course, ((step + 1) * system.hours - runs.until) * back
     planned = step < system.steps
     target = course.store_kwh[step + 1, :, None] if planned else stores.full_kwh
-    charged = np.minimum(runs.store_kwh + stores.kw * stores.into * hours, target)
+    gain_kw = system.recharge_kw[step]
+    if planned:
+        gain_kw = np.maximum(gain_kw, (course.store_kwh[step + 1] - course.store_kwh[step]) / system.hours)
+    charged = np.minimum(runs.store_kwh + gain_kw[:, None] * hours, target)
     runs.store_kwh[:] = np.where(hours > INSTANT_HOURS, charged, runs.store_kwh)
     if planned:
         burnt_kw = course.generator_kw[step, :, None] + course.on[step, :, None] * system.units.idle_kw[:-1]

@@ -94,7 +94,7 @@ class Outlook:
         later = np.zeros((*drawn.shape[:2], system.length + 1))
         if system.known_out.any() and not system.known_out[-1]:
             recharge = np.zeros_like(drawn)
-            recharge[:3] = self._store_kw * self.round_trip * system.hours
+            recharge[:3] = system.recharge_kw[:, island.store_at] @ island.stores.out[:, 0] * system.hours
             recharge[1:3] *= ~(island.sets @ island.limited)
             recharge[2] += drawn[1] - drawn[2]
             drawn = np.where(system.known_out, drawn, -recharge)

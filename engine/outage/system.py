@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
 
 from engine.arrays import Array, runs
 from engine.forecast.schema import Forecast
@@ -116,6 +118,8 @@ class System:
         self.limited = np.r_[np.isfinite(course.fuel_kwh[0]), False]
         self.delivered_kwh = np.pad(delivered_kwh(site, self.forecast), ((0, 0), (0, 1)))
         self.known_end, self.protected_until = self._known_ends()
+        self.recharge_kw = self._recharge_kw()
+        """By step and store: what the grid can put into it beside the load."""
         self.layouts: dict[bytes, Any] = {}
         """The islands that have been worked out, by what is out of service."""
 
@@ -147,6 +151,28 @@ class System:
             start_failure_share=0.0,
             mean_hours_to_failure=np.inf,
         )
+
+    def _recharge_kw(self) -> Array:
+        site, grid = self.site, self.site.settings.grid
+        rated_kw = self.up([store.name for store in site.storage]) * self.stores.kw[:, 0]
+        lines, at_bus = [line for line in site.lines if not line.normally_open], self.buses_of(site.storage)
+        start, end = ([self.bus_index[getattr(line, side)] for line in lines] for side in ("from_bus", "to_bus"))
+        graph = sparse.csr_array((np.ones(len(lines)), (start, end)), shape=(len(site.buses),) * 2)
+        order, parent = breadth_first_order(graph, self.bus_index[site.grid_bus], directed=False)
+        beyond = np.eye(len(site.buses), dtype=bool)
+        for bus in order[:0:-1]:
+            beyond[parent[bus]] |= beyond[bus]
+        # The connection and each line: the buses that it feeds, and by step what it can carry.
+        station = min(limit for limit in (grid.import_limit_kw, grid.rating_kva, np.inf) if limit is not None)
+        feeds = [(beyond[order[0]], np.where(self.known_out, 0, station))]
+        for line, up, a, b in zip(lines, self.up([line.line for line in lines]).T, start, end, strict=True):
+            feeds.append((beyond[b if parent[b] == a else a], np.where(up, line.rating_kva or np.inf, 0)))
+        share, load_kva = np.ones(rated_kw.shape), np.hypot(self.load_kw.clip(0), self.load_kvar)
+        for buses, most_kw in feeds:
+            if (fed := buses[at_bus]).any() and np.isfinite(most_kw).any():
+                room = np.maximum(most_kw - load_kva[:, buses].sum(axis=1), 0) / (rated_kw[:, fed].sum(axis=1) + 1e-9)
+                share[:, fed] = np.minimum(share[:, fed], room[:, None])
+        return np.asarray(rated_kw * share * self.stores.into[:, 0])
 
     def _known_ends(self) -> tuple[Array, Array]:
         """By step of a known outage: the step of its end, and the step up to which critical load is provided for."""

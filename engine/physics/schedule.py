@@ -4,8 +4,18 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from engine.site.schema import Site
+
 # Less than this is the solver's noise: no load is shed, and no vehicle is short.
 SHED_KW, SHORT_KWH = 1e-3, 0.01
+
+
+def switched_off(site: Site, buses: pd.DataFrame) -> pd.DataFrame:
+    """The rows that shed load, with ordinary load whole where the bus cannot be turned down."""
+    rows = buses[buses["shed_kw"] > SHED_KW]
+    whole = ~rows["bus"].isin([bus.bus for bus in site.buses if bus.continuous])
+    ordinary = (rows["demand_kw"] - rows["critical_kw"]).where(whole, rows["shed_kw"] - rows["critical_shed_kw"])
+    return rows.assign(shed_kw=ordinary + rows["critical_shed_kw"])
 
 
 @dataclass(frozen=True)

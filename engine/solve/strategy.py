@@ -16,6 +16,7 @@ from engine.solve.whole import solve_whole
 
 # A trunk case this narrow is solved to the end, whatever gap was asked for: it costs next to nothing.
 SMALL_COLUMNS, SMALL_GAP = 600, 1e-7
+SHORT_ISLAND_STEPS = 8
 # The share of the gap kept for what settling the published schedule adds.
 SETTLING_SHARE = 0.2
 MOST_NODES = 40
@@ -32,7 +33,10 @@ class Proof:
 
 def target_gap(cases: Cases) -> float:
     gap = cases.builder.day.settings.solver.gap * (1 - SETTLING_SHARE)
-    return min(gap, SMALL_GAP) if cases.program.width <= SMALL_COLUMNS else gap
+    island_steps = (~cases.lead.built.setting.topology.on_grid.all(axis=1)).sum()
+    # An island's generators have countless schedules that are nearly as good, and no search gets through them.
+    easy = cases.program.width <= SMALL_COLUMNS and not (len(cases.on) and island_steps > SHORT_ISLAND_STEPS)
+    return min(gap, SMALL_GAP) if easy else gap
 
 
 def draft(cases: Cases) -> Solved:

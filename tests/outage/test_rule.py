@@ -189,3 +189,32 @@ def test_no_generator_is_kept_running_for_the_calm_rate():
     rules = {"islanding": {"min_branch_probability": None}}
     result = plan(site(rules, 100, generators=[generator(start_delay_minutes=10)]), forecast([50] * 2), "hsro")
     assert of(result, "diesel", "on") == [False, False] and "long_break" in codes(result)
+
+
+def test_a_store_is_recharged_for_tomorrows_outage_only_as_fast_as_the_connection_allows():
+    settings = LONG | {"grid": {"import_limit_kw": 42}}
+    store = full(capacity_kwh=400, initial_soc=0)
+    result = plan(site(settings, 100, batteries=[store], outages=[out("grid", 20, 26)]), forecast([50], 40))
+    # At most 2 kW for 20 h.
+    assert at(20.9) < result.summary.island.critical_until <= at(21)
+
+
+def test_critical_load_is_not_shed_on_the_grid_to_charge_for_a_later_outage():
+    settings, store = {"grid": {"import_limit_kw": 50}}, full(capacity_kwh=400, initial_soc=0)
+    result = plan(site(settings, 100, batteries=[store], outages=[out("grid", 4, 8)]), forecast([50] * 8, 40))
+    assert on_bus(result, "a", "critical_shed_kw") == approx([0] * 5 + [40] * 3)
+
+
+@pytest.mark.parametrize(("hours", "code"), [(12, "load_shed"), (1, "planned_work")])
+def test_work_on_a_line_that_outlasts_the_battery_behind_it_is_told(hours, code):
+    feeder = chain({}, {"load_kw": 40, "critical_kw": 40})
+    cut_off = site(**feeder, batteries=[full(bus="b", capacity_kwh=120)], outages=[out("ab", 2, 10)])
+    told = finding(plan(cut_off, forecast([50] * hours, 40)), code)
+    assert (told.severity, told.start) == ("critical", at(5))
+
+
+def test_an_order_promises_no_more_than_fuel_can_do():
+    outages = [out("grid", 0, 30), out("diesel", 20, 25)]
+    result = plan(site(LONG, 40, generators=[generator(fuel_kwh=420)], outages=outages), forecast([50]))
+    assert (result.summary.island.order_by, result.summary.island.order_lasts_until) == (at(10), at(20))
+    assert "Fuel alone is not enough" in finding(result, "islanded_now").action

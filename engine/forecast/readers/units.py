@@ -75,6 +75,9 @@ def price(text: str) -> Unit | None:
 def _unclear_money(text: str, hundredths: bool) -> str:
     if found := re.search(_MONEY_MULTIPLE, text):
         return found[0]
+    # Swiss Rappen are hundredths and Indonesian rupiah are not. Only the first are written "Rp.".
+    if (found := re.search(r"\bRp ?/ ?kWh", text)) and "CHF" not in text:
+        return found[0]
     if hundredths or not (found := re.search(_PER_KWH, text)):
         return ""
     is_whole = re.fullmatch(f"(?:.*_)?(?:{_WHOLE_MONEY})", key_of(found[1])) or re.fullmatch("[A-Z]{3}", found[1])

@@ -71,10 +71,12 @@ def fill(sheet: Sheet, setting: Setting) -> None:
         sheet.price("targets", "ordinary_shed_kw", (prices.ordinary_per_kwh - lost.ordinary_per_kwh) * day.hours)
         # What must be shed is shed late and in one stretch, since the grid or fuel may come first.
         hours_left = np.arange(case.steps)[::-1, None] * day.hours
-        sooner = ~setting.topology.on_grid * hours_left * day.hours
-        sheet.price("tie_break", "ordinary_shed_kw", sooner * prices.tie_per_kwh)
-        # Shedding it an hour sooner would hold an hour's reserves longer, and must not pay for that.
-        sheet.price("targets", "critical_shed_kw", sooner * 2 * prices.ride_through_per_kwh)
+        sooner = hours_left * day.hours
+        for name in ("critical_shed_kw", "ordinary_shed_kw"):
+            sheet.price("tie_break", name, ~setting.topology.on_grid * sooner * prices.tie_per_kwh)
+        if prices.critical_per_kwh > prices.ride_through_per_kwh:
+            # Shedding it an hour sooner would hold an hour's reserves longer, and must not pay for that.
+            sheet.price("targets", "critical_shed_kw", sooner * 2 * prices.ride_through_per_kwh)
 
     loads = day.site.shiftable_loads
     movable = setting.ordinary_kw[:, day.network.buses_of(loads)] * setting.usable(loads)

@@ -61,7 +61,7 @@ def _strips(plan: Plan) -> list[_Strip]:
         if plan.summary.indices.critical_survival_hours is None:
             del lines["critical load"]
         elif "critical_hours_90" in hours:
-            lines["critical, nine times in ten"] = hours["critical_hours_90"]
+            lines["9 in 10"] = hours["critical_hours_90"]
         ahead, when = plan.site.settings.islanding.survival_hours, "if the grid fails" if plan.site.has_grid else "from"
         strips.append(_Strip(f"Hours of supply {when} then (up to {ahead})", lines))
     if plan.site.storage:
@@ -74,7 +74,7 @@ def _strips(plan: Plan) -> list[_Strip]:
     price = plan.tables["steps"].set_index("time")["buy_per_mwh"].reindex(times)
     estimated = plan.forecast.series.loc[times, "price_estimated"].astype(bool)
     prices = {"price": price.where(~estimated), "estimated": price.where(estimated)}
-    return [*strips, _Strip(f"Price of buying ({plan.summary.currency}/MWh)", prices)]
+    return strips + plan.site.has_grid * [_Strip(f"Price of buying ({plan.summary.currency}/MWh)", prices)]
 
 
 def _draw(strip: _Strip, top: int, steps: int) -> list[str]:

@@ -111,7 +111,7 @@ def test_the_question_for_phases_says_that_they_can_be_added():
 
 @pytest.mark.parametrize(
     ("unit", "per_mwh"),
-    [(f"{coin}/kWh", 50) for coin in ("paise", "cEUR", "GBp", "USc", "cts CHF", "hal")]
+    [(f"{coin}/kWh", 50) for coin in ("paise", "cEUR", "GBp", "USc", "cts CHF", "hal", "Rp.")]
     + [(f"{money}/kWh", 5000) for money in ("GBP", "kr", "zł", "Kč", "R$", "£", "€", "₹", "円", "THB", "net, EUR")],
 )
 def test_coins_are_told_from_whole_money(unit, per_mwh):
@@ -119,7 +119,7 @@ def test_coins_are_told_from_whole_money(unit, per_mwh):
 
 
 @pytest.mark.parametrize(
-    "unit", ["mills/kWh", "коп/kWh", "EUR/100 kWh", "0.01 EUR/kWh", "kEUR/MWh", "thousand HUF/MWh"]
+    "unit", ["mills/kWh", "коп/kWh", "EUR/100 kWh", "0.01 EUR/kWh", "kEUR/MWh", "thousand HUF/MWh", "Rp/kWh"]
 )
 def test_money_of_an_unknown_size_is_asked_about(unit):
     for header, rows in ((f"Price ({unit})", [5, 6]), ("Price,Unit", [f"5,{unit}", f"6,{unit}"])):
