@@ -37,7 +37,6 @@ def test_11_march_opens_a_window_over_the_storm_and_raises_reserves(storm_plan):
 
 def test_11_march_loses_less_than_a_plan_that_ignores_the_weather(storm_plan, solved):
     blind = solved("2021-03-11", "deterministic")
-    blind.meet_outages(Run(1, 300))
     saved = blind.eens_kwh[0] - storm_plan.summary.indices.eens_kwh
     assert saved > 10
     assert storm_plan.summary.readiness.eens_saved_kwh == pytest.approx(saved, rel=0.1)

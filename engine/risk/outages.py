@@ -22,8 +22,9 @@ WINDOW_GROUP_HOURS, CALM_GROUP_HOURS = 3, 6
 RARE_PER_H = 1e-3
 # A branch ends where the chance of still being out falls to this: in a small site's windows, and elsewhere.
 LAST_CHANCES = (0.03, 0.1)
-# A start holds no reserve if, in an hour, less than this share of the day's cost is at stake.
-NEGLIGIBLE_SHARE = 2e-4
+# A start holds no reserve if, in an hour, less than this share of the day's cost is at stake: on a small site, and
+# on a large one. The simulator still counts it, and tightens the plan if that pays.
+NEGLIGIBLE_SHARES = (2e-4, 3e-3)
 # Windows and announced outages that open this soon after the plan ends give worth to what it leaves.
 LATER_WINDOW_HOURS, LATER_ANNOUNCED_HOURS = 72, 168
 RECHARGE_HOURS, OPEN_ENDED_HOURS = 6, 24
@@ -178,12 +179,16 @@ class Outages:
         load_kw, _, critical_share = loads_by_bus(self.site, self.forecast)
         load_kw, value = np.maximum(load_kw, 0), settings.lost_load
         worth = load_kw @ (critical_share * value.critical_per_kwh + (1 - critical_share) * value.ordinary_per_kwh)
+        if not self._small:
+            # Branches are dear here, so critical load that the generators can carry is not counted as at stake.
+            carried_kw = np.minimum(load_kw @ critical_share, sum(unit.p_max_kw for unit in self.site.generators))
+            worth -= carried_kw * value.critical_per_kwh
         day_cost = np.abs(self.base.buy_per_kwh * load_kw.sum(axis=1))[: self.steps].mean() * 24
         at_stake = chance_per_h * hours * np.sum(worth[case.span] * case.still_out)
         units, site = self.site.generators, self.site
         prepares = any(unit.fuel_kwh is not None or unit.min_down_hours or unit.start_delay_minutes for unit in units)
         at_stake *= bool(prepares or site.storage or any(lot.v2g for lot in site.lots))
-        return bool(in_window or at_stake >= NEGLIGIBLE_SHARE * day_cost)
+        return bool(in_window or at_stake >= NEGLIGIBLE_SHARES[not self._small] * day_cost)
 
 
 def robust_outages(site: Site, forecast: Forecast, risk: Risk, base: Case) -> list[Case]:

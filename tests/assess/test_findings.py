@@ -162,7 +162,8 @@ def test_the_verdict_owns_up_to_shedding():
 
 @pytest.mark.parametrize("z_share", [0, 1])
 def test_an_island_that_fails_its_ac_flow_is_told(z_share):
-    # PV lifts bus b to about 1.035 pu, where 100 kW of constant impedance draws 7 kW more than the model's 1.0 pu.
+    # PV lifts bus b to about 1.035 pu, where 100 kW of constant impedance draws 7 kW more than at 1.0 pu.
+    # With the line's 7 kW of loss, the battery of 10 kW has just enough without that.
     spring = battery(name="spring", bus="b", capacity_kwh=1, power_kw=1, z_share=z_share, i_share=0)
     stretched = site(
         {"islanding": {"windows": [window(0, 1, 0.5)], "repair_hours": 1}},
@@ -171,7 +172,7 @@ def test_an_island_that_fails_its_ac_flow_is_told(z_share):
         springs=[{key: value for key, value in spring.items() if key not in (*LOSSLESS, "availability")}],
         pv=[{"name": "pv", "bus": "b", "peak_kw": 300}],
     )
-    result = plan(stretched, forecast([50], load=300, available={"pv": 280}), "hsro")
+    result = plan(stretched, forecast([50], load=300, available={"pv": 298}), "hsro")
     told = [one.cause for one in result.summary.findings if one.code == "island_limits"]
     cause = "The island for an outage at 00:00 fails its AC check: battery, which leads it, passes its rating."
     assert told == [cause] * z_share

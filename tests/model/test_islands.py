@@ -128,9 +128,9 @@ def test_ride_through_holds_critical_load_only_at_every_hour_of_a_calm_day():
     rule = {"islanding": {"ride_through_hours": 2}}
     held = site(rule, critical_kw=20, batteries=[former(initial_soc=1, end_soc=0, discharge_efficiency=0.8)])
     result = plan(held, forecast([300, 200, 100]))
-    # 40 kWh at the load is 50 in the battery. No outage of this plan starts at its end.
-    assert of(result, "battery", "reserve_kwh") == approx([50, 50, 0])
-    assert of(result, "battery") == approx([40, 0, 40])
+    # 40 kWh at the load is 50 in the battery. The next plan begins with it too.
+    assert of(result, "battery", "reserve_kwh") == approx([50, 50, 50])
+    assert of(result, "battery") == approx([40, 0, 0])
     assert result.tables["survival"]["critical_hours"].tolist() == [4, 2, 2]
     assert "ride_through" not in codes(result)
 

@@ -134,7 +134,7 @@ def test_by_default_a_start_is_left_out_by_its_expected_loss(critical_per_kwh, s
     # A calm hour has 1.5 / 8760 × 500 kWh at stake, against 0.02% of a day's 120: 0.024.
     values = {"critical_per_kwh": critical_per_kwh, "ordinary_per_kwh": 0.01}
     one = site({"islanding": {"min_branch_probability": None}, "lost_load": values}, 100, batteries=[battery()])
-    assert len(outages_of(one, weather([5] * 4))[2]) == starts
+    assert sum(case.held_steps for _, case in outages_of(one, weather([5] * 4))[2]) == starts
 
 
 @pytest.mark.parametrize(("gust", "median"), [(5, 2.5), (30, 1 + 6.5), (45, 1 + 45)])

@@ -104,7 +104,7 @@ def fill(sheet: Sheet, setting: Setting) -> None:
         # Just under its worth, so that at equal prices nothing is bought to be kept.
         worth = np.array([store.losses[1] * max(0.99 * later - store.wear_per_kwh, 0) for store in stores])
         sheet.price("carried", "store_spare_kwh", -np.minimum(worth, 0.9 * prices.store_per_kwh) * usable.any(axis=0))
-        # Among equally cheap plans the readier wins: what a store lacks of full has a small price.
+        # Among equally cheap plans the readier wins: each hour of stored energy has a small worth.
         lacking = prices.tie_per_kwh * day.hours / 4
         sheet.price("tie_break", "store_kwh", -lacking)
-        sheet.constants["tie_break"] = float(lacking * ceiling.sum() * setting.case.steps)
+        sheet.constants["tie_break"] = float(lacking * start.sum() * setting.case.steps)

@@ -1,6 +1,7 @@
 from dataclasses import replace
 from datetime import timedelta
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -19,16 +20,19 @@ def varied(plan, tables=None, **summary):
 
 def surviving(plan, hours, at_least, smooth):
     table = plan.tables["survival"].iloc[: len(hours)]
-    return varied(plan, {"survival": table.assign(critical_hours=hours, critical_at_least=at_least, smooth=smooth)})
+    return varied(
+        plan,
+        {"survival": table.assign(critical_hours=hours, critical_at_least=at_least, black_start=~np.array(smooth))},
+    )
 
 
 @pytest.mark.parametrize(
     ("hours", "at_least", "smooth", "said", "unsaid"),
     [
-        ([6.0, 6.0], True, True, "at least 6 h Whenever the grid fails", "Black start in"),
+        ([6.0, 6.0], True, True, "at least 6 h Whenever the grid fails", "Black start at"),
         ([6.0, 6.0], [True, False], True, "6 h", "at least"),
-        ([6.0, 2.75], [True, False], [False, True], "2.75 h Black start in 1 of 2 hours At worst", "at least"),
-        ([0.0, 0.0], False, False, "0 h", "Black start in"),
+        ([6.0, 2.75], [True, False], [False, True], "2.75 h Black start at 1 of 2 starts At worst", "at least"),
+        ([0.0, 0.0], False, False, "0 h", "Black start at"),
     ],
 )
 def test_survival_says_at_least_and_black_start_only_where_they_hold(village, hours, at_least, smooth, said, unsaid):

@@ -104,7 +104,9 @@ def test_hours_outside_the_band_are_those_of_the_actual_load():
 
 
 def test_foresight_has_the_least_cash_and_meets_an_outage_full():
-    site = small.site(NEVER, batteries=[small.battery(grid_forming=True, power_kw=100)])
+    site = small.site(
+        NEVER | {"uncertainty": small.CERTAIN}, batteries=[small.battery(grid_forming=True, power_kw=100)]
+    )
     actual = small.forecast([100, 10, 100], gust=[26, 5])
     (scores,) = foresee(site, PastWeek((PastDay(small.START.date(), actual, actual),), actual, ()))
     assert scores["assumed"]["cash_cost"] == approx(0.1 * 100 + 0.01 * 200)
