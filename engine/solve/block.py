@@ -53,7 +53,7 @@ class Block:
         self.lp.set_bounds(self._soft_floors, 0, 0)
 
     def hold(self, columns: Array, floors: Array, prices: Array) -> Solution:
-        """Solve with columns at or above floors; where that cannot be, or costs more than the price, pay for the shortfall."""
+        """Solve with columns at or above floors; where that cannot be or costs more, pay for the shortfall."""
         if (floors <= self.upper[columns] + 1e-6).all():
             self.bound(columns, np.clip(floors, self.lower[columns], self.upper[columns]), self.upper[columns])
             try:

@@ -69,8 +69,8 @@ SET = _fields("rated_kw peak_kwh safe_peak_kwh")
 # An island in one step, the totals of its sources at this moment, and what has been decided.
 NOW = _fields(
     "critical_kw all_kw step_hours rest_hours rise_in_rest usable_kwh round_trip shunt_kw shunt_kvar source2 "
-    "accepted_hours step_left free_kw stored_kwh out_kw in_kw room_kwh fleet_kw fleet_kwh kept_kwh refill_kw loss_share "
-    "wanted level loss_kw hours",
+    "accepted_hours step_left free_kw stored_kwh out_kw in_kw room_kwh fleet_kw fleet_kwh kept_kwh refill_kw "
+    "loss_share wanted level loss_kw hours",
     "step units stores pools critical working leader passed_over",
     "known_out can_be_led led led_by_store waiting",
 )
