@@ -107,9 +107,9 @@ def test_each_outage_is_told_and_so_is_each_that_critical_load_would_not_outlast
 
 def endless(at, hours):
     """An island from hour `at`, assumed to end eight hours later, in which critical load lasts for `hours`."""
-    island = {"under_way": True, "followed_until": hour(at + 8), "chance": 1.0}
+    island = {"under_way": True, "followed_until": hour(at + 8), "chance": 1.0, "enough": True}
     island |= dict.fromkeys(("critical_until", "critical_until_90", "order_lasts_until", "fuel_hours", "refill_by"))
-    island |= {"shed_now_kw": {}, "order_kwh": 0.0}
+    island |= {"shed_now_kw": {}, "order_kwh": {}, "order_by": None, "planned_until": None}
     outages = [known(None, at + 8, end_estimated=True)]
     made = plan(f"p{at}", hour(at), created=hour(at), windows=[], announced=outages, island=island)
     made.tables["survival"]["critical_hours"] = hours
