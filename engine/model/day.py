@@ -126,9 +126,11 @@ class Day:
         )
         ordinary = lost.ordinary_per_kwh if lost.shed_to_save else max(lost.ordinary_per_kwh, 2 * self._dearest_kwh())
         critical = max(lost.critical_per_kwh, 2 * ordinary * (ordinary > lost.ordinary_per_kwh))
+        known = self.whole_known_out
+        if known.any():
+            critical = max(critical, 2 * self._dearest_kwh())
         ride_through, rest = max(critical, 2 * ordinary), critical
         # A kWh that is held may serve every start of the plan at once, and must still give way to what is under way.
-        known = self.whole_known_out
         if self.settings.islanding.ride_through_hours or known.any():
             rest = 1.5 * ride_through * self.steps * self.hours
         critical = 2.5 * rest if known[self.steps :].any() else rest

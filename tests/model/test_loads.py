@@ -70,8 +70,8 @@ def test_ordinary_load_is_shed_before_critical_load_and_at_its_power_factor():
     assert result.summary.objective == approx(6 + 140 * 2 + 40 * 20)
 
 
-@pytest.mark.parametrize(("fuel", "output"), [(1.9, 100), (2.1, 30), (21, 0)])
-def test_each_class_is_served_up_to_its_value_only_if_the_site_asks_for_that(fuel, output):
+@pytest.mark.parametrize(("fuel", "output"), [(1.9, 100), (2.1, 30), (21, 30), (500, 30)])
+def test_in_an_outage_only_ordinary_load_is_shed_for_its_price_and_only_if_the_site_asks(fuel, output):
     for saving, expected in ((True, output), (False, 100)):
         tables = {"generators": [generator(cost_per_kwh=fuel)], "outages": [out("grid", 0, 1)]}
         island = site({"lost_load": {"shed_to_save": saving}}, 30, **tables)
