@@ -48,11 +48,12 @@ def survival_tile(plan: Plan, clock: Clock) -> Node:
 
 def _islanded_tile(plan: Plan, island: IslandOutlook, clock: Clock) -> Node:
     explain = "With other load shed, on the forecast. The chance allows for forecast errors and failures."
-    if island.critical_until is None:
-        text = f"At least, with a chance of {words.percent(island.chance)}."
-        return parts.tile("Critical load lasts until", _when(plan, clock, island.followed_until), text, explain=explain)
-    sure = _when(plan, clock, island.critical_until_90 or island.critical_until)
     planned = f" As planned: {_when(plan, clock, island.planned_until)}." if island.planned_until else ""
+    if island.critical_until is None:
+        text, until = f"At least, with a chance of {words.percent(island.chance)}.{planned}", island.followed_until
+        tone: parts.Tone = "warning" if planned or island.order_kwh else "normal"
+        return parts.tile("Critical load lasts until", _when(plan, clock, until), text, tone=tone, explain=explain)
+    sure = _when(plan, clock, island.critical_until_90 or island.critical_until)
     return parts.tile(
         "Critical load lasts until",
         _when(plan, clock, island.critical_until),
@@ -72,11 +73,12 @@ def island_card(view: View) -> Node:
     if (island := plan.summary.island) is None:
         return None
     facts: dict[str, Node] = {}
-    for outage in plan.summary.announced[:1]:
-        since = "now" if island.under_way or not outage.start else _when(plan, clock, outage.start)
+    for outage in (*plan.summary.announced[:1], *island.work[:1]):
+        since = _when(plan, clock, outage.start) if outage.start and outage.start > plan.summary.start else "now"
         until = _when(plan, clock, outage.end) if outage.end else "further notice"
         guess = " (estimated: no end has been reported)" * outage.end_estimated
-        facts["Without the grid"] = f"From {since} until {until}{guess}{outage.reason and f': {outage.reason}'}"
+        what = f"Without line {outage.line}" if outage.line else "Without the grid"
+        facts[what] = f"From {since} until {until}{guess}{outage.reason and f': {outage.reason}'}"
     if island.fuel_hours is not None:
         refill = f", so refill by {_when(plan, clock, island.refill_by)}" if island.refill_by else " or more"
         facts["Fuel at full load"] = phrases.days(island.fuel_hours) + refill
@@ -86,6 +88,8 @@ def island_card(view: View) -> Node:
             if island.critical_until
             else f"Lasts at least until {_when(plan, clock, island.followed_until)}"
         ) + ", with other load shed"
+    if island.load_until:
+        facts["All load"] = f"Lasts until {_when(plan, clock, island.load_until)}"
     if island.planned_until:
         facts["As planned"] = (
             f"Other load is served, and critical load lasts until {_when(plan, clock, island.planned_until)}"
@@ -95,15 +99,19 @@ def island_card(view: View) -> Node:
     if island.order_by and island.order_lasts_until:
         tanks = phrases.listed((f"{number(kwh, 'kWh')} for {name}" for name, kwh in island.order_kwh.items()), 9)
         by, until = (_when(plan, clock, time) for time in (island.order_by, island.order_lasts_until))
-        facts["Fuel to order"] = (
-            f"{tanks}, to arrive by {by}. With other load shed from then on, critical load lasts until {until}"
-        )
+        then = "With other load shed from then on, critical load" if "Critical load" in facts else "The load then"
+        facts["Fuel to order"] = f"{tanks}, to arrive by {by}. {then} lasts until {until}"
     elif (
-        island.critical_until is None
+        island.enough
+        and island.critical_until is None
+        and not island.later_order_kwh
         and plan.site.has_grid
         and any(u.fuel_kwh is not None for u in plan.site.generators)
     ):
-        facts["Fuel to order"] = "None for critical load"
+        facts["Fuel to order"] = "None for critical load" if "Critical load" in facts else "None"
+    if island.later_order_kwh:
+        after = _when(plan, clock, island.followed_until)
+        facts["Fuel for later"] = f"About {number(island.later_order_kwh, 'kWh')} more, for the time after {after}"
     title = "Running as an island" if island.under_way else "Announced outage"
     return parts.card(title if plan.site.has_grid else "Fuel and supply", parts.facts(facts))
 

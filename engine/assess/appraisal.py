@@ -10,9 +10,10 @@ import pandas as pd
 from engine.arrays import Array
 from engine.assess import findings as say
 from engine.assess.indices import cash_by_step, flexibility, indices, step_table
-from engine.assess.island import about_planned_work, announced, island_outlook
+from engine.assess.island import island_outlook, known_outages, starts_in_sight
 from engine.assess.islanding import about_known, about_survival
 from engine.assess.operation import Operation, operate
+from engine.assess.planned_work import about_planned_work
 from engine.assess.supply import about_supply
 from engine.assess.survival import CHANCE_COLUMNS, COLUMNS, Survival
 from engine.assess.tables import tabulate
@@ -25,7 +26,6 @@ from engine.physics.audit import audit
 from engine.physics.schedule import Schedule
 from engine.records import Finding, gravest_first
 from engine.risk.windows import Risk
-from engine.site.schema import GRID
 from engine.solve.problem import Solved
 
 # What a study that lets δ pass the chargers' ratings has chosen to overlook.
@@ -92,7 +92,7 @@ class Appraisal:
         day, solved, risk, schedule = self.builder.day, self.solved, self.risk, self.schedule
         cases = [(case.weight, operate(case.built, case.x)) for case in solved.trunk[1:]]
         survival = pd.DataFrame(columns=COLUMNS) if draft else self.survival.table
-        known, island = announced(self.survival), None if draft else island_outlook(self.survival)
+        known, island = known_outages(day), None if draft else island_outlook(self.survival)
         headline = None if draft else self.survival.headline
         eens_kwh = self.shed_kwh if draft else self.eens_kwh
         found = indices(self.operation, cases, eens_kwh, survival)
@@ -125,7 +125,7 @@ class Appraisal:
             },
             "verdict": verdict(day, schedule, known, island, survival, headline),
             "survival": headline,
-            "announced": known if day.site.has_grid else (),
+            "announced": [one for one in known if day.site.has_grid and not one.line and starts_in_sight(day, one)],
             "island": island,
             "later_windows": risk.later_windows,
             "indices": found,
@@ -161,7 +161,7 @@ def _with_floors(builder: Builder, solved: Solved) -> Array:
         np.maximum.at(reserve_kwh, at[there], np.minimum(floor.least[there], x[at[there]]))
     # In a known outage only some steps have a branch. The steps before each hold what it needs, as far as they have it.
     day, starts = builder.day, sorted(case.start for case in solved.branches if case.announced)
-    out = ~day.base.up([GRID])[:, 0]
+    out = day.whole_known_out
     for name in ("store_kwh", "fuel_kwh"):
         at = program.columns(name)
         at = at[:, at[0] != ABSENT]

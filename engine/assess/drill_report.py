@@ -139,7 +139,11 @@ def _ran_out(replay: Replay) -> str | None:
     day, ended = replay.operation.setting.day, replay.ended
     is_critical = bool(np.isfinite(ended.cut[0]))
     since = float(ended.cut[0] if is_critical else ended.all_lasted[0])
-    for spell in (spell for spell in replay.spells if spell.start >= since - 1e-9):
+    spells = [spell for spell in replay.spells if spell.start >= since - 1e-9]
+    if is_critical and ended.lasted[0] <= since + 1e-9:
+        # The load stays dark once the generators are there, so the wait for them is not the cause.
+        spells = [spell for spell in spells if not spell.now["waiting"]] or spells
+    for spell in spells:
         blocks = spell.island.blocks
         wanted_kw = blocks.total_kw[spell.step, blocks.critical if is_critical else -1]
         if blocks.served(spell.now) @ blocks.kw[spell.step] < wanted_kw - SHED_KW:

@@ -1,111 +1,198 @@
 """An outage that is announced or under way: how long critical load lasts in it, and the fuel that it needs."""
 
-from collections.abc import Iterator
 from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
-from engine import phrases
 from engine.arrays import Array
-from engine.assess import words
+from engine.assess.fuel_orders import ORDER_MARGIN, fuel_to_order, refill_by
 from engine.assess.plan import IslandOutlook
 from engine.assess.simulation import samples_for, system_of
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
-from engine.outage.march import Outage, march
+from engine.model.day import Day
+from engine.outage.luck import after_storms, sampled
+from engine.outage.march import march
 from engine.outage.runs import Runs
-from engine.outage.survival import FIRST_LOSS, lasting, sampled_hours
-from engine.outage.system import OPEN_ENDED_HOURS, System
-from engine.physics.schedule import SHORT_KWH, switched_off
-from engine.records import Finding
-from engine.risk.announced import announced_outages
+from engine.outage.survival import FIRST_LOSS, lasting, rules_for
+from engine.outage.system import System
+from engine.physics.schedule import switched_off
+from engine.risk.announced import announced_outages, islanding_work
 from engine.risk.schema import Announced
-from engine.site.schema import GRID
 from engine.site.settings import LONGEST_OUTAGE_HOURS
 
-_AMPLE_KWH = 1e9
-# An order is for this much more than the forecast needs.
-ORDER_MARGIN = 0.1
-# With no end known it is for a week, or for three days if the grid is being mended.
+# With no end known an order is for a week, or for three days if the grid is being mended.
 ORDER_HOURS = (168, 72)
+# Outages beyond those that are simulated belong to the same series if they begin within this time of the plan's start.
+SERIES = pd.Timedelta(days=30)
+# A plan rations to the last kWh, so a loss this close to the outage's end is rounding.
+ROUNDING_HOURS = 1 / 60
 
 
-def announced(survival: Survival) -> tuple[Announced, ...]:
-    """Those that begin within the time that is simulated."""
-    day, last = survival.timeline.day, survival.system.forecast.times[-1]
-    return tuple(
-        one for one in announced_outages(day.site, day.forecast, day.state) if not one.start or one.start < last
-    )
+def starts_in_sight(day: Day, outage: Announced) -> bool:
+    """Within the time that is simulated."""
+    return not outage.start or outage.start < day.forecast.whole.times[-1]
+
+
+def known_outages(day: Day) -> tuple[Announced, ...]:
+    """Of the grid, and of the lines that critical load hangs on. None if the first is out of sight."""
+    start = day.forecast.start
+    found = [*announced_outages(day.site, day.forecast, day.state), *islanding_work(day.site, day.forecast)]
+    found = [one for one in found if not one.start or one.start < start + SERIES]
+    found.sort(key=lambda one: max(one.start or start, start))
+    return tuple(found) if found and starts_in_sight(day, found[0]) else ()
 
 
 def island_outlook(survival: Survival) -> IslandOutlook | None:
     """From the first known outage through all that follow, with the grid back between them."""
-    system, day = survival.system, survival.timeline.day
-    out = np.flatnonzero(system.known_out)
-    if not len(out):
+    day, known = survival.timeline.day, known_outages(survival.timeline.day)
+    unmarked, work = day.site.has_grid and not day.critical_share.any(), tuple(one for one in known if one.line)
+    system = survival.system
+    if known and (unmarked or work):
+        system = system_of(survival.timeline, all_critical=unmarked, through_work=bool(work))
+    if not system.known_out.any():
         return None
-    first, known_end = int(out[0]), int(out[-1]) + 1
-    guessed = any(one.end_estimated for one in announced(survival))
-    open_ended, longest = guessed or bool(system.known_out[-1]), system.steps_in(LONGEST_OUTAGE_HOURS)
-    last = min(first + longest, system.length if open_ended else known_end)
-
-    def time(hours: float) -> datetime | None:
-        return day.forecast.start + pd.Timedelta(hours=hours).round("s").floor("min") if np.isfinite(hours) else None
-
-    # An estimated end is not counted on: the grid stays out.
-    run = Runs.starting(system, first, LONGEST_OUTAGE_HOURS * guessed)
-    run.rule[:], run.stop[:] = lasting(system, Runs.starting(system, first, 1)).rule, last
-    until = float(march(system, run, FIRST_LOSS).cut[0])
-    sampled = sampled_hours(system, run, samples_for(system, 8, 512))[0] + first * system.hours
-    sure = min(float(np.quantile(sampled, 1 - SURE, method="lower")), until)
-    planned = min(_as_planned(survival, run), until) if open_ended else until
-
-    provided = int(system.protected_until[first]) if open_ended else last
-    wanted = min(max(provided, first + system.steps_in(ORDER_HOURS[guessed])), last) if open_ended else last
-    buses = survival.timeline.schedule.buses
-    shed = switched_off(day.site, buses)
-    now = shed[(shed["time"] == day.forecast.start) & (first == 0)]
-    fuel_hours = refill_by = None
+    island = _Island(survival, system, known)
+    until, planned, time = island.until, island.planned, island.time
+    shed = switched_off(day.site, survival.timeline.schedule.buses)
+    now = shed[(shed["time"] == day.forecast.start) & (island.first == 0)]
+    fuel_hours = refill = None
     if not day.site.has_grid and system.limited.any():
-        everything = system_of(survival.timeline, all_critical=True)
-        whole = Runs.starting(everything, 0, LONGEST_OUTAGE_HOURS)
-        fuel_hours = min(float(march(everything, whole).dry[0]), LONGEST_OUTAGE_HOURS)
-        refill_by = _refill_by(system, fuel_hours, shed["time"].min())
-    order_kwh: dict[str, float] = {}
-    order_by = order_until = None
-    if min(until, planned) < wanted * system.hours - INSTANT_HOURS:
-        # Fuel is burnt from the first step that begins with it there.
-        due = (min(filter(None, (refill_by, time(min(sure, planned))))) - day.forecast.start) // day.forecast.step
-        then = _as_planned_at(system, run, max(due, first) if open_ended else first)
-        if order_kwh := _fuel_to_order(system, then, wanted):
-            then.fuel_kwh[:, 0] += [order_kwh.get(unit.name, 0) for unit in system.generators]
-            order_by = time(due * system.hours)
-            order_until = time(min(float(march(system, then, FIRST_LOSS).cut[0]), wanted * system.hours))
+        fuel_hours = _fuel_hours(system_of(survival.timeline, all_critical=True))
+        refill = refill_by(system, fuel_hours, shed["time"].min())
+    order_kwh, order_by, order_until = island.order(refill)
+    later_kwh = island.later_kwh(order_kwh)
     return IslandOutlook(
-        under_way=first == 0,
-        followed_until=day.forecast.start + last * day.forecast.step,
-        critical_until=time(until),
-        critical_until_90=time(sure),
-        chance=float(np.isinf(sampled).mean()),
-        enough=until >= provided * system.hours - INSTANT_HOURS,
-        planned_until=time(planned) if planned < until - 0.1 else None,
+        under_way=island.first == 0,
+        followed_until=day.forecast.start + island.last * day.forecast.step,
+        to_the_end=not (island.open_ended or island.later_hours),
+        critical_until=None if unmarked else time(until),
+        critical_until_90=None if unmarked else time(island.sure),
+        load_until=time(planned) if unmarked else None,
+        chance=float(np.isinf(island.sampled).mean()),
+        storm_first=island.after_storm is not None,
+        enough=(until if island.open_ended else planned) >= island.provided * system.hours - INSTANT_HOURS,
+        planned_until=time(planned) if planned < until - 0.1 and not unmarked else None,
         shed_now_kw=dict(zip(now["bus"], now["shed_kw"], strict=True)),
         order_kwh=order_kwh,
         order_by=order_by,
         order_lasts_until=order_until,
+        later_order_kwh=later_kwh,
         fuel_hours=fuel_hours,
-        refill_by=refill_by,
+        refill_by=refill,
+        work=work,
     )
 
 
-def _as_planned(survival: Survival, run: Runs) -> float:
-    """When critical load is lost if other load is served: by the plan while it has no grid, and by the rule."""
-    system, as_run = survival.system, run.take([0])
-    as_run.ordinary[:] = True
-    hours, steps = survival.lasting.hours, np.arange(system.steps)
-    ran_out = hours < survival.starts.hours_to(system, np.inf) - INSTANT_HOURS
-    by_plan = (steps * system.hours + hours)[(steps >= run.start[0]) & (steps <= system.known_end.max()) & ran_out]
-    return min(float(march(system, as_run, FIRST_LOSS).cut[0]), by_plan.min(initial=np.inf))
+def _fuel_hours(everything: System) -> float:
+    whole = Runs.starting(everything, 0, LONGEST_OUTAGE_HOURS)
+    whole.rule[:] = lasting(everything, whole).rule
+    return min(float(march(everything, whole).dry[0]), LONGEST_OUTAGE_HOURS)
+
+
+class _Island:
+    """Times are hours from the plan's start, and infinite where critical load lasts as far as it is followed."""
+
+    def __init__(self, survival: Survival, system: System, known: tuple[Announced, ...]) -> None:
+        self.survival, self.system, out = survival, system, np.flatnonzero(system.known_out)
+        self.guessed = any(one.end_estimated for one in known)
+        self.open_ended = self.guessed or any(one.end is None for one in known) or (not known and system.known_out[-1])
+        self.first = first = int(out[0])
+        end = system.length if self.open_ended else int(out[-1]) + 1
+        self.last = min(first + system.steps_in(LONGEST_OUTAGE_HOURS), end)
+        self.provided = min(int(system.protected_until[first]), self.last) if self.open_ended else self.last
+        followed = system.forecast.start + self.last * system.forecast.step
+        later = [one.end - max(one.start or followed, followed) for one in known if one.end and not self.open_ended]
+        self.later_hours = sum(max(length / pd.Timedelta(hours=1), 0) for length in later)
+
+        self.run, self.until = self._best_run(first)
+        """As the plan has the equipment when the first outage begins. And next, when the plan ends."""
+        self.handed_over: Runs | None = None
+        self.planned = min(self._as_planned(), self.until)
+        many, fuel_kwh = sampled(system, self.run, samples_for(system, 8, 512)), self.run.fuel_kwh[:, 0]
+        self.after_storm: Runs | None = None
+        """With the fuel that a storm before it leaves nine times in ten."""
+        if stormy := after_storms(system, self.run, len(many)):
+            many, self.after_storm = stormy, self.run.take([0])
+            left = np.quantile(many.fuel_kwh[system.limited], 1 - SURE, axis=1, method="lower")
+            self.after_storm.fuel_kwh[system.limited, 0] = np.minimum(left, fuel_kwh[system.limited])
+        self.sampled: Array = march(system, many, FIRST_LOSS).cut
+        self.sure = min(float(np.quantile(self.sampled, 1 - SURE, method="lower")), self.until)
+
+    def time(self, hours: float) -> datetime | None:
+        start = self.system.forecast.start
+        return start + pd.Timedelta(hours=hours).round("s").floor("min") if np.isfinite(hours) else None
+
+    def _best_run(self, step: int) -> tuple[Runs, float]:
+        """By the rule for a long outage, unless another lasts longer. An estimated end is not counted on."""
+        system = self.system
+        rules = [lasting(system, Runs.starting(system, step, 1)).rule[0], *rules_for(system)]
+        runs = Runs.starting(system, [step] * len(rules), LONGEST_OUTAGE_HOURS * self.guessed)
+        runs.rule[:], runs.stop[:] = rules, self.last
+        cut = march(system, runs, FIRST_LOSS).cut
+        best = 0 if self.open_ended else int(cut.round(3).argmax())
+        return runs.take([best]), float(cut[best])
+
+    def _as_planned(self) -> float:
+        """When critical load is lost if other load is served: by the plan, and with no end in sight by the rule too."""
+        system, survival, steps = self.system, self.survival, np.arange(self.system.steps)
+        if not self.open_ended:
+            after = system.steps + np.flatnonzero(system.known_out[system.steps : self.last])
+            if self.first >= system.steps or not len(after) or self.until < after[0] * system.hours:
+                return np.inf
+            self.handed_over, lost = self._best_run(int(after[0]))
+            return lost if lost < self.last * system.hours - ROUNDING_HOURS else np.inf
+        as_run = self.run.take([0])
+        as_run.ordinary[:] = True
+        lost = float(march(system, as_run, FIRST_LOSS).cut[0])
+        if system is not survival.system:
+            return lost
+        hours = survival.lasting.hours
+        ran_out = hours < survival.starts.hours_to(system, np.inf) - INSTANT_HOURS
+        by_plan = (steps * system.hours + hours)[(steps >= self.first) & (steps <= system.known_end.max()) & ran_out]
+        return min(lost, by_plan.min(initial=np.inf))
+
+    def order(self, refill: datetime | None) -> tuple[dict[str, float], datetime | None, datetime | None]:
+        """By tank; when it is due; and until when critical load then lasts."""
+        system, forecast, wanted = self.system, self.system.forecast, self.last
+        if self.open_ended:
+            wanted = min(max(self.provided, self.first + system.steps_in(ORDER_HOURS[self.guessed])), self.last)
+        stormy = self.after_storm and float(march(system, self.after_storm, FIRST_LOSS).cut[0])
+        lost = min(self.planned, np.inf if stormy is None else stormy)
+        if lost >= wanted * system.hours - INSTANT_HOURS:
+            return {}, None, None
+        # Fuel is burnt from the first step that begins with it there.
+        due = (min(filter(None, (refill, self.time(min(self.sure, lost))))) - forecast.start) // forecast.step
+        states = [self.run, self.handed_over, self.after_storm]
+        if self.open_ended:
+            states = [_as_planned_at(system, run, max(due, self.first)) for run in filter(None, states)]
+        orders = [(fuel_to_order(system, run, wanted), run) for run in filter(None, states)]
+        order_kwh, run = max(orders, key=lambda pair: sum(pair[0].values()))
+        if not order_kwh:
+            return {}, None, None
+        lasts = float(march(system, self._with(run, order_kwh), FIRST_LOSS).cut[0])
+        return order_kwh, self.time(due * system.hours), self.time(min(lasts, wanted * system.hours))
+
+    def later_kwh(self, order_kwh: dict[str, float]) -> float:
+        """The fuel that is lacking for the hours beyond those followed, at the pace of those."""
+        system, limited = self.system, self.system.limited
+        if not (self.later_hours and limited.any()):
+            return 0.0
+        run = self._with(self.handed_over or self.run, order_kwh)
+        span = slice(int(run.start[0]), self.last)
+        left_kwh = march(system, run).fuel_kwh[limited].sum()
+        burnt_kwh = run.fuel_kwh[limited].sum() + system.delivered_kwh[span][1:, limited].sum() - left_kwh
+        need_kwh = burnt_kwh * self.later_hours / (system.known_out[span].sum() * system.hours)
+        followed = system.forecast.start + self.last * system.forecast.step
+        coming = [
+            one.fuel_kwh for one in system.site.deliveries if followed <= one.time < system.forecast.start + SERIES
+        ]
+        return float(max(np.ceil((1 + ORDER_MARGIN) * need_kwh - left_kwh - sum(coming)), 0))
+
+    def _with(self, run: Runs, order_kwh: dict[str, float]) -> Runs:
+        filled = run.take([0])
+        filled.fuel_kwh[:, 0] += [order_kwh.get(unit.name, 0) for unit in self.system.generators]
+        return filled
 
 
 def _as_planned_at(system: System, run: Runs, step: int) -> Runs:
@@ -121,70 +208,3 @@ def _as_planned_at(system: System, run: Runs, step: int) -> Runs:
             then.fuel_kwh[:-1, 0] = np.minimum(then.fuel_kwh[:-1, 0], system.course.fuel_kwh[step])
         then.fuel_kwh[:, 0] += system.delivered_kwh[step]
     return then
-
-
-def _fuel_to_order(system: System, run: Runs, until: int) -> dict[str, float]:
-    """The least that saves all the critical load that fuel can save, with every tank filled for equally long."""
-    rated_kw = system.units.most_kw[system.limited]
-
-    def lost_kwh(hours: Array) -> Array:
-        filled = run.take(np.zeros(len(hours), int))
-        filled.fuel_kwh[system.limited] = np.maximum(filled.fuel_kwh[system.limited], rated_kw * hours)
-        filled.stop[:] = until
-        return march(system, filled).critical_kwh
-
-    low, high = 0.0, 4.0 * LONGEST_OUTAGE_HOURS
-    now, least = lost_kwh(np.array([low, high]))
-    if now <= least + SHORT_KWH:
-        return {}
-    for _ in range(5):
-        hours = np.linspace(low, high, 17)
-        enough = max(int(np.r_[lost_kwh(hours[:-1]) <= least + SHORT_KWH, True].argmax()), 1)
-        low, high = hours[enough - 1], hours[enough]
-    lacking = ((1 + ORDER_MARGIN) * high * rated_kw - run.fuel_kwh[system.limited])[:, 0]
-    names = [system.generators[g].name for g in np.flatnonzero(system.limited)]
-    return {name: float(np.ceil(kwh - 0.5)) for name, kwh in zip(names, lacking, strict=True) if kwh > 0.5}
-
-
-def _refill_by(system: System, fuel_hours: float, plan_sheds: pd.Timestamp) -> datetime | None:
-    """Before ordinary load has to give way to the fuel that is kept for critical load."""
-    run = Runs.starting(system, 0, min(fuel_hours + OPEN_ENDED_HOURS, LONGEST_OUTAGE_HOURS))
-    run.ordinary[:] = 1
-    ample = run.take([0])
-    ample.fuel_kwh[system.limited] = _AMPLE_KWH
-    short, anyway = march(system, run.joined(ample)).all_lasted
-    start, hours = system.forecast.start, fuel_hours
-    if short < anyway:
-        # The plan keeps a margin for errors, so it may shed a little sooner than the rule.
-        hours = min(short, fuel_hours, np.inf if pd.isna(plan_sheds) else (plan_sheds - start) / pd.Timedelta(hours=1))
-    return start + pd.Timedelta(hours=hours).floor("min") if hours < LONGEST_OUTAGE_HOURS else None
-
-
-def about_planned_work(survival: Survival, island: IslandOutlook | None) -> Iterator[Finding]:
-    """Lines and devices that are to be out after the plan's end, where that alone cuts off critical load."""
-    system, day = survival.system, survival.timeline.day
-    works = [one for one in day.site.outages if one.what != GRID and (one.end is None or one.end > day.forecast.end)]
-    out = np.flatnonzero(
-        (~system.up([one.what for one in works])).any(axis=1) & (np.arange(system.length) >= day.steps)
-    )
-    if not (len(out) and day.critical_share.any()):
-        return
-    run = Runs.starting(system, out[0], (out[-1] + 1 - out[0]) * system.hours)
-    run.announce(system)
-    lost = float(march(system, run, Outage(lost=(), to_first_loss=True)).cut[0])
-    step = int(min(lost / system.hours + 1e-9, system.length - 1))
-    names = [name for name in dict.fromkeys(one.what for one in works) if not system.up([name])[step, 0]]
-    if np.isinf(lost) or not names:
-        return
-    time = day.forecast.start + pd.Timedelta(hours=lost).floor("min")
-    if not (island and island.critical_until and island.critical_until < time - day.forecast.step):
-        reasons = phrases.listed(dict.fromkeys(one.reason for one in works if one.what in names and one.reason))
-        yield Finding(
-            code="planned_work",
-            severity="critical",
-            cause=f"{phrases.listed(names)} will be out of service{reasons and f' ({reasons})'}.",
-            consequence=f"Even with other load shed, critical load is lost at {words.clock(day, time)}.",
-            action="Move or shorten the work, or bring in supply or fuel for it.",
-            start=time,
-            subjects=tuple(names),
-        )

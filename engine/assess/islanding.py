@@ -10,7 +10,7 @@ from engine import phrases
 from engine.assess import words
 from engine.assess.plan import IslandOutlook
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
-from engine.assess.verdict import known_words, order_words
+from engine.assess.verdict import known_words, later_words, order_words
 from engine.model.day import Day
 from engine.records import Finding, Severity
 from engine.risk.schema import Announced
@@ -25,12 +25,15 @@ def about_known(day: Day, announced: tuple[Announced, ...], island: IslandOutloo
     names = phrases.listed([unit.name for unit in day.site.generators if unit.fuel_kwh is not None])
     order = ""
     if island.order_kwh and island.order_lasts_until:
+        then = "With other load shed from then on, critical load" if day.critical_share.any() else "The load then"
         order = (
-            f"{order_words(day, island)}, and enter it in deliveries.csv. With other load shed from then on, critical "
-            f"load lasts until {words.clock(day, island.order_lasts_until)}."
+            f"{order_words(day, island)}, and enter it in deliveries.csv. {then} lasts until "
+            f"{words.clock(day, island.order_lasts_until)}."
         )
         if island.order_lasts_until < (announced[-1].end or island.order_lasts_until) <= island.followed_until:
             order += " Fuel alone is not enough: run a drill to see what else runs out."
+    if island.later_order_kwh:
+        order = f"{order} {later_words(day, island)}".strip()
     shed = ""
     if island.shed_now_kw:
         kw = words.amount(sum(island.shed_now_kw.values()), "kW")
@@ -51,11 +54,14 @@ def about_known(day: Day, announced: tuple[Announced, ...], island: IslandOutloo
         return
 
     if not day.critical_share.any():
-        consequence = "The site has no critical load, and the plan serves what it can."
+        consequence = "No load is marked as critical, and the plan serves what it can."
+        if island.load_until:
+            consequence += f" From {words.clock(day, island.load_until)} it cannot all be served."
     elif island.critical_until is None:
         consequence = (
             f"Critical load lasts until {words.clock(day, island.followed_until)} on the forecast, with a chance of "
-            f"{words.percent(island.chance)} given failures and errors. Other load gets what is left."
+            f"{words.percent(island.chance)} given {'the storm before it, ' * island.storm_first}failures and errors. "
+            "Other load gets what is left."
         )
     else:
         consequence = f"Even with other load shed, critical load is lost at {words.clock(day, island.critical_until)}."
@@ -63,13 +69,13 @@ def about_known(day: Day, announced: tuple[Announced, ...], island: IslandOutloo
         consequence += f" With other load served as planned, it is lost at {words.clock(day, island.planned_until)}."
     if order or not island.enough:
         action = order or "Run a drill to see what runs out; bring in a generator or a store, or cut critical load."
-    elif island.under_way:
+    elif island.under_way and not announced[0].line:
         action = "Report when the grid is back, or when it is expected."
     else:
         action = "Keep the reserves, and test the generators." if day.site.generators else "Keep the reserves."
     yield Finding(
-        code="islanded_now" if island.under_way else "announced_outage",
-        severity="critical" if not island.enough and day.critical_share.any() else "warning",
+        code="islanded_now" if island.under_way and not announced[0].line else "announced_outage",
+        severity="critical" if day.critical_share.any() and (not island.enough or island.chance < 0.5) else "warning",
         cause=f"{known_words(day, announced)}.",
         consequence=consequence,
         action=shed + action,

@@ -68,24 +68,34 @@ class IslandOutlook(Record):
 
     under_way: bool
     followed_until: AwareDatetime
+    to_the_end: bool
+    """Whether that is the end of the last known outage."""
     critical_until: AwareDatetime | None
     """None: it lasts as far as it was followed."""
     critical_until_90: AwareDatetime | None
+    load_until: AwareDatetime | None
+    """Where no load is marked critical: when all of it can no longer be served."""
     chance: float
     """That it lasts so far, given errors and failures."""
+    storm_first: bool
+    """A window opens before the outage. The chance and the order allow for what it may use up."""
     enough: bool
     """Whether it lasts to the outages' end, or for the time that is provided for where no end is known."""
     planned_until: AwareDatetime | None
-    """With no end known: until when critical load lasts if other load is served as planned, where that is sooner."""
+    """Until when critical load lasts if other load is served as planned, where that is sooner."""
     shed_now_kw: dict[str, float]
     """By bus: what the plan sheds in its first step."""
     order_kwh: dict[str, float]
     """By generator: fuel to order beyond what is on order, as the electricity that it makes."""
     order_by: AwareDatetime | None
     order_lasts_until: AwareDatetime | None
+    later_order_kwh: float
+    """The further fuel that the hours after `followed_until` need, estimated from the pace until then."""
     fuel_hours: float | None
     """With no grid: for how long the fuel serves all load."""
     refill_by: AwareDatetime | None
+    work: tuple[Announced, ...]
+    """Work on lines that is followed as an outage, since it cuts critical load off from the grid."""
 
 
 class Iteration(Record):

@@ -21,13 +21,15 @@ def system_of(
     closed_ties: Collection[str] = (),
     lost: Collection[str] = (),
     all_critical: bool = False,
+    through_work: bool = False,
 ) -> System:
     """`lost` matters here only for lots."""
     day = timeline.day
     hours = np.array([timeline.hours_in(timeline.on[step], step) for step in range(day.steps)])
     course = Course(timeline.store_kwh, timeline.fuel_kwh, timeline.on, hours, np.maximum(timeline.generator_kw, 0))
     fleet = fleet_of(day, timeline.stay_kwh, lost)
-    return System(day.site, day.forecast, day.state, day.risk, course, fleet, load_scale, closed_ties, all_critical)
+    given = (day.site, day.forecast, day.state, day.risk, course, fleet)
+    return System(*given, load_scale, closed_ties, all_critical, through_work)
 
 
 def fleet_of(day: Day, stay_kwh: Array, lost: Collection[str] = ()) -> Fleet:

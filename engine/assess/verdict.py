@@ -30,7 +30,7 @@ def verdict(
     if announced and day.site.has_grid:
         sentences.append(f"{known_words(day, announced)}.")
     if island:
-        sentences += island_sentences(day, announced, island)
+        sentences += island_sentences(day, island)
     shed = _shed(day, schedule)
     if connected:
         sentences.append(f"{_threat(day, day.risk, bool(announced))}{shed and f', but the plan {shed}'}.")
@@ -53,13 +53,21 @@ def known_words(day: Day, announced: tuple[Announced, ...]) -> str:
     now = [outage for outage in announced if outage is first or not outage.start or outage.start <= day.forecast.start]
     reasons = phrases.listed(dict.fromkeys(outage.reason for outage in now if outage.reason), 2, "other reasons")
     opening = "The site is islanded" if under_way else "The grid will be off"
+    if first.line:
+        opening = f"Work on line {first.line} {'cuts' if under_way else 'will cut'} critical load off from the grid"
     later_ones = [outage for outage in announced if outage not in now]
-    again = [one(outage) + f" ({outage.reason})" * (outage.reason not in ("", first.reason)) for outage in later_ones]
+
+    def why(outage: Announced) -> str:
+        what = [f"line {outage.line}" if outage.line else "the grid"] * (outage.line != first.line)
+        said = ", ".join(what + [outage.reason] * (outage.reason not in ("", first.reason)))
+        return said and f" ({said})"
+
+    again = [one(outage) + why(outage) for outage in later_ones]
     later = f", and again {phrases.listed(again, 2, 'more times')}" * bool(again)
     return f"{opening}{reasons and f' ({reasons})'} {one(first)}{later}"
 
 
-def island_sentences(day: Day, announced: tuple[Announced, ...], island: IslandOutlook) -> list[str]:
+def island_sentences(day: Day, island: IslandOutlook) -> list[str]:
     def clock(time: datetime) -> str:
         return words.clock(day, time)
 
@@ -71,15 +79,15 @@ def island_sentences(day: Day, announced: tuple[Announced, ...], island: IslandO
             if island.fuel_hours >= LONGEST_OUTAGE_HOURS
             else f"At full load the fuel lasts {days}; refill by {clock(island.refill_by or day.forecast.start)}."
         )
+    opening, given = _opening(day), "the storm before it, " * island.storm_first + "failures and errors"
     if not day.critical_share.any():
-        return sentences
-    opening, open_ended = (
-        _opening(day),
-        not announced or not announced[-1].end or any(one.end_estimated for one in announced),
-    )
-    if island.critical_until is None:
-        lasts = f"lasts at least until {clock(island.followed_until)}" if open_ended else "lasts through it"
-        sentences.append(f"{opening} {lasts} ({words.percent(island.chance)} chance, given failures and errors).")
+        if island.load_until:
+            sentences.append(f"All load can be served only until {clock(island.load_until)}.")
+    elif island.critical_until is None:
+        lasts = "lasts through it" if island.to_the_end else f"lasts at least until {clock(island.followed_until)}"
+        if island.chance < 0.5 and island.to_the_end:
+            lasts = "is unlikely to last through it"
+        sentences.append(f"{opening} {lasts} ({words.percent(island.chance)} chance, given {given}).")
     elif island.critical_until <= day.forecast.start:
         sentences.append("Critical load cannot all be served now.")
     else:
@@ -90,7 +98,12 @@ def island_sentences(day: Day, announced: tuple[Announced, ...], island: IslandO
         sentences.append(f"With other load served as planned, it lasts until {clock(island.planned_until)}.")
     if island.order_kwh and day.site.has_grid:
         sentences.append(f"{order_words(day, island)}.")
-    return sentences
+    return sentences + [later_words(day, island)] * bool(island.later_order_kwh)
+
+
+def later_words(day: Day, island: IslandOutlook) -> str:
+    kwh, after = words.amount(island.later_order_kwh, "kWh"), words.clock(day, island.followed_until)
+    return f"For the time after {after}, which is not simulated, about {kwh} more fuel will be needed."
 
 
 def order_words(day: Day, island: IslandOutlook) -> str:

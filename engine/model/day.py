@@ -10,7 +10,7 @@ from engine.arrays import Array
 from engine.forecast.schema import Forecast
 from engine.model.network import Network, Topology, column
 from engine.model.stays import lay_stays
-from engine.risk.announced import delivered_kwh, known_down
+from engine.risk.announced import delivered_kwh, known_down, known_islanded
 from engine.risk.cases import Case, forecast_case, loads_by_bus
 from engine.risk.windows import Risk, assess_risk
 from engine.site.equipment import Device
@@ -148,7 +148,8 @@ class Day:
 
     @property
     def whole_known_out(self) -> Array:
-        return np.asarray(known_down(self.site, self.forecast.whole, self.state).get(GRID, np.zeros(0, bool)))
+        whole = self.forecast.whole
+        return known_islanded(self.site, known_down(self.site, whole, self.state), len(whole.times))
 
     def _dearest_kwh(self) -> float:
         """The most that serving a kWh can cost."""

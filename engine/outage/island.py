@@ -24,13 +24,14 @@ class Island:
     def __init__(self, system: System, buses: Array, lines: Array, grid_up: bool, lost: Collection[str]) -> None:
         site, self.system = system.site, system
         self.on_grid = bool(grid_up and system.bus_index[site.grid_bus] in buses)
-        self.buses, self._bus_records = lay_buses(system, buses, lines, self.on_grid)
+        self.buses, self.bus_records = lay_buses(system, buses, lines, self.on_grid)
         local = np.full(len(site.buses), -1)
         local[self.buses] = np.arange(len(buses))
         unit_bus = system.buses_of(system.generators)[: len(site.generators) + self.on_grid]
         at_bus = (unit_bus, system.buses_of(site.storage), system.fleet.pool_bus, system.free_bus)
         places = [np.flatnonzero(local[bus] >= 0) for bus in at_bus]
         self.unit_at, self.store_at, self.pool_at, self.free_at = places
+        self.source_buses = [local[bus[at]] for bus, at in zip(at_bus, places, strict=True)]
         self.units, self.stores = Units([system.generators[g] for g in self.unit_at]), Stores(site, self.store_at)
         self.limited = system.limited[self.unit_at, None]
         self.unit_up = system.up([unit.name for unit in system.generators], lost)[:, self.unit_at]
@@ -40,7 +41,7 @@ class Island:
         self.free_kw = (system.free_kw * ~gone)[:, self.free_at]
         self.shunt_kw = sum(site.buses[b].shunt_kw for b in buses)
 
-        self.blocks = Blocks(system, self.buses, self._bus_records["fixed_kvar"])
+        self.blocks = Blocks(system, self.buses, self.bus_records["fixed_kvar"])
         self.sets = self._sets()
         self.outlook = Outlook(self)
         self.blocks.records["dwell_kw"] = self.outlook.dwell_kw
@@ -49,14 +50,14 @@ class Island:
         """Where generators, stores, pools and renewables begin and end among the sources."""
         self._sources = self._lay_sources(lost)
         self._sources["at"] = np.concatenate(places)
-        self._sources["bus"] = np.concatenate([local[bus[at]] for bus, at in zip(at_bus, places, strict=True)])
+        self._sources["bus"] = np.concatenate(self.source_buses)
         self._now = self._lay_steps()
 
     def work(self, step: int) -> Work:
         """A copy of whatever the rule writes to, so that threads can share the island."""
         own = (self._now[step : step + 1].copy(), self._sources[step].copy())
         return Work(
-            *own, self.blocks.records[step].copy(), self._bus_records[step].copy(), self.outlook.sets[step], self.sets
+            *own, self.blocks.records[step].copy(), self.bus_records[step].copy(), self.outlook.sets[step], self.sets
         )
 
     def _sets(self) -> Array:

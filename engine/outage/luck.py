@@ -5,6 +5,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from engine.arrays import Array
+from engine.outage.march import Outage, march
 from engine.outage.runs import Runs
 from engine.outage.system import System
 from engine.risk.spreads import DIMENSIONS, correlation_root, spreads
@@ -41,6 +42,23 @@ def sampled(system: System, runs: Runs, samples: int | Array, seek_rare: bool = 
     many.endurance[:-1] = np.minimum(many.endurance, endurance)[:-1]
     many.store_works[:] &= working > 1 - system.stores.availability
     many.length_draw[:], many.repair_draw[:], many.again_draw[:] = repair[0], again[0], again[1]
+    return many
+
+
+def after_storms(system: System, run: Runs, samples: int) -> Runs | None:
+    """Samples of a known outage, as the windows before it leave the site. None if there is no such window."""
+    first, rate = int(run.start[0]), system.risk.rate * system.risk.in_window
+    if not rate[:first].any():
+        return None
+    before = Runs.starting(system, 0, 0)
+    before.rule[:], before.ordinary[:], before.deliveries[:], before.stop[:] = run.rule, True, True, first
+    before = sampled(system, before, samples)
+    before.grid_endurance[:] = -np.log(before.again_draw)
+    left, many = march(system, before, Outage(failure_rate=rate), first), sampled(system, run, samples)
+    many.store_kwh[:] = np.minimum(many.store_kwh, left.store_kwh)
+    many.fuel_kwh[:] = np.minimum(many.fuel_kwh, left.fuel_kwh + system.delivered_kwh[first, :, None])
+    # A repair that outlasts the known outage prolongs it.
+    many.ends[:] = np.maximum(many.ends, left.ends)
     return many
 
 

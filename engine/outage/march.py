@@ -48,16 +48,18 @@ class Outage:
     load_by_step: Array | None = None
     """The day's own errors, in place of each run's: relative to the forecast, by step, and by step and renewable."""
     free_by_step: Array | None = None
+    failure_rate: Array | None = None
+    """By step: that of the mended grid, per hour. Default: the forecast one, within the plan."""
     spells: list[Spell] | None = field(default=None, compare=False)
     """Filled with all that happens."""
 
 
-def march(system: System, runs: Runs, outage: Outage | None = None) -> Runs:
-    """The runs as they end. The ones given are left as they were."""
+def march(system: System, runs: Runs, outage: Outage | None = None, stop: int | None = None) -> Runs:
+    """The runs as they end, or as step `stop` begins. The ones given are left as they were."""
     outage = outage or Outage()
     islands = layouts(system, outage.lost)
     runs, last_start = runs.with_islands(max(map(len, islands))), runs.start.max(initial=0)
-    for step in range(runs.start.min(initial=system.length), system.length):
+    for step in range(runs.start.min(initial=system.length), system.length if stop is None else stop):
         going = (runs.start <= step) & (runs.stop > step)
         if outage.to_first_loss:
             going &= runs.lasted == np.inf
@@ -77,7 +79,10 @@ def _step(system: System, runs: Runs, going: Array, step: int, islands: list[Isl
     if outage.load_by_step is not None and outage.free_by_step is not None:
         runs.load[:], runs.free[:] = outage.load_by_step[step], outage.free_by_step[step, :, None]
     if (mended := going & (runs.ends <= step + 1e-9)).any():
-        _meet_again(system, runs, step, mended)
+        rate = (
+            system.risk.rate[step] * (step < system.steps) if outage.failure_rate is None else outage.failure_rate[step]
+        )
+        _meet_again(system, runs, step, mended, rate)
     until = step + 1.0 if system.known_out[step] else np.minimum(np.maximum(runs.ends, step), step + 1)
     runs.until[:] = until * system.hours
     out = np.flatnonzero(going & (until > step + 1e-9))
@@ -116,12 +121,12 @@ def _protected_until(system: System, began: Array, announced_end: Array, step: i
     )
 
 
-def _meet_again(system: System, runs: Runs, step: int, mended: Array) -> None:
-    """The grid has been mended, and may go again: as announced, or by a second failure within the plan."""
+def _meet_again(system: System, runs: Runs, step: int, mended: Array, rate: float) -> None:
+    """The grid has been mended, and may go again: as announced, or by another failure."""
     if system.known_out[step]:
         fresh = mended & (runs.until < step * system.hours - INSTANT_HOURS) & (runs.start < step)
     else:
-        runs.grid_endurance[:] -= mended * system.risk.rate[step] * system.hours * (step < system.steps)
+        runs.grid_endurance[:] -= mended * rate * system.hours
         fresh = mended & (runs.grid_endurance < 0)
     if not fresh.any():
         return
@@ -150,7 +155,10 @@ def _recover(system: System, runs: Runs, step: int, back: Array) -> None:
     target = course.store_kwh[step + 1, :, None] if planned else stores.full_kwh
     gain_kw = system.recharge_kw[step]
     if planned:
-        gain_kw = np.maximum(gain_kw, (course.store_kwh[step + 1] - course.store_kwh[step]) / system.hours)
+        planned_kw = (course.store_kwh[step + 1] - course.store_kwh[step]) / system.hours
+        gain_kw = np.maximum(gain_kw, planned_kw)
+        # A store that has more than the plan thought keeps its lead.
+        target = np.maximum(target, np.minimum(runs.store_kwh + planned_kw[:, None] * hours, stores.full_kwh))
     charged = np.minimum(runs.store_kwh + gain_kw[:, None] * hours, target)
     runs.store_kwh[:] = np.where(hours > INSTANT_HOURS, charged, runs.store_kwh)
     if planned:

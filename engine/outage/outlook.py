@@ -52,10 +52,28 @@ class Outlook:
         energies = (_summed(kw * system.hours) for kw in (self._critical_kw, island.free_kw.T))
         self.ahead = Ahead(*map(np.ascontiguousarray, (_summed(drawn), self._later(drawn), *energies)))
 
+    def _lacking(self, margin: float) -> Array:
+        """By set and step: the critical load that generators, sun and wind cannot serve. Negative for a surplus."""
+        island = self._island
+        lacking, buses = self._net_kw + margin * self._critical_kw - self._most_kw, island.bus_records[0]
+        if np.isinf(buses["rating_kva"]).all():
+            return np.asarray(lacking)
+        # The greatest flow in a tree: each bus passes on what it lacks or can spare, as far as its line carries it.
+        at, blocks = np.eye(len(buses)), island.blocks.records[:, : island.blocks.critical]
+        load_kw = blocks["kw"] @ at[blocks["bus"][0]] * (1 + margin) - island.free_kw @ at[island.source_buses[3]]
+        short_kw = load_kw - (self._working * island.units.most_kw[:, 0]) @ at[island.source_buses[0]]
+        behind_kw = np.zeros(lacking.shape)
+        for b in range(len(buses) - 1, 0, -1):
+            most_kw = buses["rating_kva"][b] * (1 - LOSS_SHARE)
+            behind_kw += np.maximum(short_kw[..., b] - most_kw, 0)
+            short_kw[..., buses["parent"][b]] += short_kw[..., b].clip(-most_kw, most_kw)
+        behind_kw += np.maximum(short_kw[..., 0], 0)
+        return np.where(behind_kw > 0, np.maximum(behind_kw, lacking), lacking)
+
     def _peaks(self, margin: float) -> Array:
         """By set and step: what the next day's critical peaks need above the generators."""
         system = self._island.system
-        total = _summed(np.maximum(self._net_kw + margin * self._critical_kw - self._most_kw, 0) * system.hours)
+        total = _summed(np.maximum(self._lacking(margin), 0) * system.hours)
         ahead = np.minimum(np.arange(system.length) + system.steps_in(PEAK_HOURS), system.length)
         return np.asarray(np.minimum(total[:, ahead] - total[:, :-1], self._island.stores.usable_kwh.sum()))
 
@@ -65,11 +83,11 @@ class Outlook:
         island, units = self._island, self._island.units
         tanks, limited = self._working * island.limited[:, 0], island.sets * island.limited[:, 0] > 0
         has_fuel = limited.any(axis=1, keepdims=True)
-        lacking = self._net_kw - self._most_kw
+        lacking = self._lacking(0)
         # With fuel the stores may be full when the sun comes, so no surplus is counted on.
         refill = np.minimum(-lacking, self._store_kw) * self.round_trip * ~has_fuel
         from_stores = np.where(lacking > 0, lacking, -refill)
-        left = lacking + tanks @ units.most_kw[:, 0]
+        left = self._net_kw - self._most_kw + tanks @ units.most_kw[:, 0]
         smallest = np.where(limited, units.most_kw[:, 0], np.inf).min(axis=1, keepdims=True, initial=np.inf)
 
         def of_running(each: Array) -> Array:

@@ -148,9 +148,12 @@ class Runs:
         course, units, now = system.course, system.units, steps * system.hours
         at, planned = np.minimum(steps, system.steps - 1), steps < system.steps
         self.began[:], self.announced_end[:] = steps, system.known_end[steps]
+        was_on, changed = self.on.copy(), self.changed.copy()
         self.on[:-1], self.unit_kw[:-1] = (course.on[at].T > 0.5) & planned, course.generator_kw[at].T * planned
         self.changed[:-1] = np.where(planned, now - course.hours[at].T, -np.inf)
         self.stopped[:] = -np.inf
+        # A start that the plan has made since the last outage may have failed like any other.
+        self.endurance[:] -= units.start_hazard * (self.on & (~was_on | (self.changed > changed + 1e-6)))
         # A unit is started in good time for an outage that was announced.
         started = now + units.delay_hours * ~system.known_out[steps]
         self.ready[:] = np.where(self.on, now, np.maximum(started, self.changed + units.down_hours))

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from engine.arrays import Array, runs
 from engine.forecast.schema import Forecast
 from engine.outage.fleet import Fleet
-from engine.risk.announced import delivered_kwh
+from engine.risk.announced import cut_off, delivered_kwh, known_islanded
 from engine.risk.cases import forecast_case, loads_by_bus
 from engine.risk.repairs import protected_chance
 from engine.risk.windows import HOURS_PER_YEAR, Risk, steps_in
@@ -90,7 +90,9 @@ class System:
         load_scale: float = 1.0,
         closed_ties: Collection[str] = (),
         all_critical: bool = False,
+        through_work: bool = False,
     ) -> None:
+        """`through_work` takes work that islands critical load as an outage of the grid for the buses behind it."""
         self.site, self.forecast, self.risk, self.course, self.fleet = site, forecast.whole, risk, course, fleet
         self.rules, self.closed_ties = site.settings.islanding, frozenset(closed_ties)
         self.hours, self.steps, self.length = forecast.step_hours, forecast.steps, len(self.forecast.times)
@@ -98,9 +100,12 @@ class System:
         self.bus_index = {bus.bus: i for i, bus in enumerate(site.buses)}
         case = forecast_case(site, self.forecast, state)
         self._down = case.down
-        self.known_out = ~self.up([GRID])[:, 0]
-
         load_kw, load_kvar, critical_share = loads_by_bus(site, self.forecast)
+        if through_work:
+            islanded = known_islanded(site, case.down, self.length)
+            followed = cut_off(site, case.down, self.length) | ~islanded[:, None]
+            self._down, load_kw, load_kvar = case.down | {GRID: islanded}, load_kw * followed, load_kvar * followed
+        self.known_out = ~self.up([GRID])[:, 0]
         self.load_kw, self.load_kvar = load_kw * load_scale, load_kvar * load_scale
         self.critical_kw = np.maximum(self.load_kw, 0) * (1 if all_critical else critical_share)
         self.ordinary_kw = np.maximum(self.load_kw, 0) - self.critical_kw

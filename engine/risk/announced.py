@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from engine.arrays import Array
 from engine.forecast.schema import Forecast
@@ -40,6 +42,41 @@ def known_down(site: Site, forecast: Forecast, state: State) -> dict[str, Array]
     for name, start, end in known:
         down[name] = down.get(name, False) | (overlap(forecast, start, end) > 0)
     return down
+
+
+def cut_off(site: Site, down: dict[str, Array], steps: int) -> Array:
+    """By step and bus: whether what is `down` leaves it with no path to the grid."""
+    index, lines = (
+        {bus.bus: i for i, bus in enumerate(site.buses)},
+        [one for one in site.lines if not one.normally_open],
+    )
+    never = np.zeros(steps, bool)
+    found = np.tile(down.get(GRID, never)[:, None], len(index))
+    if any(line.line in down for line in lines):
+        ends = np.array([(index[line.from_bus], index[line.to_bus]) for line in lines]).T
+        states, state_of = np.unique([~down.get(line.line, never) for line in lines], axis=1, return_inverse=True)
+        for state, closed in enumerate(states.T):
+            graph = sparse.csr_array((np.ones(closed.sum()), ends[:, closed]), shape=(len(index),) * 2)
+            part = connected_components(graph, directed=False)[1]
+            found[state_of.ravel() == state] |= part != part[index[site.grid_bus]]
+    return found
+
+
+def known_islanded(site: Site, down: dict[str, Array], steps: int) -> Array:
+    """By step: whether the grid is out, or work on a line cuts critical load off from it."""
+    critical = np.array([bus.critical_kw > 0 for bus in site.buses])
+    return np.asarray(cut_off(site, down, steps)[:, critical].any(axis=1) | down.get(GRID, False))
+
+
+def islanding_work(site: Site, forecast: Forecast) -> list[Announced]:
+    """Work on lines that cuts critical load off from the grid, and is not yet over."""
+    lines, out = {line.line for line in site.lines}, np.ones(1, bool)
+    return [
+        Announced(start=one.start, end=one.end, reason=one.reason, line=one.what)
+        for one in site.outages
+        if one.what in lines and (one.end is None or one.end > forecast.start) and site.has_grid
+        if known_islanded(site, {one.what: out}, 1)[0]
+    ]
 
 
 def delivered_kwh(site: Site, forecast: Forecast) -> Array:

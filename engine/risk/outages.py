@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from engine.arrays import Array, runs
 from engine.forecast.schema import Forecast
+from engine.risk.announced import known_islanded
 from engine.risk.cases import Case, Weighted, loads_by_bus
 from engine.risk.repairs import Repairs
 from engine.risk.spreads import DIMENSIONS, spreads, with_errors
@@ -51,6 +52,7 @@ class Outages:
     def __init__(self, site: Site, forecast: Forecast, risk: Risk, base: Case) -> None:
         self.site, self.forecast, self.risk, self.base = site, forecast, risk, base
         self.steps, self.connected = forecast.steps, ~base.down.get(GRID, np.zeros(len(forecast.times), bool))
+        self._islanded = known_islanded(site, base.down, len(forecast.times))
         self._small = len(site.buses) <= SMALL_BUSES
         self._budget = BUDGET / (len(site.buses) + len(site.devices) / 2 + 5)
         self._longest = max(int(self._budget / 4), steps_in(forecast, 24))
@@ -76,7 +78,7 @@ class Outages:
             for first, last in self._groups(self.connected[: self.steps + 1], length, WINDOW_GROUP_HOURS):
                 case = replace(self.base.branch(first, length), critical_only=True, held_steps=last - first)
                 found.append(((last - first) * hours, case))
-        for start, end in runs(~self.connected):
+        for start, end in runs(self._islanded):
             inside = (np.arange(self.steps) >= start) & (np.arange(self.steps) < end)
             # The trunk holds the outage itself. These show its reserves, and add the margin for errors.
             length = min(self._provided_until(start, end) - start, self._longest)
@@ -99,7 +101,7 @@ class Outages:
     def _rest_of_announced(self) -> Weighted:
         """What is announced beyond the plan's end, from what the plan leaves."""
         reach = self.steps + steps_in(self.forecast, LATER_ANNOUNCED_HOURS)
-        spans = [(first, last) for first, last in runs(~self.connected) if last > self.steps and first < reach]
+        spans = [(first, last) for first, last in runs(self._islanded) if last > self.steps and first < reach]
         if not spans:
             return []
         start = max(self.steps, spans[0][0] - steps_in(self.forecast, RECHARGE_HOURS))

@@ -27,3 +27,5 @@ class Announced(Record):
     reason: str
     end_estimated: bool = False
     """Nobody has said when it ends, so `end` is that of a long repair."""
+    line: str | None = None
+    """The grid is there, but work on this line cuts critical load off from it."""

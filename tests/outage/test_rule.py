@@ -205,11 +205,17 @@ def test_critical_load_is_not_shed_on_the_grid_to_charge_for_a_later_outage():
     assert on_bus(result, "a", "critical_shed_kw") == approx([0] * 5 + [40] * 3)
 
 
-@pytest.mark.parametrize(("hours", "code"), [(12, "load_shed"), (1, "planned_work")])
+@pytest.mark.parametrize(("hours", "code"), [(12, "load_shed"), (1, "announced_outage")])
 def test_work_on_a_line_that_outlasts_the_battery_behind_it_is_told(hours, code):
     feeder = chain({}, {"load_kw": 40, "critical_kw": 40})
     cut_off = site(**feeder, batteries=[full(bus="b", capacity_kwh=120)], outages=[out("ab", 2, 10)])
     told = finding(plan(cut_off, forecast([50] * hours, 40)), code)
+    assert told.severity == "critical" and "05:00" in told.cause + told.consequence
+
+
+def test_work_on_the_only_generator_of_a_weak_connection_is_told():
+    weak = site({"grid": {"import_limit_kw": 30}}, 100, generators=[generator()], outages=[out("diesel", 5, 10)])
+    told = finding(plan(weak, forecast([50], 40)), "planned_work")
     assert (told.severity, told.start) == ("critical", at(5))
 
 

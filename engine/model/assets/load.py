@@ -66,6 +66,9 @@ def fill(sheet: Sheet, setting: Setting) -> None:
             prices.rest_of_outage_per_kwh if case.announced and case.start >= day.steps else prices.ride_through_per_kwh
         )
         sheet.price("targets", "critical_shed_kw", (rank - lost.critical_per_kwh) * day.hours)
+        # Between outages nobody sheds load to charge a store: it is shed in the outage before.
+        between = setting.topology.on_grid * case.announced
+        sheet.price("targets", "ordinary_shed_kw", between * 1.5 * prices.ordinary_per_kwh * day.hours)
     elif not case.outage:
         sheet.price("targets", "critical_shed_kw", (prices.critical_per_kwh - lost.critical_per_kwh) * day.hours)
         sheet.price("targets", "ordinary_shed_kw", (prices.ordinary_per_kwh - lost.ordinary_per_kwh) * day.hours)

@@ -48,6 +48,13 @@ def pass_over(work: Work, before: int, now_kw: float, lasting_kw: float, count: 
                 passed |= 1 << i
             else:
                 taken += block.own_kw
+    leave_out(work, passed)
+
+
+@compiled
+def leave_out(work: Work, passed: int) -> None:
+    """The blocks that these bits mark count as nothing."""
+    now, blocks = work.now[0], work.blocks
     if passed != now.passed_over:
         now.passed_over = passed
         for i in range(len(blocks) - 1):

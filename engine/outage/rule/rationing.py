@@ -97,7 +97,7 @@ def _affordable_kw(work: Work, ahead: Ahead, run: Record) -> tuple[float, float]
     spare_kwh = (
         now.stored_kwh - _need_kwh(work, ahead, run, STORES, until) - uncovered_kw * max(wait_hours - hours, 0.0)
     )
-    drawn_kw = _drawn_kw(now, spare_kwh, now.out_kw)
+    now.spared_kw = drawn_kw = _drawn_kw(now, spare_kwh, now.out_kw)
     if tanks_kw > 0:
         if _need_kwh(work, ahead, run, SEVERAL, until) > 0:
             # Where critical load takes more than one unit, the tank that empties first ends it.

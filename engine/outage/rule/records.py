@@ -62,7 +62,9 @@ SOURCE = _fields(
 BLOCK = _fields("kw kvar total_kw total_kvar dwell_kw own_kw own_kvar own_dwell_kw", "bus", "continuous")
 # A bus, and the line that joins it to its parent.
 BUS = _fields(
-    "r x rating_kva ratio shunt_kw shunt_kvar lowest highest fixed_kvar kw kvar p q voltage2 current2", "parent"
+    "r x rating_kva ratio shunt_kw shunt_kvar lowest highest fixed_kvar kw kvar p q voltage2 current2",
+    "parent",
+    "beyond",
 )
 # A set of generators in one step.
 SET = _fields("rated_kw peak_kwh safe_peak_kwh")
@@ -70,7 +72,7 @@ SET = _fields("rated_kw peak_kwh safe_peak_kwh")
 NOW = _fields(
     "critical_kw all_kw step_hours rest_hours rise_in_rest usable_kwh round_trip shunt_kw shunt_kvar source2 "
     "accepted_hours step_left free_kw stored_kwh out_kw in_kw room_kwh fleet_kw fleet_kwh kept_kwh refill_kw "
-    "loss_share wanted level loss_kw hours",
+    "spared_kw loss_share wanted level loss_kw hours",
     "step units stores pools critical working leader passed_over",
     "known_out can_be_led led led_by_store waiting",
 )

@@ -1,0 +1,54 @@
+"""How much fuel to order, and by when."""
+
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from engine.arrays import Array
+from engine.outage.march import march
+from engine.outage.runs import Runs
+from engine.outage.system import OPEN_ENDED_HOURS, System
+from engine.physics.schedule import SHORT_KWH
+from engine.site.settings import LONGEST_OUTAGE_HOURS
+
+_AMPLE_KWH = 1e9
+# An order is for this much more than the forecast needs.
+ORDER_MARGIN = 0.1
+
+
+def fuel_to_order(system: System, run: Runs, until: int) -> dict[str, float]:
+    """The least that saves all the critical load that fuel can save, with every tank filled for equally long."""
+    rated_kw = system.units.most_kw[system.limited]
+
+    def lost_kwh(hours: Array) -> Array:
+        filled = run.take(np.zeros(len(hours), int))
+        filled.fuel_kwh[system.limited] = np.maximum(filled.fuel_kwh[system.limited], rated_kw * hours)
+        filled.stop[:] = until
+        return march(system, filled).critical_kwh
+
+    low, high = 0.0, 4.0 * LONGEST_OUTAGE_HOURS
+    now, least = lost_kwh(np.array([low, high]))
+    if now <= least + SHORT_KWH:
+        return {}
+    for _ in range(5):
+        hours = np.linspace(low, high, 17)
+        enough = max(int(np.r_[lost_kwh(hours[:-1]) <= least + SHORT_KWH, True].argmax()), 1)
+        low, high = hours[enough - 1], hours[enough]
+    lacking = ((1 + ORDER_MARGIN) * high * rated_kw - run.fuel_kwh[system.limited])[:, 0]
+    names = [system.generators[g].name for g in np.flatnonzero(system.limited)]
+    return {name: float(np.ceil(kwh - 0.5)) for name, kwh in zip(names, lacking, strict=True) if kwh > 0.5}
+
+
+def refill_by(system: System, fuel_hours: float, plan_sheds: pd.Timestamp) -> datetime | None:
+    """Before ordinary load has to give way to the fuel that is kept for critical load."""
+    run = Runs.starting(system, 0, min(fuel_hours + OPEN_ENDED_HOURS, LONGEST_OUTAGE_HOURS))
+    run.ordinary[:] = 1
+    ample = run.take([0])
+    ample.fuel_kwh[system.limited] = _AMPLE_KWH
+    short, anyway = march(system, run.joined(ample)).all_lasted
+    start, hours = system.forecast.start, fuel_hours
+    if short < anyway:
+        # The plan keeps a margin for errors, so it may shed a little sooner than the rule.
+        hours = min(short, fuel_hours, np.inf if pd.isna(plan_sheds) else (plan_sheds - start) / pd.Timedelta(hours=1))
+    return start + pd.Timedelta(hours=hours).floor("min") if hours < LONGEST_OUTAGE_HOURS else None

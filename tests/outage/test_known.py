@@ -1,0 +1,109 @@
+"""Outages that are known in advance, and lines that limit an island, on sites solved by hand.
+
+Load is 100 kW, of which 40 are critical.
+"""
+
+import pytest
+
+from engine.assess.drill import run_drill
+from engine.assess.event import Event
+from tests.cases.checks import approx, chain, out
+from tests.cases.small import CERTAIN, at, battery, codes, forecast, generator, of, plan, site, window
+
+EXACT = {"uncertainty": CERTAIN}
+
+
+def full(**fields):
+    return battery(**{"grid_forming": True, "initial_soc": 1, "power_kw": 200} | fields)
+
+
+def test_fuel_is_rationed_over_work_on_a_line():
+    feeder = chain({}, {"load_kw": 100, "critical_kw": 40})
+    small = site(EXACT, **feeder, generators=[generator(bus="b", fuel_kwh=2400)], outages=[out("ab", 6, 54)])
+    result = plan(small, forecast([50] * 24))
+    assert of(result, "diesel", "energy_kwh")[-1] == approx(30 * 40)
+    assert result.summary.verdict.startswith("Work on line ab") and "lasts through it" in result.summary.verdict
+    assert result.summary.announced == () and "planned_work" not in codes(result)
+
+
+def test_a_storm_before_a_shutoff_counts_in_its_chance_and_its_order():
+    # A storm outage of 6 h burns 600 of the 2,000 kWh unless it is rationed, and 240 if it is. The shutoff needs 1,920.
+    settings = EXACT | {"islanding": {"windows": [window(2, 3, 0.8)]}}
+    small = site(settings, 40, generators=[generator(fuel_kwh=2000)], outages=[out("grid", 20, 68)])
+    island = plan(small, forecast([50] * 4)).summary.island
+    assert island.storm_first and island.chance == approx(0.2, 0.02)
+    assert island.order_kwh == approx({"diesel": 1.1 * 1920 - 1760}, 1)
+
+
+@pytest.mark.parametrize("steps", [1, 24])
+def test_each_slot_has_a_start_that_may_fail(steps):
+    unit = generator(start_failure_share=0.1, running_cost_per_h=10, standby_only=True)
+    small = site(EXACT, 40, generators=[unit], outages=[out("grid", h, h + 2) for h in (2, 8, 14, 20)])
+    assert plan(small, forecast([50] * steps)).summary.island.chance == approx(0.9**4, 0.01)
+
+
+def test_an_outage_longer_than_is_simulated_is_not_said_to_be_lasted():
+    summary = plan(
+        site(EXACT, 40, generators=[generator(fuel_kwh=15_000)], outages=[out("grid", 6, 504)]), forecast([50])
+    ).summary
+    followed = (summary.island.followed_until - at(6)).total_seconds() / 3600
+    assert "lasts through" not in summary.verdict and "more fuel will be needed" in summary.verdict
+    assert summary.island.later_order_kwh == approx(1.1 * 40 * (498 - followed) - (15_000 - 40 * followed), 1)
+
+
+def test_the_order_is_for_what_the_plan_leaves():
+    outages = [out("grid", 0, 24), out("grid", 222, 270)]
+    result = plan(site(EXACT, 40, generators=[generator(fuel_kwh=2400)], outages=outages), forecast([50] * 24))
+    island = result.summary.island
+    assert of(result, "diesel", "energy_kwh")[-1] == approx(0)
+    assert (island.planned_until, island.order_by, island.enough) == (at(222), at(222), False)
+    assert island.order_kwh == approx({"diesel": 1.1 * 48 * 40}, 1)
+
+
+def test_a_site_with_no_critical_load_is_told_when_it_goes_dark():
+    small = site(EXACT, generators=[generator(fuel_kwh=2000)], outages=[out("grid", 2, 50)])
+    summary = plan(small, forecast([50] * 4)).summary
+    assert (summary.island.load_until, summary.island.enough) == (at(22), False)
+    assert summary.island.order_kwh == approx({"diesel": 1.1 * 4800 - 2000}, 1)
+
+
+def test_the_first_slot_is_rationed_where_the_connection_cannot_recharge_for_the_second():
+    # The second needs 400 kWh, and 80 can be charged between them: the first may use 240 of the 560.
+    outages = [out("grid", 16, 20), out("grid", 28, 38)]
+    small = site(EXACT | {"grid": {"import_limit_kw": 110}}, 40, batteries=[full(capacity_kwh=560)], outages=outages)
+    result = plan(small, forecast([50] * 24))
+    assert of(result, "battery", "energy_kwh")[19] == approx(320, 0.1) and result.summary.island.enough
+
+
+def test_a_battery_that_is_recharged_between_outages_spares_an_order():
+    # 72 h of 40 kW are 2,880 kWh, and the battery gives 400 twice.
+    tables = {"generators": [generator(fuel_kwh=2200)], "batteries": [full(capacity_kwh=400)]}
+    small = site(EXACT, 40, **tables, outages=[out("grid", 6, 30), out("grid", 126, 174)])
+    assert plan(small, forecast([50])).summary.island.order_kwh == {}
+
+
+@pytest.fixture(scope="module")
+def congested():
+    """The diesel at c reaches the 30 kW of critical load at b through 25 kVA. The battery at a gives the other 5."""
+    feeder = chain(
+        {"load_kw": 50}, {"load_kw": 30, "critical_kw": 30, "priority": 2}, {"load_kw": 20, "critical_kw": 10}
+    )
+    feeder["lines"][1]["rating_kva"] = 25
+    tables = {"generators": [generator(bus="c", fuel_kwh=3000)], "batteries": [full(capacity_kwh=200)]}
+    return plan(site(EXACT | {"islanding": {"survival_hours": 60}}, **feeder, **tables), forecast([50]))
+
+
+def test_a_store_makes_up_what_a_line_cannot_carry(congested):
+    assert 39.5 <= congested.summary.survival.hours <= 200 / 5 and "island_limits" not in codes(congested)
+
+
+def test_that_store_is_kept_for_critical_load_and_the_generators_own_bus_stays_lit(congested):
+    done = run_drill(congested, Event(start=at(0), hours=48, announced=True))
+    dark = done.dark.query("load_class == 'critical'")
+    assert dark["bus"].tolist() == ["b"] and done.summary.critical_hours_as_run >= 39.5
+
+
+def test_a_line_and_not_the_start_is_named_where_the_load_stays_dark():
+    feeder = chain({"load_kw": 30, "critical_kw": 30}, {}, rating_kva=25)
+    result = plan(site(**feeder, generators=[generator(bus="b", start_delay_minutes=0.17)]), forecast([50], 30))
+    assert "the feeder's limits" in run_drill(result, Event(start=at(0), hours=2)).summary.ran_out
