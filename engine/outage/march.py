@@ -65,7 +65,7 @@ def march(system: System, runs: Runs, outage: Outage | None = None, stop: int | 
             going &= runs.lasted == np.inf
         if going.any():
             if step and islands[step] is not islands[step - 1]:
-                runs.passed_over[:] = 0
+                runs.passed_over[:] = runs.held_until[:] = 0
                 runs.level[:], runs.short_since[:], runs.loss_share[:] = np.inf, np.inf, 0
             _step(system, runs, going, step, islands[step], outage)
         elif step >= last_start:

@@ -45,6 +45,7 @@ class Runs:
     level: Array
     """By island: the number of blocks of load that are on."""
     passed_over: Array
+    held_until: Array
     capped_until: Array
     short_since: Array
     loss_share: Array
@@ -158,3 +159,4 @@ class Runs:
         started = now + units.delay_hours * ~system.known_out[steps]
         self.ready[:] = np.where(self.on, now, np.maximum(started, self.changed + units.down_hours))
         self.level[:], self.short_since[:], self.capped_until[:], self.passed_over[:] = np.inf, np.inf, 0, 0
+        self.held_until[:] = 0

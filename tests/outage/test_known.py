@@ -100,7 +100,7 @@ def test_a_store_makes_up_what_a_line_cannot_carry(congested):
 def test_that_store_is_kept_for_critical_load_and_the_generators_own_bus_stays_lit(congested):
     done = run_drill(congested, Event(start=at(0), hours=48, announced=True))
     dark = done.dark.query("load_class == 'critical'")
-    assert dark["bus"].tolist() == ["b"] and done.summary.critical_hours_as_run >= 39.5
+    assert set(dark["bus"]) == {"b"} and len(dark) <= 2 and done.summary.critical_hours_as_run >= 39.5
 
 
 def test_a_line_and_not_the_start_is_named_where_the_load_stays_dark():

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from numba import njit
 
-from engine.outage.rule.blocks import kw_at
+from engine.outage.rule.blocks import kw_at, leave_out
 from engine.outage.rule.dispatch import dispatch
 from engine.outage.rule.moment import take_stock
 from engine.outage.rule.rationing import choose_level
@@ -139,7 +139,14 @@ def _one_event(work: Work, ahead: Ahead, fleet: Records, state: State, run: Reco
     if live:
         take_stock(work, state, run, fleet)
         now.wanted = choose_level(work, ahead, run, part)
+        if run.now < part.held_until:
+            leave_out(work, now.passed_over | part.held_off)
+            now.wanted = min(now.wanted, now.critical)
+        passed_over = now.passed_over
         dispatch(work, state, run, now.wanted)
+        if now.passed_over != passed_over and not now.waiting:
+            # Critical load that the feeder could not carry waits while the stores beside it are charged.
+            part.held_off, part.held_until = now.passed_over & ~part.passed_over, run.now + DWELL_HOURS
         now.hours = 0.0
         if not _stop_for_a_rest(work, state, run):
             now.hours = _hours_to_next_event(work, state, run)

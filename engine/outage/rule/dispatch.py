@@ -24,7 +24,7 @@ def dispatch(work: Work, state: State, run: Record, level: float) -> None:
         _highest(work, state, run, level)
         short = int(now.level)
         # Critical load that the feeder cannot carry keeps no other critical load off.
-        if len(work.buses) == 1 or short + 1 >= min(level, now.critical, MOST_PASSED) or now.passed_over >> short & 1:
+        if len(work.buses) == 1 or short >= min(level, now.critical, MOST_PASSED) or now.passed_over >> short & 1:
             return
         if work.blocks[short].continuous:
             return
@@ -110,8 +110,8 @@ def _attempt(work: Work, state: State, run: Record, level: float, way: int) -> b
         settled = turn > 0 and abs(loss_kw - before) <= SETTLED_SHARE * load_kw + 1e-3
     now.level, now.loss_kw = level, loss_kw
     fits = settled and (len(work.buses) == 1 or within_limits(work))
-    if has_ordinary and reliefs:
-        # What stores give to relieve a line for ordinary load must be theirs to spare.
+    if has_ordinary and (reliefs or way == PRO_RATA):
+        # What stores give to relieve the feeder for ordinary load must be theirs to spare.
         drawn_kw = 0.0
         for i in range(now.units, now.stores):
             drawn_kw += sources[i].kw

@@ -45,7 +45,7 @@ RUN = _fields(
 )
 UNIT = _fields("fuel_kwh changed stopped ready unit_kw ceiling_kw endurance", flags="on")
 STORE = _fields("store_kwh", flags="store_works")
-PART = _fields("level capped_until short_since loss_share", "passed_over")
+PART = _fields("level capped_until short_since loss_share held_until", "passed_over held_off")
 
 # A source of an island in one step: its ratings, its forecast, what it can give now, and what it gives.
 SOURCE = _fields(
