@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from dashboard.ui.words import METHODS, UNKNOWN, Clock, money, number, percent
 from engine.phrases import count, listed
 from engine.studies.statistics import Estimate
-from engine.studies.stress_report import PlanResult, StressSummary
+from engine.studies.stress.report import PlanResult, StressSummary
 from engine.studies.sweep import SweepSummary
 
 Table = tuple[list[str], list[list[str]]]

@@ -1,7 +1,47 @@
-"""Lists, counts and durations in a sentence."""
+"""Numbers, money, lists and durations in a sentence."""
 
 import math
 from collections.abc import Iterable, Sequence
+
+UNKNOWN = "–"
+SYMBOLS = {"EUR": "€", "USD": "$", "GBP": "£"}
+
+
+def number(value: float | None, unit: str = "", digits: int | None = None, *, signed: bool = False) -> str:
+    """Without `digits`: whole numbers from 10, one decimal from 1, two below that."""
+    if value is None or not math.isfinite(value):
+        return UNKNOWN
+    size = abs(value)
+    text = f"{size:,.{digits if digits is not None else 0 if size >= 10 else 1 if size >= 1 else 2}f}"
+    if digits is None and "." in text:
+        text = text.rstrip("0").rstrip(".")
+    sign = "" if not text.strip("0.") else "−" if value < 0 else "+" if signed else ""
+    return f"{sign}{text}\N{NO-BREAK SPACE}{unit}" if unit else sign + text
+
+
+def money(value: float | None, currency: str, *, signed: bool = False) -> str:
+    text = number(value, digits=2 if value and 0.005 <= abs(value) < 10 else 0, signed=signed)
+    if text == UNKNOWN:
+        return text
+    if currency not in SYMBOLS:
+        return f"{text}\N{NO-BREAK SPACE}{currency}"
+    digits = text.lstrip("+−")
+    return text.removesuffix(digits) + SYMBOLS[currency] + digits
+
+
+def percent(share: float | None) -> str:
+    if share is None or not math.isfinite(share):
+        return UNKNOWN
+    return "over 99%" if 0.995 <= share < 0.99999 else f"{number(100 * share)}%"
+
+
+def dearer(gap_cost: float, currency: str) -> str:
+    """A bound is rounded up."""
+    cents = math.ceil(100 * gap_cost - 0.01) / 100
+    if cents <= 0:
+        return "no plan with these reserves is cheaper"
+    most = money(cents if cents < 10 else math.ceil(cents), currency)
+    return f"at most {most} dearer than the best plan with these reserves"
 
 
 def listed(names: Iterable[str], most: int = 4, others: str = "more") -> str:

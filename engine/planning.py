@@ -4,20 +4,22 @@ import secrets
 import time
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 from engine.assess.appraisal import Appraisal
 from engine.assess.baselines import Baselines
 from engine.assess.plan import Plan, Progress, Summary
-from engine.assess.tightening import tightened
+from engine.assess.tightening import planned
 from engine.errors import refuse
 from engine.forecast.schema import Forecast
 from engine.model.build import Builder
-from engine.model.day import Day
+from engine.model.data import PlanData
 from engine.site.schema import Site
 from engine.site.state import State
 from engine.solve.methods import METHODS
-from engine.solve.problem import Run, Solved
+from engine.solve.run import Run, Solved
+from engine.solve.whole import write_model
 
 
 def make_plan(
@@ -32,6 +34,7 @@ def make_plan(
     now: datetime | None = None,
     progress: Progress | None = None,
     on_draft: Callable[[Plan], None] | None = None,
+    model_file: Path | None = None,
 ) -> Plan:
     """Nothing is stored. `on_draft` is given an audited schedule as soon as there is one."""
     site, state, watch = _with_method(site, method), state or State(), _Watch(progress)
@@ -49,28 +52,26 @@ def make_plan(
             baselines.start()
 
     watch.begin("model", 0.0, "Stating the model")
-    builder = Builder(Day(site, forecast, state))
-    risk, baselines = builder.day.risk, Baselines(builder)
+    builder = Builder(PlanData(site, forecast, state))
+    risk, baselines = builder.data.risk, Baselines(builder)
     if not on_draft:
         baselines.start()
 
     watch.begin("solve", 0.05, "Solving")
-    run = Run(solver.threads, solver.time_limit_seconds, watch.within(0.05, 0.6), draft if on_draft else None)
-    solved = METHODS[solver.method](builder, risk, run)
-
-    watch.begin("audit", 0.6, "Checking the schedule with an AC flow and the audit")
-    first = Appraisal.of(builder, risk, solved)
-
-    watch.begin("tightening", 0.63, "Meeting the plan with an outage at every step")
-    appraisal = tightened(first, METHODS[solver.method], run)
+    run = Run(solver.threads, solver.time_limit_seconds, watch.within(0.05, 0.75), draft if on_draft else None)
+    appraisal, tightening_cash_cost = planned(builder, METHODS[solver.method], run)
+    if model_file and appraisal.solved.cases:
+        watch.begin("writing", 0.75, "Writing the model")
+        try:
+            write_model(appraisal.solved.cases, appraisal.solved.refund, model_file)
+        except OSError as error:
+            raise refuse(f"It cannot be written: {error.strerror}", "Choose another place", model_file) from None
 
     watch.begin("survival", 0.75, "Working out how long the load lasts")
     appraisal.survival.work_out(run)
 
     watch.begin("comparison", 0.85, "Comparing with a plan that ignores the weather")
-    compared = baselines.compare(appraisal)
-    if appraisal is not first:
-        compared["tightening_cash_cost"] = appraisal.cash_cost - first.cash_cost
+    compared = baselines.compare(appraisal) | {"tightening_cash_cost": tightening_cash_cost}
 
     watch.begin("indices", 0.97, "Writing the findings")
     return as_plan(appraisal, False, **compared)
@@ -107,13 +108,18 @@ class _Watch:
     def __init__(self, progress: Progress | None) -> None:
         self._say = progress or (lambda share, message: None)
         self._marks: list[tuple[str, float]] = []
+        self._share = 0.0
 
     def begin(self, stage: str, share: float, message: str) -> None:
         self._marks.append((stage, time.monotonic()))
         self._say(share, message)
 
     def within(self, first: float, last: float) -> Progress:
-        return lambda share, message: self._say(first + share * (last - first), message)
+        def say(share: float, message: str) -> None:
+            self._share = max(self._share, first + share * (last - first))
+            self._say(self._share, message)
+
+        return say
 
     def read(self) -> dict[str, object]:
         times = [*(moment for _, moment in self._marks), time.monotonic()]

@@ -6,11 +6,11 @@ import pytest
 
 from engine.assess.appraisal import Appraisal
 from engine.model.build import Builder
-from engine.model.day import Day
+from engine.model.data import PlanData
 from engine.risk.windows import assess_risk
 from engine.site.state import State
 from engine.solve.methods import METHODS
-from engine.solve.problem import Run
+from engine.solve.run import Run
 
 
 @pytest.fixture
@@ -18,8 +18,8 @@ def solved(example_site, real_day):
     """The audited schedule of a day, without the survival table that takes most of a plan's time."""
 
     def solve(date, method="hsro"):
-        builder = Builder(Day(example_site, real_day(date), State()))
-        risk = assess_risk(example_site, builder.day.forecast)
+        builder = Builder(PlanData(example_site, real_day(date), State()))
+        risk = assess_risk(example_site, builder.data.forecast)
         return Appraisal.of(builder, risk, METHODS[method](builder, risk, Run(1, 300)))
 
     return solve
@@ -64,7 +64,7 @@ def test_the_days_on_which_the_clocks_change(solved, date, hours):
 def test_on_8_august_nothing_charges_and_discharges_at_once_and_no_loss_is_invented(solved):
     day = solved("2021-08-08")
     program, x = day.solved.published.built.program, day.solved.published.x
-    assert (day.builder.day.forecast.series["price_per_mwh"].iloc[:24] < 0).sum() == 9
+    assert (day.builder.data.forecast.series["price_per_mwh"].iloc[:24] < 0).sum() == 9
     for kind in ("store", "stay"):
         assert np.minimum(program.read(x, f"{kind}_charge_kw"), program.read(x, f"{kind}_discharge_kw")).max() < 0.01
     planned_kw = (program.read(x, "import_kw") - program.read(x, "export_kw")).ravel()

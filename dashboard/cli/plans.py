@@ -1,5 +1,6 @@
 """Making, reading, approving and exporting plans."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -26,6 +27,9 @@ def plan(
     sessions: Annotated[Path | None, Option(metavar="FILE", help="A charger log, likewise.")] = None,
     alerts: Annotated[Path | None, Option(metavar="FILE", help="Weather alerts, likewise.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Also write summary.json and the tables here.")] = None,
+    write_model: Annotated[
+        Path | None, Option(metavar="FILE.mps", help="Also write the optimisation, for any solver.")
+    ] = None,
     site: SiteOption = None,
     store: StoreOption = None,
     settings: SetOption = None,
@@ -39,6 +43,8 @@ def plan(
     work.site  # noqa: B018 - a broken site is refused before the solver is imported
     if out is not None:
         _check_out(work, out, "csv")
+    if write_model is not None:
+        _check_model_file(write_model)
 
     from dashboard.cli.remedies import as_settings
     from engine.jobs.tasks import plan_now
@@ -49,12 +55,21 @@ def plan(
     try:
         with progress() as report:
             made = plan_now(
-                work.site, work.store, date=date, method=method, files=files, overrides=work.overrides, progress=report
+                work.site,
+                work.store,
+                date=date,
+                method=method,
+                files=files,
+                overrides=work.overrides,
+                progress=report,
+                model_file=write_model,
             )
     except InputError as error:
         raise InputError(*as_settings(error.problems, work.site, files)) from None
     work.store.note(login_name(), "made plan", made.id, " ".join(settings or ()))
     say(f"Stored in {work.store.folder}.")
+    if write_model is not None:
+        say(f"Wrote {write_model}.")
     if others := {entry.site for entry in work.store.entries()} - {made.summary.site}:
         say(f"This store also holds plans for {', '.join(sorted(others))}. Give each site a store of its own.")
     if out is not None:
@@ -217,6 +232,13 @@ def _check_out(work: Workspace, out: Path, format: str) -> None:
     if (out / "site.toml").exists():
         raise refuse("This folder is a site, with a buses.csv of its own", "Choose another for --out", out)
     check_destination(out, format, work.store.folder)
+
+
+def _check_model_file(path: Path) -> None:
+    if path.suffix.lower() != ".mps":
+        raise refuse("The model is written in MPS format", "End the name in .mps", path, "--write-model")
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise refuse("This file cannot be written", "Name one in a folder that is there", path, "--write-model")
 
 
 def _show(work: Workspace, plan_id: str | None, as_json: bool) -> None:

@@ -50,7 +50,7 @@ def show_plan(plan: Plan, entry: Entry) -> None:
     for source in summary.sources:
         uncovered = f"; no value for {number(source.uncovered_hours, 'h')}" if source.uncovered_hours else ""
         rows.append((source.kind.capitalize(), f"{source.origin} ({source.status}{uncovered})"))
-    rows.append(("Solver", f"{summary.method}, {summary.seconds:.1f} s; {status_words(entry)}"))
+    rows.append(("Solver", f"{summary.method}, {summary.seconds:.1f} s; {status_words(entry, summary)}"))
     show()
     show_table(rows)
 

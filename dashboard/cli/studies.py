@@ -58,7 +58,7 @@ def stress(
     from dashboard.cli.reports import plan_heading
     from dashboard.figures.studies import cost_curves
     from engine.jobs import studies
-    from engine.studies.stress_report import StressSummary
+    from engine.studies.stress.report import StressSummary
 
     asked = ([plan.id, *(against or ())], method or (), days, seed, login_name(), work.overrides, workers, cluster)
     with progress() as report:

@@ -5,6 +5,7 @@ both light and dark ground; assets/parts.css adapts the text, the rules, INK and
 """
 
 import html
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -25,17 +26,20 @@ BLUE = "#4a86cf"
 TRIAL = "#9470dc"
 AMBER = "#dd9416"
 RED = "#dc4640"
-COLOURS = {
-    "grid": "#9aa6b6",
-    "pv": "#aab857",
-    "wind": "#6cc0d8",
-    "generator": "#8f7d6b",
-    "battery": "#2f9c8b",
-    "spring": "#4f7fd0",
-    "ev_lot": "#b480bd",
-    "elastic_load": "#6c7f93",
-    "shiftable_load": "#7fa58c",
-}
+COLOURS = defaultdict(
+    lambda: "#8a8fb5",
+    {
+        "grid": "#9aa6b6",
+        "pv": "#aab857",
+        "wind": "#6cc0d8",
+        "generator": "#8f7d6b",
+        "battery": "#2f9c8b",
+        "spring": "#4f7fd0",
+        "ev_lot": "#b480bd",
+        "elastic_load": "#6c7f93",
+        "shiftable_load": "#7fa58c",
+    },
+)
 HOUR = pd.Timedelta(hours=1)
 
 

@@ -265,7 +265,7 @@ def _devices(site: Site, layout: Layout, moment: Moment, dense: bool) -> list[di
             strength.append(1 if any(row is None or row["on"] for row in rows.values()) else 0.45)
         if buses:
             size = (5 if dense else 9) + (0 if kind in ("ev_lot", "spring") else 4)
-            marker = {"symbol": SYMBOLS[kind], "size": size, "color": COLOURS[kind], "opacity": strength}
+            marker = {"symbol": SYMBOLS.get(kind, "circle"), "size": size, "color": COLOURS[kind], "opacity": strength}
             traces.append(_markers(title, places, texts, marker) | {"meta": {"opens": "bus", "names": buses}})
     return traces
 

@@ -7,8 +7,11 @@ from dashboard.figures.chart import BLUE, COLOURS, GREY, INK, RED, Figure, Span,
 from dashboard.figures.overview import price_panel
 from dashboard.ui.words import KINDS
 from engine.assess.plan import Plan
+from engine.assets.generator import Generator
+from engine.assets.kind import Device
+from engine.assets.storage import Storage
+from engine.assets.vehicles import Lot
 from engine.physics.schedule import Schedule
-from engine.site.equipment import Device, Generator, Lot, Storage
 from engine.site.schema import Site
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from dashboard.figures.chart import BLUE, COLOURS, GREY, INK, TRIAL, Figure, axis, figure, note, plain, values
 from dashboard.study_words import MONEY, SHARE, STRESSED, Quantity, plan_names, swept_quantities, value_words
-from engine.studies.stress_report import StressSummary
+from engine.studies.stress.report import StressSummary
 from engine.studies.sweep import SweepSummary
 
 BINS = 40

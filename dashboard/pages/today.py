@@ -49,6 +49,8 @@ def trust_tile(plan: Plan) -> Node:
         "No bound on its cost was proven"
         if summary.gap is None
         else f"Within {words.percent(summary.gap)} of the best possible"
+        if summary.gap_cost is None
+        else phrases.sentence(phrases.dearer(summary.gap_cost, summary.currency)).removesuffix(".")
     )
     state = "Starting state " + (
         "assumed" if plan.state.origin != "measured" else "partly assumed" if plan.state.assumed else "measured"

@@ -7,21 +7,15 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
+from engine.assets import Device, asset_tables
 from engine.errors import refuse
-from engine.phrases import duration
+from engine.phrases import UNKNOWN, duration, money, number, percent
 
-UNKNOWN = "–"
-SYMBOLS = {"EUR": "€", "USD": "$", "GBP": "£"}
-KINDS = {
-    "grid": "Grid",
-    "pv": "PV",
-    "wind": "Wind",
-    "generator": "Generators",
-    "battery": "Batteries",
-    "spring": "Springs",
-    "ev_lot": "EV lots",
-    "elastic_load": "Elastic loads",
-    "shiftable_load": "Shiftable loads",
+__all__ = ["UNKNOWN", "money", "number", "percent"]
+
+# In the order in which they are stacked. The registry's other kinds follow.
+KINDS = dict.fromkeys(("grid", "pv", "wind", "generator", "battery", "spring", "ev_lot", "elastic_load"), "Grid") | {
+    row.kind: row.plural for row in asset_tables().values() if issubclass(row, Device)
 }
 METHODS = {
     "hsro": "Hybrid (hsro)",
@@ -30,34 +24,6 @@ METHODS = {
     "robust": "Robust",
     "contingency": "Contingency",
 }
-
-
-def number(value: float | None, unit: str = "", digits: int | None = None, *, signed: bool = False) -> str:
-    """Without `digits`: whole numbers from 10, one decimal from 1, two below that."""
-    if value is None or not math.isfinite(value):
-        return UNKNOWN
-    size = abs(value)
-    text = f"{size:,.{digits if digits is not None else 0 if size >= 10 else 1 if size >= 1 else 2}f}"
-    if digits is None and "." in text:
-        text = text.rstrip("0").rstrip(".")
-    sign = "" if not text.strip("0.") else "−" if value < 0 else "+" if signed else ""
-    return f"{sign}{text}\N{NO-BREAK SPACE}{unit}" if unit else sign + text
-
-
-def money(value: float | None, currency: str, *, signed: bool = False) -> str:
-    text = number(value, digits=2 if value and 0.005 <= abs(value) < 10 else 0, signed=signed)
-    if text == UNKNOWN:
-        return text
-    if currency not in SYMBOLS:
-        return f"{text}\N{NO-BREAK SPACE}{currency}"
-    digits = text.lstrip("+−")
-    return text.removesuffix(digits) + SYMBOLS[currency] + digits
-
-
-def percent(share: float | None) -> str:
-    if share is None or not math.isfinite(share):
-        return UNKNOWN
-    return "over 99%" if 0.995 <= share < 0.99999 else f"{number(100 * share)}%"
 
 
 def lasting(hours: float | None, at_least: bool = False) -> str:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ from engine.physics.audit import audit
 from engine.physics.schedule import Schedule
 from engine.records import Finding, gravest_first
 from engine.risk.windows import Risk
-from engine.solve.problem import Solved
+from engine.solve.run import Solved
 
 # What a study that lets δ pass the chargers' ratings has chosen to overlook.
 PAST_RATINGS = ("charger_rating",)
@@ -45,13 +45,13 @@ class Appraisal:
     @staticmethod
     def of(builder: Builder, risk: Risk, solved: Solved) -> "Appraisal":
         """The AC flow and the audit. A schedule that fails them goes no further."""
-        day, published = builder.day, solved.published
+        data, published = builder.data, solved.published
         operation = operate(published.built, published.x)
-        schedule = tabulate(operation, (published.built.program, _with_floors(builder, solved)))
-        violations = audit(day.site, day.forecast, day.state, schedule)
-        if day.ev_margin < 0:
+        schedule = tabulate(operation, partial(published.built.program.read, _with_floors(builder, solved)))
+        violations = audit(data.site, data.forecast, data.state, schedule)
+        if data.ev_margin < 0:
             violations = [violation for violation in violations if violation.code not in PAST_RATINGS]
-        return Appraisal(builder, risk, solved, operation, schedule, Timeline(day, schedule), accept(day, violations))
+        return Appraisal(builder, risk, solved, operation, schedule, Timeline(data, schedule), accept(data, violations))
 
     @cached_property
     def survival(self) -> Survival:
@@ -76,7 +76,7 @@ class Appraisal:
         return self.value_of(self.eens_kwh)
 
     def value_of(self, unserved_kwh: tuple[float, float]) -> float:
-        (total, critical), value = unserved_kwh, self.builder.day.settings.lost_load
+        (total, critical), value = unserved_kwh, self.builder.data.settings.lost_load
         return critical * value.critical_per_kwh + (total - critical) * value.ordinary_per_kwh
 
     @property
@@ -89,32 +89,33 @@ class Appraisal:
 
     def describe(self, now: datetime, draft: bool = False) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
         """The summary's fields that follow from the schedule, and the plan's tables. A draft is not simulated."""
-        day, solved, risk, schedule = self.builder.day, self.solved, self.risk, self.schedule
+        data, solved, risk, schedule = self.builder.data, self.solved, self.risk, self.schedule
         cases = [(case.weight, operate(case.built, case.x)) for case in solved.trunk[1:]]
         survival = pd.DataFrame(columns=COLUMNS) if draft else self.survival.table
-        known, island = known_outages(day), None if draft else island_outlook(self.survival)
+        known, island = known_outages(data), None if draft else island_outlook(self.survival)
         headline = None if draft else self.survival.headline
         eens_kwh = self.shed_kwh if draft else self.eens_kwh
         found = indices(self.operation, cases, eens_kwh, survival)
         findings = [
-            *about_known(day, known, island),
+            *about_known(data, known, island),
             *(() if draft else about_planned_work(self.survival, island)),
-            *about_supply(day, schedule),
+            *about_supply(data, schedule),
             *(() if draft else about_survival(self.survival)),
-            *say.about_storms(day, risk, solved),
+            *say.about_storms(data, risk, solved),
             *say.about_idling(self.timeline),
             *say.about_vehicles(schedule),
             *self.audit_findings,
-            *say.about_solution(day, solved, found.wsi),
-            *day.forecast.findings,
-            *say.about_assumptions(day),
-            *say.about_position(day, now),
+            *say.about_solution(data, solved, found.wsi),
+            *data.forecast.findings,
+            *say.about_assumptions(data),
+            *say.about_position(data, now),
         ]
-        incentives, unknown = day.settings.incentives, risk.unknown.any() or not day.settings.islanding.use_weather
-        unknown = unknown and day.site.has_grid
+        incentives, unknown = data.settings.incentives, risk.unknown.any() or not data.settings.islanding.use_weather
+        unknown = unknown and data.site.has_grid
         summary: dict[str, object] = {
             "status": solved.status,
             "gap": solved.gap,
+            "gap_cost": solved.gap_cost,
             "objective": solved.objective,
             "cash_cost": self.cash_cost,
             "cash_costs": {name: cost for name, cost in self.cash_costs.items() if cost or name == "import"},
@@ -123,9 +124,9 @@ class Appraisal:
                 "flexibility_incentive": 0.0 - incentives.flexibility_per_mwh * found.flexibility_held_kwh / 1000,
                 "security_incentive": 0.0 - incentives.security_per_mwh * found.security_energy_kwh / 1000,
             },
-            "verdict": verdict(day, schedule, known, island, survival, headline),
+            "verdict": verdict(data, schedule, known, island, survival, headline),
             "survival": headline,
-            "announced": [one for one in known if day.site.has_grid and not one.line and starts_in_sight(day, one)],
+            "announced": [one for one in known if data.site.has_grid and not one.line and starts_in_sight(data, one)],
             "island": island,
             "later_windows": risk.later_windows,
             "indices": found,
@@ -160,12 +161,12 @@ def _with_floors(builder: Builder, solved: Solved) -> Array:
         there = (at != ABSENT) & ~np.isnan(floor.least)
         np.maximum.at(reserve_kwh, at[there], np.minimum(floor.least[there], x[at[there]]))
     # In a known outage only some steps have a branch. The steps before each hold what it needs, as far as they have it.
-    day, starts = builder.day, sorted(case.start for case in solved.branches if case.announced)
-    out = day.whole_known_out
+    data, starts = builder.data, sorted(case.start for case in solved.branches if case.announced)
+    out = data.whole_known_out
     for name in ("store_kwh", "fuel_kwh"):
         at = program.columns(name)
         at = at[:, at[0] != ABSENT]
-        for step in reversed(range(day.steps - 1)):
+        for step in reversed(range(data.steps - 1)):
             if starts and out[step + 1] and step + 1 not in starts:
                 reserve_kwh[at[step]] = np.maximum(
                     reserve_kwh[at[step]], np.minimum(reserve_kwh[at[step + 1]], x[at[step]])

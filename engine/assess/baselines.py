@@ -5,16 +5,16 @@ from dataclasses import replace
 
 from engine.assess.appraisal import Appraisal
 from engine.assess.plan import Readiness
-from engine.assess.tightening import tightened
+from engine.assess.tightening import planned
 from engine.model.build import Builder
-from engine.model.day import Day
+from engine.model.data import PlanData
 from engine.records import Record
 from engine.risk.outages import LATER_WINDOW_HOURS, SMALL_BUSES
 from engine.risk.windows import assess_risk, steps_in
 from engine.site.settings import Incentives
 from engine.solve.methods import METHODS
 from engine.solve.methods.expected import forecast_with_branches
-from engine.solve.problem import Run
+from engine.solve.run import Run
 
 Others = tuple[Appraisal | None, Appraisal | None, Appraisal | None]
 
@@ -23,11 +23,11 @@ class Baselines:
     """They do not depend on the plan, so they can use the core that its first stages leave idle."""
 
     def __init__(self, builder: Builder) -> None:
-        self._builder, self._settings = builder, builder.day.settings
+        self._builder, self._settings = builder, builder.data.settings
         self._started: Future[Others] | None = None
-        day = builder.day
-        self._quick = len(day.site.buses) > SMALL_BUSES and self._settings.solver.method in ("hsro", "stochastic")
-        self._in_window = day.risk.in_window[: day.steps]
+        data = builder.data
+        self._quick = data.site.occupied_buses > SMALL_BUSES and self._settings.solver.method in ("hsro", "stochastic")
+        self._in_window = data.risk.in_window[: data.steps]
 
     def start(self) -> None:
         if self._settings.solver.threads > 1 and not self._started:
@@ -57,29 +57,26 @@ class Baselines:
             else None,
         )
 
-    def _day_with(self, **tables: Record) -> Day:
-        day = self._builder.day
-        return Day(day.site.with_settings(**tables), day.forecast, day.state)
+    def _day_with(self, **tables: Record) -> PlanData:
+        data = self._builder.data
+        return PlanData(data.site.with_settings(**tables), data.forecast, data.state)
 
     def _planned_with(self, quick: bool = False, /, **tables: Record) -> Appraisal:
-        day, solver = self._day_with(**tables), self._settings.solver
-        builder, run = Builder(day), Run(1, solver.time_limit_seconds)
-        method = forecast_with_branches if quick else METHODS[solver.method]
-        return tightened(
-            Appraisal.of(builder, day.risk, method(builder, day.risk, run)), method, run, for_loss=not quick
-        )
+        data, solver = self._day_with(**tables), self._settings.solver
+        run = Run(1, solver.time_limit_seconds, proving=not quick or data.is_small)
+        return planned(Builder(data), forecast_with_branches if quick else METHODS[solver.method], run, not quick)[0]
 
     def _weather_blind(self, quick: bool) -> Appraisal | None:
         """Planned for calm weather, and met by the real outages. None where the weather changes nothing."""
-        day = self._builder.day
+        data = self._builder.data
         calm = self._settings.islanding.model_copy(update={"use_weather": False, "windows": ()})
         looks_ahead = self._settings.solver.method in ("hsro", "stochastic", "robust")
-        soon = any(first < day.steps + steps_in(day.forecast, LATER_WINDOW_HOURS) for first, _ in day.risk.spans)
-        raised = assess_risk(day.site.with_settings(islanding=calm), day.forecast).rate != day.risk.rate
-        if not (looks_ahead and (soon or raised[: day.steps].any())):
+        soon = any(first < data.steps + steps_in(data.forecast, LATER_WINDOW_HOURS) for first, _ in data.risk.spans)
+        raised = assess_risk(data.site.with_settings(islanding=calm), data.forecast).rate != data.risk.rate
+        if not (looks_ahead and (soon or raised[: data.steps].any())):
             return None
         blind = self._planned_with(quick, islanding=calm)
-        met = replace(blind, timeline=blind.timeline.under(day))
+        met = replace(blind, timeline=blind.timeline.under(data))
         _ = met.eens_kwh
         return met
 

@@ -8,21 +8,21 @@ import pandas as pd
 
 from engine.assess.plan import Plan
 from engine.assess.timeline import Timeline, as_state
-from engine.model.day import Day
+from engine.model.data import PlanData
 from engine.site.schema import GRID
 from engine.site.state import PluggedVehicle, State
 
 
 def state_at(plan: Plan, time: datetime) -> State:
     """At the last step boundary up to `time`, had the plan been followed. Past its end, as the end leaves it."""
-    return state_on(Timeline(Day(plan.site, plan.forecast, plan.state), plan.schedule), time)
+    return state_on(Timeline(PlanData(plan.site, plan.forecast, plan.state), plan.schedule), time)
 
 
 def state_on(line: Timeline, time: datetime) -> State:
-    day = line.day
-    forecast, stays, site = day.forecast, day.stays, day.site
-    step = int(np.clip((time - forecast.start) // forecast.step, 0, day.steps))
-    start = day.start
+    data = line.data
+    forecast, stays, site = data.forecast, data.stays, data.site
+    step = int(np.clip((time - forecast.start) // forecast.step, 0, data.steps))
+    start = data.start
     if step:
         on, kw = line.on[step - 1], line.generator_kw[step - 1]
         now = forecast.start + step * forecast.step
@@ -33,7 +33,7 @@ def state_on(line: Timeline, time: datetime) -> State:
         start = replace(start, on=on, hours=line.hours_in(on, step), generator_kw=kw, **energies)
 
     vehicles, delivered = {}, {}
-    elastic_kwh = -line.devices(site.elastic_loads, "p_kw") * day.hours
+    elastic_kwh = -line.devices(site.elastic_loads, "p_kw") * data.hours
     for stay in np.flatnonzero((stays.table["arrival"] < time) & (stays.table["departure"] > time)):
         row, hub = stays.table.iloc[stay], stays.hub[stay] - len(site.lots)
         if hub >= 0:
@@ -48,14 +48,20 @@ def state_on(line: Timeline, time: datetime) -> State:
                 capacity_kwh=row["capacity_kwh"],
             )
     changes = {"time": time, "vehicles": vehicles, "delivered_kwh": delivered}
-    return as_state(day, start).model_copy(update=changes | {"month_peak_kw": _month_peak_kw(line, time)})
+    state = as_state(data, start)
+    levels = line.devices(site.sources, "energy_kwh")[step - 1]
+    others = {one.name: float(kwh) for one, kwh in zip(site.sources, levels, strict=True) if step and np.isfinite(kwh)}
+    kept = {one.name: kwh for one in site.sources if (kwh := data.state.energy_kwh.get(one.name)) is not None}
+    return state.model_copy(
+        update=changes | {"energy_kwh": state.energy_kwh | kept | others, "month_peak_kw": _month_peak_kw(line, time)}
+    )
 
 
 def _month_peak_kw(line: Timeline, time: datetime) -> float:
-    day, zone, devices = line.day, line.day.settings.timezone, line.schedule.devices
+    data, zone, devices = line.data, line.data.settings.timezone, line.schedule.devices
     month_start = pd.Timestamp(time).tz_convert(zone).tz_localize(None).to_period("M").start_time
     grid = devices[(devices["device"] == GRID) & (devices["time"] < time)]
     imports = grid["p_kw"][grid["time"].dt.tz_convert(zone).dt.tz_localize(None) >= month_start]
-    known = day.settings.grid.month_peak_kw if day.state.month_peak_kw is None else day.state.month_peak_kw
-    same_month = day.forecast.start.tz_convert(zone).tz_localize(None) >= month_start
+    known = data.settings.grid.month_peak_kw if data.state.month_peak_kw is None else data.state.month_peak_kw
+    same_month = data.forecast.start.tz_convert(zone).tz_localize(None) >= month_start
     return float(max(0.0, known * same_month, *imports))

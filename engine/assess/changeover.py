@@ -2,14 +2,13 @@
 
 import numpy as np
 
+from engine.arrays import column
 from engine.assess.event import Island
 from engine.assess.timeline import Timeline
-from engine.model.assets.generator import DRY_KWH
-from engine.model.assets.storage import band_kwh
+from engine.assets.generator import DRY_KWH, Generator
+from engine.assets.storage import Storage, band_kwh
 from engine.model.changeover import BRIDGE_HOURS
-from engine.model.day import Setting
-from engine.model.network import column
-from engine.site.equipment import Generator, Storage
+from engine.model.data import Scenario
 
 
 def _apparent_short(running: list[Storage | Generator], kvar: float, spare_kw: float) -> float:
@@ -24,26 +23,26 @@ def _apparent_short(running: list[Storage | Generator], kvar: float, spare_kw: f
 
 class Changeover:
     def __init__(self, timeline: Timeline) -> None:
-        self.timeline, self.day = timeline, timeline.day
-        site = self.day.site
+        self.timeline, self.data = timeline, timeline.data
+        site = self.data.site
         self.devices = tuple(device for device in site.devices if device not in site.shiftable_loads)
         self.p_kw = timeline.devices(self.devices, "p_kw")
         self.q_kvar = timeline.devices(self.devices, "q_kvar")
         self.load_kvar = timeline.buses("load_kvar")
-        self.bus_of = self.day.network.buses_of(self.devices)
+        self.bus_of = self.data.network.buses_of(self.devices)
         self.is_charging = np.array([device.kind in ("ev_lot", "elastic_load") for device in self.devices], bool)
         self.load_kw = timeline.buses("load_kw")
         self.critical_kw = timeline.buses("critical_kw") - timeline.buses("critical_shed_kw")
         lines = timeline.schedule.lines
         self.loss_kw = lines["loss_kw"].to_numpy(float).reshape(len(timeline.times), len(site.lines))
 
-    def islands(self, outage: Setting) -> list[Island]:
-        day, step, start = self.day, outage.case.start, outage.start
-        site, network, rules = day.site, day.network, day.settings.islanding
+    def islands(self, outage: Scenario) -> list[Island]:
+        data, step, start = self.data, outage.case.start, outage.start
+        site, network, rules = data.site, data.network, data.settings.islanding
         in_service = outage.case.up(device.name for device in self.devices)[0]
         p_kw = self.p_kw[step] * in_service
         scale = outage.case.load_scale[step]
-        floor, ceiling = band_kwh(day)
+        floor, ceiling = band_kwh(data)
         dry = [unit for unit, fuel in zip(site.generators, start.fuel_kwh, strict=True) if fuel <= DRY_KWH]
         islands = []
         for part in outage.topology.parts[0]:
@@ -53,7 +52,7 @@ class Changeover:
             lost_import += column(site.buses, "shunt_kw")[part.buses].sum()
             ordinary = max(load - scale * self.critical_kw[step, part.buses].sum(), 0)
             charging = -np.minimum(p_kw, 0)[here & self.is_charging].sum()
-            up, down, running = day.settings.islanding.instant_trip_share * (ordinary + charging), 0.0, []
+            up, down, running = data.settings.islanding.instant_trip_share * (ordinary + charging), 0.0, []
             formers = [unit for unit in part.formers if unit not in dry]
             for unit in formers:
                 now = p_kw[self.devices.index(unit)]
@@ -69,7 +68,7 @@ class Changeover:
                 running.append(unit)
             short = float(max(lost_import - up, -lost_import - down, 0))
             if running:
-                kept = 1 - day.settings.islanding.instant_trip_share * ordinary / max(load, 1e-9)
+                kept = 1 - data.settings.islanding.instant_trip_share * ordinary / max(load, 1e-9)
                 kvar = scale * self.load_kvar[step, part.buses].sum() * kept
                 kvar += column(site.buses, "shunt_kvar")[part.buses].sum()
                 followers = here & ~np.isin(np.arange(len(here)), [self.devices.index(unit) for unit in running])

@@ -20,8 +20,8 @@ from engine.assess.tables import tabulate
 from engine.assess.timeline import Timeline, as_state
 from engine.assess.violations import accept
 from engine.errors import InputError, Problem
-from engine.model.day import Day
-from engine.model.network import topology
+from engine.model.data import PlanData
+from engine.model.feeder import topology
 from engine.outage.march import Outage
 from engine.outage.runs import Runs
 from engine.outage.survival import lasting, sampled_hours
@@ -42,7 +42,7 @@ def prepare(plan: Plan) -> tuple[Changeover, System]:
     """Kept for the next drill."""
     with _preparing:
         if plan.id not in _prepared or _prepared[plan.id][0].site != plan.site:
-            timeline = Timeline(Day(plan.site, plan.forecast, plan.state), plan.schedule)
+            timeline = Timeline(PlanData(plan.site, plan.forecast, plan.state), plan.schedule)
             _prepared[plan.id] = plan, Changeover(timeline), system_of(timeline)
             for key in list(_prepared)[:-PLANS_KEPT]:
                 del _prepared[key]
@@ -53,47 +53,49 @@ def run_drill(plan: Plan, event: Event) -> Drill:
     """The outage starts with the step that holds its start, and its length is rounded up to whole steps."""
     _check(plan, event)
     changeover, system = prepare(plan)
-    timeline, day = changeover.timeline, changeover.day
-    step, steps = (event.start - day.forecast.start) // day.forecast.step, steps_in(day.forecast, event.hours)
+    timeline, data = changeover.timeline, changeover.data
+    step, steps = (event.start - data.forecast.start) // data.forecast.step, steps_in(data.forecast, event.hours)
     lost = (GRID, *event.without, *event.open_lines)
-    setting = timeline.outage(step, steps, lost, event.close_lines, event.load_scale)
-    _check_radial(day, setting.case)
-    if event.load_scale != 1 or event.close_lines or any(lot.name in lost for lot in day.site.lots):
+    scenario = timeline.outage(step, steps, lost, event.close_lines, event.load_scale)
+    _check_radial(data, scenario.case)
+    if event.load_scale != 1 or event.close_lines or any(lot.name in lost for lot in data.site.lots):
         system = system_of(timeline, event.load_scale, event.close_lines, lost)
 
-    run, outage = Runs.starting(system, step, steps * day.hours), Outage(lost)
+    run, outage = Runs.starting(system, step, steps * data.hours), Outage(lost)
     if event.announced:
         run.announce(system)
     found = lasting(system, run, outage)
     run.rule[:] = found.rule
     chance = 1.0
-    if day.critical_share.any():
+    if data.critical_share.any():
         chance = float(np.isinf(sampled_hours(system, run, samples_for(system, 8, MOST_SAMPLES), outage)).mean())
     run.ordinary[:] = run.deliveries[:] = 1
-    lived = replay(system, run, outage, setting)
+    lived = replay(system, run, outage, scenario)
 
     schedule, announced = tabulate(lived.operation), event.announced or bool(system.known_out[step])
     running = np.where(schedule.devices["on"], 1.0, 0.0).reshape(steps, -1)
-    running[:, : len(day.site.generators)] = lived.operation.on
+    running[:, : len(data.site.generators)] = lived.operation.on
     schedule = replace(schedule, devices=schedule.devices.assign(running_share=running.ravel()))
-    state = as_state(day, replace(setting.start, fuel_kwh=run.fuel_kwh[:-1, 0])).model_copy(
+    state = as_state(data, replace(scenario.start, fuel_kwh=run.fuel_kwh[:-1, 0])).model_copy(
         update={"islanded": announced}
     )
-    findings = accept(day, audit(day.site, system.forecast, state, schedule, outage=True, load_scale=event.load_scale))
-    findings += about_later_days(day, step + steps, "The drill")
-    if day.forecast.times[step] != event.start or steps * day.hours != event.hours:
-        start = words.clock(day, day.forecast.times[step])
+    findings = accept(
+        data, audit(data.site, system.forecast, state, schedule, outage=True, load_scale=event.load_scale)
+    )
+    findings += about_later_days(data, step + steps, "The drill")
+    if data.forecast.times[step] != event.start or steps * data.hours != event.hours:
+        start = words.clock(data, data.forecast.times[step])
         findings.append(
             Finding(
                 code="drill_rounded",
                 severity="info",
-                cause=f"The plan has steps of {day.forecast.step_minutes} minutes.",
-                consequence=f"The drill runs for {steps * day.hours:g} h from {start}.",
+                cause=f"The plan has steps of {data.forecast.step_minutes} minutes.",
+                consequence=f"The drill runs for {steps * data.hours:g} h from {start}.",
                 action="Use a site with shorter steps for finer drills.",
             )
         )
     odds = Odds(float(found.hours[0]), chance)
-    return report(plan.id, event, lived, odds, schedule, changeover.islands(setting), findings)
+    return report(plan.id, event, lived, odds, schedule, changeover.islands(scenario), findings)
 
 
 def _check(plan: Plan, event: Event) -> None:
@@ -118,11 +120,11 @@ def _check(plan: Plan, event: Event) -> None:
         raise InputError(*problems)
 
 
-def _check_radial(day: Day, case: Case) -> None:
+def _check_radial(data: PlanData, case: Case) -> None:
     if not case.closed_ties:
         return
-    for closed in np.unique(topology(day.network, case).closed, axis=0):
-        parts, _ = connected_components(day.network.graph(closed), directed=False)
-        if closed.sum() > len(day.site.buses) - parts:
+    for closed in np.unique(topology(data.network, case).closed, axis=0):
+        parts, _ = connected_components(data.network.graph(closed), directed=False)
+        if closed.sum() > len(data.site.buses) - parts:
             cause = f"Closing {phrases.listed(sorted(case.closed_ties))} makes a loop, and the feeder must stay radial"
             raise InputError(Problem(cause, "Open a line in that loop as well", place="close"))

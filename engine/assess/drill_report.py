@@ -37,11 +37,11 @@ def report(
     findings: list[Finding],
 ) -> Drill:
     operation, ended = replay.operation, replay.ended
-    day, case = operation.setting.day, operation.setting.case
-    length, lost = case.steps * day.hours, day.settings.lost_load
+    data, case = operation.scenario.data, operation.scenario.case
+    length, lost = case.steps * data.hours, data.settings.lost_load
     critical, ordinary = (round(float(kwh[0]), 6) for kwh in (ended.critical_kwh, ended.ordinary_kwh))
     as_run, after_wait = (
-        round(min(float(at[0]) - case.start * day.hours, length), 6) for at in (ended.cut, ended.lasted)
+        round(min(float(at[0]) - case.start * data.hours, length), 6) for at in (ended.cut, ended.lasted)
     )
     # A black start is made by the unit that the drill runs, which need not be the largest.
     islands = [
@@ -76,14 +76,14 @@ def report(
 
 
 def _verdict(operation: Operation, summary: DrillSummary, after_wait: float) -> str:
-    day, length = operation.setting.day, operation.setting.case.steps * operation.setting.day.hours
+    data, length = operation.scenario.data, operation.scenario.case.steps * operation.scenario.data.hours
     led = [island for island in summary.islands if island.leader]
     if not operation.leads.any():
         if led:
             return "No grid-forming unit can carry the load, so the whole site is dark for the whole outage."
         return "With no grid-forming source the whole site is dark for the whole outage."
     loses = words.amount(summary.critical_unserved_kwh, "kWh")
-    if not day.critical_share.any():
+    if not data.critical_share.any():
         lasting = "the site has no critical load"
     elif after_wait >= length:
         lasting = f"critical load stays on for {'the rest of the' if summary.break_seconds else 'all'} {length:g} h"
@@ -96,20 +96,20 @@ def _verdict(operation: Operation, summary: DrillSummary, after_wait: float) -> 
         too_long = ", which is longer than accepted" * (summary.critical_hours_as_run < after_wait)
         opening = f"There is a break of {phrases.duration(summary.break_seconds / 3600, up=True)}{too_long}; then"
     elif summary.smooth:
-        opening = "The change-over is smooth;" if day.site.has_grid else "In this drill"
+        opening = "The change-over is smooth;" if data.site.has_grid else "In this drill"
     else:
         opening = f"A black start is needed;{' after it' * bool(after_wait)}"
     text = f"{opening} {lasting}, and {other}."
-    if day.critical_share.any() and summary.critical_survival_hours > summary.critical_hours_as_run + 0.01:
+    if data.critical_share.any() and summary.critical_survival_hours > summary.critical_hours_as_run + 0.01:
         hours = summary.critical_survival_hours
         text += f" With other load shed at once it would last {'all ' * (hours >= length)}{phrases.duration(hours)}."
     return text
 
 
 def _about_islands(operation: Operation, islands: list[Island]) -> Iterator[Finding]:
-    day, site = operation.setting.day, operation.setting.day.site
+    data, site = operation.scenario.data, operation.scenario.data.site
     critical = {bus.bus for bus in site.buses if bus.critical_kw}
-    loaded = {bus.bus for bus, load in zip(site.buses, operation.setting.load_kw.T, strict=True) if load.any()}
+    loaded = {bus.bus for bus, load in zip(site.buses, operation.scenario.load_kw.T, strict=True) if load.any()}
     for island in (island for island in islands if not loaded.isdisjoint(island.buses)):
         names, serious = phrases.buses(island.buses), not critical.isdisjoint(island.buses)
         if island.leader is None:
@@ -121,7 +121,7 @@ def _about_islands(operation: Operation, islands: list[Island]) -> Iterator[Find
                 action="Close a tie line to a live part, or bring a grid-forming unit into service there.",
                 subjects=island.buses,
             )
-        elif not island.smooth and not words.back_in_time(day, island.leader):
+        elif not island.smooth and not words.back_in_time(data, island.leader):
             short = island.changeover_short_kw
             yield Finding(
                 code="black_start",
@@ -136,7 +136,7 @@ def _about_islands(operation: Operation, islands: list[Island]) -> Iterator[Find
 
 def _ran_out(replay: Replay) -> str | None:
     """Why the first critical load is shed or, if none is, the first load of any kind. An accepted break is neither."""
-    day, ended = replay.operation.setting.day, replay.ended
+    data, ended = replay.operation.scenario.data, replay.ended
     is_critical = bool(np.isfinite(ended.cut[0]))
     since = float(ended.cut[0] if is_critical else ended.all_lasted[0])
     spells = [spell for spell in replay.spells if spell.start >= since - 1e-9]
@@ -147,7 +147,7 @@ def _ran_out(replay: Replay) -> str | None:
         blocks = spell.island.blocks
         wanted_kw = blocks.total_kw[spell.step, blocks.critical if is_critical else -1]
         if blocks.served(spell.now) @ blocks.kw[spell.step] < wanted_kw - SHED_KW:
-            when = words.clock(day, time_of(replay, spell.start))
+            when = words.clock(data, time_of(replay, spell.start))
             kind = "Critical" if is_critical else "Other"
             return f"{kind} load is first shed at {when}: {_why(spell, wanted_kw, is_critical)}."
     return None

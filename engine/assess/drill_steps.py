@@ -16,7 +16,7 @@ DARK_COLUMNS = ("bus", "load_class", "start", "end", "unserved_kwh")
 
 
 def time_of(replay: Replay, hours: float) -> pd.Timestamp:
-    return replay.operation.setting.day.forecast.start + pd.Timedelta(hours=hours).round("s")
+    return replay.operation.scenario.data.forecast.start + pd.Timedelta(hours=hours).round("s")
 
 
 def _served(spell: Spell) -> Array:
@@ -66,25 +66,25 @@ def dark_table(replay: Replay) -> pd.DataFrame:
 
 
 def instructions(replay: Replay, event: Event, islands: list[Island]) -> tuple[Instruction, ...]:
-    setting = replay.operation.setting
-    start, end = (step * setting.day.hours for step in (setting.case.start, setting.case.stop))
-    steps = [(start, "Open the grid breaker.")] * bool(setting.day.base.up([GRID])[setting.case.start, 0])
+    scenario = replay.operation.scenario
+    start, end = (step * scenario.data.hours for step in (scenario.case.start, scenario.case.stop))
+    steps = [(start, "Open the grid breaker.")] * bool(scenario.data.base.up([GRID])[scenario.case.start, 0])
     if event.open_lines:
         steps.append((start, f"Isolate line {phrases.listed(event.open_lines, most=20)}."))
     if event.close_lines:
         steps.append((start, f"Close tie line {phrases.listed(event.close_lines, most=20)}."))
-    if (setting.day.stays.share[setting.case.span] > 0).any() and any(island.leader for island in islands):
+    if (scenario.data.stays.share[scenario.case.span] > 0).any() and any(island.leader for island in islands):
         steps.append((start, "Stop vehicle charging and elastic loads; chargers that can feed back follow the island."))
     steps += _changes(replay, islands, start)
-    for delivery in setting.day.site.deliveries:
-        if start < (hours := (delivery.time - setting.day.forecast.start) / pd.Timedelta(hours=1)) < end:
+    for delivery in scenario.data.site.deliveries:
+        if start < (hours := (delivery.time - scenario.data.forecast.start) / pd.Timedelta(hours=1)) < end:
             steps.append(
                 (hours, f"Take the delivery of {delivery.fuel_kwh:,.0f} kWh of fuel for {delivery.generator}.")
             )
-    known = setting.day.base.down.get(GRID)
-    if setting.day.site.has_grid and known is not None and known[min(setting.case.stop, len(known) - 1)]:
+    known = scenario.data.base.down.get(GRID)
+    if scenario.data.site.has_grid and known is not None and known[min(scenario.case.stop, len(known) - 1)]:
         steps.append((end, "The drill ends here. The announced outage goes on."))
-    elif setting.day.site.has_grid:
+    elif scenario.data.site.has_grid:
         steps.append((end, "When the grid is back: synchronise, close the grid breaker, restore all load, re-plan."))
     timed = [Instruction(time=time_of(replay, hours).floor("min"), text=text) for hours, text in steps]
     return tuple(sorted(timed, key=lambda step: step.time))
@@ -94,7 +94,7 @@ def _changes(replay: Replay, islands: list[Island], start: float) -> Iterator[tu
     """At each change load goes off before supply does, and supply comes on before load does."""
     system = replay.spells[0].island.system
     accepted = system.rules.accepted_break_seconds / 3600 + 1e-6
-    running = np.r_[replay.operation.setting.start.on > 0, False]
+    running = np.r_[replay.operation.scenario.start.on > 0, False]
     states: dict[tuple[str, str], str] = {}
     leaders = {bus: island.leader if island.smooth else None for island in islands for bus in island.buses}
     unnamed = {island.leader for island in islands if island.smooth and island.leader}

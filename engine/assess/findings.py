@@ -5,15 +5,15 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from engine import phrases
+from engine.arrays import column
 from engine.assess import words
 from engine.assess.timeline import Timeline
-from engine.model.day import Day
-from engine.model.network import column
+from engine.model.data import PlanData
 from engine.physics.schedule import SHED_KW, SHORT_KWH, Schedule
 from engine.records import Finding
 from engine.risk.windows import Risk
 from engine.site.schema import GRID
-from engine.solve.problem import Solved
+from engine.solve.run import Solved
 
 
 def about_vehicles(schedule: Schedule, outage: bool = False) -> Iterator[Finding]:
@@ -34,11 +34,11 @@ def about_vehicles(schedule: Schedule, outage: bool = False) -> Iterator[Finding
         )
 
 
-def about_storms(day: Day, risk: Risk, solved: Solved) -> Iterator[Finding]:
+def about_storms(data: PlanData, risk: Risk, solved: Solved) -> Iterator[Finding]:
     if all(case.critical_only for case in solved.branches):
         action = "This plan does not prepare for it. Run a drill to see what an outage would do."
     elif solved.reserve_kwh.any():
-        tanks = ", and check the generators' fuel" if day.site.generators else ""
+        tanks = ", and check the generators' fuel" if data.site.generators else ""
         action = f"Keep the stores at or above their reserves{tanks}."
     else:
         action = "No reserve is worth holding for it. Run a drill to see what an outage would do."
@@ -49,27 +49,29 @@ def about_storms(day: Day, risk: Risk, solved: Solved) -> Iterator[Finding]:
             lasting = f"{lasting}, and one in ten {phrases.duration(long, up=True)} or more"
         later = window not in risk.windows
         fuel = (
-            "Check the generators' fuel in good time." if day.site.generators else "The next plans will prepare for it."
+            "Check the generators' fuel in good time."
+            if data.site.generators
+            else "The next plans will prepare for it."
         )
         yield Finding(
             code="later_window" if later else "storm_window",
             severity="info" if later else "warning",
-            cause=f"{window.reason}, from {words.clock(day, window.start)} to {words.clock(day, window.end)}.",
+            cause=f"{window.reason}, from {words.clock(data, window.start)} to {words.clock(data, window.end)}.",
             consequence=f"The chance of losing the grid then is {words.percent(window.probability)} (an uncalibrated "
             f"estimate). An outage at its start would last about {lasting}.",
             action=fuel if later else action,
             start=window.start,
             end=window.end,
         )
-    if risk.unknown.any() and not any(finding.code == "weather_missing" for finding in day.forecast.findings):
+    if risk.unknown.any() and not any(finding.code == "weather_missing" for finding in data.forecast.findings):
         yield Finding(
             code="weather_missing",
             severity="warning",
-            cause=f"No wind is known for {words.periods(day, day.forecast.times[: day.steps][risk.unknown])}.",
+            cause=f"No wind is known for {words.periods(data, data.forecast.times[: data.steps][risk.unknown])}.",
             consequence="The storm risk then is unknown, and no reserve is held for it.",
             action="Give the site a weather source, or check a forecast yourself.",
         )
-    if not day.settings.islanding.use_weather and day.site.has_grid:
+    if not data.settings.islanding.use_weather and data.site.has_grid:
         yield Finding(
             code="weather_ignored",
             severity="warning",
@@ -81,27 +83,27 @@ def about_storms(day: Day, risk: Risk, solved: Solved) -> Iterator[Finding]:
 
 def about_idling(timeline: Timeline) -> Iterator[Finding]:
     """Generators that run on a healthy grid for no gain in cash, so that the site is ready."""
-    day, units = timeline.day, timeline.day.site.generators
-    on_grid = day.base.up([GRID]) & (day.base.buy_per_kwh[: day.steps, None] < column(units, "cost_per_kwh"))
+    data, units = timeline.data, timeline.data.site.generators
+    on_grid = data.base.up([GRID]) & (data.base.buy_per_kwh[: data.steps, None] < column(units, "cost_per_kwh"))
     idling = (timeline.on > 0) & on_grid
-    rules = day.settings.islanding
-    wanted = day.risk.in_window[: day.steps, None] | bool(rules.ride_through_hours or rules.change_over == "always")
+    rules = data.settings.islanding
+    wanted = data.risk.in_window[: data.steps, None] | bool(rules.ride_through_hours or rules.change_over == "always")
     idling &= timeline.generator_kw <= SHED_KW + column(units, "p_min_kw") * wanted
-    if idling.any() and day.critical_share.any():
+    if idling.any() and data.critical_share.any():
         names = [unit.name for unit, flags in zip(units, idling.T, strict=True) if flags.any()]
         yield Finding(
             code="generator_idling",
             severity="warning",
             cause=f"The plan runs {phrases.listed(names)} at the least output at "
-            f"{words.periods(day, timeline.times[idling.any(axis=1)])}, though the grid is cheaper.",
+            f"{words.periods(data, timeline.times[idling.any(axis=1)])}, though the grid is cheaper.",
             consequence="Survival and the change-over count on that.",
             action="Have it running then, or mark it standby_only and plan again.",
             subjects=tuple(names),
         )
 
 
-def about_assumptions(day: Day) -> Iterator[Finding]:
-    site, state = day.site, day.state
+def about_assumptions(data: PlanData) -> Iterator[Finding]:
+    site, state = data.site, data.state
     stateful = [device.name for device in (*site.storage, *site.generators)]
     known = {*state.energy_kwh, *state.generators}
     from_site = [name for name in stateful if name not in known]
@@ -111,8 +113,8 @@ def about_assumptions(day: Day) -> Iterator[Finding]:
         for names, source in ((from_site, "from the site's tables"), (carried, "from the previous plan"))
         if names
     ]
-    if day.stays.assumed:
-        sentences.append(f"{phrases.count(len(day.stays.assumed), 'plugged-in vehicle')} as if charged evenly")
+    if data.stays.assumed:
+        sentences.append(f"{phrases.count(len(data.stays.assumed), 'plugged-in vehicle')} as if charged evenly")
     if sentences:
         yield Finding(
             code="state_assumed",
@@ -122,45 +124,46 @@ def about_assumptions(day: Day) -> Iterator[Finding]:
             action="Enter the measured state, and plan again.",
             subjects=(*from_site, *carried),
         )
-    if day.stays.unplaced:
+    if data.stays.unplaced:
         yield Finding(
             code="vehicle_unknown",
             severity="warning",
-            cause=f"Reported as plugged in, with no expected stay: {phrases.listed(day.stays.unplaced)}.",
+            cause=f"Reported as plugged in, with no expected stay: {phrases.listed(data.stays.unplaced)}.",
             consequence="Such a vehicle is not in the plan, and gets no charge from it.",
             action="Send its lot, departure, departure_kwh and capacity_kwh with the state.",
-            subjects=day.stays.unplaced,
+            subjects=data.stays.unplaced,
         )
 
 
-def about_position(day: Day, now: datetime) -> Iterator[Finding]:
+def about_position(data: PlanData, now: datetime) -> Iterator[Finding]:
     """A day's position is fixed at the gate closure of the day before. A day in the past is only being studied."""
-    grid, zone, times = day.settings.grid, day.settings.timezone, day.forecast.times[: day.steps]
-    if not grid.trades or now >= day.forecast.end:
+    grid, zone, times = data.settings.grid, data.settings.timezone, data.forecast.times[: data.steps]
+    if not grid.trades or now >= data.forecast.end:
         return
     local = now.astimezone(ZoneInfo(zone))
     last_closed = local.date() + timedelta(days=local.time() >= grid.gate_closure)
-    unfixed = [t for t in times if t.tz_convert(zone).date() <= last_closed and t not in day.state.position_kw]
+    unfixed = [t for t in times if t.tz_convert(zone).date() <= last_closed and t not in data.state.position_kw]
     if unfixed:
         yield Finding(
             code="position_unknown",
             severity="warning",
-            cause=f"The market has closed for {words.periods(day, unfixed)}, and no position is known for that time.",
+            cause=f"The market has closed for {words.periods(data, unfixed)}, and no position is known for that time.",
             consequence="The plan chooses one as if it still could, so deviations may cost more than it shows.",
             action="Report the position that you hold as position_kw with the state, and plan again.",
             start=unfixed[0],
-            end=unfixed[-1] + day.forecast.step,
+            end=unfixed[-1] + data.forecast.step,
         )
 
 
-def about_solution(day: Day, solved: Solved, lowest_wsi: float) -> Iterator[Finding]:
+def about_solution(data: PlanData, solved: Solved, lowest_wsi: float) -> Iterator[Finding]:
     if solved.status in ("time_limit", "unproven"):
+        dearer = phrases.dearer(solved.gap_cost or 0, data.settings.currency)
         why = "The solver ran out of time" if solved.status == "time_limit" else "The gap asked for was not proven"
         yield Finding(
             code="not_proven",
             severity="warning",
             cause=f"{why}.",
-            consequence=f"This is the best audited plan found. It may cost up to {solved.gap:.1%} more than the best.",
+            consequence=f"This is the best audited plan found. It is {dearer}.",
             action="Use it as it is"
             + ", or raise solver.time_limit_seconds and plan again" * (solved.status == "time_limit")
             + ".",
@@ -173,7 +176,7 @@ def about_solution(day: Day, solved: Solved, lowest_wsi: float) -> Iterator[Find
             consequence="A worse day may exist, and the gap does not cover it.",
             action="For a proof on a small site, set robust.search to exact.",
         )
-    if lowest_wsi < (floor := day.settings.security.wsi_floor) - 0.002:
+    if lowest_wsi < (floor := data.settings.security.wsi_floor) - 0.002:
         yield Finding(
             code="wsi_floor",
             severity="warning",

@@ -5,19 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Array
+from engine.arrays import Array, column
 from engine.assess.operation import Operation
 from engine.assess.plan import Indices
-from engine.model.assets.incentives import least_kwh
-from engine.model.assets.spring_load import reach
-from engine.model.assets.storage import band_kwh, rated_kw
-from engine.model.assets.vehicles import charger_kw
-from engine.model.build import CASH_TERMS
-from engine.model.network import column
+from engine.assets.spring import reach
+from engine.assets.storage import band_kwh, rated_kw
+from engine.assets.vehicles.equations import charger_kw
+from engine.model.build import cash_terms
+from engine.model.incentives import least_kwh
 from engine.outage.exposure import Exposure
 from engine.risk.windows import Risk
 from engine.site.schema import GRID
-from engine.solve.problem import Dispatch, Solved
+from engine.solve.run import Dispatch, Solved
 
 
 @dataclass(frozen=True)
@@ -29,47 +28,47 @@ class Flexibility:
 
 
 def flexibility(operation: Operation) -> Flexibility:
-    setting, day = operation.setting, operation.setting.day
-    site, stays = day.site, day.stays
+    scenario, data = operation.scenario, operation.scenario.data
+    site, stays = data.site, data.stays
 
     def room(p_kw: Array, out_kw: Array, in_kw: Array, spare_kwh: Array, space_kwh: Array) -> Array:
-        up, down = np.minimum(out_kw - p_kw, spare_kwh / day.hours), np.minimum(in_kw + p_kw, space_kwh / day.hours)
+        up, down = np.minimum(out_kw - p_kw, spare_kwh / data.hours), np.minimum(in_kw + p_kw, space_kwh / data.hours)
         return np.maximum([up, down], 0)
 
     held = np.zeros((2, *operation.p_kw.shape))
-    stores, (floor, ceiling), energy = operation.span(site.storage), band_kwh(day), operation.store_kwh
-    power = setting.usable(site.storage) * rated_kw(day)
+    stores, (floor, ceiling), energy = operation.span(site.storage), band_kwh(data), operation.store_kwh
+    power = scenario.usable(site.storage) * rated_kw(data)
     into, out, _ = np.array([store.losses for store in site.storage]).reshape(-1, 3).T
     held[..., stores] = room(operation.p_kw[:, stores], power, power, (energy - floor) * out, (ceiling - energy) / into)
 
-    chargers, energy = charger_kw(setting), operation.stay_kwh
-    spare = (energy - least_kwh(setting)) * stays.discharge_efficiency
+    chargers, energy = charger_kw(scenario), operation.stay_kwh
+    spare = (energy - least_kwh(scenario)) * stays.discharge_efficiency
     space = (stays.capacity_kwh - energy) / stays.charge_efficiency
     by_stay = room(operation.stay_kw, chargers * stays.v2g, chargers, spare, space)
     lots, limit = operation.span(site.lots), column(site.lots, "limit_kw")
     by_lot = by_stay @ (stays.hub[:, None] == np.arange(len(site.lots)))
-    held[..., lots] = room(operation.p_kw[:, lots], limit, limit, *by_lot * day.hours)
+    held[..., lots] = room(operation.p_kw[:, lots], limit, limit, *by_lot * data.hours)
 
-    at, (lower, higher) = day.network.buses_of(site.springs), reach(day)
-    on_kw = (setting.ordinary_kw - operation.ordinary_shed_kw)[:, at] * setting.usable(site.springs)
+    at, (lower, higher) = data.network.buses_of(site.springs), reach(data)
+    on_kw = (scenario.ordinary_kw - operation.ordinary_shed_kw)[:, at] * scenario.usable(site.springs)
     up = np.clip(lower * on_kw - operation.relief_kw, 0, (lower + higher) * on_kw)
     return Flexibility(held, np.array([up, (lower + higher) * on_kw - up]))
 
 
 def _flexible_kw(operation: Operation) -> Array:
     """By step: the power of each spring, lot and spring's load."""
-    site = operation.setting.day.site
+    site = operation.scenario.data.site
     return np.hstack([operation.p_kw[:, operation.span((*site.springs, *site.lots))], operation.relief_kw])
 
 
 def security_kw(operation: Operation) -> Array:
-    renewables = operation.p_kw[:, operation.span(operation.setting.day.site.renewables)]
+    renewables = operation.p_kw[:, operation.span(operation.scenario.data.site.renewables)]
     return renewables.sum(axis=1) + _flexible_kw(operation).sum(axis=1)
 
 
 def stability(operation: Operation) -> tuple[Array, list[str]]:
     """By step: the lowest index and the bus behind that line. With no live line it is V⁴ at the connection."""
-    site, flow = operation.setting.day.site, operation.flow
+    site, flow = operation.scenario.data.site, operation.flow
     source = flow.voltage_pu.max(axis=1)
     index = np.c_[np.nan_to_num(flow.wsi, nan=np.inf), np.where(source > 0, source**4, np.inf)]
     index[np.isfinite(flow.wsi).any(axis=1), -1] = np.inf
@@ -88,7 +87,7 @@ def cash_by_step(published: Dispatch, operation: Operation) -> dict[str, Array]:
             at = program.columns(name)[:, 0]
             x[at[at >= 0]] = np.maximum(sign * flows[at >= 0, -1], 0)
     costs = {}
-    for name in CASH_TERMS:
+    for name in cash_terms():
         columns, prices = program.terms.get(name, (np.zeros(0, int), np.zeros(0)))
         costs[name] = np.bincount(program.step_of[columns], prices * x[columns], len(flows)).astype(float)
         if name in program.constants:
@@ -99,10 +98,10 @@ def cash_by_step(published: Dispatch, operation: Operation) -> dict[str, Array]:
 def indices(
     operation: Operation, cases: list[tuple[float, Operation]], eens: tuple[float, float], survival: pd.DataFrame
 ) -> Indices:
-    day, voltage = operation.setting.day, operation.flow.voltage_pu
+    data, voltage = operation.scenario.data, operation.flow.voltage_pu
     live = voltage[voltage > 0] if voltage.any() else np.zeros(1)
     held, (wsi, weakest) = flexibility(operation), stability(operation)
-    counted = operation.span((*day.site.springs, *day.site.lots))
+    counted = operation.span((*data.site.springs, *data.site.lots))
     used = sum(weight * np.abs(_flexible_kw(case) - _flexible_kw(operation)).sum() for weight, case in cases)
     lit = wsi[~np.isnan(wsi)] if voltage.any() else np.zeros(1)
     shortest = survival["critical_hours"].min()
@@ -112,10 +111,10 @@ def indices(
         wsi=lit.min(),
         wsi_mean=lit.mean(),
         weakest_bus=weakest[np.nan_to_num(wsi, nan=np.inf).argmin()],
-        security_energy_kwh=security_kw(operation).sum() * day.hours,
-        flexibility_held_kwh=(held.device_kw[..., counted].sum() + held.spring_load_kw.sum()) * day.hours,
-        flexibility_used_kwh=used * day.hours,
-        loss_kwh=operation.flow.loss_kw.sum() * day.hours,
+        security_energy_kwh=security_kw(operation).sum() * data.hours,
+        flexibility_held_kwh=(held.device_kw[..., counted].sum() + held.spring_load_kw.sum()) * data.hours,
+        flexibility_used_kwh=used * data.hours,
+        loss_kwh=operation.flow.loss_kw.sum() * data.hours,
         v_min_pu=live.min(),
         v_max_pu=live.max(),
         voltage_deviation_pu=np.abs(live - 1).mean(),
@@ -124,23 +123,26 @@ def indices(
 
 
 def step_table(solved: Solved, operation: Operation, risk: Risk, exposure: Exposure | None) -> pd.DataFrame:
-    day, program = operation.setting.day, solved.published.built.program
-    horizon, connected = day.base.span, day.base.up([GRID])[:, 0]
-    probability, hours = risk.failures(connected, day.hours), risk.repairs.hours(np.arange(day.steps), 0.5) * connected
-    critical = operation.critical_shed_kw.sum(axis=1) * day.hours
-    eens = critical + operation.ordinary_shed_kw.sum(axis=1) * day.hours
+    data, program = operation.scenario.data, solved.published.built.program
+    horizon, connected = data.base.span, data.base.up([GRID])[:, 0]
+    probability, hours = (
+        risk.failures(connected, data.hours),
+        risk.repairs.hours(np.arange(data.steps), 0.5) * connected,
+    )
+    critical = operation.critical_shed_kw.sum(axis=1) * data.hours
+    eens = critical + operation.ordinary_shed_kw.sum(axis=1) * data.hours
     if exposure:
         eens, critical = eens + exposure.critical_kwh + exposure.ordinary_kwh, critical + exposure.critical_kwh
     (wsi, weakest), load_room = stability(operation), flexibility(operation).spring_load_kw.sum(axis=2)
     position = program.read(solved.published.x, "position_kw")[:, 0]
-    lit = operation.flow.voltage_pu[:, day.network.root] > 0
+    lit = operation.flow.voltage_pu[:, data.network.root] > 0
     return pd.DataFrame(
         {
-            "time": day.forecast.times[horizon],
-            "buy_per_mwh": 1000 * day.base.buy_per_kwh[horizon],
-            "sell_per_mwh": 1000 * day.base.sell_per_kwh[horizon],
+            "time": data.forecast.times[horizon],
+            "buy_per_mwh": 1000 * data.base.buy_per_kwh[horizon],
+            "sell_per_mwh": 1000 * data.base.sell_per_kwh[horizon],
             "marginal_per_mwh": np.where(lit, 1000 * solved.marginal_per_kwh, np.nan),
-            "position_kw": position if day.settings.grid.trades else np.nan,
+            "position_kw": position if data.settings.grid.trades else np.nan,
             "cash_cost": sum(cash_by_step(solved.published, operation).values()),
             "failure_rate": risk.rate[horizon],
             "outage_probability": probability,

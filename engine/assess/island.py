@@ -10,7 +10,7 @@ from engine.assess.fuel_orders import ORDER_MARGIN, fuel_to_order, refill_by
 from engine.assess.plan import IslandOutlook
 from engine.assess.simulation import samples_for, system_of
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
-from engine.model.day import Day
+from engine.model.data import PlanData
 from engine.outage.luck import after_storms, sampled
 from engine.outage.march import march
 from engine.outage.runs import Runs
@@ -29,24 +29,24 @@ SERIES = pd.Timedelta(days=30)
 ROUNDING_HOURS = 1 / 60
 
 
-def starts_in_sight(day: Day, outage: Announced) -> bool:
+def starts_in_sight(data: PlanData, outage: Announced) -> bool:
     """Within the time that is simulated."""
-    return not outage.start or outage.start < day.forecast.whole.times[-1]
+    return not outage.start or outage.start < data.forecast.whole.times[-1]
 
 
-def known_outages(day: Day) -> tuple[Announced, ...]:
+def known_outages(data: PlanData) -> tuple[Announced, ...]:
     """Of the grid, and of the lines that critical load hangs on. None if the first is out of sight."""
-    start = day.forecast.start
-    found = [*announced_outages(day.site, day.forecast, day.state), *islanding_work(day.site, day.forecast)]
+    start = data.forecast.start
+    found = [*announced_outages(data.site, data.forecast, data.state), *islanding_work(data.site, data.forecast)]
     found = [one for one in found if not one.start or one.start < start + SERIES]
     found.sort(key=lambda one: max(one.start or start, start))
-    return tuple(found) if found and starts_in_sight(day, found[0]) else ()
+    return tuple(found) if found and starts_in_sight(data, found[0]) else ()
 
 
 def island_outlook(survival: Survival) -> IslandOutlook | None:
     """From the first known outage through all that follow, with the grid back between them."""
-    day, known = survival.timeline.day, known_outages(survival.timeline.day)
-    unmarked, work = day.site.has_grid and not day.critical_share.any(), tuple(one for one in known if one.line)
+    data, known = survival.timeline.data, known_outages(survival.timeline.data)
+    unmarked, work = data.site.has_grid and not data.critical_share.any(), tuple(one for one in known if one.line)
     system = survival.system
     if known and (unmarked or work):
         system = system_of(survival.timeline, all_critical=unmarked, through_work=bool(work))
@@ -54,17 +54,17 @@ def island_outlook(survival: Survival) -> IslandOutlook | None:
         return None
     island = _Island(survival, system, known)
     until, planned, time = island.until, island.planned, island.time
-    shed = switched_off(day.site, survival.timeline.schedule.buses)
-    now = shed[(shed["time"] == day.forecast.start) & (island.first == 0)]
+    shed = switched_off(data.site, survival.timeline.schedule.buses)
+    now = shed[(shed["time"] == data.forecast.start) & (island.first == 0)]
     fuel_hours = refill = None
-    if not day.site.has_grid and system.limited.any():
+    if not data.site.has_grid and system.limited.any():
         fuel_hours = _fuel_hours(system_of(survival.timeline, all_critical=True))
         refill = refill_by(system, fuel_hours, shed["time"].min())
     order_kwh, order_by, order_until = island.order(refill)
     later_kwh = island.later_kwh(order_kwh)
     return IslandOutlook(
         under_way=island.first == 0,
-        followed_until=day.forecast.start + island.last * day.forecast.step,
+        followed_until=data.forecast.start + island.last * data.forecast.step,
         to_the_end=not (island.open_ended or island.later_hours),
         critical_until=None if unmarked else time(until),
         critical_until_90=None if unmarked else time(island.sure),
@@ -157,8 +157,8 @@ class _Island:
         system, forecast, wanted = self.system, self.system.forecast, self.last
         if self.open_ended:
             wanted = min(max(self.provided, self.first + system.steps_in(ORDER_HOURS[self.guessed])), self.last)
-        stormy = self.after_storm and float(march(system, self.after_storm, FIRST_LOSS).cut[0])
-        lost = min(self.planned, np.inf if stormy is None else stormy)
+        stormy = float(march(system, self.after_storm, FIRST_LOSS).cut[0]) if self.after_storm else np.inf
+        lost = min(self.planned, stormy)
         if lost >= wanted * system.hours - INSTANT_HOURS:
             return {}, None, None
         # Fuel is burnt from the first step that begins with it there.

@@ -11,7 +11,7 @@ from engine.assess import words
 from engine.assess.plan import IslandOutlook
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
 from engine.assess.verdict import known_words, later_words, order_words
-from engine.model.day import Day
+from engine.model.data import PlanData
 from engine.records import Finding, Severity
 from engine.risk.schema import Announced
 
@@ -19,137 +19,137 @@ from engine.risk.schema import Announced
 LOW_FUEL_HOURS = 72
 
 
-def about_known(day: Day, announced: tuple[Announced, ...], island: IslandOutlook | None) -> Iterator[Finding]:
+def about_known(data: PlanData, announced: tuple[Announced, ...], island: IslandOutlook | None) -> Iterator[Finding]:
     if not announced or island is None:
         return
-    names = phrases.listed([unit.name for unit in day.site.generators if unit.fuel_kwh is not None])
+    names = phrases.listed([unit.name for unit in data.site.generators if unit.fuel_kwh is not None])
     order = ""
     if island.order_kwh and island.order_lasts_until:
-        then = "With other load shed from then on, critical load" if day.critical_share.any() else "The load then"
+        then = "With other load shed from then on, critical load" if data.critical_share.any() else "The load then"
         order = (
-            f"{order_words(day, island)}, and enter it in deliveries.csv. {then} lasts until "
-            f"{words.clock(day, island.order_lasts_until)}."
+            f"{order_words(data, island)}, and enter it in deliveries.csv. {then} lasts until "
+            f"{words.clock(data, island.order_lasts_until)}."
         )
         if island.order_lasts_until < (announced[-1].end or island.order_lasts_until) <= island.followed_until:
             order += " Fuel alone is not enough: run a drill to see what else runs out."
     if island.later_order_kwh:
-        order = f"{order} {later_words(day, island)}".strip()
+        order = f"{order} {later_words(data, island)}".strip()
     shed = ""
     if island.shed_now_kw:
         kw = words.amount(sum(island.shed_now_kw.values()), "kW")
         shed = f"Shed {kw} now, at {phrases.buses(list(island.shed_now_kw))}. "
-    if not day.site.has_grid:
+    if not data.site.has_grid:
         if island.fuel_hours is not None and island.fuel_hours < LOW_FUEL_HOURS:
-            refill_by = island.refill_by or day.forecast.start
+            refill_by = island.refill_by or data.forecast.start
             dark = island.planned_until or island.critical_until
-            soon = dark is not None and dark < day.forecast.end + pd.Timedelta(days=1)
-            lost = f", and critical load at {words.clock(day, dark)}" if dark else ""
+            soon = dark is not None and dark < data.forecast.end + pd.Timedelta(days=1)
+            lost = f", and critical load at {words.clock(data, dark)}" if dark else ""
             yield Finding(
                 code="fuel_low",
                 severity="critical" if soon else "warning",
                 cause=f"At full load the fuel lasts {phrases.days(island.fuel_hours)}.",
-                consequence=f"Without more, load is shed from {words.clock(day, refill_by)}{lost}.",
+                consequence=f"Without more, load is shed from {words.clock(data, refill_by)}{lost}.",
                 action=shed + (order or f"Order fuel for {names}, and enter it in deliveries.csv."),
             )
         return
 
-    if not day.critical_share.any():
+    if not data.critical_share.any():
         consequence = "No load is marked as critical, and the plan serves what it can."
         if island.load_until:
-            consequence += f" From {words.clock(day, island.load_until)} it cannot all be served."
+            consequence += f" From {words.clock(data, island.load_until)} it cannot all be served."
     elif island.critical_until is None:
         consequence = (
-            f"Critical load lasts until {words.clock(day, island.followed_until)} on the forecast, with a chance of "
+            f"Critical load lasts until {words.clock(data, island.followed_until)} on the forecast, with a chance of "
             f"{words.percent(island.chance)} given {'the storm before it, ' * island.storm_first}failures and errors. "
             "Other load gets what is left."
         )
     else:
-        consequence = f"Even with other load shed, critical load is lost at {words.clock(day, island.critical_until)}."
+        consequence = f"Even with other load shed, critical load is lost at {words.clock(data, island.critical_until)}."
     if island.planned_until:
-        consequence += f" With other load served as planned, it is lost at {words.clock(day, island.planned_until)}."
+        consequence += f" With other load served as planned, it is lost at {words.clock(data, island.planned_until)}."
     if order or not island.enough:
         action = order or "Run a drill to see what runs out; bring in a generator or a store, or cut critical load."
     elif island.under_way and not announced[0].line:
         action = "Report when the grid is back, or when it is expected."
     else:
-        action = "Keep the reserves, and test the generators." if day.site.generators else "Keep the reserves."
+        action = "Keep the reserves, and test the generators." if data.site.generators else "Keep the reserves."
     yield Finding(
         code="islanded_now" if island.under_way and not announced[0].line else "announced_outage",
-        severity="critical" if day.critical_share.any() and (not island.enough or island.chance < 0.5) else "warning",
-        cause=f"{known_words(day, announced)}.",
+        severity="critical" if data.critical_share.any() and (not island.enough or island.chance < 0.5) else "warning",
+        cause=f"{known_words(data, announced)}.",
         consequence=consequence,
         action=shed + action,
-        start=announced[0].start or day.forecast.start,
+        start=announced[0].start or data.forecast.start,
         end=announced[-1].end,
     )
 
 
 def about_survival(survival: Survival) -> Iterator[Finding]:
-    day, table = survival.timeline.day, survival.table
-    table = table.assign(in_window=day.risk.in_window[: day.steps])[~survival.system.known_out[: day.steps]]
+    data, table = survival.timeline.data, survival.table
+    table = table.assign(in_window=data.risk.in_window[: data.steps])[~survival.system.known_out[: data.steps]]
 
     def severity(rows: pd.DataFrame) -> Severity:
-        return "critical" if rows["in_window"].any() and day.critical_share.any() else "warning"
+        return "critical" if rows["in_window"].any() and data.critical_share.any() else "warning"
 
     leaderless = table["leader"].isna()
     if leaderless.any():
-        when = "" if leaderless.all() else f" at {words.periods(day, table['time'][leaderless])}"
+        when = "" if leaderless.all() else f" at {words.periods(data, table['time'][leaderless])}"
         yield Finding(
             code="no_grid_forming",
             severity=severity(table[leaderless]),
             cause=f"No grid-forming battery, or generator with fuel, is in service{when}.",
             consequence=f"If the grid fails{' then' * bool(when)}, the whole site is dark.",
             action="Refill the generator's tank, or bring a grid-forming unit into service."
-            if any(unit.grid_forming for unit in day.site.generators)
+            if any(unit.grid_forming for unit in data.site.generators)
             else "Mark a unit that can lead an island as grid_forming, or bring one into service.",
         )
-    if day.critical_share.any() and not leaderless.all():
+    if data.critical_share.any() and not leaderless.all():
         yield from _about_windows(survival, table)
-        yield from _about_breaks(day, table)
-    wanted = day.settings.islanding.ride_through_hours
+        yield from _about_breaks(data, table)
+    wanted = data.settings.islanding.ride_through_hours
     every = survival.table
     if len(missed := every[every["critical_hours"] < wanted - INSTANT_HOURS]):
         yield Finding(
             code="ride_through",
             severity="critical",
-            cause=f"The {wanted:g} h ride-through cannot be held at {words.periods(day, missed['time'])}.",
+            cause=f"The {wanted:g} h ride-through cannot be held at {words.periods(data, missed['time'])}.",
             consequence=f"Critical load lasts as little as {phrases.duration(missed['critical_hours'].min())}.",
-            action=f"Run a drill for that time to see what runs out; {_remedy(day, missed)}.",
-            **_during(day, missed),
+            action=f"Run a drill for that time to see what runs out; {_remedy(data, missed)}.",
+            **_during(data, missed),
         )
     if len(rough := table[table["black_start"]]):
         short = rough["changeover_short_kw"].max()
         yield Finding(
             code="black_start",
             severity=severity(rough),
-            cause=f"At {words.periods(day, rough['time'])} no running grid-forming unit could take over "
+            cause=f"At {words.periods(data, rough['time'])} no running grid-forming unit could take over "
             "from the grid at once" + (f" (up to {words.amount(short, 'kW')} short)." if short >= 0.5 else "."),
             consequence="An outage then leaves the site dark until a black start. Survival leaves that break out, "
             "unless critical load must wait for a generator.",
             action="Have the black-start steps ready, or keep a grid-forming unit running with headroom "
             "(islanding.change_over). If a generator starts by itself, give its start_delay_minutes.",
-            **_during(day, rough),
+            **_during(data, rough),
         )
     if broken := survival.ac_breach():
-        time = day.forecast.times[broken[0]]
+        time = data.forecast.times[broken[0]]
         yield Finding(
             code="island_limits",
-            severity="critical" if day.critical_share.any() else "warning",
-            cause=f"The island for an outage at {words.clock(day, time)} fails its AC check: {broken[1]}.",
+            severity="critical" if data.critical_share.any() else "warning",
+            cause=f"The island for an outage at {words.clock(data, time)} fails its AC check: {broken[1]}.",
             consequence="More load would have to be shed than the plan counts, so survival may be shorter than shown.",
             action="Run a drill for that time.",
             start=time,
-            end=time + day.forecast.step,
+            end=time + data.forecast.step,
         )
-    if day.critical_share.any():
-        reach = np.arange(day.steps) + every["critical_hours"].to_numpy() / day.hours
-        yield from about_later_days(day, int(np.ceil(reach.max())), "Survival")
+    if data.critical_share.any():
+        reach = np.arange(data.steps) + every["critical_hours"].to_numpy() / data.hours
+        yield from about_later_days(data, int(np.ceil(reach.max())), "Survival")
 
 
-def about_later_days(day: Day, stop: int, what: str) -> Iterator[Finding]:
+def about_later_days(data: PlanData, stop: int, what: str) -> Iterator[Finding]:
     """What is estimated after the look-ahead, of which the forecast's own findings say nothing."""
-    first = len(day.forecast.times)
-    later, site = day.forecast.whole.series.iloc[first:stop], day.site
+    first = len(data.forecast.times)
+    later, site = data.forecast.whole.series.iloc[first:stop], data.site
     guesses = (
         ("load is estimated", later["load_estimated"].astype(bool)),
         ("the sky is taken as dull", later["ghi_w_m2"].isna() & bool(site.pv)),
@@ -161,30 +161,30 @@ def about_later_days(day: Day, stop: int, what: str) -> Iterator[Finding]:
             severity="warning" if what == "The drill" else "info",
             cause=f"{what} reaches past what the sources hold.",
             consequence=phrases.sentence(
-                phrases.listed(f"from {words.clock(day, time)} {text}" for text, time in said)
+                phrases.listed(f"from {words.clock(data, time)} {text}" for text, time in said)
             ),
             action="Read those hours as a rough guide, or give longer forecasts.",
             start=min(time for _, time in said),
         )
 
 
-def _during(day: Day, rows: pd.DataFrame) -> dict[str, Any]:
-    return {"start": rows["time"].min(), "end": rows["time"].max() + day.forecast.step}
+def _during(data: PlanData, rows: pd.DataFrame) -> dict[str, Any]:
+    return {"start": rows["time"].min(), "end": rows["time"].max() + data.forecast.step}
 
 
-def _remedy(day: Day, rows: pd.DataFrame) -> str:
+def _remedy(data: PlanData, rows: pd.DataFrame) -> str:
     if (rows["critical_hours"] < rows["critical_hours_after_break"]).any():
         return "keep a generator running or a store charged, or raise islanding.accepted_break_seconds"
-    lightest = (day.load_kw.clip(0).sum(axis=1)).min()
-    if not rows["critical_hours"].min() and any(unit.island_min_kw > lightest for unit in day.site.generators):
+    lightest = (data.load_kw.clip(0).sum(axis=1)).min()
+    if not rows["critical_hours"].min() and any(unit.island_min_kw > lightest for unit in data.site.generators):
         return "if a generator may run under its least output in an emergency, give its emergency_min_kw"
     return "add storage, fuel or a generator, or cut critical load"
 
 
 def _about_windows(survival: Survival, table: pd.DataFrame) -> Iterator[Finding]:
     """Where the outages of a window outlast critical load: more often than not, or one time in ten."""
-    day, steps = survival.timeline.day, table.index.to_numpy()
-    repairs, hours = day.risk.repairs, survival.lasting.hours_after_wait[steps]
+    data, steps = survival.timeline.data, table.index.to_numpy()
+    repairs, hours = data.risk.repairs, survival.lasting.hours_after_wait[steps]
     outlasts = repairs.still_out(steps, hours + INSTANT_HOURS) * (
         hours < survival.starts.hours_to(survival.system, np.inf)[steps] - INSTANT_HOURS
     )
@@ -199,25 +199,25 @@ def _about_windows(survival: Survival, table: pd.DataFrame) -> Iterator[Finding]
     yield Finding(
         code="critical_at_risk" if likely else "critical_may_run_out",
         severity="critical" if likely else "warning",
-        cause=f"An outage that starts at {words.periods(day, failing['time'])} "
+        cause=f"An outage that starts at {words.periods(data, failing['time'])} "
         f"{'would' if likely else 'may'} cut off critical load.",
-        consequence=f"From {words.clock(day, worst['time'])} it {lasting}, against an expected outage of {median}"
+        consequence=f"From {words.clock(data, worst['time'])} it {lasting}, against an expected outage of {median}"
         + f" and, one time in ten, {long}" * (long != median)
         + ".",
-        action=f"Run a drill for that time to see what runs out; {_remedy(day, failing)}.",
-        **_during(day, failing),
+        action=f"Run a drill for that time to see what runs out; {_remedy(data, failing)}.",
+        **_during(data, failing),
     )
 
 
-def _about_breaks(day: Day, table: pd.DataFrame) -> Iterator[Finding]:
-    accepted = day.settings.islanding.accepted_break_seconds
+def _about_breaks(data: PlanData, table: pd.DataFrame) -> Iterator[Finding]:
+    accepted = data.settings.islanding.accepted_break_seconds
     if len(long := table[table["critical_hours"] < table["critical_hours_after_break"] - INSTANT_HOURS]):
         yield Finding(
             code="long_break",
             severity="critical" if long["in_window"].any() else "warning",
-            cause=f"After an outage at {words.periods(day, long['time'])}, critical load would wait up to "
+            cause=f"After an outage at {words.periods(data, long['time'])}, critical load would wait up to "
             f"{phrases.duration(long['break_seconds'].max() / 3600, up=True)} for a generator.",
             consequence=f"That is longer than the {accepted:g} s accepted, so survival ends there.",
-            action=phrases.sentence(_remedy(day, long)),
-            **_during(day, long),
+            action=phrases.sentence(_remedy(data, long)),
+            **_during(data, long),
         )

@@ -122,6 +122,8 @@ class Summary(Record):
     status: Literal["optimal", "time_limit", "unproven", "draft"]
     """`optimal`: the gap asked for is proven. A `draft` is audited but not yet assessed, and is never stored."""
     gap: float | None
+    gap_cost: float | None = None
+    """The same in money: the most by which the objective lies above the best."""
     seconds: float
     timings: dict[str, float] = Field(default_factory=dict)
     """Seconds by stage."""

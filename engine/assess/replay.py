@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.assess.operation import Operation, Simulated, operate_on, stay_start_kwh
-from engine.model.day import Setting
-from engine.model.network import VOLT, column
+from engine.arrays import Array, column
+from engine.assess.operation import Operation, Simulated, operate_on
+from engine.assets.vehicles.set_points import stay_start_kwh
+from engine.model.data import Scenario
+from engine.model.feeder import VOLT
 from engine.outage.march import Outage, Spell, march
 from engine.outage.runs import Runs
 from engine.outage.system import System
@@ -26,23 +27,23 @@ class Replay:
     operation: Operation
 
 
-def replay(system: System, run: Runs, outage: Outage, setting: Setting) -> Replay:
+def replay(system: System, run: Runs, outage: Outage, scenario: Scenario) -> Replay:
     """`setting` describes the same outage, in whole steps."""
     spells: list[Spell] = []
     ended = march(system, run, replace(outage, spells=spells))
-    values, simulated = _by_step(system, run, ended, spells, setting)
-    return Replay(ended, spells, values.__getitem__, operate_on(setting, values.__getitem__, simulated))
+    values, simulated = _by_step(system, run, ended, spells, scenario)
+    return Replay(ended, spells, values.__getitem__, operate_on(scenario, values.__getitem__, simulated))
 
 
 def _by_step(
-    system: System, run: Runs, ended: Runs, spells: list[Spell], setting: Setting
+    system: System, run: Runs, ended: Runs, spells: list[Spell], scenario: Scenario
 ) -> tuple[dict[str, Array], Simulated]:
-    site, case, stays, fleet = system.site, setting.case, setting.day.stays, system.fleet
+    site, case, stays, fleet = system.site, scenario.case, scenario.data.stays, system.fleet
     sizes = [len(system.generators), len(site.storage), len(fleet.pool_bus), len(system.free_bus)]
     edges = np.cumsum([0, *sizes])
     kw, kvar = np.zeros((2, case.steps, edges[-1]))
     on, lit = np.zeros((case.steps, sizes[0])), np.zeros((case.steps, len(site.buses)), bool)
-    shed = np.array([setting.critical_kw, setting.ordinary_kw])
+    shed = np.array([scenario.critical_kw, scenario.ordinary_kw])
     drawn_kwh, stay_kw = np.zeros((case.steps, sizes[1])), np.zeros((case.steps, len(stays.hub)))
     for spell in spells:
         if spell.now["leader"] < 0:
@@ -57,7 +58,7 @@ def _by_step(
         drawn_kwh[at, island.store_at] += spell.hours * island.stores.drain_kw(held["kw"], held["kvar"])[:, 0]
         blocks = island.blocks
         kind, bus = (np.arange(blocks.count) >= blocks.critical).astype(int), blocks.bus
-        wanted = np.where(kind, setting.ordinary_kw[at, bus], setting.critical_kw[at, bus])
+        wanted = np.where(kind, scenario.ordinary_kw[at, bus], scenario.critical_kw[at, bus])
         shed[kind, at, bus] -= share * blocks.served(spell.now) * wanted
 
     unit_kw, store_kw, pool_kw, free_kw = np.split(kw, edges[1:-1], axis=1)
@@ -66,15 +67,15 @@ def _by_step(
     for at in np.flatnonzero(pool_kw.any(axis=1)).tolist():
         own = spare_kwh * (fleet.kw[case.start + at] > 0)
         stay_kw[at, fleet.stays] = own * (pool_kw[at] / np.maximum(np.bincount(fleet.pool, own), 1e-12))[fleet.pool]
-    stay_kwh = stay_start_kwh(setting) - (stay_kw / stays.discharge_efficiency).cumsum(axis=0) * system.hours
+    stay_kwh = stay_start_kwh(scenario) - (stay_kw / stays.discharge_efficiency).cumsum(axis=0) * system.hours
     track_kwh = np.zeros((case.steps, stays.tracks))
     track_kwh[:, stays.track[fleet.stays[spare_kwh > 0]]] = stay_kwh[:, fleet.stays[spare_kwh > 0]]
     unused = np.flatnonzero(~np.isin(stays.track, stays.track[fleet.stays[spare_kwh > 0]]) & (stays.last >= case.start))
     track_kwh[:, stays.track[unused[::-1]]] = stay_kwh[:, unused[::-1]]
 
-    tripped_kw, count = np.zeros(lit.shape), len(site.renewables)
+    tripped_kw, count = np.zeros(lit.shape), len(system.free_devices)
     feeding = system.free_bus[count:]
-    tripped_kw[:, feeding] = np.maximum(-setting.load_kw[:, feeding] - free_kw[:, count:], 0)
+    tripped_kw[:, feeding] = np.maximum(-scenario.load_kw[:, feeding] - free_kw[:, count:], 0)
     burnt_kwh = (unit_kw + on * system.units.idle_kw[:, 0]) * system.hours
     delivered_kwh = system.delivered_kwh[case.span] * (np.arange(case.steps) > 0)[:, None] * ended.deliveries[0]
     fuel_kwh = np.maximum(run.fuel_kwh[:, 0] + (delivered_kwh - burnt_kwh).cumsum(axis=0), 0)[:, :-1]
@@ -94,11 +95,12 @@ def _by_step(
         "store_give_kvar": store_kvar,
         "store_take_kvar": none(site.storage),
         "store_kwh": run.store_kwh[:, 0] - drawn_kwh.cumsum(axis=0),
-        "renewable_kw": free_kw[:, :count],
+        "renewable_kw": free_kw[:, : len(site.renewables)],
         "pv_give_kvar": free_kvar[:, : len(site.pv)],
         "pv_take_kvar": none(site.pv),
         "generator_kw": unit_kw[:, :-1],
-        "generator_kvar": unit_kvar[:, :-1],
+        "generator_give_kvar": unit_kvar[:, :-1],
+        "generator_take_kvar": none(site.generators),
         "on": on[:, :-1],
         "failed": none(site.generators),
         "fuel_kwh": fuel_kwh,
@@ -106,12 +108,12 @@ def _by_step(
         "ordinary_shed_kw": np.maximum(shed[1], 0),
         "voltage2": VOLT * lit,
     }
-    return values, Simulated(lit, tripped_kw, values["store_kwh"], fuel_kwh)
+    return values, Simulated(lit, tripped_kw, values["store_kwh"], fuel_kwh, free_kw[:, len(site.renewables) : count])
 
 
 def breach(operation: Operation) -> str | None:
     """The limit that the AC flow of an island breaks."""
-    site, flow = operation.setting.day.site, operation.flow
+    site, flow = operation.scenario.data.site, operation.flow
     rules = site.settings.islanding
     if not flow.converged.all():
         return "its AC flow has no solution"

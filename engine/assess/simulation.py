@@ -4,10 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from engine.arrays import Array
+from engine.arrays import Array, column
 from engine.assess.timeline import Timeline
-from engine.model.day import Day
-from engine.model.network import column
+from engine.model.data import PlanData
 from engine.outage.fleet import Fleet
 from engine.outage.system import Course, System
 
@@ -24,17 +23,17 @@ def system_of(
     through_work: bool = False,
 ) -> System:
     """`lost` matters here only for lots."""
-    day = timeline.day
-    hours = np.array([timeline.hours_in(timeline.on[step], step) for step in range(day.steps)])
+    data = timeline.data
+    hours = np.array([timeline.hours_in(timeline.on[step], step) for step in range(data.steps)])
     course = Course(timeline.store_kwh, timeline.fuel_kwh, timeline.on, hours, np.maximum(timeline.generator_kw, 0))
-    fleet = fleet_of(day, timeline.stay_kwh, lost)
-    given = (day.site, day.forecast, day.state, day.risk, course, fleet)
+    fleet = fleet_of(data, timeline.stay_kwh, lost)
+    given = (data.site, data.forecast, data.state, data.risk, course, fleet)
     return System(*given, load_scale, closed_ties, all_critical, through_work)
 
 
-def fleet_of(day: Day, stay_kwh: Array, lost: Collection[str] = ()) -> Fleet:
+def fleet_of(data: PlanData, stay_kwh: Array, lost: Collection[str] = ()) -> Fleet:
     """`stay_kwh` is by step boundary and stay. What a vehicle brings back from a trip is not counted on."""
-    stays, lots = day.stays, day.site.lots
+    stays, lots = data.stays, data.site.lots
     feeding = np.flatnonzero(stays.v2g & (stays.hub < len(lots)))
     if not len(feeding):
         return Fleet.none()
@@ -42,17 +41,17 @@ def fleet_of(day: Day, stay_kwh: Array, lost: Collection[str] = ()) -> Fleet:
     energy = np.where(arrived, stay_kwh[:, feeding], (stays.start_kwh * ~stays.linked)[feeding])
     spare_kwh = np.maximum(np.nan_to_num(energy) - stays.floor_kwh[feeding], 0) * stays.discharge_efficiency[feeding]
     up = np.array(
-        [~day.base.down.get(one.name, np.zeros(len(stays.share), bool)) & (one.name not in lost) for one in lots]
+        [~data.base.down.get(one.name, np.zeros(len(stays.share), bool)) & (one.name not in lost) for one in lots]
     )
     charger_kw = np.minimum(stays.planned_kw, stays.table["charger_kw"].to_numpy(float))[feeding]
     kw = (stays.share[:, feeding] > 1 - 1e-9) * up.T[:, lot] * charger_kw
     in_lot = kw @ (lot[:, None] == np.arange(len(lots)))
     kw = kw * np.minimum(column(lots, "limit_kw") / np.maximum(in_lot, 1e-9), 1)[:, lot]
-    return Fleet.of(feeding, lot, day.network.buses_of(lots), spare_kwh, kw)
+    return Fleet.of(feeding, lot, data.network.buses_of(lots), spare_kwh, kw)
 
 
 def samples_for(system: System, starts: int, most: int = MOST_SAMPLES) -> int:
     """A power of two, at which a Sobol sequence is even."""
     site = system.site
-    size = (len(site.buses) + len(site.devices)) / system.hours
+    size = (site.occupied_buses + len(site.devices)) / system.hours
     return int(np.clip(2 ** np.floor(np.log2(SAMPLE_BUDGET / (starts * size))), FEWEST_SAMPLES, most))

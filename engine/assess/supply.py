@@ -7,9 +7,9 @@ import pandas as pd
 
 from engine import phrases
 from engine.assess import words
-from engine.model.assets.generator import DRY_KWH
-from engine.model.day import Day
-from engine.model.network import topology
+from engine.assets.generator import DRY_KWH
+from engine.model.data import PlanData
+from engine.model.feeder import topology
 from engine.physics.schedule import SHED_KW, Schedule
 from engine.records import Finding
 from engine.site.schema import GRID
@@ -19,50 +19,51 @@ AT_LIMIT = 0.98
 MORE_SUPPLY = "Warn those affected, or bring more supply into service."
 
 
-def about_supply(day: Day, schedule: Schedule) -> Iterator[Finding]:
+def about_supply(data: PlanData, schedule: Schedule) -> Iterator[Finding]:
     shed = schedule.buses[schedule.buses["shed_kw"] > SHED_KW]
     is_dark = shed["voltage_pu"] == 0
     # Load that is shed to save fuel leaves a generator nothing to do, which is no fault of the island's.
-    can_be_lit = topology(day.network, day.base).live
-    at = day.forecast.times.get_indexer(shed["time"]), shed["bus"].map(day.network.index).to_numpy(int)
-    fuelled = [unit for unit, kwh in zip(day.site.generators, day.start.fuel_kwh, strict=True) if kwh > DRY_KWH]
+    can_be_lit = topology(data.network, data.base).live
+    at = data.forecast.times.get_indexer(shed["time"]), shed["bus"].map(data.network.index).to_numpy(int)
+    fuelled = [unit for unit, kwh in zip(data.site.generators, data.start.fuel_kwh, strict=True) if kwh > DRY_KWH]
     is_dark &= ~(
-        can_be_lit[at] & any([unit.grid_forming for unit in day.site.storage] + [unit.grid_forming for unit in fuelled])
+        can_be_lit[at]
+        & any([unit.grid_forming for unit in data.site.storage] + [unit.grid_forming for unit in fuelled])
     )
     if len(dark := shed[is_dark]):
-        where, when = phrases.buses(dark["bus"].unique().tolist()), words.periods(day, dark["time"].unique())
+        where, when = phrases.buses(dark["bus"].unique().tolist()), words.periods(data, dark["time"].unique())
         yield _finding(
-            day,
+            data,
             dark,
             code="dark_buses",
-            cause=f"{'No grid and no' if day.site.has_grid else 'No'} grid-forming source reaches {where} at {when}.",
-            consequence=f"Whatever PV or wind there is, {_lost(day, dark, 'is not served')}.",
+            cause=f"{'No grid and no' if data.site.has_grid else 'No'} grid-forming source reaches {where} at {when}.",
+            consequence=f"Whatever PV or wind there is, {_lost(data, dark, 'is not served')}.",
             action="Bring a grid-forming unit into service there, or move the outage.",
         )
     if len(lit := shed[~is_dark]):
-        on_grid = topology(day.network, day.base).on_grid
+        on_grid = topology(data.network, data.base).on_grid
         times: dict[tuple[str, str], list[pd.Timestamp]] = {}
         for time, rows in lit.groupby("time"):
-            step = day.forecast.times.get_loc(time)
-            islanded = not on_grid[step, day.network.index[rows["bus"][rows["shed_kw"].idxmax()]]]
+            step = data.forecast.times.get_loc(time)
+            islanded = not on_grid[step, data.network.index[rows["bus"][rows["shed_kw"].idxmax()]]]
             short = "The site's own supply cannot meet all load"
-            if day.critical_share.any() and not (rows["critical_shed_kw"] > SHED_KW).any():
+            if data.critical_share.any() and not (rows["critical_shed_kw"] > SHED_KW).any():
                 short += " and keep what critical load needs"
-            why = (short, MORE_SUPPLY) if islanded else _why(day, schedule, step)
+            why = (short, MORE_SUPPLY) if islanded else _why(data, schedule, step)
             times.setdefault(why, []).append(time)
         yield _finding(
-            day,
+            data,
             lit,
             code="load_shed",
-            cause=" ".join(f"{cause} at {words.periods(day, when)}." for (cause, _), when in times.items()),
-            consequence=f"At {phrases.buses(lit['bus'].unique().tolist())}, {_lost(day, lit, 'is shed')}.",
+            cause=" ".join(f"{cause} at {words.periods(data, when)}." for (cause, _), when in times.items()),
+            consequence=f"At {phrases.buses(lit['bus'].unique().tolist())}, {_lost(data, lit, 'is shed')}.",
             action=" ".join(dict.fromkeys(action for _, action in times)),
         )
 
 
-def _why(day: Day, schedule: Schedule, step: int) -> tuple[str, str]:
+def _why(data: PlanData, schedule: Schedule, step: int) -> tuple[str, str]:
     """The cause and the remedy of shedding on the grid, where the plan may also shed because it pays."""
-    time, grid, devices = day.forecast.times[step], day.settings.grid, schedule.devices
+    time, grid, devices = data.forecast.times[step], data.settings.grid, schedule.devices
     now = devices[(devices["device"] == GRID) & (devices["time"] == time)].iloc[0]
     lines = schedule.lines[schedule.lines["time"] == time]
     worth = "If that load is worth more, raise lost_load.ordinary_per_kwh."
@@ -71,10 +72,10 @@ def _why(day: Day, schedule: Schedule, step: int) -> tuple[str, str]:
         return "The connection is at its limit", MORE_SUPPLY
     if len(full := lines[lines["loading"] >= AT_LIMIT]):
         return f"Line {full['line'].iloc[0]} is at its rating", MORE_SUPPLY
-    saving = day.settings.lost_load.shed_to_save
-    if saving and day.base.buy_per_kwh[step] >= day.settings.lost_load.ordinary_per_kwh:
+    saving = data.settings.lost_load.shed_to_save
+    if saving and data.base.buy_per_kwh[step] >= data.settings.lost_load.ordinary_per_kwh:
         return "Power costs more than the load is said to be worth", worth
-    if (floor := day.settings.security.wsi_floor) and lines["wsi"].min() < floor + 0.002:
+    if (floor := data.settings.security.wsi_floor) and lines["wsi"].min() < floor + 0.002:
         return "The stability index is at its floor", "Add support near the weakest bus, or lower security.wsi_floor."
     if saving and grid.demand_charge_per_kw:
         remedy = f"Check the month's peak so far. {worth}"
@@ -82,13 +83,13 @@ def _why(day: Day, schedule: Schedule, step: int) -> tuple[str, str]:
     return "The feeder cannot carry the load at an acceptable voltage", MORE_SUPPLY
 
 
-def _lost(day: Day, rows: pd.DataFrame, fate: str) -> str:
-    total, critical = (rows[name].sum() * day.hours for name in ("shed_kw", "critical_shed_kw"))
+def _lost(data: PlanData, rows: pd.DataFrame, fate: str) -> str:
+    total, critical = (rows[name].sum() * data.hours for name in ("shed_kw", "critical_shed_kw"))
     share = words.amount(critical, "kWh") if critical > SHED_KW else "none"
     return f"{words.amount(total, 'kWh')} {fate}, {share} of it critical"
 
 
-def _finding(day: Day, rows: pd.DataFrame, code: str, cause: str, consequence: str, action: str) -> Finding:
+def _finding(data: PlanData, rows: pd.DataFrame, code: str, cause: str, consequence: str, action: str) -> Finding:
     return Finding(
         code=code,
         severity="critical" if (rows["critical_shed_kw"] > SHED_KW).any() else "warning",
@@ -96,6 +97,6 @@ def _finding(day: Day, rows: pd.DataFrame, code: str, cause: str, consequence: s
         consequence=consequence,
         action=action,
         start=rows["time"].min(),
-        end=rows["time"].max() + day.forecast.step,
+        end=rows["time"].max() + data.forecast.step,
         subjects=tuple(rows["bus"].unique()),
     )

@@ -19,7 +19,7 @@ from engine.outage.runs import Runs
 from engine.outage.survival import Lasting, lasting, sampled_hours, without_largest
 from engine.outage.system import System
 from engine.risk.repairs import protected_chance
-from engine.solve.problem import Run
+from engine.solve.run import Run
 
 COLUMNS = (
     *("time", "critical_hours", "critical_at_least", "critical_hours_90", "critical_hours_without_largest", "largest"),
@@ -80,17 +80,17 @@ class Survival:
     def work_out(self, run: Run) -> None:
         """The long parts side by side, since the compiled rule releases the interpreter's lock."""
         _ = self.lasting
-        parts = ("_sampled_hours", "_without_largest") if self.timeline.day.critical_share.any() else ()
+        parts = ("_sampled_hours", "_without_largest") if self.timeline.data.critical_share.any() else ()
         run.each(lambda name: getattr(self, name), (*parts, "exposure"))
         _ = self.table
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """A site with no critical load has no critical hours."""
-        day, ahead = self.timeline.day, self.look_ahead_hours
-        steps, everything = np.arange(day.steps), system_of(self.timeline, all_critical=True)
+        data, ahead = self.timeline.data, self.look_ahead_hours
+        steps, everything = np.arange(data.steps), system_of(self.timeline, all_critical=True)
         critical: dict[str, object] = {"critical_at_least": False}
-        if day.critical_share.any():
+        if data.critical_share.any():
             found, (without, largest) = self.lasting, self._without_largest
             sure = np.quantile(self._sampled_hours.clip(max=ahead), 1 - SURE, axis=1, method="lower")
             hours = found.hours.clip(max=ahead).round(6)
@@ -103,7 +103,7 @@ class Survival:
                 "break_seconds": (3600 * found.break_hours).round(3),
                 "critical_hours_after_break": found.hours_after_wait.clip(max=ahead).round(6),
             }
-        if day.critical_share.any() and not self.system.ordinary_kw.any():
+        if data.critical_share.any() and not self.system.ordinary_kw.any():
             all_hours = hours
         else:
             all_hours = (
@@ -114,22 +114,22 @@ class Survival:
         changeover = Changeover(self.timeline)
         mains = [
             max(changeover.islands(self.timeline.outage(step, 1)), key=lambda one: (bool(one.leader), len(one.buses)))
-            for step in range(day.steps)
+            for step in range(data.steps)
         ]
         table = pd.DataFrame({"time": self.timeline.times, **critical, "all_hours": all_hours})
         table["all_at_least"] = all_hours >= ahead - INSTANT_HOURS
         for name in ("smooth", "changeover_short_kw", "leader"):
             table[name] = [getattr(island, name) for island in mains]
-        connected = ~self.system.known_out[: day.steps]
+        connected = ~self.system.known_out[: data.steps]
         table["black_start"] = connected & [
-            bool(one.leader) and not (one.smooth or back_in_time(day, one.leader)) for one in mains
+            bool(one.leader) and not (one.smooth or back_in_time(data, one.leader)) for one in mains
         ]
         return table.reindex(columns=COLUMNS).astype({"leader": "str", "largest": "str"})
 
     @cached_property
     def chances(self) -> pd.DataFrame:
         """That critical load lasts through an outage of each length, over the starts that count."""
-        if not self.timeline.day.critical_share.any():
+        if not self.timeline.data.critical_share.any():
             return pd.DataFrame(columns=CHANCE_COLUMNS, dtype=float)
         ahead = self.look_ahead_hours
         lengths = np.unique(np.r_[np.arange(1, np.floor(ahead) + 1), 0.25, 0.5, ahead])
@@ -145,7 +145,7 @@ class Survival:
 
     @cached_property
     def headline(self) -> Headline | None:
-        if not self.timeline.day.critical_share.any():
+        if not self.timeline.data.critical_share.any():
             return None
         rows = self.table.iloc[self.counted]
         worst = rows.sort_values(["critical_hours", "critical_hours_after_break"], kind="stable").iloc[0]

@@ -7,8 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from engine.arrays import Array
-from engine.assess.operation import Operation, back_with_kwh, returning, stay_start_kwh
-from engine.model.program import Program
+from engine.assess.operation import Operation, by_kind
+from engine.assets.kind import Read
+from engine.assets.vehicles.set_points import back_with_kwh, returning, stay_start_kwh
 from engine.physics.schedule import Schedule
 from engine.site.schema import GRID
 
@@ -28,30 +29,23 @@ def by_step(table: pd.DataFrame, key: str, names: Sequence[object], value: str, 
     return values
 
 
-def tabulate(operation: Operation, reserves: tuple[Program, Array] | None = None) -> Schedule:
-    """`reserves` are by column of a program."""
-    setting, flow = operation.setting, operation.flow
-    day, site, stays = setting.day, setting.day.site, setting.day.stays
-    times = day.forecast.times[setting.case.span]
+def tabulate(operation: Operation, reserves: Read | None = None) -> Schedule:
+    scenario, flow = operation.scenario, operation.flow
+    data, site, stays = scenario.data, scenario.data.site, scenario.data.stays
+    times = data.forecast.times[scenario.case.span]
 
-    def reserve(name: str, energy_kwh: Array, items: Array | slice = slice(None)) -> Array:
-        return reserves[0].read(reserves[1], name)[:, items] if reserves else np.zeros_like(energy_kwh)
+    energy = np.where(np.isfinite(operation.energy_kwh), operation.energy_kwh, np.nan)
+    held, available = np.zeros_like(energy), np.full_like(energy, np.nan)
+    for kind, at in by_kind(site):
+        available[:, at] = kind.available_kw(scenario)
+        held[:, at] = kind.reserve_kwh(scenario, reserves) if reserves else 0
+    held[np.isnan(energy)] = np.nan
+    plugged = (stays.share[scenario.case.span] > 0) & (stays.hub < len(site.lots))
+    stay_reserve = reserves("track_kwh")[:, stays.track] if reserves else np.zeros(plugged.shape)
 
-    plugged = (stays.share[setting.case.span] > 0) & (stays.hub < len(site.lots))
-    stay_reserve = reserve("track_kwh", operation.stay_kwh, stays.track) * plugged
-    in_lot = (stays.hub[:, None] == np.arange(len(site.lots))).astype(float)
-    energy, held, available = (np.full_like(operation.p_kw, np.nan) for _ in range(3))
-    stores, units, lots = (operation.span(group) for group in (site.storage, site.generators, site.lots))
-    energy[:, stores], held[:, stores] = operation.store_kwh, reserve("store_kwh", operation.store_kwh)
-    energy[:, lots], held[:, lots] = (operation.stay_kwh * plugged) @ in_lot, stay_reserve @ in_lot
-    limited = np.isfinite(operation.fuel_kwh)
-    energy[:, units] = np.where(limited, operation.fuel_kwh, np.nan)
-    held[:, units] = np.where(limited, reserve("fuel_kwh", operation.fuel_kwh), np.nan)
-    available[:, operation.span(site.renewables)] = setting.case.available_kw[setting.case.span]
-
-    bus_of = day.network.buses_of(operation.devices)
-    on = np.c_[setting.usable(operation.devices) & (flow.voltage_pu[:, bus_of] > 0), operation.leads[:, -1]]
-    on[:, units] = operation.on > (0 if setting.case.outage else 0.5)
+    bus_of = data.network.buses_of(operation.devices)
+    on = np.c_[scenario.usable(operation.devices) & (flow.voltage_pu[:, bus_of] > 0), operation.leads[:, -1]]
+    on[:, operation.span(site.generators)] = operation.on > (0 if scenario.case.outage else 0.5)
     devices = tidy(
         times,
         "device",
@@ -75,8 +69,8 @@ def tabulate(operation: Operation, reserves: tuple[Program, Array] | None = None
         load_kvar=operation.load_kvar,
         shed_kw=operation.critical_shed_kw + operation.ordinary_shed_kw,
         critical_shed_kw=operation.critical_shed_kw,
-        demand_kw=setting.load_kw,
-        critical_kw=setting.critical_kw,
+        demand_kw=scenario.load_kw,
+        critical_kw=scenario.critical_kw,
         shifted_kw=operation.shifted_kw,
     )
     lines = tidy(
@@ -87,7 +81,7 @@ def tabulate(operation: Operation, reserves: tuple[Program, Array] | None = None
         q_kvar=flow.q_kvar,
         loss_kw=flow.loss_kw,
         loading=flow.loading,
-        closed=setting.topology.closed,
+        closed=scenario.topology.closed,
         wsi=flow.wsi,
     )
     step, stay = np.nonzero(plugged)
@@ -104,18 +98,18 @@ def tabulate(operation: Operation, reserves: tuple[Program, Array] | None = None
         }
     )
     return Schedule(
-        day.hours, devices, buses, lines, vehicles, stay_results(operation)[plugged.any(axis=0)].reset_index(drop=True)
+        data.hours, devices, buses, lines, vehicles, stay_results(operation)[plugged.any(axis=0)].reset_index(drop=True)
     )
 
 
 def stay_results(operation: Operation) -> pd.DataFrame:
     """A row for every stay of the day, elastic loads too."""
-    setting, stays = operation.setting, operation.setting.day.stays
-    case, each = setting.case, np.arange(len(stays.hub))
+    scenario, stays = operation.scenario, operation.scenario.data.stays
+    case, each = scenario.case, np.arange(len(stays.hub))
     final = operation.stay_kwh[np.clip(stays.last - case.start, 0, case.steps - 1), each]
-    start = stay_start_kwh(setting)
-    for stay in returning(setting):
-        start[stay] = back_with_kwh(setting, operation.stay_kwh, stay)
+    start = stay_start_kwh(scenario)
+    for stay in returning(scenario):
+        start[stay] = back_with_kwh(scenario, operation.stay_kwh, stay)
     leaves = stays.last < case.stop
     target = stays.wanted_kwh if case.outage else stays.target_kwh
     due = (stays.first < case.stop) & (stays.last >= case.start) & (leaves | (not case.outage))

@@ -1,6 +1,7 @@
 """The plan answers to the simulator: where that contradicts the optimiser, floors are added and it is solved again."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from engine.outage.runs import Runs
 from engine.outage.survival import lasting
 from engine.outage.system import System
 from engine.risk.windows import Risk
-from engine.solve.problem import Run, Solved
+from engine.solve.methods import DECOMPOSED
+from engine.solve.run import Run, Solved
 
 Method = Callable[[Builder, Risk, Run], Solved]
 RIDE_THROUGH_ROUNDS, LOSS_ROUNDS = 5, 2
@@ -29,15 +31,36 @@ CURVE_SAMPLES = 32
 SLACK_KWH = 1e-3
 
 
+def planned(builder: Builder, method: Method, run: Run, for_loss: bool = True) -> tuple[Appraisal, float | None]:
+    """Solved, audited and tightened; and what tightening added to the cash cost.
+
+    On a large site the forecast's case is tightened alone, so that the other cases are solved only once.
+    """
+    solver, risk = builder.data.settings.solver, builder.data.risk
+    later = method in DECOMPOSED and solver.strategy != "whole" and not builder.data.is_small
+    solving = replace(run, proving=run.proving and not later)
+    first = Appraisal.of(builder, risk, method(builder, risk, solving))
+    run.say(0.5, "Meeting the plan with an outage at every step")
+    best = tightened(first, method, solving, for_loss)
+    added = None if best is first else best.cash_cost - first.cash_cost
+    if later and run.proving:
+        solved = method(best.builder, risk, Run(run.threads, run.seconds, run.say, warm_start=best.solved))
+        if solved.published is best.solved.published:
+            best.solved = solved
+        else:
+            best = tightened(Appraisal.of(best.builder, risk, solved), method, run, for_loss=False)
+    return best, added
+
+
 def tightened(first: Appraisal, method: Method, run: Run, for_loss: bool = True) -> Appraisal:
-    best, day = first, first.builder.day
+    best, data = first, first.builder.data
     _ = first.survival.lasting
     # A clock of its own, which a slow first solve or the simulator's compiling has not used up.
-    run = Run(run.threads, run.seconds)
+    run = Run(run.threads, run.seconds, proving=run.proving)
 
     def again(floors: list[Floor]) -> Appraisal:
         builder = best.builder.with_floors(floors)
-        return Appraisal.of(builder, best.risk, method(builder, best.risk, run))
+        return Appraisal.of(builder, best.risk, method(builder, best.risk, replace(run, warm_start=best.solved)))
 
     for _ in range(RIDE_THROUGH_ROUNDS):
         if run.left <= 0 or not (floors := _for_ride_through(best)):
@@ -45,7 +68,7 @@ def tightened(first: Appraisal, method: Method, run: Run, for_loss: bool = True)
         before, best = best, again(floors)
         if np.allclose(_ride_through_hours(before), _ride_through_hours(best)):
             break
-    for _ in range(LOSS_ROUNDS * (for_loss and day.settings.solver.method in ("hsro", "stochastic"))):
+    for _ in range(LOSS_ROUNDS * (for_loss and data.settings.solver.method in ("hsro", "stochastic"))):
         if run.left <= 0 or not (floors := _for_loss(best)):
             break
         other = again(floors)
@@ -59,23 +82,23 @@ def _total(appraisal: Appraisal) -> float:
     """Cash and simulated loss, and what a plan must not trade for them: its targets, and what it leaves."""
     costs = appraisal.solved.published.built.program.costs(appraisal.solved.published.x)
     short_kwh = appraisal.schedule.stays["short_kwh"].sum()
-    others = costs.get("carried", 0.0) + short_kwh * appraisal.builder.day.penalties.vehicle_per_kwh
+    others = costs.get("carried", 0.0) + short_kwh * appraisal.builder.data.penalties.vehicle_per_kwh
     return float(appraisal.cash_cost + appraisal.lost_load_cost + others)
 
 
 def _ride_through_hours(appraisal: Appraisal) -> Array:
     """By step boundary: how much of the ride-through is held. All of it where there is no grid to lose."""
-    day, hours = appraisal.builder.day, appraisal.builder.day.settings.islanding.ride_through_hours
-    if not (hours and day.critical_share.any()):
-        return np.full(day.steps + 1, hours)
+    data, hours = appraisal.builder.data, appraisal.builder.data.settings.islanding.ride_through_hours
+    if not (hours and data.critical_share.any()):
+        return np.full(data.steps + 1, hours)
     system = appraisal.survival.system
-    at_end = lasting(system, Runs.starting(system, day.steps, hours), choose=False).hours_after_wait
+    at_end = lasting(system, Runs.starting(system, data.steps, hours), choose=False).hours_after_wait
     held = np.minimum(np.r_[appraisal.survival.lasting.hours, at_end], hours)
-    return np.where(system.known_out[: day.steps + 1], hours, held)
+    return np.where(system.known_out[: data.steps + 1], hours, held)
 
 
 def _missed(appraisal: Appraisal) -> Array:
-    wanted = appraisal.builder.day.settings.islanding.ride_through_hours
+    wanted = appraisal.builder.data.settings.islanding.ride_through_hours
     return np.flatnonzero(_ride_through_hours(appraisal) < wanted - INSTANT_HOURS)
 
 
@@ -121,7 +144,7 @@ def _energy_floors(system: System, steps: Array, stores: Array, tanks: Array, pr
 def _for_ride_through(appraisal: Appraisal) -> list[Floor]:
     """The least that holds it: more in the stores, else in the tanks, else in both, else with generators on."""
     system, missed = appraisal.survival.system, _missed(appraisal)
-    hours, price = system.rules.ride_through_hours, appraisal.builder.day.penalties.ride_through_per_kwh
+    hours, price = system.rules.ride_through_hours, appraisal.builder.data.penalties.ride_through_per_kwh
     units = np.eye(len(system.generators))[:-1]
     # Whether a unit is made to run, or only to have had its rest.
     commitments = [0 * system.limited, *units, *units.sum(axis=0, keepdims=True)[: len(units) > 1]]
@@ -162,17 +185,17 @@ def _for_ride_through(appraisal: Appraisal) -> list[Floor]:
 
 def _for_loss(appraisal: Appraisal) -> list[Floor]:
     """Value curves from the simulator, for the energy that the plan does not yet hold."""
-    survival, day = appraisal.survival, appraisal.builder.day
+    survival, data = appraisal.survival, appraisal.builder.data
     system, lost = survival.system, survival.exposure
-    value = day.settings.lost_load
+    value = data.settings.lost_load
     simulated = value.critical_per_kwh * lost.critical_kwh.sum() + value.ordinary_per_kwh * lost.ordinary_kwh.sum()
     noticed = NOTICED_SHARE * (sum(map(abs, appraisal.cash_costs.values())) + simulated)
     if simulated <= CLEARLY * appraisal.solved.believed_loss + noticed:
         return []
-    chance = system.risk.failures(~system.known_out[: day.steps], day.hours)
-    store_room, tank_room = _room(system, np.arange(day.steps))
+    chance = system.risk.failures(~system.known_out[: data.steps], data.hours)
+    store_room, tank_room = _room(system, np.arange(data.steps))
     worth_trying = (chance > 0) & (store_room.sum(axis=0) + tank_room.sum(axis=0) > SLACK_KWH)
-    steps = np.flatnonzero(worth_trying & (np.arange(day.steps) > 0))
+    steps = np.flatnonzero(worth_trying & (np.arange(data.steps) > 0))
     if not len(steps):
         return []
     shares = np.tile(CURVE, len(steps))

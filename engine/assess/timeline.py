@@ -9,10 +9,10 @@ import pandas as pd
 
 from engine.arrays import Array
 from engine.assess.tables import by_step
-from engine.model.day import Day, Setting, Start
-from engine.model.network import topology
+from engine.assets.kind import Device
+from engine.model.data import PlanData, Scenario, Start
+from engine.model.feeder import topology
 from engine.physics.schedule import Schedule
-from engine.site.equipment import Device
 from engine.site.schema import GRID
 from engine.site.state import GeneratorState, State
 
@@ -20,10 +20,10 @@ from engine.site.state import GeneratorState, State
 class Timeline:
     """Energies are by step boundary, from the plan's start to its end."""
 
-    def __init__(self, day: Day, schedule: Schedule) -> None:
-        self.day, self.schedule = day, schedule
-        self.times = day.forecast.times[: day.steps]
-        site, start, stays = day.site, day.start, day.stays
+    def __init__(self, data: PlanData, schedule: Schedule) -> None:
+        self.data, self.schedule = data, schedule
+        self.times = data.forecast.times[: data.steps]
+        site, start, stays = data.site, data.start, data.stays
         self.store_kwh = np.vstack([start.store_kwh, self.devices(site.storage, "energy_kwh")])
         fuel = np.nan_to_num(self.devices(site.generators, "energy_kwh"), nan=np.inf)
         self.fuel_kwh = np.maximum(np.vstack([start.fuel_kwh, fuel]), 0)
@@ -39,13 +39,13 @@ class Timeline:
         return by_step(self.schedule.devices, "device", [device.name for device in group], value, self.times)
 
     def buses(self, value: str) -> Array:
-        return by_step(self.schedule.buses, "bus", list(self.day.network.index), value, self.times)
+        return by_step(self.schedule.buses, "bus", list(self.data.network.index), value, self.times)
 
     def hours_in(self, on: Array, step: int) -> Array:
         """For how long each generator has had this status when `step` begins."""
-        start = self.day.start
+        start = self.data.start
         same = np.cumprod(self.on[:step][::-1] == on, axis=0).sum(axis=0)
-        return same * self.day.hours + np.where((same == step) & (start.on == on), start.hours, 0)
+        return same * self.data.hours + np.where((same == step) & (start.on == on), start.hours, 0)
 
     def at(self, step: int) -> Start:
         """As an outage in that step finds it: a generator scheduled for the step is running."""
@@ -61,23 +61,23 @@ class Timeline:
         lost: Collection[str] = (GRID,),
         ties: Collection[str] = (),
         load_scale: float = 1.0,
-    ) -> Setting:
-        day = self.day.whole
-        scale = day.base.load_scale * load_scale
-        case = replace(day.base, load_scale=scale, kvar_scale=scale, closed_ties=frozenset(ties)).branch(
+    ) -> Scenario:
+        data = self.data.whole
+        scale = data.base.load_scale * load_scale
+        case = replace(data.base, load_scale=scale, kvar_scale=scale, closed_ties=frozenset(ties)).branch(
             step, steps, lost
         )
-        return Setting(day, case, topology(day.network, case), self.at(step))
+        return Scenario(data, case, topology(data.network, case), self.at(step))
 
-    def under(self, day: Day) -> "Timeline":
+    def under(self, data: PlanData) -> "Timeline":
         """The same schedule, for the same site with other risks."""
         other = copy(self)
-        other.day = day
+        other.data = data
         return other
 
 
-def as_state(day: Day, start: Start) -> State:
-    site = day.site
+def as_state(data: PlanData, start: Start) -> State:
+    site = data.site
     energies = zip((*site.storage, *site.generators), np.r_[start.store_kwh, start.fuel_kwh], strict=True)
     return State(
         origin="carried",

@@ -7,7 +7,7 @@ import pandas as pd
 from engine import phrases
 from engine.assess import words
 from engine.assess.plan import Headline, IslandOutlook
-from engine.model.day import Day
+from engine.model.data import PlanData
 from engine.physics.schedule import SHORT_KWH, Schedule
 from engine.risk.schema import Announced, Window
 from engine.risk.windows import Risk
@@ -16,7 +16,7 @@ from engine.site.settings import LONGEST_OUTAGE_HOURS
 
 
 def verdict(
-    day: Day,
+    data: PlanData,
     schedule: Schedule,
     announced: tuple[Announced, ...],
     island: IslandOutlook | None,
@@ -25,32 +25,34 @@ def verdict(
 ) -> str:
     """`survival` is empty in a draft."""
     # A return that is only estimated is no reason to speak of the next outage.
-    connected = day.base.up([GRID]).any() and not any(one.end_estimated for one in announced)
+    connected = data.base.up([GRID]).any() and not any(one.end_estimated for one in announced)
     sentences = []
-    if announced and day.site.has_grid:
-        sentences.append(f"{known_words(day, announced)}.")
+    if announced and data.site.has_grid:
+        sentences.append(f"{known_words(data, announced)}.")
     if island:
-        sentences += island_sentences(day, island)
-    shed = _shed(day, schedule)
+        sentences += island_sentences(data, island)
+    shed = _shed(data, schedule)
     if connected:
-        sentences.append(f"{_threat(day, day.risk, bool(announced))}{shed and f', but the plan {shed}'}.")
-        sentences.append(_lasting(day, survival, headline))
+        sentences.append(f"{_threat(data, data.risk, bool(announced))}{shed and f', but the plan {shed}'}.")
+        sentences.append(_lasting(data, survival, headline))
     elif shed:
         sentences.append(f"The plan {shed}.")
     return " ".join(sentences) or "The plan serves all load."
 
 
-def known_words(day: Day, announced: tuple[Announced, ...]) -> str:
+def known_words(data: PlanData, announced: tuple[Announced, ...]) -> str:
     def one(outage: Announced) -> str:
-        since = f"from {words.clock(day, outage.start)} " if outage.start and outage.start > day.forecast.start else ""
+        since = (
+            f"from {words.clock(data, outage.start)} " if outage.start and outage.start > data.forecast.start else ""
+        )
         if outage.end_estimated and outage.end:
-            return f"with no end known; the plan provides for it until {words.clock(day, outage.end)}"
-        until = f"until {words.clock(day, outage.end)}" if outage.end else "until further notice"
+            return f"with no end known; the plan provides for it until {words.clock(data, outage.end)}"
+        until = f"until {words.clock(data, outage.end)}" if outage.end else "until further notice"
         return since + until
 
     first = announced[0]
-    under_way = not first.start or first.start <= day.forecast.start
-    now = [outage for outage in announced if outage is first or not outage.start or outage.start <= day.forecast.start]
+    under_way = not first.start or first.start <= data.forecast.start
+    now = [outage for outage in announced if outage is first or not outage.start or outage.start <= data.forecast.start]
     reasons = phrases.listed(dict.fromkeys(outage.reason for outage in now if outage.reason), 2, "other reasons")
     opening = "The site is islanded" if under_way else "The grid will be off"
     if first.line:
@@ -67,9 +69,9 @@ def known_words(day: Day, announced: tuple[Announced, ...]) -> str:
     return f"{opening}{reasons and f' ({reasons})'} {one(first)}{later}"
 
 
-def island_sentences(day: Day, island: IslandOutlook) -> list[str]:
+def island_sentences(data: PlanData, island: IslandOutlook) -> list[str]:
     def clock(time: datetime) -> str:
-        return words.clock(day, time)
+        return words.clock(data, time)
 
     sentences = []
     if island.fuel_hours is not None:
@@ -77,10 +79,10 @@ def island_sentences(day: Day, island: IslandOutlook) -> list[str]:
         sentences.append(
             f"The fuel lasts more than {days}."
             if island.fuel_hours >= LONGEST_OUTAGE_HOURS
-            else f"At full load the fuel lasts {days}; refill by {clock(island.refill_by or day.forecast.start)}."
+            else f"At full load the fuel lasts {days}; refill by {clock(island.refill_by or data.forecast.start)}."
         )
-    opening, given = _opening(day), "the storm before it, " * island.storm_first + "failures and errors"
-    if not day.critical_share.any():
+    opening, given = _opening(data), "the storm before it, " * island.storm_first + "failures and errors"
+    if not data.critical_share.any():
         if island.load_until:
             sentences.append(f"All load can be served only until {clock(island.load_until)}.")
     elif island.critical_until is None:
@@ -88,7 +90,7 @@ def island_sentences(day: Day, island: IslandOutlook) -> list[str]:
         if island.chance < 0.5 and island.to_the_end:
             lasts = "is unlikely to last through it"
         sentences.append(f"{opening} {lasts} ({words.percent(island.chance)} chance, given {given}).")
-    elif island.critical_until <= day.forecast.start:
+    elif island.critical_until <= data.forecast.start:
         sentences.append("Critical load cannot all be served now.")
     else:
         sure = island.critical_until_90 or island.critical_until
@@ -96,35 +98,35 @@ def island_sentences(day: Day, island: IslandOutlook) -> list[str]:
         sentences.append(until + f", and until {clock(sure)} nine times in ten" * (sure < island.critical_until) + ".")
     if island.planned_until:
         sentences.append(f"With other load served as planned, it lasts until {clock(island.planned_until)}.")
-    if island.order_kwh and day.site.has_grid:
-        sentences.append(f"{order_words(day, island)}.")
-    return sentences + [later_words(day, island)] * bool(island.later_order_kwh)
+    if island.order_kwh and data.site.has_grid:
+        sentences.append(f"{order_words(data, island)}.")
+    return sentences + [later_words(data, island)] * bool(island.later_order_kwh)
 
 
-def later_words(day: Day, island: IslandOutlook) -> str:
-    kwh, after = words.amount(island.later_order_kwh, "kWh"), words.clock(day, island.followed_until)
+def later_words(data: PlanData, island: IslandOutlook) -> str:
+    kwh, after = words.amount(island.later_order_kwh, "kWh"), words.clock(data, island.followed_until)
     return f"For the time after {after}, which is not simulated, about {kwh} more fuel will be needed."
 
 
-def order_words(day: Day, island: IslandOutlook) -> str:
+def order_words(data: PlanData, island: IslandOutlook) -> str:
     tanks = phrases.listed(
         (f"{words.amount(kwh, 'kWh')} of fuel for {name}" for name, kwh in island.order_kwh.items()), 9
     )
-    more = " beyond what is on order" * bool(day.whole.delivered_kwh.any())
-    if island.order_by is None or island.order_by <= day.forecast.start + day.forecast.step:
+    more = " beyond what is on order" * bool(data.whole.delivered_kwh.any())
+    if island.order_by is None or island.order_by <= data.forecast.start + data.forecast.step:
         return f"Order {tanks}{more}, to arrive at once"
-    return f"Order {tanks}{more}, to arrive by {words.clock(day, island.order_by)}"
+    return f"Order {tanks}{more}, to arrive by {words.clock(data, island.order_by)}"
 
 
-def _opening(day: Day) -> str:
-    has_other = (day.load_kw.clip(0) @ (1 - day.critical_share)).max() > 1e-6
+def _opening(data: PlanData) -> str:
+    has_other = (data.load_kw.clip(0) @ (1 - data.critical_share)).max() > 1e-6
     return "With other load shed, critical load" if has_other else "Critical load"
 
 
-def _threat(day: Day, risk: Risk, besides: bool) -> str:
+def _threat(data: PlanData, risk: Risk, besides: bool) -> str:
     def between(window: Window) -> str:
         chance = words.percent(window.probability)
-        return f"between {words.clock(day, window.start)} and {words.clock(day, window.end)} ({chance} chance)"
+        return f"between {words.clock(data, window.start)} and {words.clock(data, window.end)} ({chance} chance)"
 
     if risk.windows:
         # The first window is the one to act on, and the likeliest the one to fear.
@@ -132,45 +134,45 @@ def _threat(day: Day, risk: Risk, besides: bool) -> str:
         others = len(risk.windows) - len(named)
         times = [*map(between, named), *[f"in {phrases.count(others, 'other window')}"] * bool(others)]
         return f"The grid may {'also ' * besides}fail {phrases.listed(times)}"
-    unknown = risk.unknown.any() or not day.settings.islanding.use_weather
+    unknown = risk.unknown.any() or not data.settings.islanding.use_weather
     now = "The storm risk is unknown" if unknown else "No storm is expected"
     if risk.later_windows:
         return f"{now} in this plan's hours; later the grid may fail {between(risk.later_windows[0])}"
     return now
 
 
-def _shed(day: Day, schedule: Schedule) -> str:
-    if (shed := schedule.buses["critical_shed_kw"].sum() * day.hours) > 1e-3:
+def _shed(data: PlanData, schedule: Schedule) -> str:
+    if (shed := schedule.buses["critical_shed_kw"].sum() * data.hours) > 1e-3:
         return f"itself cannot serve {words.amount(shed, 'kWh')} of critical load"
-    shed = schedule.buses["shed_kw"].sum() * day.hours
+    shed = schedule.buses["shed_kw"].sum() * data.hours
     return f"sheds {words.amount(shed, 'kWh')} of ordinary load" if shed > SHORT_KWH else ""
 
 
-def _lasting(day: Day, survival: pd.DataFrame, headline: Headline | None) -> str:
+def _lasting(data: PlanData, survival: pd.DataFrame, headline: Headline | None) -> str:
     if survival.empty:
         return "Survival is still being worked out."
     if survival["leader"].isna().all():
         return "With no grid-forming source, an outage leaves the whole site dark."
     if headline is None:
         return "The site has no critical load."
-    ahead = max(day.settings.islanding.survival_hours, day.settings.islanding.ride_through_hours)
+    ahead = max(data.settings.islanding.survival_hours, data.settings.islanding.ride_through_hours)
 
     def lasts(hours: float) -> str:
         return "at least " * (hours >= ahead - 1e-6) + phrases.duration(hours)
 
     waits = f" has a break of {phrases.duration(headline.break_seconds / 3600, up=True)}" * bool(headline.break_seconds)
-    when = words.clock(day, headline.start)
+    when = words.clock(data, headline.start)
     if headline.hours < headline.hours_after_break:
         after = lasts(headline.hours_after_break)
-        return f"{_opening(day)}{waits}, which is longer than accepted, and then lasts {after}."
+        return f"{_opening(data)}{waits}, which is longer than accepted, and then lasts {after}."
     if headline.hours == 0:
         return f"An outage at {when} would interrupt critical load at once."
     varies = survival["critical_hours"].max() > 1.02 * headline.hours
-    text = f"{_opening(day)}{waits and f'{waits}, then'} lasts {lasts(headline.hours)}"
+    text = f"{_opening(data)}{waits and f'{waits}, then'} lasts {lasts(headline.hours)}"
     text += f" at worst (from {when})" * bool(varies)
     text += f", and {lasts(headline.hours_90)} nine times in ten"
     if headline.largest:
-        is_generator = any(unit.name == headline.largest for unit in day.site.generators)
+        is_generator = any(unit.name == headline.largest for unit in data.site.generators)
         gone = f"if {headline.largest} does not start" if is_generator else f"without {headline.largest}"
         text += f"; {lasts(headline.hours_without_largest)} {gone}"
     rough = survival["black_start"].any()

@@ -1,7 +1,7 @@
 """What the audit found, as a refusal to publish or as findings."""
 
 from engine.errors import DaybreakError
-from engine.model.day import Day
+from engine.model.data import PlanData
 from engine.physics.audit import Violation
 from engine.records import Finding, Severity
 
@@ -57,7 +57,7 @@ class AuditError(DaybreakError):
     pass
 
 
-def accept(day: Day, violations: list[Violation]) -> list[Finding]:
+def accept(data: PlanData, violations: list[Violation]) -> list[Finding]:
     """Stop at anything that can never be published; the rest become findings."""
     fatal = [violation.message for violation in violations if violation.fatal]
     if fatal:
@@ -74,7 +74,7 @@ def accept(day: Day, violations: list[Violation]) -> list[Finding]:
                     consequence=consequence,
                     action=action,
                     start=min(violation.times, default=None),
-                    end=max(violation.times) + day.forecast.step if violation.times else None,
+                    end=max(violation.times) + data.forecast.step if violation.times else None,
                     subjects=violation.subjects,
                 )
             )

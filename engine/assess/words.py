@@ -5,22 +5,23 @@ from datetime import datetime
 
 import pandas as pd
 
-from engine.model.day import Day
+from engine.model.data import PlanData
 from engine.phrases import listed
 
 # Assumed: what a black start by hand takes.
 BLACK_START_SECONDS = 900
 
 
-def clock(day: Day, time: datetime) -> str:
+def clock(data: PlanData, time: datetime) -> str:
     """Local time, with the weekday unless the plan and the time lie within one day."""
-    zone = day.settings.timezone
+    zone = data.settings.timezone
     local = pd.Timestamp(time).tz_convert(zone)
     days = {
-        moment.tz_convert(zone).date() for moment in (day.forecast.start, day.forecast.end - day.forecast.step, local)
+        moment.tz_convert(zone).date()
+        for moment in (data.forecast.start, data.forecast.end - data.forecast.step, local)
     }
     # A weekday alone could be taken for the wrong week.
-    far = abs((local.date() - day.forecast.start.tz_convert(zone).date()).days) > 5
+    far = abs((local.date() - data.forecast.start.tz_convert(zone).date()).days) > 5
     return (
         f"{local:%H:%M}"
         if len(days) == 1
@@ -30,9 +31,9 @@ def clock(day: Day, time: datetime) -> str:
     )
 
 
-def periods(day: Day, times: Iterable[datetime], length: pd.Timedelta | None = None) -> str:
+def periods(data: PlanData, times: Iterable[datetime], length: pd.Timedelta | None = None) -> str:
     """Such as "07:00–09:00 and 18:00–19:00", for steps that start at these times."""
-    length, spans = length or day.forecast.step, list[list[datetime]]()
+    length, spans = length or data.forecast.step, list[list[datetime]]()
     for time in sorted(times):
         if spans and spans[-1][1] >= time:
             spans[-1][1] = time + length
@@ -40,19 +41,19 @@ def periods(day: Day, times: Iterable[datetime], length: pd.Timedelta | None = N
             spans.append([time, time + length])
 
     def until(start: datetime, end: datetime) -> str:
-        first, last = (pd.Timestamp(time).tz_convert(day.settings.timezone) for time in (start, end))
+        first, last = (pd.Timestamp(time).tz_convert(data.settings.timezone) for time in (start, end))
         days = (last.date() - first.date()).days
         if days == 1 and last.hour == last.minute == 0:
             return "24:00"
         return f"{last:%a %H:%M}" if days else f"{last:%H:%M}"
 
-    return listed([f"{clock(day, a)}–{until(a, b)}" for a, b in spans], others="more periods")
+    return listed([f"{clock(data, a)}–{until(a, b)}" for a, b in spans], others="more periods")
 
 
-def back_in_time(day: Day, leader: str | None) -> bool:
+def back_in_time(data: PlanData, leader: str | None) -> bool:
     """Whether an island that goes dark is lit again by this unit within the accepted break."""
-    rules = day.settings.islanding
-    delay = next((unit.start_delay_minutes for unit in day.site.generators if unit.name == leader), 0.0)
+    rules = data.settings.islanding
+    delay = next((unit.start_delay_minutes for unit in data.site.generators if unit.name == leader), 0.0)
     return rules.starts_in_time(delay) or rules.accepted_break_seconds >= BLACK_START_SECONDS + 60 * delay
 
 

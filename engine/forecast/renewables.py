@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from engine.site.equipment import Pv, Wind
+from engine.assets.renewables import Pv, Wind
 
 ANEMOMETER_HEIGHT_M = 10.0
 

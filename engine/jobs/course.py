@@ -9,9 +9,9 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import pairwise
 
+from engine.assets.generator import Delivery
 from engine.jobs.grid import outages_at
 from engine.jobs.track import Track, track
-from engine.site.equipment import Delivery
 from engine.site.schema import Site
 from engine.site.state import State
 from engine.store import Entry, Store

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from datetime import datetime
 
+from engine.assets.generator import Delivery
 from engine.forecast.schema import Forecast
 from engine.jobs.course import CAME_EARLY, REMEMBERED, Course
 from engine.records import Finding
-from engine.site.equipment import Delivery
 from engine.site.schema import Site
 from engine.store.exports.document import local
 from engine.store.schema import utc

@@ -90,7 +90,7 @@ def _plan_ready(store: Store, entry: Entry, now: datetime) -> Iterator[Notice]:
         ages = [f"{note.kind} {age_text(pd.Timestamp(now) - note.as_of)} old" for note in old if note.status == "stale"]
         lines.append(f"Made from {' and '.join(ages) or 'missing data'}: a storm could be missed.")
     lines += [summary.verdict, *summary.changes, f"Plan {plan.id}. {approval_words(entry)}."]
-    lines += [] if summary.status == "optimal" else [f"Status {status_words(entry)}."]
+    lines += [] if summary.status == "optimal" else [f"Status {status_words(entry, summary)}."]
     lines += [blind] if blind else []
     # A plan that only catches up with one which still waits for approval is no news.
     while entry.parent and (said := store.load(entry.id).summary.changes) and said[0].startswith(SHORT):

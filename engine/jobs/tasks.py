@@ -54,6 +54,7 @@ def plan_now(
     now: dt.datetime | None = None,
     progress: Progress | None = None,
     on_draft: OnDraft | None = None,
+    model_file: Path | None = None,
 ) -> Plan:
     """Plan `date`, or from now to the end of tomorrow, and store the plan.
 
@@ -70,7 +71,16 @@ def plan_now(
     state = yielding_to(state, site, kept)
     kept |= {"solver.method": method} if method else {}
     return make_and_store(
-        site, store, forecast, state, kept, method=method, now=now, progress=progress, on_draft=on_draft
+        site,
+        store,
+        forecast,
+        state,
+        kept,
+        method=method,
+        now=now,
+        progress=progress,
+        on_draft=on_draft,
+        model_file=model_file,
     )
 
 

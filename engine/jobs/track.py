@@ -9,7 +9,7 @@ import pandas as pd
 
 from engine.arrays import Array
 from engine.assess.plan import Plan
-from engine.site.equipment import Delivery
+from engine.assets.generator import Delivery
 from engine.store import Store
 
 

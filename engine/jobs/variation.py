@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from engine.assess.plan import Plan
+from engine.assets.renewables import Pv, Wind
 from engine.errors import InputError, Problem, refuse
 from engine.forecast.horizon import QUARTER, Horizon
 from engine.forecast.prices import own_prices
@@ -14,7 +15,6 @@ from engine.forecast.renewables import pv_power_kw, sun_position, wind_power_kw
 from engine.forecast.schema import Forecast
 from engine.forecast.stays import recurring_stays
 from engine.forecast.tariff import buy_and_sell, tariff_prices
-from engine.site.equipment import Pv, Wind
 from engine.site.overrides import apply_overrides
 from engine.site.schema import Site
 

@@ -1,75 +1,83 @@
-"""The one model: a step's equations, and any case made from them."""
+"""A step's equations, and any case made from them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
-from engine.model.assets import feeder, generator, grid, incentives, load, renewables, spring_load, storage, vehicles
+from engine.assets import KINDS
+from engine.model import feeder, grid, incentives, load, start_delay
 from engine.model.changeover import with_headroom
-from engine.model.day import Day, Setting, Start
+from engine.model.data import PlanData, Scenario, Start
+from engine.model.directions import exchange_hull
+from engine.model.feeder import topology
 from engine.model.floors import Floor, laid_over, with_rows
 from engine.model.island import forming_rows
-from engine.model.network import topology
 from engine.model.program import Program, Sheet
-from engine.model.step import Model, Template, compile_step, new_model
+from engine.model.step import Step, Template, compile_step
 from engine.risk.cases import Case
 
-# The feeder comes last: it balances what the others inject.
-ASSETS = (grid, load, storage, spring_load, vehicles, generator, renewables, incentives, feeder)
-CASH_TERMS = ("import", "export", "deviation", "demand_charge", "reactive", "fuel", "starts", "wear", "shifting")
+
+def parts() -> tuple[Any, ...]:
+    """Each has `equations` and `fill`. The feeder comes last: it balances what the others inject."""
+    return (grid, load, *KINDS, start_delay, incentives, feeder)
 
 
-def state_step(day: Day) -> Model:
-    m = new_model()
-    feeder.variables(m, day)
-    for asset in ASSETS:
-        asset.equations(m, day)
+def cash_terms() -> tuple[str, ...]:
+    return tuple(dict.fromkeys((*grid.CASH_TERMS, *(term for kind in KINDS for term in kind.cash_terms))))
+
+
+def state_step(data: PlanData) -> Step:
+    m = Step(len(data.site.buses))
+    feeder.variables(m, data)
+    for part in parts():
+        part.equations(m, data)
     return m
 
 
 @dataclass(frozen=True)
 class Built:
-    setting: Setting
+    scenario: Scenario
     program: Program
 
 
 class Builder:
     """`floors` are laid over every case of the trunk."""
 
-    def __init__(self, day: Day, floors: Sequence[Floor] = (), template: Template | None = None) -> None:
-        self.day, self.floors = day, tuple(floors)
-        self.template = template or compile_step(state_step(day))
+    def __init__(self, data: PlanData, floors: Sequence[Floor] = (), template: Template | None = None) -> None:
+        self.data, self.floors = data, tuple(floors)
+        self.template = template or compile_step(state_step(data))
 
     def with_floors(self, floors: Sequence[Floor]) -> "Builder":
-        return Builder(self.day, (*self.floors, *floors), self.template)
+        return Builder(self.data, (*self.floors, *floors), self.template)
 
     def build(self, case: Case, start: Start | None = None) -> Built:
-        day = self.day if len(case.load_scale) == len(self.day.load_kw) else self.day.whole
-        setting = Setting(day, case, topology(day.network, case), start or day.start)
+        data = self.data if len(case.load_scale) == len(self.data.load_kw) else self.data.whole
+        scenario = Scenario(data, case, topology(data.network, case), start or data.start)
         sheet = Sheet(self.template, case.steps)
-        for asset in ASSETS:
-            asset.fill(sheet, setting)
+        for part in parts():
+            part.fill(sheet, scenario)
         program = sheet.program()
-        program = with_rows(program, *forming_rows(program, setting))
+        program = with_rows(program, *forming_rows(program, scenario), *exchange_hull(program, scenario))
         if case.critical_only:
             kept = ("lost_critical_load", "targets", "limits", "tie_break")
             program = replace(program, terms={name: program.terms[name] for name in kept}, constants={})
         elif case.outage:
-            program = _by_chance(program, day, case)
-        elif case.steps == day.steps:
-            program = reduce(laid_over, self.floors, with_headroom(program, setting))
-        return Built(setting, program)
+            program = _by_chance(program, data, case)
+        elif case.steps == data.steps:
+            program = reduce(laid_over, self.floors, with_headroom(program, scenario))
+        return Built(scenario, program)
 
 
-def _by_chance(program: Program, day: Day, case: Case) -> Program:
+def _by_chance(program: Program, data: PlanData, case: Case) -> Program:
     """Each step of an outage counts by the chance that it lasts so long, less what the grid would have cost in it."""
     chance = np.ones(case.steps) if case.still_out is None else case.still_out
     terms = {
         name: (columns, prices if name in ("limits", "tie_break") else prices * chance[program.step_of[columns]])
         for name, (columns, prices) in program.terms.items()
     }
-    net_kwh = (day.load_kw.sum(axis=1) - day.base.available_kw.sum(axis=1)) * day.hours
-    displaced = (net_kwh * np.where(net_kwh > 0, day.base.buy_per_kwh, day.base.sell_per_kwh))[case.span] @ chance
+    net_kwh = (data.load_kw.sum(axis=1) - data.base.available_kw.sum(axis=1)) * data.hours
+    displaced = (net_kwh * np.where(net_kwh > 0, data.base.buy_per_kwh, data.base.sell_per_kwh))[case.span] @ chance
     return replace(program, terms=terms, constants=program.constants | {"displaced": -float(displaced)})

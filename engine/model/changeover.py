@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from engine.model.assets.generator import DRY_KWH
-from engine.model.assets.storage import band_kwh, rated_kw
-from engine.model.day import Setting
+from engine.arrays import Array, column
+from engine.assets.generator import DRY_KWH
+from engine.assets.storage import band_kwh, rated_kw
+from engine.model.data import Scenario
 from engine.model.floors import at_least, with_rows, with_shortfalls
-from engine.model.network import column
 from engine.model.program import Program, Rows
 
 # A store with less than this left gives no headroom.
@@ -15,30 +15,30 @@ BRIDGE_HOURS = 1 / 60
 MARGIN = 0.02
 
 
-def with_headroom(program: Program, setting: Setting) -> Program:
-    day, span = setting.day, setting.case.span
-    site, rules = day.site, day.settings.islanding
-    wanted = np.asarray(setting.topology.on_grid.any(axis=1)) & (
-        rules.change_over == "always" or day.risk.in_window[span]
+def with_headroom(program: Program, scenario: Scenario) -> Program:
+    data, span = scenario.data, scenario.case.span
+    site, rules = data.site, data.settings.islanding
+    wanted = np.asarray(scenario.topology.on_grid.any(axis=1)) & (
+        rules.change_over == "always" or data.risk.in_window[span]
     )
     if rules.change_over == "any" or not wanted.any():
         return program
-    stores = setting.usable(site.storage) * column(site.storage, "grid_forming")
+    stores = scenario.usable(site.storage) * column(site.storage, "grid_forming")
     units = (
-        setting.usable(site.generators) * column(site.generators, "grid_forming") * (setting.start.fuel_kwh > DRY_KWH)
+        scenario.usable(site.generators) * column(site.generators, "grid_forming") * (scenario.start.fuel_kwh > DRY_KWH)
     )
     quick = units * np.array([rules.starts_in_time(unit.start_delay_minutes) for unit in site.generators])
     most_kw, trip = column(site.generators, "p_max_kw"), rules.instant_trip_share
-    left_kvar = np.abs(((setting.load_kw - trip * setting.ordinary_kw) * day.kvar_per_kw[span]).sum(axis=1))
+    left_kvar = np.abs(((scenario.load_kw - trip * scenario.ordinary_kw) * data.kvar_per_kw[span]).sum(axis=1))
     kva = column(site.storage, "kva")
     reactive = np.minimum(left_kvar / np.maximum(stores @ kva, 1e-9), 1)[:, None]
-    store_kw = stores * np.minimum(rated_kw(day), kva * np.sqrt(1 - reactive**2))
+    store_kw = stores * np.minimum(rated_kw(data), kva * np.sqrt(1 - reactive**2))
     given_kw = (store_kw.sum(axis=1) + quick @ most_kw) * (1 - MARGIN * bool(site.lines))
-    given_kw += trip * setting.ordinary_kw.sum(axis=1)
+    given_kw += trip * scenario.ordinary_kw.sum(axis=1)
 
-    price = day.penalties.ride_through_per_kwh * day.hours
+    price = data.penalties.ride_through_per_kwh * data.hours
     program, short = with_shortfalls(program, np.full(wanted.sum(), price))
-    terms = (
+    terms: tuple[tuple[str, Array | float], ...] = (
         ("import_kw", -1),
         ("export_kw", 1),
         ("store_charge_kw", stores),
@@ -51,7 +51,7 @@ def with_headroom(program: Program, setting: Setting) -> Program:
     values = [np.broadcast_to(value, columns.shape) for columns, (_, value) in zip(at, terms, strict=True)]
     columns, ones = np.c_[np.hstack(at)[wanted], short], np.ones(len(short))
     rows = Rows.of(columns, np.c_[np.hstack(values)[wanted], ones], -given_kw[wanted], np.inf, program.width)
-    bridge = np.where(wanted[:, None] & (stores > 0), band_kwh(day)[0] + 2 * BRIDGE_HOURS * rated_kw(day), np.nan)
+    bridge = np.where(wanted[:, None] & (stores > 0), band_kwh(data)[0] + 2 * BRIDGE_HOURS * rated_kw(data), np.nan)
     # Energies are at a step's end, and the headroom is needed from its start.
     bridge = np.fmax(bridge, np.vstack([bridge[1:], bridge[-1:]]))
     return at_least(with_rows(program, rows), program.columns("store_kwh"), bridge, price)

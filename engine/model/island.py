@@ -2,26 +2,22 @@
 
 import numpy as np
 
-from engine.model.assets.generator import unready
-from engine.model.day import Setting
-from engine.model.network import Part
+from engine.assets import KINDS
+from engine.assets.generator import unready
+from engine.model.data import Scenario
+from engine.model.feeder import Part
 from engine.model.program import Program, Rows
 
 
-def forming_rows(program: Program, setting: Setting) -> list[Rows]:
+def forming_rows(program: Program, scenario: Scenario) -> list[Rows]:
     """These follow the island's shape, which differs from case to case, so the step's template cannot hold them."""
-    day, rows = setting.day, []
-    site, network, delay = day.site, day.network, unready(setting)
-    supplies = {
-        "renewable_kw": network.buses_of(site.renewables),
-        "store_discharge_kw": network.buses_of(site.storage),
-        "stay_discharge_kw": network.buses_of(day.stays.hubs)[day.stays.hub],
-        "generator_kw": network.buses_of(site.generators),
-    }
+    data, rows = scenario.data, []
+    site, delay = data.site, unready(scenario)
+    supplies = {kind.output: kind.output_buses(data) for kind in KINDS if kind.output}
     # The same in every case of a plan, so that only bounds tell the cases apart.
-    headroom = max(2.0, float(np.ceil(setting.case.load_scale.max())))
+    headroom = max(2.0, float(np.ceil(scenario.case.load_scale.max())))
     alike: dict[int, tuple[Part, list[int]]] = {}
-    for step, parts in enumerate(setting.topology.parts):
+    for step, parts in enumerate(scenario.topology.parts):
         for part in (part for part in parts if part.needs_generator):
             alike.setdefault(id(part), (part, []))[1].append(step)
     for part, steps in alike.values():
@@ -31,12 +27,12 @@ def forming_rows(program: Program, setting: Setting) -> list[Rows]:
             np.broadcast_to(program.start_columns("on")[leaders], on.shape),
             delay[steps][:, leaders].min(axis=1),
         )
-        most = headroom * np.maximum(day.load_kw[setting.case.span][steps][:, part.buses], 0).sum(axis=1)
-        for name, load in (("critical_shed_kw", setting.critical_kw), ("ordinary_shed_kw", setting.ordinary_kw)):
+        most = headroom * np.maximum(data.load_kw[scenario.case.span][steps][:, part.buses], 0).sum(axis=1)
+        for name, load in (("critical_shed_kw", scenario.critical_kw), ("ordinary_shed_kw", scenario.ordinary_kw)):
             shed, wanted = program.columns(name)[steps][:, part.buses], load[steps][:, part.buses].sum(axis=1)
             # A branch's commitment is relaxed, and only the exact load makes it burn all its idle fuel.
             values = np.c_[
-                np.ones(shed.shape), np.outer(wanted if setting.case.outage else most, np.ones(len(leaders)))
+                np.ones(shed.shape), np.outer(wanted if scenario.case.outage else most, np.ones(len(leaders)))
             ]
             rows.append(Rows.of(np.c_[shed, on], values, wanted, np.inf, program.width))
             if (late := wait > 0).any():
@@ -44,6 +40,6 @@ def forming_rows(program: Program, setting: Setting) -> list[Rows]:
                     Rows.of(np.c_[shed, was_on][late], values[late], (wanted * wait)[late], np.inf, program.width)
                 )
         fed = np.hstack([program.columns(name)[steps][:, np.isin(at, part.buses)] for name, at in supplies.items()])
-        values = np.r_[np.ones(fed.shape[1]), np.full(len(leaders), -day.ceiling_kw)]
+        values = np.r_[np.ones(fed.shape[1]), np.full(len(leaders), -data.ceiling_kw)]
         rows.append(Rows.of(np.c_[fed, on], values, -np.inf, 0, program.width))
     return rows

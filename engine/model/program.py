@@ -1,14 +1,19 @@
 """A case as a linear program, and the sheet on which the assets fill in its numbers."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from engine.arrays import Array
-from engine.model.step import Template
+
+if TYPE_CHECKING:
+    from engine.model.step import Template
 
 ABSENT = -1
 
@@ -23,7 +28,7 @@ class Rows:
         return len(self.lower)
 
     @staticmethod
-    def of(columns: ArrayLike, values: ArrayLike, lower: ArrayLike, upper: ArrayLike, width: int) -> "Rows":
+    def of(columns: ArrayLike, values: ArrayLike, lower: ArrayLike, upper: ArrayLike, width: int) -> Rows:
         """One row for each row of `columns`, whose ABSENT entries are passed over."""
         columns = np.atleast_2d(columns)
         values = np.broadcast_to(values, columns.shape)
@@ -33,14 +38,27 @@ class Rows:
         return Rows(matrix, np.full(count, lower, float), np.full(count, upper, float))
 
     @staticmethod
-    def stack(parts: "list[Rows]", width: int) -> "Rows":
+    def stack(parts: list[Rows], width: int) -> Rows:
         return Rows(
             sparse.vstack([part.moved(0, width).matrix for part in parts], format="csr"),
             np.concatenate([part.lower for part in parts]),
             np.concatenate([part.upper for part in parts]),
         )
 
-    def moved(self, offset: int, width: int) -> "Rows":
+    def take(self, which: Array) -> Rows:
+        return Rows(self.matrix[which], self.lower[which], self.upper[which])
+
+    def widened(self, at: int, more: int) -> Rows:
+        """The same rows in a program that has more columns before column `at`."""
+        m = self.matrix
+        parts = (m.data, m.indices + more * (m.indices >= at), m.indptr)
+        return (
+            Rows(sparse.csr_array(parts, shape=(len(self), m.shape[1] + more)), self.lower, self.upper)
+            if more
+            else self
+        )
+
+    def moved(self, offset: int, width: int) -> Rows:
         """The same rows in a wider program, whose columns start at `offset`."""
         m = self.matrix
         matrix = sparse.csr_array((m.data, m.indices + offset, m.indptr), shape=(len(self), width))
@@ -79,6 +97,19 @@ class Program:
     def step_of(self) -> Array:
         """Each column's step within the case; −1 for a start value."""
         return np.nonzero(self.column_at != ABSENT)[0] - 1
+
+    @cached_property
+    def opposites(self) -> Array:
+        """By step and device that has two ways: their columns. ABSENT unless both are open."""
+        pairs = self.column_at[1:, self.template.opposites]
+        return np.where(((pairs != ABSENT) & (self.upper[pairs] > 0)).all(axis=-1, keepdims=True), pairs, ABSENT)
+
+    @cached_property
+    def fleet_columns(self) -> Array:
+        """Every column that belongs to a single stay or vehicle."""
+        spans = [span for name, span in self.template.columns.items() if name.startswith(("stay_", "track_"))]
+        columns = np.concatenate([self.column_at[:, span].ravel() for span in spans])
+        return columns[columns != ABSENT]
 
     def columns(self, name: str) -> Array:
         """By step and item."""

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Array
+from engine.arrays import Array, column
+from engine.assets.vehicles import ElasticLoad, Lot
 from engine.forecast.schema import STAY_COLUMNS, Forecast
 from engine.model.deferral import later_kw, mean_price
-from engine.model.network import column
 from engine.risk.cases import Case
-from engine.site.equipment import ElasticLoad, Lot
 from engine.site.schema import Site
 from engine.site.state import State
 
@@ -57,6 +56,11 @@ class Stays:
     """Vehicles already plugged in, whose energy nobody gave."""
     unplaced: tuple[str, ...]
     """Vehicles in the state that have no stay, and too little to make one."""
+
+    @property
+    def in_hub(self) -> Array:
+        """By stay and hub."""
+        return np.eye(len(self.hubs))[self.hub]
 
     @property
     def tracks(self) -> int:
@@ -192,12 +196,12 @@ def _elastic_stays(site: Site, forecast: Forecast, state: State) -> list[dict[st
     rows = []
     for load in site.elastic_loads:
         for offset in range(-1, (last - first).days + 1):
-            day = first + timedelta(days=offset)
+            data = first + timedelta(days=offset)
             row: dict[str, Any] = {
                 "vehicle": load.name,
                 "lot": load.name,
-                "arrival": local(datetime.combine(day, load.start)),
-                "departure": local(datetime.combine(day + timedelta(days=load.end <= load.start), load.end)),
+                "arrival": local(datetime.combine(data, load.start)),
+                "departure": local(datetime.combine(data + timedelta(days=load.end <= load.start), load.end)),
                 "capacity_kwh": load.energy_kwh,
                 "arrival_kwh": 0.0,
                 "departure_kwh": load.energy_kwh,

@@ -5,59 +5,71 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from numpy.typing import ArrayLike
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from engine.arrays import Array
+from engine.model.feeder import VOLT
 
-Model = Any
-"""A Pyomo ConcreteModel, whose components mypy cannot see."""
 _GIVEN = "given"
 
 
-def new_model() -> Model:
-    m = pyo.ConcreteModel()
-    m.alias = pyo.VarList()
-    m.aliased = {}
-    return m
+class Step(pyo.ConcreteModel):
+    """What the assets state their equations on."""
 
+    SKIP = pyo.Constraint.Skip
 
-def indices(count: int) -> Any:
-    return pyo.Set(initialize=range(count))
+    def __init__(self, buses: int) -> None:
+        super().__init__()
+        self.alias = pyo.VarList()
+        self.aliased: dict[int, tuple[Any, int, str, int]] = {}
+        self.opposites: list[tuple[str, str, ArrayLike]] = []
+        self.buses, self.grid = self.indices(buses), self.indices(1)
+        self.p_kw: list[list[Any]] = [[] for _ in range(buses)]
+        self.q_kvar: list[list[Any]] = [[] for _ in range(buses)]
 
+    def indices(self, count: int) -> Any:
+        return pyo.Set(initialize=range(count))
 
-def decision(index: Any) -> Any:
-    """A variable, at least zero until a case bounds it."""
-    return pyo.Var(index)
+    def decision(self, index: Any) -> Any:
+        """A variable, at least zero until a case bounds it."""
+        return pyo.Var(index)
 
+    def decisions(self, index: Any, *names: str) -> None:
+        for name in names:
+            self.add_component(name, self.decision(index))
 
-def given(index: Any) -> Any:
-    """A number that each case gives for each step."""
-    return pyo.Var(index, doc=_GIVEN)
+    def given(self, index: Any) -> Any:
+        """A number that each case gives for each step."""
+        return pyo.Var(index, doc=_GIVEN)
 
+    def either(self, one: str, other: str, items: ArrayLike = True) -> None:
+        """Of these two variables at most one is above zero, for these items. A binary chooses which."""
+        self.opposites.append((one, other, items))
 
-def before(variable: Any, steps: int = 1) -> Any:
-    """The variable some steps earlier. Before a case's start it is the given start value, else zero."""
-    return _alias(variable, steps, "", 0) if steps else variable
+    def before(self, variable: Any, steps: int = 1) -> Any:
+        """The variable some steps earlier. Before a case's start it is the given start value, else zero."""
+        return self.scaled(variable, "", 0, steps) if steps else variable
 
+    def scaled(self, variable: Any, profile: str, item: int, steps_before: int = 0) -> Any:
+        """The variable times a coefficient that changes from step to step."""
+        alias = self.alias.add()
+        self.aliased[id(alias)] = (variable, steps_before, profile, item)
+        return alias
 
-def scaled(variable: Any, profile: str, item: int, steps_before: int = 0) -> Any:
-    """The variable times a coefficient that changes from step to step."""
-    return _alias(variable, steps_before, profile, item)
+    def inject(self, bus: int, kw: Any = 0, kvar: Any = 0) -> None:
+        """Power into the feeder."""
+        self.p_kw[bus].append(kw)
+        self.q_kvar[bus].append(kvar)
 
+    def lessen(self, bus: int, kw: Any, sign: int = 1) -> None:
+        """Take power off a bus's load, at its power factor."""
+        self.inject(bus, sign * kw, sign * self.scaled(kw, "kvar_per_kw", bus))
 
-def _alias(variable: Any, lag: int, profile: str, item: int) -> Any:
-    m = variable.model()
-    alias = m.alias.add()
-    m.aliased[id(alias)] = (variable, lag, profile, item)
-    return alias
-
-
-def facets(count: int) -> list[tuple[float, float]]:
-    """(a, b) with a·|P| + b·|Q| ≤ S for each side of a polygon inscribed in the circle, `count` to a quadrant."""
-    half = np.pi / 4 / count
-    angles = half * (2 * np.arange(count) + 1)
-    return list(zip((np.cos(angles) / np.cos(half)).tolist(), (np.sin(angles) / np.cos(half)).tolist(), strict=True))
+    def at_voltage(self, bus: int, profile: str, item: int) -> Any:
+        """A coefficient times the bus's squared voltage in per unit."""
+        return self.scaled(self.voltage2[bus], profile, item) / VOLT
 
 
 @dataclass(frozen=True)
@@ -77,13 +89,15 @@ class Template:
     profiled: dict[str, tuple[Array, Array]]
     """By profile: its entries, and the item of the profile that each takes."""
     given_matrix: sparse.csr_array
+    opposites: Array
+    """Pairs of columns of which at most one is above zero."""
 
     @property
     def width(self) -> int:
         return max(part.stop for part in self.columns.values())
 
 
-def compile_step(m: Model) -> Template:
+def compile_step(m: Step) -> Template:
     columns: dict[str, slice] = {}
     givens: dict[str, slice] = {}
     column_of: dict[int, int] = {}
@@ -121,14 +135,17 @@ def compile_step(m: Model) -> Template:
                 )
             )
 
-    item, row_lower, row_upper = map(np.array, zip(*bounds, strict=True))
+    row_item, row_lower, row_upper = map(np.array, zip(*bounds, strict=True))
     row, column, lags, values = map(np.array, zip(*entries, strict=True))
     given_row, given_column, given_value = zip(*given_entries, strict=True)
+    at = {name: np.arange(span.start, span.stop) for name, span in columns.items()}
+    opposites = [np.c_[at[a], at[b]][np.full(len(at[a]), items, bool)] for a, b, items in m.opposites]
     return Template(
+        opposites=np.vstack(opposites),
         columns=columns,
         givens=givens,
         rows=rows,
-        row_item=item,
+        row_item=row_item,
         row_lower=row_lower.astype(float),
         row_upper=row_upper.astype(float),
         entry_row=row,

@@ -37,7 +37,9 @@ class Island:
         self.unit_up = system.up([unit.name for unit in system.generators], lost)[:, self.unit_at]
         self.store_up = system.up([store.name for store in site.storage], lost)[:, self.store_at]
         self.can_be_led = bool(self.units.forming.any() or self.stores.forming.any())
-        gone = np.isin(np.arange(len(system.free_bus)), [i for i, d in enumerate(site.renewables) if d.name in lost])
+        gone = np.isin(
+            np.arange(len(system.free_bus)), [i for i, d in enumerate(system.free_devices) if d.name in lost]
+        )
         self.free_kw = (system.free_kw * ~gone)[:, self.free_at]
         self.shunt_kw = sum(site.buses[b].shunt_kw for b in buses)
 

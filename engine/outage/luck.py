@@ -85,7 +85,7 @@ def without(system: System, runs: Runs, name: str, which: Array | slice = slice(
     for group, field in (
         (site.generators, runs.endurance),
         (site.storage, runs.store_works),
-        (site.renewables, runs.free),
+        (system.free_devices, runs.free),
     ):
         for i, device in enumerate(group):
             if device.name == name:

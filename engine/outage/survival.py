@@ -71,11 +71,11 @@ def lasting(system: System, runs: Runs, outage: Outage = FIRST_LOSS, choose: boo
 
 
 def suspects(system: System) -> list[str]:
-    site = system.site
+    site, free = system.site, system.free_devices
     groups = (
         sorted(site.generators, key=lambda unit: -unit.p_max_kw),
         sorted(site.storage, key=lambda store: (not store.grid_forming, -store.capacity_kwh)),
-        [site.renewables[i] for i in np.argsort(-system.free_kw[:, : len(site.renewables)].sum(axis=0), kind="stable")],
+        [free[i] for i in np.argsort(-system.free_kw[:, : len(free)].sum(axis=0), kind="stable")],
     )
     return [device.name for group in groups for device in group[:MOST_OF_A_KIND]]
 

@@ -9,13 +9,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from engine.arrays import Array, runs
+from engine.assets import KINDS
+from engine.assets.generator import Generator
 from engine.forecast.schema import Forecast
 from engine.outage.fleet import Fleet
 from engine.risk.announced import cut_off, delivered_kwh, known_islanded
 from engine.risk.cases import forecast_case, loads_by_bus
 from engine.risk.repairs import protected_chance
 from engine.risk.windows import HOURS_PER_YEAR, Risk, steps_in
-from engine.site.equipment import Generator
 from engine.site.schema import GRID, Site
 from engine.site.state import State
 
@@ -111,11 +112,15 @@ class System:
         self.ordinary_kw = np.maximum(self.load_kw, 0) - self.critical_kw
         # Generation that is entered as a negative load can only be tripped, which is curtailment too.
         feeding = np.flatnonzero((self.load_kw < 0).any(axis=0))
-        available = case.available_kw * self.up([device.name for device in site.renewables])
+        self.free_devices = (*site.renewables, *site.sources)
+        offered = [kind.island_kw(site, self.forecast) for kind in KINDS if kind.in_island == "source"]
+        available = np.hstack([case.available_kw, *offered]) * self.up([device.name for device in self.free_devices])
         self.free_kw = np.hstack([available, np.maximum(-self.load_kw[:, feeding], 0)])
-        self.free_bus = np.r_[self.buses_of(site.renewables), feeding]
+        self.free_bus = np.r_[self.buses_of(self.free_devices), feeding]
         self.free_limit_kw = np.r_[
-            [pv.kva for pv in site.pv], [turbine.rated_kw for turbine in site.wind], np.full(len(feeding), np.inf)
+            [pv.kva for pv in site.pv],
+            [turbine.rated_kw for turbine in site.wind],
+            np.full(len(site.sources) + len(feeding), np.inf),
         ][:, None]
 
         self.generators = (*site.generators, self._connection())

@@ -51,6 +51,10 @@ class Case:
     def steps(self) -> int:
         return self.stop - self.start
 
+    @property
+    def sudden(self) -> bool:
+        return self.outage and not self.announced
+
     def up(self, names: Iterable[str]) -> Array:
         """By step of the case and name: whether it is in service."""
         names = list(names)

@@ -53,8 +53,8 @@ class Outages:
         self.site, self.forecast, self.risk, self.base = site, forecast, risk, base
         self.steps, self.connected = forecast.steps, ~base.down.get(GRID, np.zeros(len(forecast.times), bool))
         self._islanded = known_islanded(site, base.down, len(forecast.times))
-        self._small = len(site.buses) <= SMALL_BUSES
-        self._budget = BUDGET / (len(site.buses) + len(site.devices) / 2 + 5)
+        self._small = site.occupied_buses <= SMALL_BUSES
+        self._budget = BUDGET / (site.occupied_buses + len(site.devices) / 2 + 5)
         self._longest = max(int(self._budget / 4), steps_in(forecast, 24))
 
     def likely(self) -> Weighted:

@@ -4,13 +4,12 @@ from collections.abc import Collection, Iterator
 from datetime import time
 from itertools import pairwise
 
+from engine.assets import device_tables
 from engine.errors import Problem
-from engine.site.draft import TABLES, Draft, Row, name_column
-from engine.site.equipment import Device
+from engine.site.draft import Draft, Row, name_column
 from engine.site.schema import GRID
 from engine.site.values import quoted, suggest
 
-DEVICE_TABLES = tuple(table for table, row in TABLES.items() if issubclass(row, Device))
 _DAY, _WEEK = 86_400, 7 * 86_400
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _NAMES_SHOWN = 12
@@ -18,7 +17,7 @@ _NAMES_SHOWN = 12
 
 def cross_check(draft: Draft) -> Iterator[Problem]:
     yield from _repeated(draft.rows("buses"))
-    yield from _repeated(draft.rows("lines", *DEVICE_TABLES))
+    yield from _repeated(draft.rows("lines", *device_tables()))
     yield from _reserved(draft)
     yield from _references(draft)
     yield from _one_per_bus(draft, "springs", "spring")
@@ -42,7 +41,7 @@ def _repeated(rows: list[Row]) -> Iterator[Problem]:
 
 
 def _reserved(draft: Draft) -> Iterator[Problem]:
-    for row in draft.rows("lines", *DEVICE_TABLES):
+    for row in draft.rows("lines", *device_tables()):
         if row.name.lower() == GRID:
             yield row.problem(name_column(row.table), f"The name {GRID} is kept for the grid connection", "Rename it")
 
@@ -62,13 +61,13 @@ def _unknown(name: object, known: Collection[str] | None, what: str, where: str)
 def _references(draft: Draft) -> Iterator[Problem]:
     buses = (_names(draft, "buses") or None, "bus", "buses.csv")
     lots = (_names(draft, "lots"), "lot", "lots.csv")
-    names = _names(draft, "lines", *DEVICE_TABLES)
+    names = _names(draft, "lines", *device_tables())
     equipment = (names, "device or line", "the device tables or lines.csv")
     subjects = (None if names is None else names | {GRID}, "device or line", f"the site's tables, or {GRID}")
     for rows, column, target in (
         (draft.rows("lines"), "from_bus", buses),
         (draft.rows("lines"), "to_bus", buses),
-        (draft.rows(*DEVICE_TABLES), "bus", buses),
+        (draft.rows(*device_tables()), "bus", buses),
         (draft.rows("vehicles"), "lot", lots),
         (draft.rows("outages"), "what", subjects),
         (draft.rows("deliveries"), "generator", (_names(draft, "generators"), "generator", "generators.csv")),

@@ -4,21 +4,23 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self, get_args
 
+from engine.assets import asset_tables
 from engine.errors import Problem
 from engine.records import Record
 from engine.site.schema import Site
 
 SETTINGS_FILE = "site.toml"
 OVERRIDE = "--set"
-TABLES: dict[str, type[Record]] = {
-    name: get_args(column.annotation)[0]
-    for name, column in Site.model_fields.items()
-    if name not in ("settings", "folder")
-}
+
+
+def site_tables() -> dict[str, type[Record]]:
+    """Every table that a site's folder may hold, and its row."""
+    own = {name: field for name, field in Site.model_fields.items() if name not in ("settings", "folder")}
+    return {name: get_args(field.annotation)[0] for name, field in own.items()} | asset_tables()
 
 
 def name_column(table: str) -> str:
-    return next(iter(TABLES[table].model_fields))
+    return next(iter(site_tables()[table].model_fields))
 
 
 @dataclass
@@ -69,7 +71,7 @@ class Draft:
 
     @classmethod
     def of(cls, site: Site) -> Self:
-        tables = {table: [Row.of(table, record) for record in getattr(site, table)] for table in TABLES}
+        tables = {table: [Row.of(table, record) for record in site.table(table)] for table in site_tables()}
         return cls(site.settings.model_dump(exclude_unset=True), tables, site.folder)
 
     def rows(self, *tables: str) -> list[Row]:

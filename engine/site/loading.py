@@ -10,7 +10,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from engine.errors import InputError, Problem, refuse
-from engine.site.draft import SETTINGS_FILE, TABLES, Draft
+from engine.site.draft import SETTINGS_FILE, Draft, site_tables
 from engine.site.overrides import override
 from engine.site.schema import Site
 from engine.site.sheets import read_rows
@@ -39,7 +39,7 @@ def read_draft(folder: Path, overrides: Mapping[str, object] | None = None) -> D
     else:
         draft.settings = upgrade(draft.settings)
     zone = zone_of(draft)
-    for table in TABLES:
+    for table in site_tables():
         file = f"{table}.csv"
         try:
             if file in names:
@@ -100,14 +100,14 @@ def _parse_settings(text: str) -> dict[str, object]:
 def _misnamed(draft: Draft, folder: Path, names: list[str]) -> Iterator[Problem]:
     """Files that look like one of the tables. Beside a table in use, copies and workbooks of it are left alone."""
     sources = {Path(str(draft.setting(f"sources.{kind}.file"))).name for kind in KINDS}
-    read = {f"{table}.csv" for table in TABLES}
+    read = {f"{table}.csv" for table in site_tables()}
     for name in names:
         path = folder / name
         if name in read | sources or name.startswith((".", "~")) or path.suffix.lower() not in _SHEET_SUFFIXES:
             continue
         stem = key_of(name.partition(".")[0])
-        table = next(iter(get_close_matches(stem, TABLES, 1, 0.75)), None)
-        copied = next((table for table in TABLES if f"{stem}_".startswith(f"{table}_")), None)
+        table = next(iter(get_close_matches(stem, site_tables(), 1, 0.75)), None)
+        copied = next((table for table in site_tables() if f"{stem}_".startswith(f"{table}_")), None)
         if not os.path.isfile(path) or _is_copy(draft, name, copied):
             continue
         if table or _lists_equipment(path):

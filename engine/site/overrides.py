@@ -11,7 +11,7 @@ from typing import Any, get_origin
 from pydantic import BaseModel
 
 from engine.errors import InputError, Problem
-from engine.site.draft import OVERRIDE, TABLES, Draft
+from engine.site.draft import OVERRIDE, Draft, site_tables
 from engine.site.schema import Site
 from engine.site.settings import Settings
 from engine.site.validation import validate
@@ -56,7 +56,7 @@ def first_beyond(site: Site, overrides: Mapping[str, object], patterns: Iterable
 def override(draft: Draft, overrides: Mapping[str, object]) -> None:
     for key, given in overrides.items():
         value = plain(given)
-        if key.partition(".")[0] in TABLES:
+        if key.partition(".")[0] in site_tables():
             _set_cells(draft, key, value)
         elif type_at(Settings, key.split(".")) is None:
             remedy = suggest(key, _keys(Settings), "See docs/site.md for every key")
@@ -104,7 +104,7 @@ def plain(value: Any) -> Any:
 def _set_cells(draft: Draft, key: str, value: object) -> None:
     table, _, rest = key.partition(".")
     name, _, column = rest.rpartition(".")
-    columns = field_types(TABLES[table])
+    columns = field_types(site_tables()[table])
     rows = [row for row in draft.rows(table) if name in (row.name, EVERY_ROW)]
     if not name:
         fault = "The key names no row and column", f"Write {table}.NAME.COLUMN, with {EVERY_ROW} for every row"
@@ -129,7 +129,7 @@ def _keys(model: type[BaseModel], prefix: str = "") -> Iterable[str]:
 
 def _type_of(key: str) -> Any:
     parts = key.split(".")
-    return type_at(TABLES[parts[0]], parts[-1:]) if parts[0] in TABLES else type_at(Settings, parts)
+    return type_at(site_tables()[parts[0]], parts[-1:]) if parts[0] in site_tables() else type_at(Settings, parts)
 
 
 def _parse_value(kind: Any, text: str) -> object:

@@ -1,35 +1,58 @@
 """A whole site: its settings and its tables."""
 
 from pathlib import Path
+from typing import Any, Self
 
-from pydantic import Field
+from pydantic import ConfigDict, Field, TypeAdapter, model_validator
 
+from engine.assets import KINDS, asset_tables, device_tables
+from engine.assets.generator import Delivery, Generator
+from engine.assets.kind import Device
+from engine.assets.renewables import Pv, Wind
+from engine.assets.shiftable import ShiftableLoad
+from engine.assets.spring import Spring
+from engine.assets.storage import Battery, Storage
+from engine.assets.vehicles import ElasticLoad, Lot, Vehicle
 from engine.records import Record
-from engine.site import equipment as rows
+from engine.site.equipment import Bus, Line, PlannedOutage
 from engine.site.settings import Settings
 
 GRID = "grid"
 
 
 class Site(Record):
-    """Each tuple is the table of the same name: `batteries` is batteries.csv."""
+    """Each tuple is the table of the same name: `batteries` is batteries.csv. A new kind of asset needs no field."""
+
+    model_config = ConfigDict(extra="allow")
 
     settings: Settings
-    buses: tuple[rows.Bus, ...]
-    lines: tuple[rows.Line, ...] = ()
-    generators: tuple[rows.Generator, ...] = ()
-    batteries: tuple[rows.Battery, ...] = ()
-    springs: tuple[rows.Spring, ...] = ()
-    lots: tuple[rows.Lot, ...] = ()
-    vehicles: tuple[rows.Vehicle, ...] = ()
-    pv: tuple[rows.Pv, ...] = ()
-    wind: tuple[rows.Wind, ...] = ()
-    shiftable_loads: tuple[rows.ShiftableLoad, ...] = ()
-    elastic_loads: tuple[rows.ElasticLoad, ...] = ()
-    outages: tuple[rows.PlannedOutage, ...] = ()
-    deliveries: tuple[rows.Delivery, ...] = ()
+    buses: tuple[Bus, ...]
+    lines: tuple[Line, ...] = ()
+    generators: tuple[Generator, ...] = ()
+    batteries: tuple[Battery, ...] = ()
+    springs: tuple[Spring, ...] = ()
+    lots: tuple[Lot, ...] = ()
+    vehicles: tuple[Vehicle, ...] = ()
+    pv: tuple[Pv, ...] = ()
+    wind: tuple[Wind, ...] = ()
+    shiftable_loads: tuple[ShiftableLoad, ...] = ()
+    elastic_loads: tuple[ElasticLoad, ...] = ()
+    outages: tuple[PlannedOutage, ...] = ()
+    deliveries: tuple[Delivery, ...] = ()
     folder: Path | None = Field(None, exclude=True)
     """Where it was read from. Not stored with a plan."""
+
+    @model_validator(mode="after")
+    def _other_tables(self) -> Self:
+        others, known = self.model_extra or {}, asset_tables()
+        for name, rows in others.items():
+            if name not in known:
+                raise ValueError(f"there is no table {name}")
+            others[name] = TypeAdapter(tuple[known[name], ...]).validate_python(rows)  # type: ignore[valid-type]
+        return self
+
+    def table(self, name: str) -> tuple[Any, ...]:
+        return getattr(self, name, ())
 
     def with_settings(self, **tables: Record) -> "Site":
         return self.model_copy(update={"settings": self.settings.model_copy(update=tables)})
@@ -45,20 +68,25 @@ class Site(Record):
         return self.settings.grid.bus or self.buses[0].bus
 
     @property
-    def storage(self) -> tuple[rows.Storage, ...]:
-        return (*self.batteries, *self.springs)
+    def storage(self) -> tuple[Storage, ...]:
+        return tuple(row for table in device_tables(Storage) for row in self.table(table))
 
     @property
-    def renewables(self) -> tuple[rows.Pv | rows.Wind, ...]:
+    def renewables(self) -> tuple[Pv | Wind, ...]:
         return (*self.pv, *self.wind)
 
     @property
-    def devices(self) -> tuple[rows.Device, ...]:
-        return (
-            *self.generators,
-            *self.storage,
-            *self.lots,
-            *self.renewables,
-            *self.shiftable_loads,
-            *self.elastic_loads,
-        )
+    def devices(self) -> tuple[Device, ...]:
+        with_rows = [device for kind in KINDS for device in kind.devices(self)]
+        return (*with_rows, *self.shiftable_loads)
+
+    @property
+    def sources(self) -> tuple[Device, ...]:
+        """The devices that an island takes as plain sources."""
+        return tuple(device for kind in KINDS if kind.in_island == "source" for device in kind.devices(self))
+
+    @property
+    def occupied_buses(self) -> int:
+        """Those with a load or a device. An empty bus must not change how a site is planned."""
+        loaded = {bus.bus for bus in self.buses if bus.load_kw or bus.load_kvar}
+        return max(len(loaded | {device.bus for device in self.devices}), 1)

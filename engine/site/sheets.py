@@ -15,7 +15,7 @@ import pandas as pd
 from pydantic import AwareDatetime
 
 from engine.errors import InputError, Problem, refuse
-from engine.site.draft import TABLES, Row
+from engine.site.draft import Row, site_tables
 from engine.site.values import field_types
 from engine.tables import Table, key_of, parse_table
 from engine.tables.stamps import read_stamps
@@ -35,7 +35,7 @@ _ROUNDS = 5
 
 def read_rows(table: str, data: bytes, zone: tzinfo, problems: list[Problem]) -> list[Row]:
     """The rows as typed cells. Faults in cells go to `problems`; a file that makes no table is an InputError."""
-    model, file = TABLES[table], f"{table}.csv"
+    model, file = site_tables()[table], f"{table}.csv"
     kinds = field_types(model)
     sheet = parse_table(data, file, expect=kinds, zone=str(zone))
     if len(sheet.frame) > MAX_ROWS:
@@ -165,7 +165,7 @@ def _moments(sheet: Table, column: str, zone: tzinfo) -> dict[int, Any]:
 
 def write_rows(table: str, rows: list[Row], zone: tzinfo) -> bytes:
     """Validated rows as CSV, with every column. A value that was never given stays an empty cell."""
-    columns = list(field_types(TABLES[table]))
+    columns = list(field_types(site_tables()[table]))
     notes = list(dict.fromkeys(title for row in rows for title in row.notes if key_of(title) not in columns))
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import AwareDatetime, Field
 
+from engine.assets.kind import Amount, Size
 from engine.records import Record
-from engine.site.equipment import Amount, Size
 
 
 class GeneratorState(Record):

@@ -7,12 +7,12 @@ from zoneinfo import ZoneInfo
 
 from engine.errors import InputError, Problem, refuse
 from engine.site.crosschecks import cross_check
-from engine.site.draft import SETTINGS_FILE, TABLES, Draft
+from engine.site.draft import SETTINGS_FILE, Draft, site_tables
 from engine.site.schema import Site
 from engine.site.settings import SITE_FORMAT, Settings
 from engine.site.values import Key, make_record, quoted
 
-__all__ = ["TABLES", "upgrade", "validate", "zone_of"]
+__all__ = ["upgrade", "validate", "zone_of"]
 
 MAX_PROBLEMS = 200
 
@@ -46,9 +46,9 @@ def validate(draft: Draft) -> Site:
     if draft.settings is not None:
         settings, faults = make_record(Settings, upgrade(draft.settings), zone)
         problems += [draft.problem(_dotted(fault.key), fault.cause, fault.remedy) for fault in faults]
-    for row in draft.rows(*TABLES):
+    for row in draft.rows(*site_tables()):
         if row.record is None:
-            record, faults = make_record(TABLES[row.table], row.cells, zone)
+            record, faults = make_record(site_tables()[row.table], row.cells, zone)
             row.record = None if row.unreadable else record
             for fault in faults:
                 column = str(fault.key[0]) if fault.key else ""

@@ -19,7 +19,7 @@ from engine.errors import DaybreakError, InputError, Problem, refuse
 from engine.paths import example_site_dir
 from engine.records import Record
 from engine.site import template
-from engine.site.draft import SETTINGS_FILE, TABLES, Draft, Row
+from engine.site.draft import SETTINGS_FILE, Draft, Row, site_tables
 from engine.site.importers import import_network
 from engine.site.loading import read_draft, settings_text, unplaced
 from engine.site.overrides import override, plain, set_key, with_siblings
@@ -55,7 +55,7 @@ def init_site(
     draft.problems += unplaced(draft)
     draft.folder = folder.resolve()
     site = validate(draft)
-    files |= _changed_files(draft, text, overrides, [table for table in TABLES if f"{table}.csv" not in files])
+    files |= _changed_files(draft, text, overrides, [table for table in site_tables() if f"{table}.csv" not in files])
     # site.toml goes last: until it is there, the folder is no site.
     files.pop(SETTINGS_FILE, None)
     if not os.path.lexists(folder / ".gitignore"):
@@ -66,8 +66,10 @@ def init_site(
 
 def save_table(folder: Path | str, table: str, rows: Iterable[Record | Mapping[str, object]]) -> Site:
     """Replace one table. The user's own columns stay with the rows that stay."""
-    if table not in TABLES:
-        raise refuse(f"A site has no table {table}", suggest(table, TABLES, f"Use one of {', '.join(TABLES)}"))
+    if table not in site_tables():
+        raise refuse(
+            f"A site has no table {table}", suggest(table, site_tables(), f"Use one of {', '.join(site_tables())}")
+        )
     with _EDITING:
         draft = read_draft(Path(folder))
         before = draft.rows(table)
@@ -95,7 +97,7 @@ def set_keys(folder: Path | str, overrides: Mapping[str, object]) -> Site:
 
 def _new_site(folder: Path, network: Path | str | None) -> tuple[str, Draft]:
     keys: dict[str, object] = {"name": _printable(folder.resolve().name)[:200].strip() or "My site"}
-    tables: dict[str, list[Row]] = {table: [] for table in TABLES}
+    tables: dict[str, list[Row]] = {table: [] for table in site_tables()}
     if network is None:
         notes = [template.ONE_METER_NOTE]
         tables["buses"] = [Row("buses", {"bus": "meter", "kv": 0.4, "load_kw": 100, "load_kvar": 0, "critical_kw": 0})]
@@ -142,7 +144,7 @@ def _carry_notes(before: list[Row], after: list[Row]) -> None:
 def _changed_files(draft: Draft, text: str, overrides: Mapping[str, object], tables: list[str]) -> dict[str, bytes]:
     touched = {key.partition(".")[0] for key in overrides}
     files = {}
-    for table in TABLES:
+    for table in site_tables():
         if table in touched or table in tables:
             data = files[f"{table}.csv"] = write_rows(table, draft.tables[table], zone_of(draft))
             problems: list[Problem] = []
@@ -150,7 +152,7 @@ def _changed_files(draft: Draft, text: str, overrides: Mapping[str, object], tab
             if problems or names != [row.name for row in draft.tables[table]]:
                 cause = "The table would not read back as it was given"
                 raise InputError(Problem(cause, "Use plain names, without line breaks", f"{table}.csv"), *problems)
-    if touched - set(TABLES):
+    if touched - set(site_tables()):
         files[SETTINGS_FILE] = _edited(text, overrides).encode()
     return files
 
@@ -161,7 +163,7 @@ def _edited(text: str, overrides: Mapping[str, object]) -> str:
     masked = _COMMENTED_HEADER.sub(lambda header: f"[{_MASK}{header.start()}]{header[0]}", text)
     document, expected = tomlkit.parse(masked), tomllib.loads(text)
     for key, value in overrides.items():
-        if key.partition(".")[0] not in TABLES:
+        if key.partition(".")[0] not in site_tables():
             for step, item in with_siblings(expected, key, _for_toml(plain(value))):
                 set_key(document, step, item)
                 set_key(expected, step, item)

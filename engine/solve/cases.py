@@ -7,17 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from engine.arrays import Array
+from engine.model.branch import shortfall_prices
 from engine.model.build import Builder
 from engine.model.program import ABSENT, Rows
+from engine.model.whole import Parts
 from engine.risk.cases import Case
-from engine.solve.block import MOST_ROUNDS, Block
-from engine.solve.branch import Branch, Met
 from engine.solve.fleet import Fleet
-from engine.solve.highs import Solution
-from engine.solve.problem import Dispatch, Problem, Run, Solved
+from engine.solve.highs import InfeasibleError, Solution
+from engine.solve.recourse import BranchSolver, Recourse
+from engine.solve.run import Dispatch, Problem, Run, Solved
+from engine.solve.subproblem import MOST_ROUNDS, Subproblem
 
 # Prices of soft limits and tie-breaks are no cost to anyone, so they do not widen the gap's base.
-NOT_GROSS = ("limits", "targets", "tie_break", "reserve_tie_break", "displaced")
+NOT_GROSS = ("limits", "targets", "tie_break", "reserve_tie_break", "displaced", "heat")
 
 
 @dataclass(frozen=True)
@@ -41,22 +43,32 @@ class Decision:
 class Outcome:
     decision: Decision
     trunk: list[Solution]
-    branches: list[Met]
+    branches: list[Recourse]
     value: float
     gross: float
 
 
 class Cases:
-    """Each trunk block also carries an estimate of the branches' cost, held up by cuts that all blocks share."""
+    """Each trunk case also carries an estimate of the branches' cost, held up by Benders cuts that all share.
 
-    def __init__(self, builder: Builder, problem: Problem, run: Run) -> None:
+    The `master` is the one that chooses the decision.
+    """
+
+    def __init__(self, builder: Builder, problem: Problem, run: Run, earlier: "Cases | None" = None) -> None:
         self.builder, self.problem, self.run = builder, problem, run
         self.weights = [weight for weight, _ in problem.trunk]
         self._waiting = [case for _, case in problem.trunk[1:]]
-        self.lead = Block(builder.build(problem.trunk[0][1]), extra=len(problem.branches) + 1)
-        self._blocks = [self.lead]
-        self.program = program = self.lead.program
-        self.branches = [Branch(builder, case, program, weight) for weight, case in problem.branches]
+        built = builder.build(problem.trunk[0][1])
+        self.master: Subproblem = (
+            earlier.master.twin(built) if earlier else Subproblem(built, extra=len(problem.branches) + 1)
+        )
+        self._subproblems = [self.master]
+        self.program = program = self.master.program
+        self.branches: list[BranchSolver] = (
+            list(earlier.branches)
+            if earlier
+            else [BranchSolver(builder, case, program, weight) for weight, case in problem.branches]
+        )
         self.weighted = len(self.branches)
         """The branches from this one on are the outages of which the worst counts."""
         self.estimates = program.width + np.arange(self.weighted + 1)
@@ -64,48 +76,61 @@ class Cases:
         self.on_limits = program.lower[self.on], program.upper[self.on]
         position = program.columns("position_kw").ravel()
         self.position = position[position != ABSENT]
-        self._cut_once: set[int] = set()
+        self._cut_once: set[int] = set(earlier._cut_once) if earlier else set()
+        self.unproven: tuple[Solution, Outcome, Solved] | None = None
+        """The master's solution, its outcome and its schedule, where the proof was left for later."""
 
     @cached_property
     def fleet(self) -> Fleet:
         return Fleet(self.program)
 
     @property
-    def blocks(self) -> list[Block]:
-        """Made late, so that they start from the lead's basis."""
-        self._blocks += [self.lead.twin(self.builder.build(case)) for case in self._waiting]
+    def subproblems(self) -> list[Subproblem]:
+        """Made late, so that they start from the master's basis."""
+        self._subproblems += [self.master.twin(self.builder.build(case)) for case in self._waiting]
         self._waiting = []
-        return self._blocks
+        return self._subproblems
+
+    @property
+    def width(self) -> int:
+        """The columns of all cases together."""
+        return len(self.weights) * self.program.width + sum(branch.built.program.width for branch in self.branches)
+
+    def parts(self, refund: float = 0.0) -> Parts:
+        """The model as it now stands."""
+        trunk = [(weight, sub.built, sub.planes) for weight, sub in zip(self.weights, self.subproblems, strict=True)]
+        branches = [(branch, branch.sub.planes) for branch in self.branches]
+        return Parts(trunk, branches, self.weighted, self.problem.worst_trunk, self.problem.worst_outage, refund)
 
     def add_worst_day(self, case: Case) -> None:
         self._waiting.append(case)
         self.weights.append(0.0)
-        self.lead = self.blocks[-1]
+        self.master = self.subproblems[-1]
 
-    def add_worst_outage(self, branch: Branch) -> None:
+    def add_worst_outage(self, branch: BranchSolver) -> None:
         self.branches.append(branch)
 
-    def open(self, block: Block, on_lower: Array, on_upper: Array) -> None:
-        """Let a block choose its own reserves and commitment, with the branches' estimate in its cost."""
-        block.release()
-        block.bound(self.on, on_lower, on_upper)
-        block.cost[: self.program.width] = block.program.cost
-        block.cost[self.estimates] = 1
+    def open(self, sub: Subproblem, on_lower: Array, on_upper: Array) -> None:
+        """Let a case choose its own reserves and commitment, with the branches' estimate in its cost."""
+        sub.release()
+        sub.bound(self.on, on_lower, on_upper)
+        sub.cost[: self.program.width] = sub.program.cost
+        sub.cost[self.estimates] = 1
         known = self.estimates[sorted(self._cut_once)]
-        block.bound(known, -np.inf, np.inf)
+        sub.bound(known, -np.inf, np.inf)
         if self.problem.worst_outage == "possible":
-            block.bound(self.estimates[-1:], 0, np.inf)
+            sub.bound(self.estimates[-1:], 0, np.inf)
 
-    def meet(self, x: Array) -> list[Met]:
+    def respond(self, x: Array) -> list[Recourse]:
         """Solve the branches from a trunk's values, and learn a cut from each."""
-        met = self.run.each(lambda branch: branch.meet(x), self.branches)
-        for i, (branch, one) in enumerate(zip(self.branches, met, strict=True)):
+        recourse = self.run.each(lambda branch: branch.respond(x), self.branches)
+        for i, (branch, one) in enumerate(zip(self.branches, recourse, strict=True)):
             slopes, own = branch.weight * one.slopes, min(i, self.weighted)
             floor = branch.weight * one.value - slopes @ x[branch.links]
             columns = np.r_[self.estimates[own], branch.links]
-            self.lead.cuts.append(Rows.of(columns, np.r_[1, -slopes], floor, np.inf, len(self.lead.cost)))
+            self.master.cuts.append(Rows.of(columns, np.r_[1, -slopes], floor, np.inf, len(self.master.cost)))
             self._cut_once.add(own)
-        return met
+        return recourse
 
     def _estimated(self, values: list[float]) -> Array:
         weighted = [branch.weight * value for branch, value in zip(self.branches, values, strict=True)]
@@ -118,62 +143,71 @@ class Cases:
     def over_trunk(self, values: list[float]) -> float:
         return max(values) if self.problem.worst_trunk else float(np.dot(self.weights, values))
 
-    def gross(self, block: Block, x: Array, met: list[Met]) -> float:
-        def size(block: Block, x: Array) -> float:
-            return sum(abs(cost) for name, cost in block.program.costs(x).items() if name not in NOT_GROSS)
+    def gross(self, sub: Subproblem, x: Array, recourse: list[Recourse]) -> float:
+        def size(sub: Subproblem, x: Array) -> float:
+            return sum(abs(cost) for name, cost in sub.program.costs(x).items() if name not in NOT_GROSS)
 
-        sizes = [0 if b.case.critical_only else size(b.block, m.x) for b, m in zip(self.branches, met, strict=True)]
-        day = self.builder.day
-        return max(size(block, x) + self.over_branches(sizes), day.penalties.tie_per_kwh * day.size_kw * day.steps)
+        sizes = [0 if b.case.critical_only else size(b.sub, m.x) for b, m in zip(self.branches, recourse, strict=True)]
+        data = self.builder.data
+        return max(size(sub, x) + self.over_branches(sizes), data.penalties.tie_per_kwh * data.size_kw * data.steps)
 
-    def believed_loss(self, met: list[Met]) -> float:
-        costs = [(b, b.block.program.costs(m.x)) for b, m in zip(self.branches, met, strict=True)]
+    def believed_loss(self, recourse: list[Recourse]) -> float:
+        costs = [(b, b.sub.program.costs(m.x)) for b, m in zip(self.branches, recourse, strict=True)]
         lost = ("lost_critical_load", "lost_load")
-        today = [(b, c) for b, c in costs if not b.case.critical_only and b.case.start < self.builder.day.steps]
+        today = [(b, c) for b, c in costs if not b.case.critical_only and b.case.start < self.builder.data.steps]
         return sum(b.weight * c[name] for b, c in today for name in lost)
 
-    def decision(self, x: Array, met: list[Met]) -> Decision:
+    def decision(self, x: Array, recourse: list[Recourse]) -> Decision:
         reserve = np.zeros(self.program.width)
-        for branch, one in zip(self.branches, met, strict=True):
+        for branch, one in zip(self.branches, recourse, strict=True):
             needed = np.where(one.needed_kwh > branch.least_kwh + 1e-6, one.needed_kwh, 0)
             np.maximum.at(reserve, branch.reserves, needed)
-        return Decision(np.round(x[self.on]), x[self.position], reserve, self._estimated([one.value for one in met]))
+        return Decision(
+            np.round(x[self.on]), x[self.position], reserve, self._estimated([one.value for one in recourse])
+        )
 
-    def shortfall_prices(self) -> Array:
-        """By column: just more than a missing kWh of reserve could cost the branches."""
-        prices = np.zeros(self.program.width)
-        for branch in self.branches:
-            cost = branch.block.program.cost
-            shed = branch.block.program.columns("critical_shed_kw")
-            dearest = cost[shed[shed != ABSENT]].max(initial=0) / self.builder.day.hours
-            worth = max(dearest, self.builder.day.settings.lost_load.critical_per_kwh)
-            prices[branch.reserves] += 1.5 * branch.weight * worth
-        return prices
+    def follow(self, sub: Subproblem, decision: Decision, near: Array | None = None, softly: bool = False) -> Solution:
+        """A trunk case re-dispatched under a decision, with its directions as in `near`.
 
-    def follow(self, block: Block, decision: Decision, near: Solution | None = None) -> Solution:
-        """A trunk case re-dispatched under a decision. Vehicles that keep their reserves in `near` stay as there."""
-        self.open(block, decision.on, decision.on)
+        Vehicles that keep their reserves in `near` stay as there too.
+        """
+        self.open(sub, decision.on, decision.on)
         if near is not None:
-            short = self.program.read(near.x[: self.program.width] < decision.reserve_kwh - 1e-6, "track_kwh")
-            block.hold_fleet(near.x, but_tracks=short.sum(axis=0) > 0)
+            short = self.program.read(near[: self.program.width] < decision.reserve_kwh - 1e-6, "track_kwh")
+            sub.hold_fleet(near, but_tracks=short.sum(axis=0) > 0)
+            if not sub.directions.both(near).any():
+                sub.follow_directions(near)
         # Energy above the reserves now earns nothing. A bound says so, since a new cost would spoil the warm start.
-        block.bound(self.estimates, decision.estimates, np.inf)
-        block.bound(self.position, decision.position_kw, decision.position_kw)
-        held = np.flatnonzero(decision.reserve_kwh)
-        solution = block.hold(held, decision.reserve_kwh[held] - 1e-7, self.shortfall_prices()[held])
+        sub.bound(self.estimates, decision.estimates, np.inf)
+        sub.bound(self.position, decision.position_kw, decision.position_kw)
+        held, prices = np.flatnonzero(decision.reserve_kwh), shortfall_prices(self.branches, self.program.width)
+        solution = sub.hold(held, decision.reserve_kwh[held] - 1e-7, prices[held], softly)
+        try:
+            solution = sub.one_way(solution)
+        except InfeasibleError:
+            if softly:
+                raise
+            return self.follow(sub, decision, None, softly=True)
+        return self._own(solution)
+
+    def _own(self, solution: Solution) -> Solution:
+        """Without the estimate of the branches."""
         return replace(solution, value=solution.value - solution.x[self.estimates].sum())
 
-    def each(self, solve: Callable[[int, Block], Solution]) -> list[Solution]:
-        """The lead goes first, since cases that are new start from its basis."""
-        at = self._blocks.index(self.lead)
-        led = solve(at, self.lead)
-        return self.run.each(lambda pair: led if pair[0] == at else solve(*pair), enumerate(self.blocks))
+    def each(self, solve: Callable[[int, Subproblem], Solution]) -> list[Solution]:
+        """The master goes first, since cases that are new start from its basis."""
+        at = self._subproblems.index(self.master)
+        led = solve(at, self.master)
+        return self.run.each(lambda pair: led if pair[0] == at else solve(*pair), enumerate(self.subproblems))
 
-    def evaluate(self, decision: Decision, met: list[Met], near: list[Solution] | None = None) -> Outcome:
-        trunk = self.each(lambda i, block: self.follow(block, decision, near[i] if near else None))
-        led = trunk[self.blocks.index(self.lead)]
-        value = self.over_trunk([one.value for one in trunk]) + self.over_branches([one.value for one in met])
-        return Outcome(decision, trunk, met, value, self.gross(self.lead, led.x, met))
+    def evaluate(self, decision: Decision, recourse: list[Recourse], near: list[Array] | None = None) -> Outcome:
+        trunk = self.each(lambda i, sub: self.follow(sub, decision, near[i] if near else None))
+        return self.outcome(decision, trunk, recourse)
+
+    def outcome(self, decision: Decision, trunk: list[Solution], recourse: list[Recourse]) -> Outcome:
+        value = self.over_trunk([one.value for one in trunk]) + self.over_branches([one.value for one in recourse])
+        gross = self.gross(self.master, trunk[self._subproblems.index(self.master)].x, recourse)
+        return Outcome(decision, trunk, recourse, value, gross)
 
     def with_median_position(self, outcome: Outcome) -> Outcome:
         """Deviating costs the same either way, so the best position is near the median of the cases' flows."""
@@ -187,23 +221,31 @@ class Cases:
         other = self.evaluate(replace(outcome.decision, position_kw=position), outcome.branches)
         return min(outcome, other, key=lambda one: one.value)
 
-    def publish(self, outcome: Outcome, allowed: float) -> tuple[Solved, float]:
-        """The forecast's dispatch, settled finely to within an allowed cost, and what settling added to it."""
-        block, decision = self._blocks[0], outcome.decision
-        free = self.follow(block, decision, outcome.trunk[0] if block is self.lead else None)
-        rough_value = block.unsteered(free)
+    def publish(self, decision: Decision, near: Array, allowed: float) -> Solved:
+        """The forecast's dispatch with its losses refined, to within an allowed cost. The objective is its own cost."""
+        sub, held = self._subproblems[0], np.flatnonzero(decision.reserve_kwh)
+        prices, softly = shortfall_prices(self.branches, self.program.width)[held], False
+        free = self.follow(sub, decision, near)
         for _ in range(MOST_ROUNDS):
-            is_held = block.hold_fleet(free.x)
-            fine = block.settle(solution=free)
-            if not is_held or block.unsteered(fine) - block.unsteered(free) <= allowed:
+            is_held = sub.hold_fleet(free.x)
+            try:
+                fine = self._own(sub.refine())
+                # The true losses may put a reserve out of reach, and no load is shed to hold it.
+                forced = not softly and bool((fine.reduced_costs[held] > prices + 1e-6).any())
+            except InfeasibleError:
+                if softly:
+                    raise
+                forced = True
+            if not forced and (not is_held or fine.cost - free.cost <= allowed):
                 break
-            free = self.follow(block, decision)
-        else:
-            fine = block.settle(solution=free)
-        return self.as_solved(block, fine, decision), block.unsteered(fine) - rough_value
+            softly |= forced
+            free = self.follow(sub, decision, None, softly)
+        return self.as_solved(sub, fine, decision)
 
-    def as_solved(self, block: Block, fine: Solution, decision: Decision) -> Solved:
-        day = self.builder.day
-        balance = self.program.rows_of("feeder_active_balance")[:, day.network.root]
-        published, value = Dispatch(1.0, block.built, fine.x[: self.program.width]), block.unsteered(fine)
-        return Solved(published, decision.reserve_kwh, fine.row_prices[balance] / day.hours, value)
+    def as_solved(self, sub: Subproblem, fine: Solution, decision: Decision) -> Solved:
+        data, x = self.builder.data, fine.x[: self.program.width]
+        balance = self.program.rows_of("feeder_active_balance")[:, data.network.root]
+        reserve_kwh = np.minimum(decision.reserve_kwh, np.maximum(x, 0) + 1e-6)
+        return Solved(
+            Dispatch(1.0, sub.built, x), reserve_kwh, fine.row_prices[balance] / data.hours, fine.cost, cases=self
+        )

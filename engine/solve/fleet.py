@@ -1,10 +1,9 @@
-"""A bound on what it costs to hold a large fleet to one schedule."""
+"""A Lagrangian bound on what it costs to hold a large fleet to one schedule."""
 
 import threading
 
 import numpy as np
 
-from engine.model.assets.vehicles import fleet_columns
 from engine.model.program import Program, Rows
 from engine.solve.highs import Lp, Solution
 
@@ -13,7 +12,7 @@ class Fleet:
     """The vehicles alone, for all programs of one shape."""
 
     def __init__(self, program: Program) -> None:
-        self._columns = fleet_columns(program)
+        self._columns = program.fleet_columns
         others = np.ones(program.width)
         others[self._columns] = 0
         self._rows = np.flatnonzero(abs(program.rows.matrix) @ others == 0)

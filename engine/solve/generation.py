@@ -1,11 +1,11 @@
-"""Column-and-constraint generation: solve for the bad cases known, look for a worse one, and let it join."""
+"""Column-and-constraint generation (Zeng and Zhao): solve for the bad cases known, and look for a worse one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from engine.solve.cases import Cases, Outcome
-from engine.solve.problem import Solved
-from engine.solve.strategy import Proof, conclude, lost_in_settling, optimise, target_gap
+from engine.solve.run import Solved
+from engine.solve.strategy import Proof, conclude, lost_in_refining, optimise, target_gap
 
 MOST_ROUNDS = 20
 
@@ -25,7 +25,7 @@ def generate(cases: Cases, search: Callable[[Outcome], Worse]) -> Solved:
     """
     run, gap = cases.run, target_gap(cases)
     rounds: list[tuple[float, float, float]] = []
-    lower, thorough = -float("inf"), cases.builder.day.settings.solver.strategy == "whole"
+    lower, thorough = -float("inf"), cases.builder.data.settings.solver.strategy == "whole"
     retried = False
     while True:
         proof = optimise(cases, gap / 2, thorough)
@@ -37,8 +37,11 @@ def generate(cases: Cases, search: Callable[[Outcome], Worse]) -> Solved:
         if upper - lower <= allowed or (thorough and not worse.join) or is_last:
             proof = Proof(best, lower, worse.missed)
             solved = conclude(cases, proof)
-            if retried or is_last or not lost_in_settling(cases, proof, solved):
-                return replace(solved, iterations=tuple(rounds))
+            if retried or is_last or not lost_in_refining(cases, proof, solved):
+                return replace(
+                    solved,
+                    iterations=tuple((low - solved.refund, high - solved.refund, at) for low, high, at in rounds),
+                )
             retried = True
         thorough |= not worse.join or worse.missed <= allowed / 2
         if worse.join:

@@ -11,7 +11,7 @@ from engine.arrays import Array
 from engine.errors import DaybreakError
 from engine.model.program import Rows
 
-_Status = highspy.HighsModelStatus
+_Status, _Basis = highspy.HighsModelStatus, highspy.HighsBasisStatus
 _DEVEX = 1
 # A warm, unscaled run can stumble on numbers that a cold, scaled one never meets. So can that, and presolve.
 _FALLBACKS: tuple[dict[str, Any], ...] = ({"simplex_scale_strategy": 2}, {"presolve": "off"}, {"solver": "ipm"})
@@ -32,6 +32,14 @@ class Solution:
     bound: float
     """Below `value` only for a program with integers."""
     raw: Any
+    penalty: float = 0.0
+    """The part of `value` that only keeps the losses physical."""
+    regret: float = 0.0
+    """What has been taken off `value` to make it a bound, where a fleet was held."""
+
+    @property
+    def cost(self) -> float:
+        return self.value - self.penalty
 
     @cached_property
     def reduced_costs(self) -> Array:
@@ -102,10 +110,15 @@ class Lp:
             self.cost[changed] = cost[changed]
             self._highs.changeColsCost(len(changed), changed, cost[changed])
 
-    def basis(self) -> Any:
-        return self._highs.getBasis()
-
-    def start_from(self, basis: Any) -> None:
+    def start_from(self, other: "Lp", columns: tuple[int, int], rows: tuple[int, int]) -> None:
+        """From another's basis, with so many more columns and rows put in at these places."""
+        basis = other._highs.getBasis()
+        if not basis.valid:
+            return
+        for name, (at, more), status in (("col_status", columns, _Basis.kLower), ("row_status", rows, _Basis.kBasic)):
+            if more:
+                old = getattr(basis, name)
+                setattr(basis, name, [*old[:at], *[status] * more, *old[at:]])
         self._highs.setBasis(basis)
 
     def solve(self) -> Solution:
@@ -129,11 +142,14 @@ class Lp:
     def solve_integer(
         self, integers: Array, seconds: float, gap: float = 1e-7, start: Array | None = None, nodes: int = 2**31 - 1
     ) -> Solution:
-        """The best found in the time, to an absolute gap. The program stays integer: call this on a copy."""
+        """The best found in the time, to an absolute gap. The program stays integer: call this on a copy.
+
+        `start` gives the first of the integers.
+        """
         self._highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
         self._options(time_limit=max(seconds, 0.05), mip_rel_gap=0.0, mip_abs_gap=gap, mip_max_nodes=nodes)
-        if start is not None and len(integers):
-            self._highs.setSolution(len(integers), integers, start)
+        if start is not None and len(start):
+            self._highs.setSolution(len(start), integers[: len(start)], start)
         status = self._run()
         found = self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
         if status != _Status.kOptimal and not (found and len(integers)):

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from engine.model.build import Built
-from engine.solve.block import Block
 from engine.solve.highs import Solution
+from engine.solve.subproblem import Subproblem
 from engine.solve.voltages import Voltages
 
 # Flows that do not yet pay for their losses are wild, and their voltages would wake buses for nothing.
@@ -15,7 +15,7 @@ WILD_ROUNDS = 3
 PATIENT_ROUNDS = 10
 
 
-class OutageBlock(Block):
+class OutageSubproblem(Subproblem):
     """Its voltages rest until they matter, so only a settled solution keeps their limits."""
 
     def __init__(self, built: Built) -> None:
@@ -23,18 +23,18 @@ class OutageBlock(Block):
         self._voltages, self._rounds = Voltages.of(built), 0
         self._rest()
 
-    def solve(self) -> Solution:
-        solution = super().solve()
+    def solve(self, penalised: bool = True) -> Solution:
+        solution = super().solve(penalised)
         return replace(solution, x=self._voltages.made_true(solution.x)) if self._voltages else solution
 
-    def refine(self, solution: Solution, tolerance: float, steer: bool = True) -> bool:
-        changed = super().refine(solution, tolerance, steer)
+    def separate(self, solution: Solution, tolerance: float, physical: bool = True) -> bool:
+        changed = super().separate(solution, tolerance, physical)
         if voltages := self._voltages:
             self._rounds += 1
             if not changed or self._rounds > WILD_ROUNDS:
                 changed |= voltages.wake_at_limits(solution.x)
             if not changed or self._rounds > PATIENT_ROUNDS:
-                changed |= voltages.mislead(solution.x, self.settler.allowed_kva(tolerance))
+                changed |= voltages.mislead(solution.x, self.losses.allowed_kva(tolerance))
             if changed:
                 voltages.assume(solution.x)
                 self._rest()

@@ -10,8 +10,7 @@ from scipy.sparse.linalg import splu
 
 from engine.arrays import Array
 from engine.model.build import Built
-from engine.model.cuts import loss_tangents
-from engine.model.network import VOLT
+from engine.model.feeder import VOLT, loss_tangents
 
 # With fewer buses than this there is nothing to gain.
 LEAST_BUSES = 20
@@ -27,7 +26,7 @@ class Voltages:
     """
 
     def __init__(self, built: Built) -> None:
-        program, topology, network = built.program, built.setting.topology, built.setting.day.network
+        program, topology, network = built.program, built.scenario.topology, built.scenario.data.network
         free = topology.live & np.isnan(topology.source_pu)
         carrying = topology.closed & topology.live[:, network.to_bus]
         self._built, self._step = built, np.nonzero(free)[0]
@@ -53,7 +52,7 @@ class Voltages:
     @staticmethod
     def of(built: Built) -> "Voltages | None":
         """None where every voltage may as well stay awake."""
-        topology = built.setting.topology
+        topology = built.scenario.topology
         free = topology.live & np.isnan(topology.source_pu)
         return Voltages(built) if free.sum(axis=1).max() >= LEAST_BUSES else None
 

@@ -1,64 +1,66 @@
-"""Every case in one mixed-integer program: the reference, and the last resort of the fast path."""
+"""The whole problem, solved as Pyomo states it: the way for small sites, the reference, and the last resort."""
+
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 from scipy import sparse
 
 from engine.arrays import Array
 from engine.model.program import Rows
+from engine.model.whole import whole_problem
 from engine.solve.cases import Cases, Outcome
 from engine.solve.highs import Lp
 
 
+def write_model(cases: Cases, refund: float, path: Path) -> None:
+    """In free MPS format, under the model's own names."""
+    import pyomo.environ  # noqa: F401 - it registers the writers, and takes long to import
+
+    whole_problem(cases.parts(refund)).write(str(path), format="mps", io_options={"symbolic_solver_labels": True})
+
+
 def solve_whole(cases: Cases, gap: float, start: Array | None = None) -> tuple[Outcome, float]:
-    """The outcome of the best decision found, and a lower bound. `gap` is absolute; `start` is a commitment."""
-    trunk, branches = cases.blocks, cases.branches
-    blocks = [*trunk, *(branch.block for branch in branches)]
-    offsets = np.cumsum([0, *(block.program.width for block in blocks)])
-    held = np.unique(np.concatenate([np.zeros(0, int), *(branch.reserves for branch in branches)]))
-    reserve = offsets[-1] + np.arange(len(held))
-    short = offsets[-1] + len(held) + np.arange(len(trunk) * len(held)).reshape(len(trunk), -1)
-    worst_day, worst_outage = offsets[-1] + len(held) + short.size + np.arange(2)
-    width = int(worst_outage) + 1
-    lower, upper, cost, constant = np.zeros(width), np.full(width, np.inf), np.zeros(width), 0.0
-    lower[reserve] = cases.program.lower[held]
-    rows: list[Rows] = []
+    """The outcome of the best decision found, and a lower bound. `gap` is absolute; `start` is a commitment.
 
-    def at_most(left: Array, right: Array, exactly: bool = False) -> None:
-        rows.append(Rows.of(np.c_[left, right], (1, -1), 0 if exactly else -np.inf, 0, width))
+    A direction's binary is whole only once its pair has run both ways. Each round is so a relaxation.
+    """
+    subproblems = cases.subproblems
+    for sub in subproblems:
+        sub.take_cuts()
+    m = whole_problem(cases.parts())
+    form = LinearStandardFormCompiler().write(m, mixed_form=True)
+    place = {id(variable): i for i, variable in enumerate(form.columns)}
 
-    for i, block in enumerate(blocks):
-        program, span = block.program, slice(offsets[i], offsets[i + 1])
-        rows += [part.moved(offsets[i], width) for part in (program.rows, *block.settler.planes)]
-        lower[span], upper[span] = program.lower, program.upper
-        own = np.zeros(width)
-        own[span] = program.cost + block.settler.steering()
-        if i < len(trunk):
-            own[short[i]] = cases.shortfall_prices()[held]
-            rows.append(Rows.of(np.c_[offsets[i] + held, short[i], reserve], (1, 1, -1), 0, np.inf, width))
-            if i:
-                shared = np.r_[cases.on, cases.position]
-                at_most(offsets[i] + shared, shared, exactly=True)
-            weight, worst = cases.weights[i], worst_day if cases.problem.worst_trunk else None
-        else:
-            branch = branches[i - len(trunk)]
-            upper[offsets[i] + branch.own_reserves] = np.inf
-            lower[offsets[i] + branch.own_on] = 0
-            at_most(offsets[i] + branch.own_reserves, reserve[np.searchsorted(held, branch.reserves)])
-            at_most(offsets[i] + branch.own_on, branch.on, exactly=True)
-            weight, worst = branch.weight, worst_outage if i - len(trunk) >= cases.weighted else None
-        if worst is None:
-            cost += weight * own
-            constant += weight * program.constant
-        else:
-            own[worst], cost[worst] = -1, 1
-            if worst == worst_day or cases.problem.worst_outage == "sure":
-                lower[worst] = -np.inf
-            rows.append(Rows(sparse.csr_array(own[None]), np.array([-np.inf]), np.array([-program.constant])))
-    # The published schedule never holds less than the published reserve.
-    upper[short[0]] = 0
+    def at(variables: Any) -> Array:
+        """A variable that nothing holds is left out, and stands at the last place, which is zero."""
+        return np.array([place.get(id(variable), -1) for variable in variables], int)
 
-    solution = Lp(Rows.stack(rows, width), lower, upper, cost).solve_integer(cases.on, cases.run.left, gap, start)
-    x = solution.x[: cases.program.width].copy()
-    x[held], x[cases.on] = solution.x[reserve], np.round(x[cases.on])
-    met = cases.meet(x)
-    return cases.evaluate(cases.decision(x, met), met), solution.bound + constant
+    columns = [at(case.column) for case in m.trunk.values()]
+    forward = [at(case.forward.values()) for case in m.trunk.values()]
+    on, bound = at(m.on[column] for column in cases.on.tolist()), -np.inf
+    while True:
+        whole = [
+            binaries[sub.directions.doubtful[sub.directions.there]]
+            for sub, binaries in zip(subproblems, forward, strict=True)
+        ]
+        integers = np.concatenate([on, *whole])
+        solution = _as_lp(form).solve_integer(integers, cases.run.left, gap, start)
+        x, bound = np.r_[solution.x, 0], max(bound, solution.bound + float(form.c_offset[0]))
+        for sub, own in zip(subproblems, columns, strict=True):
+            sub.directions.both(x[own])
+        if sum(sub.directions.doubtful.sum() for sub in subproblems) == len(integers) - len(on) or cases.run.left <= 0:
+            break
+
+    decided = x[columns[0]]
+    decided[list(m.reserve_kwh)], decided[cases.on] = x[at(m.reserve_kwh.values())], np.round(x[on])
+    recourse = cases.respond(decided)
+    return cases.evaluate(cases.decision(decided, recourse), recourse, [x[own] for own in columns]), bound
+
+
+def _as_lp(form: Any) -> Lp:
+    sense, rhs = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, float)
+    rows = Rows(sparse.csr_array(form.A), np.where(sense > 0, -np.inf, rhs), np.where(sense < 0, np.inf, rhs))
+    lower, upper = np.array([variable.bounds for variable in form.columns], float).T
+    return Lp(rows, np.nan_to_num(lower, nan=-np.inf), np.nan_to_num(upper, nan=np.inf), form.c.toarray()[0])

@@ -19,7 +19,7 @@ from engine.records import Record
 from engine.site.overrides import parse_overrides
 from engine.site.schema import Site
 from engine.site.state import State
-from engine.studies.stress_report import source_caveats
+from engine.studies.stress.report import source_caveats
 from engine.studies.workers import map_tasks
 
 MOST_POINTS = 50

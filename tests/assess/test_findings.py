@@ -6,7 +6,7 @@ import pytest
 from engine.assess import words
 from engine.assess.violations import AuditError
 from engine.model.build import Builder
-from engine.model.day import Day
+from engine.model.data import PlanData
 from engine.planning import make_plan
 from engine.site.state import State
 from tests.cases.checks import approx, chain, finding, lot, out
@@ -96,9 +96,8 @@ def test_dark_buses_are_one_finding_over_all_buses_and_hours():
     assert dark.cause.endswith("reaches buses b and c at 00:00–01:00 and 02:00–04:00.")
     assert dark.consequence.endswith("300 kWh is not served, 30 kWh of it critical.")
     assert "load_shed" not in codes(result)
-    assert result.summary.verdict.startswith(
-        "No storm is expected, but the plan itself cannot serve 30 kWh of critical"
-    )
+    assert result.summary.verdict.startswith("Work on line ab cuts critical load off")
+    assert "No storm is expected, but the plan itself cannot serve 30 kWh of critical" in result.summary.verdict
 
 
 @pytest.mark.parametrize(
@@ -128,7 +127,7 @@ def test_shedding_names_its_cause(settings, tables, price, cause):
     [(24, 0, 24, "00:00–24:00"), (48, 6, 48, "Tue 06:00–Thu 00:00"), (48, 22, 26, "Tue 22:00–Wed 02:00")],
 )
 def test_a_period_that_passes_midnight_says_so(plan_hours, first, last, text):
-    day = Day(site(), forecast([50] * plan_hours), State())
+    day = PlanData(site(), forecast([50] * plan_hours), State())
     assert words.periods(day, [at(hour) for hour in range(first, last)]) == text
 
 
@@ -148,7 +147,7 @@ def test_a_local_search_for_the_worst_day_is_owned_up_to(search):
 
 
 def test_a_schedule_from_a_stale_model_is_never_published(monkeypatch):
-    stale = Builder(Day(site(batteries=[battery(capacity_kwh=100)]), forecast([10, 100]), State()))
+    stale = Builder(PlanData(site(batteries=[battery(capacity_kwh=100)]), forecast([10, 100]), State()))
     monkeypatch.setattr(stale.day, "site", site(batteries=[battery(charge_efficiency=0.5)]))
     monkeypatch.setattr("engine.planning.Builder", lambda day: stale)
     with pytest.raises(AuditError, match="A store leaves its band"):

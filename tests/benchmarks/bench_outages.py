@@ -8,9 +8,9 @@ import pandas as pd
 import engine
 from engine.assess.survival import Survival
 from engine.assess.timeline import Timeline
-from engine.model.day import Day
+from engine.model.data import PlanData
 from engine.paths import example_site_dir
-from engine.solve.problem import Run
+from engine.solve.run import Run
 
 MORNING = pd.Timestamp("2021-03-11 07:00", tz="Europe/Amsterdam")
 
@@ -29,7 +29,7 @@ def main():
     print(f"The plan: {plan.summary.seconds:.1f} s ({stages}), gap {plan.summary.gap:.2%}")
 
     def assess():
-        survival = Survival(Timeline(Day(site, forecast, plan.state), plan.schedule))
+        survival = Survival(Timeline(PlanData(site, forecast, plan.state), plan.schedule))
         survival.work_out(Run(site.settings.solver.threads, 120))
         return survival.chances
 

@@ -15,8 +15,7 @@ import numpy as np
 
 from engine.planning import make_plan
 from engine.store import Store
-from engine.studies import stress_dispatch
-from engine.studies.stress import run_stress
+from engine.studies.stress import dispatch, run_stress
 from tests.benchmarks.speed_sites import case
 
 TARGET_SECONDS, TARGET_DAYS = 120, 1000
@@ -41,7 +40,7 @@ def main():
         print(f"{name}: {found.means[name].mean:.1f} ({found.means[name].low:.1f} to {found.means[name].high:.1f})")
     print(f"The plan's own EENS: {found.planned_eens_kwh:.1f} kWh", flush=True)
 
-    with patch.multiple(stress_dispatch, LARGE_COLUMNS=np.inf, BRANCH_TOLERANCE=stress_dispatch.FINE):
+    with patch.multiple(dispatch, LARGE_COLUMNS=np.inf):
         exact = run_stress([plan], min(options.checked, options.days), workers=1).days
     for name in ("total_cost", "unserved_kwh", "voltage_deviation_pu", "v_min_pu", "outside_band_hours", "loading"):
         error = result.days[name][: len(exact)] - exact[name]

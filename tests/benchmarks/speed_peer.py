@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from engine.model.assets.storage import band_kwh, end_target_kwh
-from engine.model.day import Day
-from engine.model.network import column
+from engine.arrays import column
+from engine.assets.storage import band_kwh, end_target_kwh
+from engine.model.data import PlanData
 from engine.risk.unscented import unscented_cases
 from engine.risk.windows import steps_in
 from engine.site.state import State
@@ -21,7 +21,7 @@ from engine.site.state import State
 
 def solve(site, forecast, vehicles, seconds):
     """Timed from the finished network to the solver's answer, without PyPSA's reading of the results."""
-    day = Day(site, forecast, State())
+    day = PlanData(site, forecast, State())
     network = build(day, vehicles)
     started = time.perf_counter()
     model = network.optimize.create_model(include_objective_constant=False)

@@ -13,13 +13,13 @@ from engine.assess.appraisal import Appraisal
 from engine.assess.event import Event
 from engine.jobs.service import Service
 from engine.model.build import Builder
-from engine.model.day import Day
+from engine.model.data import PlanData
 from engine.paths import example_site_dir
 from engine.planning import make_plan
 from engine.risk.windows import assess_risk
 from engine.site.state import State
 from engine.solve.methods import METHODS
-from engine.solve.problem import Run
+from engine.solve.run import Run
 from engine.solve.whole import solve_whole
 from engine.store import Store
 from tests.benchmarks.speed_sites import case
@@ -30,7 +30,7 @@ DRILL_HOURS = 6
 def schedule(site, forecast):
     """The model, the solve and the audit: the part of a plan that the strategy changes."""
     solver, started = site.settings.solver, time.perf_counter()
-    risk, builder = assess_risk(site, forecast), Builder(Day(site, forecast, State()))
+    risk, builder = assess_risk(site, forecast), Builder(PlanData(site, forecast, State()))
     found = []
 
     # Where `whole` has nothing at its time limit the fast path takes over, and that must not pass for its answer.

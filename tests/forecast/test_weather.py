@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from engine.assets.renewables import Pv, Wind
 from engine.errors import InputError
 from engine.forecast.build import make_forecast
 from engine.forecast.renewables import pv_power_kw, wind_power_kw
-from engine.site.equipment import Pv, Wind
 from tests.forecast.builders import DAY, codes, finding, note, plain_file, small_site, utc
 
 MIDNIGHT = "2021-03-10 23:00"

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from engine.assets.generator import Delivery
 from engine.jobs import changes
 from engine.jobs.fit import fit
 from engine.jobs.fuel import still_to_come
 from engine.jobs.remainder import catching_up, with_state
 from engine.jobs.set_points import survival_now
-from engine.site.equipment import Delivery
 from engine.site.state import State
 from engine.store import Store
 from tests.store.handmade import HOUR, START, plan, site

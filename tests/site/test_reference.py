@@ -8,7 +8,7 @@ from typing import Literal, get_args, get_origin
 
 import pytest
 
-from engine.site.draft import TABLES
+from engine.site.draft import site_tables
 from engine.site.settings import Correlation, ManualWindow, Settings
 from engine.site.values import field_types, is_record
 
@@ -19,7 +19,7 @@ SECTIONS |= {
     f"[{key}]": kind for key, kind in field_types(Settings).items() if is_record(kind) and key not in ELSEWHERE
 }
 SECTIONS |= {"[[uncertainty.correlations]]": Correlation, "[[islanding.windows]]": ManualWindow}
-SECTIONS |= {f"{table}.csv": row for table, row in TABLES.items()}
+SECTIONS |= {f"{table}.csv": row for table, row in site_tables().items()}
 
 
 def default_of(field):

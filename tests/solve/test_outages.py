@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from engine.model.build import Builder
-from engine.model.day import Day
-from engine.model.network import VOLT
+from engine.model.data import PlanData
+from engine.model.feeder import VOLT
 from engine.site.state import State
-from engine.solve.block import Block
-from engine.solve.outage import OutageBlock
-from engine.solve.settle import ROUGH
+from engine.solve.losses import ROUGH
+from engine.solve.outage import OutageSubproblem
+from engine.solve.subproblem import Subproblem
 from tests.cases.small import battery, forecast, generator, plan, site
 
 BUSES = 26
@@ -45,16 +45,16 @@ def tree(seed):
     ]
     small = site(buses=buses, lines=lines, batteries=stores, generators=[generator(bus=str(rng.integers(BUSES)))])
     kw = loads.sum() * rng.uniform(0.6, 1, 8)
-    return Builder(Day(small, forecast([100] * 8, kw, kvar=0.4 * kw), State()))
+    return Builder(PlanData(small, forecast([100] * 8, kw, kvar=0.4 * kw), State()))
 
 
 def test_a_resting_voltage_wakes_at_the_islands_limit():
     # At 0.9 pu the far end takes 0.9 × (1 − 0.9) / 0.001 = 90 kW.
-    builder = Builder(Day(*long_line(200, 2000), State()))
-    block = OutageBlock(builder.build(builder.day.base.branch(0, 2)))
-    x = block.settle(ROUGH, steer=False).x
-    assert block.program.read(x, "ordinary_shed_kw").sum(axis=1) == pytest.approx([110, 110], abs=0.1)
-    assert block.program.read(x, "voltage2")[:, -1] / VOLT == pytest.approx([0.81, 0.81], abs=1e-4)
+    builder = Builder(PlanData(*long_line(200, 2000), State()))
+    sub = OutageSubproblem(builder.build(builder.data.base.branch(0, 2)))
+    x = sub.refine(ROUGH, physical=False).x
+    assert sub.program.read(x, "ordinary_shed_kw").sum(axis=1) == pytest.approx([110, 110], abs=0.1)
+    assert sub.program.read(x, "voltage2")[:, -1] / VOLT == pytest.approx([0.81, 0.81], abs=1e-4)
 
 
 def test_survival_counts_the_losses_at_the_true_voltages():
@@ -65,13 +65,13 @@ def test_survival_counts_the_losses_at_the_true_voltages():
 @pytest.mark.parametrize("seed", range(6))
 def test_shortcuts_give_what_the_program_with_every_row_gives(seed):
     builder = tree(seed)
-    day = builder.day
+    day = builder.data
     for start, steps, lost in [(0, 3, ()), (1, 4, ()), (2, 2, ()), (3, 3, ("to 12",)), (4, 3, ())]:
         built = builder.build(day.base.branch(start, steps, ["grid", *lost]))
-        block = OutageBlock(built)
-        x, whole = (one.settle(ROUGH, steer=False).x for one in (block, Block(built)))
+        sub = OutageSubproblem(built)
+        x, whole = (one.refine(ROUGH, physical=False).x for one in (sub, Subproblem(built)))
         for name in ("critical_shed_kw", "ordinary_shed_kw"):
             shed = [built.program.read(one, name).sum() for one in (x, whole)]
             assert shed[0] == pytest.approx(shed[1], abs=0.002 * day.size_kw * steps)
-        voltage2 = built.program.read(x, "voltage2")[built.setting.topology.live] / VOLT
+        voltage2 = built.program.read(x, "voltage2")[built.scenario.topology.live] / VOLT
         assert voltage2.min() >= 0.81 - 1e-5 and voltage2.max() <= 1.21 + 1e-5

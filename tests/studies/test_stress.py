@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from engine.errors import InputError
-from engine.model.day import Day
+from engine.model.data import PlanData
 from engine.risk.sampling import sample_days
 from engine.site.state import State
 from engine.studies.stress import run_stress
-from engine.studies.stress_days import World
+from engine.studies.stress.sampling import World
 from tests.cases import small
 
 STORM = {"windows": [small.window(1, 3, 0.4)], "repair_hours": 2}
@@ -46,7 +46,7 @@ def test_a_generator_fails_at_its_own_rate_and_leaves_the_grids_failures_as_they
 
 def test_the_days_are_not_those_that_the_stochastic_method_planned_with():
     calm = world({"uncertainty": {"load": 0.1, "seed": 0}})
-    day = Day(calm.site, calm.forecast, State())
+    day = PlanData(calm.site, calm.forecast, State())
     planned = {
         case.load_scale[0] for case in sample_days(calm.site, calm.forecast, day.base, 1000, np.random.default_rng(0))
     }

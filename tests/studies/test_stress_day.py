@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from engine.studies.stress_day import live, measure
-from engine.studies.stress_days import Failure, World
-from engine.studies.stress_dispatch import Dispatcher
+from engine.studies.stress.day import live, measure
+from engine.studies.stress.dispatch import Dispatcher
+from engine.studies.stress.sampling import Failure, World
 from tests.cases import small
 from tests.dashboard.village import TABLES, plan_village, write_village
 
@@ -20,7 +20,7 @@ LINE = {"line": "ab", "from_bus": "a", "to_bus": "b", "r_ohm": 0.5, "x_ohm": 0, 
 
 def met(plan, *failures, **errors):
     dispatcher = Dispatcher(plan)
-    base = dispatcher.day.base
+    base = dispatcher.data.base
     arrays = {name: np.resize(np.asarray(value, float), len(base.load_scale)) for name, value in errors.items()}
     stretches = live(dispatcher, replace(base, **arrays), [Failure(*failure) for failure in failures])
     return measure(dispatcher, stretches), stretches
@@ -61,14 +61,14 @@ def test_a_battery_emptied_for_profit_is_empty_when_the_grid_fails():
 def test_nothing_before_a_failure_depends_on_it(village):
     dispatcher, world = Dispatcher(village), World(village.site, village.forecast, 3)
     for number, step in enumerate((2, 4, 6, 8)):
-        weather = world.weather(number, dispatcher.day)
+        weather = world.weather(number, dispatcher.data)
         for earlier in ([], [Failure("grid", 1, 5)]):
             calm, struck = (
                 live(dispatcher, weather, [*earlier, *more]) for more in ([], [Failure("b", step, step + 3)])
             )
             for name in ("store_kwh", "fuel_kwh", "generator_kw", "ordinary_shed_kw", "stay_charge_kw"):
                 assert series(struck, name)[:step] == series(calm, name)[:step]
-            assert any(not one.operation.setting.topology.closed[0, 1] for one in struck)
+            assert any(not one.operation.scenario.topology.closed[0, 1] for one in struck)
 
 
 def test_a_second_failure_inside_an_outage_is_a_surprise_too():
@@ -199,7 +199,7 @@ def test_a_large_sites_lean_program_gives_the_same_day_or_yields_to_the_whole_on
         small.site({"grid": {"import_limit_kw": 110}}, lots=lots), small.forecast([300, 100, 400], stays=stays)
     )
     whole, _ = met(plan, load_scale=load_scale)
-    monkeypatch.setattr("engine.studies.stress_dispatch.LARGE_COLUMNS", 0)
+    monkeypatch.setattr("engine.studies.stress.dispatch.LARGE_COLUMNS", 0)
     assert Dispatcher(plan)._lean_forecast
     assert met(plan, load_scale=load_scale)[0] == pytest.approx(whole, nan_ok=True)
     load_kw = 100 * load_scale
@@ -216,9 +216,9 @@ def test_coarse_losses_are_not_reported_as_a_broken_band(monkeypatch):
     )
     plan = small.plan(site, small.forecast([100]))
     for name, value in {"LARGE_COLUMNS": 0, "PILOTS": 0, "PILOT_TOLERANCE": 10, "LARGE_TOLERANCE": 10}.items():
-        monkeypatch.setattr(f"engine.studies.stress_dispatch.{name}", value)
+        monkeypatch.setattr(f"engine.studies.stress.dispatch.{name}", value)
     has(met(plan)[0], outside_band_hours=0)
-    monkeypatch.setattr("engine.studies.stress_stretch.Stretch.breaks_a_limit", False)
+    monkeypatch.setattr("engine.studies.stress.stretch.Stretch.breaks_a_limit", False)
     has(met(plan)[0], outside_band_hours=1)
 
 
@@ -241,11 +241,11 @@ def test_days_on_which_everything_keeps_failing_stay_physical(tmp_path, minutes)
     dispatcher, world = Dispatcher(plan), World(plan.site, plan.forecast, 0)
     kinds = set()
     for number in range(5):
-        stretches = live(dispatcher, world.weather(number, dispatcher.day), world.failures(number))
+        stretches = live(dispatcher, world.weather(number, dispatcher.data), world.failures(number))
         assert [one.case.start for one in stretches] == np.cumsum([0, *(one.steps for one in stretches)])[:-1].tolist()
         for before, after in pairwise(stretches):
             kinds.add((before.case.outage, after.case.outage))
-            start_of = after.operation.setting.start
+            start_of = after.operation.scenario.start
             assert start_of.store_kwh == pytest.approx(before.operation.store_kwh[before.steps - 1], abs=1)
             assert start_of.fuel_kwh == pytest.approx(before.operation.fuel_kwh[before.steps - 1], abs=1)
         day = measure(dispatcher, stretches)

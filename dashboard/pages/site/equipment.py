@@ -2,13 +2,13 @@
 
 from dashboard.figures.chart import COLOURS
 from dashboard.figures.diagram import one_line
-from dashboard.ui import parts, words
+from dashboard.ui import parts
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table
 from dashboard.ui.view import View
 from dashboard.ui.words import KINDS, number
 from engine import phrases
-from engine.site import equipment as rows
+from engine.assets import Device
 
 
 def render(view: View) -> Node:
@@ -22,13 +22,13 @@ def render(view: View) -> Node:
         if (outage.start or view.now) <= view.now and not (outage.end and outage.end <= view.now)
     }
 
-    def cells(device: rows.Device) -> list[Node]:
+    def cells(device: Device) -> list[Node]:
         status = parts.badge("Out of service", "warning") if device.name in out else "In service"
         return [
             device.name,
             [parts.swatch(COLOURS[device.kind]), _kind(device)],
             device.bus,
-            _size(device),
+            device.nameplate,
             status,
         ]
 
@@ -62,26 +62,5 @@ def render(view: View) -> Node:
     ]
 
 
-def _kind(device: rows.Device) -> str:
+def _kind(device: Device) -> str:
     return "Battery" if device.kind == "battery" else KINDS[device.kind].removesuffix("s")
-
-
-def _size(device: rows.Device) -> str:
-    match device:
-        case rows.Generator():
-            fuel = "no fuel limit" if device.fuel_kwh is None else f"{number(device.fuel_kwh, 'kWh')} of fuel"
-            return f"{number(device.p_max_kw, 'kW')}, {fuel}{', grid-forming' * device.grid_forming}"
-        case rows.Storage():
-            energy = number(device.capacity_kwh, "kWh")
-            return f"{number(device.power_kw, 'kW')}, {energy}{', grid-forming' * device.grid_forming}"
-        case rows.Lot():
-            return f"{number(device.charger_kw, 'kW')} chargers{', V2G' * device.v2g}"
-        case rows.Pv():
-            return f"{number(device.peak_kw, 'kW')} peak"
-        case rows.Wind():
-            return number(device.rated_kw, "kW")
-        case rows.ElasticLoad():
-            return f"{number(device.energy_kwh, 'kWh')} from {device.start:%H:%M} to {device.end:%H:%M}"
-        case rows.ShiftableLoad():
-            return f"{words.percent(device.down_share)} down, {words.percent(device.up_share)} up"
-    return ""

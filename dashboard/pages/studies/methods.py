@@ -9,7 +9,7 @@ from dashboard.ui.markup import Node
 from dashboard.ui.view import View
 from engine.store import Entry
 from engine.store.schema import Study
-from engine.studies.stress_report import StressSummary
+from engine.studies.stress.report import StressSummary
 
 WHAT_IFS_OFFERED = 6
 

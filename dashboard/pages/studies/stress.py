@@ -14,7 +14,7 @@ from engine import phrases
 from engine.errors import InputError, refuse
 from engine.jobs.studies import stress_plans
 from engine.store.schema import Study
-from engine.studies.stress_report import StressSummary
+from engine.studies.stress.report import StressSummary
 
 KIND = "stress"
 # A page's study shares the server with the morning run. More days than this are for the command line.

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from engine.assets.kind import Device
 from engine.forecast.schema import Forecast
 from engine.physics.schedule import Schedule
 from engine.risk.announced import announced_outages
-from engine.site.equipment import Device
 from engine.site.schema import GRID, Site
 from engine.site.state import State
 

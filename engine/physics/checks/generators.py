@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from engine.assets.renewables import Pv
 from engine.physics.checks.evidence import Array, Evidence, Malformed, column, outside, tolerance
-from engine.site.equipment import Pv
 from engine.site.state import GeneratorState
 
 

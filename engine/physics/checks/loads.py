@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from engine.assets.vehicles import ElasticLoad
 from engine.physics.checks.evidence import Array, Evidence, column, outside, tolerance
-from engine.site.equipment import ElasticLoad
 
 # The model holds a spring's load linear in the squared voltage, and at its own estimate of that voltage.
 SPRING_PU = 0.005

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from engine.assets.vehicles import Lot
 from engine.physics.checks.evidence import (
     Array,
     Evidence,
@@ -16,7 +17,6 @@ from engine.physics.checks.evidence import (
     outside,
     tolerance,
 )
-from engine.site.equipment import Lot
 
 # Chargers are small and many, so the usual half kW would be too generous.
 CHARGER_KW = 0.1

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from engine.errors import InputError, Problem
-from engine.site.draft import TABLES, Draft, Row
+from engine.site.draft import Draft, Row, site_tables
 from engine.site.schema import Site
 from engine.site.validation import validate
 
@@ -121,7 +121,7 @@ class Network:
         self.stop_if_refused()
         bus, voltage_pu = self.sources[0]
         settings = {"name": "Imported feeder", **PLACEHOLDERS, "grid": {"bus": bus, "voltage_pu": voltage_pu}}
-        tables: dict[str, list[Row]] = {table: [] for table in TABLES}
+        tables: dict[str, list[Row]] = {table: [] for table in site_tables()}
         for table, rows in (("buses", self.buses), ("lines", self.lines)):
             tables[table] = [Row(table, {key: _tidy(value) for key, value in row.items()}) for row in rows.values()]
         try:

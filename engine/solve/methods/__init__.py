@@ -5,9 +5,9 @@ from collections.abc import Callable
 from engine.model.build import Builder
 from engine.risk.windows import Risk
 from engine.solve.methods.contingency import contingency
-from engine.solve.methods.expected import deterministic, hsro, stochastic
+from engine.solve.methods.expected import deterministic, forecast_with_branches, hsro, stochastic
 from engine.solve.methods.robust import robust
-from engine.solve.problem import Run, Solved
+from engine.solve.run import Run, Solved
 
 METHODS: dict[str, Callable[[Builder, Risk, Run], Solved]] = {
     "hsro": hsro,
@@ -16,3 +16,5 @@ METHODS: dict[str, Callable[[Builder, Risk, Run], Solved]] = {
     "robust": robust,
     "contingency": contingency,
 }
+# These solve one problem, so their proof can be left for later.
+DECOMPOSED = (hsro, deterministic, stochastic, forecast_with_branches)

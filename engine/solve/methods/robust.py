@@ -11,18 +11,19 @@ import pandas as pd
 
 from engine.arrays import Array
 from engine.errors import refuse
+from engine.model.branch import build_branch
 from engine.model.build import Builder
 from engine.risk.budgets import QUANTITIES, BudgetSet
 from engine.risk.cases import Case
 from engine.risk.outages import robust_outages
 from engine.risk.windows import Risk
 from engine.solve.adversary import Adversary, Solve
-from engine.solve.branch import Branch, build_branch
 from engine.solve.cases import Cases, Outcome
 from engine.solve.generation import Worse, generate
 from engine.solve.highs import Solution
 from engine.solve.methods.expected import required
-from engine.solve.problem import Problem, Run, Solved
+from engine.solve.recourse import BranchSolver
+from engine.solve.run import Problem, Run, Solved
 
 # The most columns, summed over the members tried, for which `auto` searches exactly; and the most members for `exact`.
 AUTO_COLUMNS, EXACT_MEMBERS = 150_000, 100_000
@@ -38,12 +39,12 @@ IN_WORDS = {
 
 
 def robust(builder: Builder, risk: Risk, run: Run) -> Solved:
-    day = builder.day
-    outages = robust_outages(day.site, day.forecast, risk, day.base)
+    data = builder.data
+    outages = robust_outages(data.site, data.forecast, risk, data.base)
     worst_outage: Literal["none", "sure", "possible"] = "none"
     if outages:
-        worst_outage = "sure" if day.settings.robust.islanding == "weather" else "possible"
-    problem = Problem([(1.0, day.base)], required(builder, risk), True, worst_outage)
+        worst_outage = "sure" if data.settings.robust.islanding == "weather" else "possible"
+    problem = Problem([(1.0, data.base)], required(builder, risk), True, worst_outage)
     search = _Search(Cases(builder, problem, run), outages)
     solved = generate(search.cases, search)
     trunk = tuple(replace(case, weight=1 / len(solved.trunk)) for case in solved.trunk)
@@ -55,9 +56,9 @@ class _Search:
     """Called with each outcome. It remembers the worst day and outage of the last."""
 
     def __init__(self, cases: Cases, outages: list[Case]) -> None:
-        self.cases, self.outages, self.day = cases, outages, cases.builder.day
-        builder, self.budgets = cases.builder, BudgetSet(self.day.site, self.day.forecast)
-        self._of_day = Adversary(self.budgets, self.day.base, lambda case: builder.build(case).program)
+        self.cases, self.outages, self.data = cases, outages, cases.builder.data
+        builder, self.budgets = cases.builder, BudgetSet(self.data.site, self.data.forecast)
+        self._of_day = Adversary(self.budgets, self.data.base, lambda case: builder.build(case).program)
         self._of_outage = [
             Adversary(self.budgets, o, lambda case: build_branch(builder, case).program) for o in outages
         ]
@@ -65,13 +66,13 @@ class _Search:
         self.worst_day = self.budgets.nominal()
         self.worst_outage: tuple[Case, Array] | None = None
         self._days = {self.worst_day.tobytes()}
-        self._branches: dict[tuple[int, bytes], Branch] = {}
+        self._branches: dict[tuple[int, bytes], BranchSolver] = {}
         if cases.problem.worst_outage == "sure":
             longest = int(np.argmax([outage.steps for outage in outages]))
             cases.add_worst_outage(self._branch(longest, self.worst_day))
 
     def _is_exact(self) -> bool:
-        wanted, size = self.day.settings.robust.search, sum(one.size for one in (self._of_day, *self._of_outage))
+        wanted, size = self.data.settings.robust.search, sum(one.size for one in (self._of_day, *self._of_outage))
         if wanted == "exact" and size > EXACT_MEMBERS:
             cause = f"An exact search would try {size:.3g} cases, and its limit is {EXACT_MEMBERS:,}"
             raise refuse(cause, 'Lower the budgets, or set it to "auto"', "site.toml", "robust.search")
@@ -81,10 +82,10 @@ class _Search:
     def _worst(self, adversary: Adversary, solve: Solve) -> tuple[float, Array]:
         return adversary.exactly(solve) if self.exact else adversary.locally(solve)
 
-    def _branch(self, outage: int, member: Array, keep: bool = True) -> Branch:
+    def _branch(self, outage: int, member: Array, keep: bool = True) -> BranchSolver:
         key = (outage, member.tobytes())
         case = self.budgets.apply(self.outages[outage], member)
-        branch = self._branches.get(key) or Branch(self.cases.builder, case, self.cases.program, 1.0)
+        branch = self._branches.get(key) or BranchSolver(self.cases.builder, case, self.cases.program, 1.0)
         return self._branches.setdefault(key, branch) if keep else branch
 
     def __call__(self, outcome: Outcome) -> Worse:
@@ -97,7 +98,7 @@ class _Search:
 
         found = cases.run.each(search_outage, range(len(self.outages)))
         no_outage = [] if cases.problem.worst_outage == "sure" else [0.0]
-        known = max([*no_outage, *(met.value for met in outcome.branches[cases.weighted :])])
+        known = max([*no_outage, *(recourse.value for recourse in outcome.branches[cases.weighted :])])
         order = sorted(range(len(found)), key=lambda i: -found[i][0])
         outage_value = max([*no_outage, *(value for value, _ in found)])
         self.worst_outage = None
@@ -112,19 +113,19 @@ class _Search:
         def join() -> None:
             if new_day:
                 self._days.add(self.worst_day.tobytes())
-                cases.add_worst_day(self.budgets.apply(self.day.base, self.worst_day))
+                cases.add_worst_day(self.budgets.apply(self.data.base, self.worst_day))
             for branch in worse:
                 cases.add_worst_outage(branch)
 
         return Worse(day_missed + max(outage_value - known, 0), join if new_day or worse else None)
 
     def _search_days(self, outcome: Outcome) -> tuple[float, Array]:
-        cases, block = self.cases, self.cases.lead
+        cases, sub = self.cases, self.cases.master
 
         def solve(member: Array) -> Solution:
-            nonlocal block
-            block = block.twin(cases.builder.build(self.budgets.apply(self.day.base, member)))
-            return cases.follow(block, outcome.decision)
+            nonlocal sub
+            sub = sub.twin(cases.builder.build(self.budgets.apply(self.data.base, member)))
+            return cases.follow(sub, outcome.decision)
 
         return self._worst(self._of_day, solve)
 
@@ -133,18 +134,18 @@ class _Search:
         islanded = np.zeros(member.shape[1], bool)
         if self.worst_outage:
             islanded[self.worst_outage[0].span] = True
-        columns = {"time": self.day.forecast.times, **dict(zip(QUANTITIES, member, strict=True)), "islanded": islanded}
-        return pd.DataFrame(columns).iloc[: max(self.day.steps, int(np.flatnonzero(np.r_[True, islanded])[-1]))]
+        columns = {"time": self.data.forecast.times, **dict(zip(QUANTITIES, member, strict=True)), "islanded": islanded}
+        return pd.DataFrame(columns).iloc[: max(self.data.steps, int(np.flatnonzero(np.r_[True, islanded])[-1]))]
 
     def in_words(self) -> str:
         moves = _moves_in_words(self.worst_day)
         text = f"The worst day has {moves}." if moves else "The worst day is the forecast."
         if self.worst_outage:
             outage, moves = self.worst_outage[0], _moves_in_words(self.worst_outage[1])
-            start = self.day.forecast.times[outage.start].tz_convert(self.day.settings.timezone)
+            start = self.data.forecast.times[outage.start].tz_convert(self.data.settings.timezone)
             text += (
                 f" Of {len(self.outages)} outages, all tried, the worst starts at {start:%a %H:%M} and lasts "
-                f"{outage.steps * self.day.hours:g} h{moves and f', with {moves}'}."
+                f"{outage.steps * self.data.hours:g} h{moves and f', with {moves}'}."
             )
         else:
             text += " No outage in the islanding set adds to the cost."

@@ -39,6 +39,7 @@ svg { display: block; width: 100%; font-size: 10px } footer { margin-top: 2.4mm;
 def briefing(plan: Plan, entry: Entry) -> str:
     summary, zone = plan.summary, entry.timezone
     kind = "What-if" if summary.kind == "what_if" and not entry.adoption else "Morning briefing"
+    status = _text(status_words(entry, summary), 200)
     windows = _announced(plan) + [
         f"<b>{_span(window.start, window.end, zone)}</b>, {window.probability:.0%} chance: {_text(window.reason, 90)}"
         for window in (*summary.windows, *summary.later_windows[:1])
@@ -61,7 +62,7 @@ def briefing(plan: Plan, entry: Entry) -> str:
 <h2>The day</h2>{charts(plan)}</main>
 <footer class="quiet">{changes}<p><b>Inputs:</b> {_inputs(plan)}</p>
 <p><b>Plan {_text(plan.id)}</b>, made {local(summary.created, zone)} by the {summary.method} method.
-<span class="{"" if summary.status == "optimal" else "warning"}">Status {status_words(entry)}.</span></p></footer>
+<span class="{"" if summary.status == "optimal" else "warning"}">Status {status}.</span></p></footer>
 </body></html>
 """
 

@@ -10,6 +10,7 @@ import pandas as pd
 from pydantic import AwareDatetime
 
 from engine.assess.plan import Plan, Summary
+from engine.phrases import dearer
 from engine.records import Record
 from engine.store.schema import Act, Entry, utc
 
@@ -86,8 +87,10 @@ def approval_words(entry: Entry) -> str:
     return "What-if, not adopted and not approved" if entry.kind == "what_if" and not entry.adoption else "Not approved"
 
 
-def status_words(entry: Entry) -> str:
+def status_words(entry: Entry, summary: Summary) -> str:
     gap = "" if entry.gap is None else f" (gap {entry.gap:.2%})"
+    if summary.gap_cost is not None:
+        gap += f"; {dearer(summary.gap_cost, summary.currency)}"
     return f"{entry.status}: {STATUS_WORDS[entry.status]}{gap}"
 
 

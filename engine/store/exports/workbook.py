@@ -76,7 +76,7 @@ class _Writer:
             ("Plan", plan.id),
             ("Kind", summary.kind.replace("_", "-")),
             ("Approval", approval_words(entry)),
-            ("Status", status_words(entry)),
+            ("Status", status_words(entry, summary)),
             ("Method", summary.method),
             ("Made", local(summary.created, zone)),
             ("From", local(summary.start, zone)),

@@ -10,25 +10,24 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Array
+from engine.arrays import Array, column
 from engine.assess.simulation import fleet_of
+from engine.assets.storage import band_kwh
 from engine.forecast.schema import Forecast
-from engine.model.assets.storage import band_kwh
-from engine.model.build import CASH_TERMS, Builder
-from engine.model.day import Day
-from engine.model.network import column
+from engine.model.build import Builder, cash_terms
+from engine.model.data import PlanData
 from engine.outage.runs import Runs
 from engine.outage.survival import lasting
 from engine.outage.system import Course, System
 from engine.site.schema import Site
 from engine.site.state import State
-from engine.solve.block import Block
-from engine.solve.settle import ROUGH
+from engine.solve.losses import ROUGH
+from engine.solve.subproblem import Subproblem
 from engine.studies.backtest.past import PastWeek
 from engine.studies.backtest.scoring import Scores, costs
 
 # What is scored, and what every policy must keep. Bands, comfort and incentives would make it spend for other ends.
-PRICED = (*CASH_TERMS, "lost_critical_load", "lost_load", "limits", "targets")
+PRICED = (*cash_terms(), "lost_critical_load", "lost_load", "limits", "targets")
 
 
 def foresee(site: Site, week: PastWeek) -> list[Scores]:
@@ -36,7 +35,7 @@ def foresee(site: Site, week: PastWeek) -> list[Scores]:
     by_step, scores, first = _least_cost(site, week.actual), [], 0
     for past in week.days:
         span, first = slice(first, first + past.actual.steps), first + past.actual.steps
-        system = _forewarned(Day(site, past.actual, State()))
+        system = _forewarned(PlanData(site, past.actual, State()))
         shed = (float(by_step[name][span].sum()) * system.hours for name in ("shed_kw", "critical_shed_kw"))
         rule = lasting(system, Runs.starting(system, np.arange(system.steps), 1)).rule
         scores.append(costs(float(by_step["cash_cost"][span].sum()), (next(shed), next(shed)), system, rule))
@@ -47,17 +46,15 @@ def _least_cost(site: Site, week: Forecast) -> dict[str, Array]:
     """Generators may be partly on, losses lie at or under their curve, and vehicles get no margin."""
     rules = site.settings.uncertainty
     exact = rules.model_copy(update={"ev_sigma": min(rules.ev_sigma, rules.ev_delta)})
-    day = Day(site.with_settings(uncertainty=exact), _as_days_see_trips(week, site.settings.timezone), State())
-    built = Builder(day).build(day.base)
+    data = PlanData(site.with_settings(uncertainty=exact), _as_days_see_trips(week, site.settings.timezone), State())
+    built = Builder(data).build(data.base)
     program = replace(built.program, terms={name: term for name, term in built.program.terms.items() if name in PRICED})
-    block = Block(replace(built, program=program))
-    # Steering keeps a schedule physical at a price, which a bound must not pay.
-    block.cost[: program.width] -= block.settler.steering()
-    x = block.settle(5 * ROUGH, steer=False).x
+    sub = Subproblem(replace(built, program=program))
+    x = sub.refine(5 * ROUGH, physical=False).x
 
-    cash = np.zeros(day.steps)
+    cash = np.zeros(data.steps)
     for name, (columns, prices) in program.terms.items():
-        if name in CASH_TERMS and len(columns):
+        if name in cash_terms() and len(columns):
             np.add.at(cash, program.step_of[columns], prices * x[columns])
             cash[program.step_of[columns].min()] += program.constants.get(name, 0.0)
     critical, ordinary = (program.read(x, f"{name}_shed_kw") for name in ("critical", "ordinary"))
@@ -74,15 +71,17 @@ def _as_days_see_trips(week: Forecast, timezone: str) -> Forecast:
     return replace(week, stays=stays.assign(trip_kwh=stays["trip_kwh"].where(left > midnights)))
 
 
-def _forewarned(day: Day) -> System:
+def _forewarned(data: PlanData) -> System:
     """No schedule: the best start that an outage could find, at every step."""
-    units, stays = day.site.generators, day.stays
+    units, stays = data.site.generators, data.stays
 
     def throughout(values: Array) -> Array:
-        return np.tile(values, (day.steps + 1, 1))
+        return np.tile(values, (data.steps + 1, 1))
 
-    store_kwh = throughout(np.maximum(band_kwh(day)[1], day.start.store_kwh))
-    fuel_kwh = throughout(day.start.fuel_kwh + day.delivered_kwh[: day.steps].sum(axis=0))
+    store_kwh = throughout(np.maximum(band_kwh(data)[1], data.start.store_kwh))
+    fuel_kwh = throughout(data.start.fuel_kwh + data.delivered_kwh[: data.steps].sum(axis=0))
     on = throughout(np.ones(len(units)))
     course = Course(store_kwh, fuel_kwh, on, on * np.inf, throughout(column(units, "p_max_kw")))
-    return System(day.site, day.forecast, day.state, day.risk, course, fleet_of(day, throughout(stays.capacity_kwh)))
+    return System(
+        data.site, data.forecast, data.state, data.risk, course, fleet_of(data, throughout(stays.capacity_kwh))
+    )

@@ -12,8 +12,8 @@ import numpy as np
 from engine.model.build import Builder
 from engine.model.floors import at_least
 from engine.model.program import ABSENT
-from engine.solve.block import Block
-from engine.solve.problem import Dispatch, Solved
+from engine.solve.run import Dispatch, Solved
+from engine.solve.subproblem import Subproblem
 
 FIXED = ("on", "position_kw", "stay_charge_kw", "stay_discharge_kw")
 # These give way where a limit would be broken or load shed, and are back on their schedule as soon as they can be.
@@ -22,8 +22,8 @@ BEFORE_THE_SCHEDULE = ("lost_critical_load", "lost_load", "limits")
 
 
 def follow(plan: Dispatch, actual: Builder) -> Solved:
-    day = actual.day
-    built = actual.build(day.base)
+    data = actual.data
+    built = actual.build(data.base)
     program = built.program
     for name in FIXED:
         at = program.columns(name)
@@ -31,8 +31,8 @@ def follow(plan: Dispatch, actual: Builder) -> Solved:
         program.lower[at] = program.upper[at] = np.clip(planned, program.lower[at], program.upper[at])
 
     # Straying for one step costs more than any price could earn, and straying all day less than shedding.
-    straying = day.penalties.store_per_kwh + max((unit.cost_per_kwh for unit in day.site.generators), default=0)
-    weight = max(day.steps * straying / day.settings.lost_load.ordinary_per_kwh, 1) * 2
+    straying = data.penalties.store_per_kwh + max((unit.cost_per_kwh for unit in data.site.generators), default=0)
+    weight = max(data.steps * straying / data.settings.lost_load.ordinary_per_kwh, 1) * 2
     raised = {name: (program.terms[name][0], weight * program.terms[name][1]) for name in BEFORE_THE_SCHEDULE}
     program = replace(program, terms=program.terms | raised)
     for name in FOLLOWED:
@@ -41,6 +41,6 @@ def follow(plan: Dispatch, actual: Builder) -> Solved:
             program = at_least(program, program.columns(name), planned, straying, sign=sign)
 
     built = replace(built, program=program)
-    solution = Block(built).settle()
+    solution = Subproblem(built).refine()
     nothing = np.zeros(program.width)
-    return Solved(Dispatch(1.0, built, solution.x[: program.width]), nothing, np.zeros(day.steps), solution.value)
+    return Solved(Dispatch(1.0, built, solution.x[: program.width]), nothing, np.zeros(data.steps), solution.value)

@@ -2,17 +2,15 @@
 
 import numpy as np
 
-from engine.arrays import Array
-from engine.assess.appraisal import Appraisal
-from engine.assess.tightening import tightened
-from engine.model.assets.storage import band_kwh, rated_kw
+from engine.arrays import Array, column
+from engine.assess.tightening import planned
+from engine.assets.storage import band_kwh, rated_kw
 from engine.model.build import Builder
-from engine.model.day import Day
+from engine.model.data import PlanData
 from engine.model.floors import Floor
-from engine.model.network import column
 from engine.risk.windows import Risk
 from engine.solve.methods import METHODS
-from engine.solve.problem import Run, Solved
+from engine.solve.run import Run, Solved
 from engine.studies.backtest.names import DAYBREAK, FULL, NONE, RESERVE
 
 RESERVE_SHARE = 0.5
@@ -23,45 +21,44 @@ def in_effect(policy: str, risk: Risk, steps: int) -> str:
     return NONE if policy == FULL and not any(first <= steps for first, _ in risk.spans) else policy
 
 
-def plan_day(policy: str, day: Day, risk: Risk) -> Solved:
-    solver = day.settings.solver
+def plan_day(policy: str, data: PlanData, risk: Risk) -> Solved:
+    solver = data.settings.solver
     run = Run(1, solver.time_limit_seconds)
     if policy == DAYBREAK:
-        builder, method = Builder(day), METHODS[solver.method]
-        return tightened(Appraisal.of(builder, risk, method(builder, risk, run)), method, run).solved
-    floors = {NONE: [], RESERVE: _half_full(day), FULL: _full_in_windows(day, risk)}[policy]
+        return planned(Builder(data), METHODS[solver.method], run)[0].solved
+    floors = {NONE: [], RESERVE: _half_full(data), FULL: _full_in_windows(data, risk)}[policy]
     # More than any price could earn, yet a rule never sheds load or leaves a vehicle short to fill a store.
-    price = 0.8 * day.penalties.vehicle_per_kwh
-    return METHODS["deterministic"](Builder(day, [Floor(*floor, price, once=True) for floor in floors]), risk, run)
+    price = 0.8 * data.penalties.vehicle_per_kwh
+    return METHODS["deterministic"](Builder(data, [Floor(*floor, price, once=True) for floor in floors]), risk, run)
 
 
-def _fullest_stores(day: Day) -> Array:
+def _fullest_stores(data: PlanData) -> Array:
     """By step and store: its energy if it charged flat out from the start."""
-    stores = day.site.storage
-    rate_kw = rated_kw(day) * [store.losses[0] for store in stores]
-    charged = (day.base.up(store.name for store in stores) * rate_kw).cumsum(axis=0) * day.hours
-    return np.minimum(day.start.store_kwh + charged, band_kwh(day)[1])
+    stores = data.site.storage
+    rate_kw = rated_kw(data) * [store.losses[0] for store in stores]
+    charged = (data.base.up(store.name for store in stores) * rate_kw).cumsum(axis=0) * data.hours
+    return np.minimum(data.start.store_kwh + charged, band_kwh(data)[1])
 
 
-def _fullest_vehicles(day: Day) -> Array:
+def _fullest_vehicles(data: PlanData) -> Array:
     """By step and track, likewise. NaN unless it is plugged in and can feed back: the rest are no help in an outage."""
-    stays, share = day.stays, day.stays.share[: day.steps]
-    charged = share.cumsum(axis=0) * stays.planned_kw * stays.charge_efficiency * day.hours
+    stays, share = data.stays, data.stays.share[: data.steps]
+    charged = share.cumsum(axis=0) * stays.planned_kw * stays.charge_efficiency * data.hours
     by_stay = np.where((share > 0) & stays.v2g, np.minimum(stays.start_kwh + charged, stays.capacity_kwh), np.nan)
-    by_track = np.full((stays.tracks, day.steps), np.nan)
+    by_track = np.full((stays.tracks, data.steps), np.nan)
     np.fmax.at(by_track, stays.track, by_stay.T)
     return by_track.T
 
 
-def _half_full(day: Day) -> list[tuple[str, Array]]:
-    return [("store_kwh", np.minimum(RESERVE_SHARE * column(day.site.storage, "capacity_kwh"), _fullest_stores(day)))]
+def _half_full(data: PlanData) -> list[tuple[str, Array]]:
+    return [("store_kwh", np.minimum(RESERVE_SHARE * column(data.site.storage, "capacity_kwh"), _fullest_stores(data)))]
 
 
-def _full_in_windows(day: Day, risk: Risk) -> list[tuple[str, Array]]:
+def _full_in_windows(data: PlanData, risk: Risk) -> list[tuple[str, Array]]:
     """Full as each step of a window begins."""
-    ends = np.arange(1, day.steps + 1)[:, None]
+    ends = np.arange(1, data.steps + 1)[:, None]
     return [
         (name, np.where((first <= ends) & (ends < last), fullest, np.nan))
-        for name, fullest in (("store_kwh", _fullest_stores(day)), ("track_kwh", _fullest_vehicles(day)))
+        for name, fullest in (("store_kwh", _fullest_stores(data)), ("track_kwh", _fullest_vehicles(data)))
         for first, last in risk.spans
     ]

@@ -14,7 +14,7 @@ from engine.assess.plan import Progress
 from engine.errors import DaybreakError, InputError
 from engine.forecast.build import Files
 from engine.model.build import Builder
-from engine.model.day import Day
+from engine.model.data import PlanData
 from engine.risk.windows import assess_risk
 from engine.site.schema import Site
 from engine.site.state import State
@@ -121,8 +121,8 @@ def backtest(
 
 def replay_day(site: Site, past: PastDay, policy: str, state: State) -> tuple[Scores, State, bool]:
     """Plan on the forecast, run the plan on the actual day, and score that."""
-    solved = plan_day(policy, Day(site, past.expected, state), assess_risk(site, past.expected))
-    actual = Builder(Day(site, past.actual, state))
+    solved = plan_day(policy, PlanData(site, past.expected, state), assess_risk(site, past.expected))
+    actual = Builder(PlanData(site, past.actual, state))
     ran = Appraisal.of(actual, assess_risk(site, past.actual), follow(solved.published, actual))
     return score(ran), state_on(ran.timeline, past.actual.end), solved.status == "optimal"
 

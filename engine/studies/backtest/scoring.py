@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from engine.arrays import Array
+from engine.arrays import Array, column
 from engine.assess.appraisal import Appraisal
 from engine.assess.survival import Survival
-from engine.model.network import column
 from engine.outage.exposure import exposure
 from engine.outage.march import march
 from engine.outage.runs import Runs
@@ -24,16 +23,16 @@ Scores = dict[str, dict[str, float]]
 
 def score(appraisal: Appraisal) -> Scores:
     """Of a schedule as it ran on the actual day."""
-    day, stays, voltage = appraisal.builder.day, appraisal.schedule.stays, appraisal.operation.flow.voltage_pu
+    data, stays, voltage = appraisal.builder.data, appraisal.schedule.stays, appraisal.operation.flow.voltage_pu
     survival = appraisal.survival
-    low, high = (column(day.site.buses, name) for name in ("v_min_pu", "v_max_pu"))
+    low, high = (column(data.site.buses, name) for name in ("v_min_pu", "v_max_pu"))
     outside = (voltage > 0) & ((voltage < low - BAND_PU) | (voltage > high + BAND_PU))
-    short = np.zeros(len(day.stays.hub), bool)
+    short = np.zeros(len(data.stays.hub), bool)
     short[stays["stay"][stays["leaves"] & (stays["short_kwh"] > SHORT_KWH)].to_numpy(int)] = True
     stranded = _stranded(survival) @ ~short
     scores = costs(appraisal.cash_cost, appraisal.shed_kwh, survival.system, survival.lasting.rule)
     for measures, factor in zip(scores.values(), RATE_FACTORS.values(), strict=True):
-        measures["voltage_hours"] = float(outside.any(axis=1).sum() * day.hours)
+        measures["voltage_hours"] = float(outside.any(axis=1).sum() * data.hours)
         measures["vehicles_short"] = float(short.sum() + _chances(survival.system, factor) @ stranded)
     return scores
 
@@ -63,17 +62,17 @@ def _chances(system: System, factor: float) -> Array:
 def _stranded(survival: Survival) -> Array:
     """By start and stay: the chance that an outage leaves it short, even if it charges flat out afterwards."""
     system, line = survival.system, survival.timeline
-    day, stays, fleet = line.day, line.day.stays, system.fleet
-    steps = np.arange(day.steps).repeat(len(REPAIR_CHANCES))
-    runs = Runs.starting(system, steps, system.risk.repairs.hours(steps, np.tile(REPAIR_CHANCES, day.steps)))
+    data, stays, fleet = line.data, line.data.stays, system.fleet
+    steps = np.arange(data.steps).repeat(len(REPAIR_CHANCES))
+    runs = Runs.starting(system, steps, system.risk.repairs.hours(steps, np.tile(REPAIR_CHANCES, data.steps)))
     runs.rule[:], runs.ordinary[:] = survival.lasting.rule[steps], True
     kwh = np.where(stays.first < steps[:, None], line.stay_kwh[steps], stays.start_kwh)
     if len(fleet.stays):
         given = fleet.spare_kwh[steps] * (1 - march(system, runs).fleet_share.T[:, fleet.pool])
         kwh[:, fleet.stays] -= given / stays.discharge_efficiency[fleet.stays]
-    leaves = ((stays.table["departure"] - day.forecast.start) / day.forecast.step).to_numpy(float)
-    hours_left = np.maximum(leaves - runs.ends[:, None], 0) * day.hours
+    leaves = ((stays.table["departure"] - data.forecast.start) / data.forecast.step).to_numpy(float)
+    hours_left = np.maximum(leaves - runs.ends[:, None], 0) * data.hours
     regained = hours_left * stays.table["charger_kw"].to_numpy(float) * stays.charge_efficiency
-    caught = (stays.last >= steps[:, None]) & (stays.first < runs.ends[:, None]) & (stays.hub < len(day.site.lots))
+    caught = (stays.last >= steps[:, None]) & (stays.first < runs.ends[:, None]) & (stays.hub < len(data.site.lots))
     short = caught & (kwh + regained < stays.wanted_kwh - SHORT_KWH)
-    return np.asarray(short.reshape(day.steps, len(REPAIR_CHANCES), len(stays.hub)).mean(axis=1))
+    return np.asarray(short.reshape(data.steps, len(REPAIR_CHANCES), len(stays.hub)).mean(axis=1))

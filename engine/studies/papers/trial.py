@@ -14,14 +14,14 @@ from engine.assess.survival import COLUMNS
 from engine.assess.tightening import tightened
 from engine.forecast.build import make_forecast
 from engine.model.build import Builder
-from engine.model.day import Day
+from engine.model.data import PlanData
 from engine.paths import resource_dir
 from engine.records import Record
 from engine.risk.windows import assess_risk
 from engine.site.loading import load_site
 from engine.site.state import State
 from engine.solve.methods import METHODS
-from engine.solve.problem import Run
+from engine.solve.run import Run
 
 # The sites' series begin here.
 MIDNIGHT = datetime(2021, 6, 15, tzinfo=UTC)
@@ -73,7 +73,7 @@ class Measures(Record):
 
 def measure(trial: Trial) -> Measures:
     appraisal = _appraise(trial)
-    solved, rates = appraisal.solved, appraisal.builder.day.settings.incentives
+    solved, rates = appraisal.solved, appraisal.builder.data.settings.incentives
     eens_kwh = appraisal.eens_kwh if trial.variant.outages else appraisal.shed_kwh
     found, lost_load_cost = (
         indices(appraisal.operation, [], eens_kwh, pd.DataFrame(columns=COLUMNS)),
@@ -107,7 +107,7 @@ def _appraise(trial: Trial) -> Appraisal:
     site = load_site(resource_dir("data") / "studies" / trial.site, variant.changes)
     site = site.model_copy(update=dict.fromkeys(variant.without, ()))
     forecast = make_forecast(site, start=start, end=start + timedelta(hours=trial.hours))
-    builder, risk, run = Builder(Day(site, forecast, State())), assess_risk(site, forecast), Run(1, SECONDS)
+    builder, risk, run = Builder(PlanData(site, forecast, State())), assess_risk(site, forecast), Run(1, SECONDS)
     method = METHODS[site.settings.solver.method]
     appraisal = Appraisal.of(builder, risk, method(builder, risk, run))
     return tightened(appraisal, method, run) if variant.outages else appraisal
