@@ -26,6 +26,7 @@ class Block:
     lines: list[int]
     rank: int
     notes: list[str]
+    footer: list[list[str]]
 
     @cached_property
     def words(self) -> set[str]:

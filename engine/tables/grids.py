@@ -7,6 +7,7 @@ import re
 import unicodedata
 import zipfile
 from dataclasses import dataclass
+from operator import itemgetter
 
 from engine.errors import refuse
 from engine.tables import limits
@@ -49,7 +50,7 @@ def text_grid(text: str, name: str, label: str = "") -> Grid:
     rows, lines, line = [], [], 1
     try:
         for cells in reader:
-            row = [cell.strip() for cell in cells]
+            row = list(map(str.strip, cells))
             if any(row):
                 rows.append(row)
                 lines.append(line)
@@ -130,9 +131,9 @@ def _vetted(data: bytes, name: str) -> bytes:
         if b"sheetData" not in content:
             continue
         # Cells that hold only a style close themselves and take no room.
-        filled = re.findall(rb"""c\s(?:[^<>]{0,99}\s)?r=["']([A-Za-z]{1,9})(\d{1,12})["'][^<>/]{0,200}>""", content)
-        height = max((int(row) for _, row in filled), default=content.count(b"row>"))
-        width = max(map(_column_number, {letters for letters, _ in filled}), default=1)
+        filled = re.findall(rb"""c\s(?:[^<>]{0,99}\s)??r=["']([A-Za-z]{1,9})(\d{1,12})["'][^<>/]{0,200}>""", content)
+        height = max(map(int, set(map(itemgetter(1), filled)))) if filled else content.count(b"row>")
+        width = max(map(_column_number, set(map(itemgetter(0), filled))), default=1)
         rows, cells = rows + height, cells + height * width
         limits.check(rows, limits.MAX_ROWS, "rows", name)
         limits.check(cells, limits.MAX_CELLS, "cells", name)

@@ -98,7 +98,12 @@ def later_headers(grid: Grid, first: int) -> list[int]:
         row = rows[at]
         if row == rows[first]:
             found.append(at)
-        elif not any(map(_DIGIT_FIRST.match, row)) and is_header(row) and _is_dated(rows[at + 1]):
+        elif (
+            not row[0][:1].isdecimal()
+            and not any(map(_DIGIT_FIRST.match, row))
+            and is_header(row)
+            and _is_dated(rows[at + 1])
+        ):
             apart = grid.lines[at] > grid.lines[at - 1] + 1 or is_title(rows[at - 1])
             if apart or len(set(row) & set(rows[first]) - {""}) > 0:
                 found.append(at)

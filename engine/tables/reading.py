@@ -1,12 +1,16 @@
 """Finding the table in a file: its header under any titles, and its end above any footer."""
 
+import gc
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from engine.errors import refuse
 from engine.tables import limits
@@ -17,6 +21,18 @@ from engine.tables.headers import dated_header, is_header, is_remark, is_title, 
 from engine.tables.table import PART_LINES, Table, key_of
 
 _SEARCHED_ROWS = 300
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Rows hold no cycles, yet the garbage collector would walk all of them again and again as they pile up."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def read_table(path: str | Path, *, expect: Iterable[str] = (), decimal: str | None = None) -> Table:
@@ -31,6 +47,7 @@ def parse_table(
     return find_table(read_grids(data, name, notes, zone), name, notes, expect=expect, decimal=decimal)
 
 
+@_uncollected()
 def read_grids(data: bytes, name: str, notes: list[str], zone: str = "") -> list[Grid]:
     """One for each sheet or archived file that holds anything."""
     grids: list[Grid] = []
@@ -45,6 +62,7 @@ def read_grids(data: bytes, name: str, notes: list[str], zone: str = "") -> list
     return [unwrapped(grid, name) for grid in grids if grid.rows]
 
 
+@_uncollected()
 def find_table(
     grids: list[Grid],
     name: str,
@@ -73,7 +91,10 @@ def find_table(
     limits.check(len(rows) * len(keys), limits.MAX_CELLS, "cells", name)
     parts = {label: part for part, label in enumerate(dict.fromkeys(block.grid.label for block in joined))}
     lines = [parts[block.grid.label] * PART_LINES + line for block in joined for line in block.lines]
-    frame = pd.DataFrame(rows, columns=keys, index=pd.Index(lines, dtype="int64"), dtype=object).astype("str")
+    cells = {key: pa.array([row[at] for row in rows], pa.large_string()) for at, key in enumerate(keys)}
+    frame = pd.DataFrame(
+        {key: pd.array(own, dtype="str") for key, own in cells.items()}, np.array(lines, dtype="int64")
+    )
     titles = dict(zip(keys, best.titles, strict=True))
     for key, title in list(titles.items()):
         twin = key_of(title)
@@ -87,7 +108,7 @@ def find_table(
         name=name,
         frame=frame.set_axis(list(titles), axis=1),
         titles=titles,
-        preamble=best.preamble,
+        preamble=best.preamble + [row for block in joined for row in block.footer],
         separator=best.grid.separator,
         decimal=decimal,
         parts=tuple(parts) if len(grids) > 1 or named else (),
@@ -155,19 +176,20 @@ def _block(grid: Grid, start: int, at: int, stop: int, rank: int, dated: bool, n
     limits.check(width, limits.MAX_COLUMNS, "columns", name)
     limits.check(width * (stop - start), limits.MAX_CELLS, "cells", name)
     rows: list[list[str]] = []
-    lines, notes = [], []
+    lines, notes, footer = [], [], []
     for number in range(at + 1, stop):
         row, line = grid.rows[number], grid.lines[number]
-        if row == header or (row[0].startswith("#") and (row[0][1:2] in " #" or not any(row[1:]))):
+        if row == header or (row[0][:1] == "#" and (row[0][1:2] in " #" or not any(row[1:]))):
             continue
         if rows and width > 2 and stop - number < 40:
             is_legend = dated and row[0].partition(": ")[0] in titles and ": " in row[0]
             rest = grid.rows[number:stop]
             if is_legend and all(map(is_title, rest)):
-                preamble = preamble + rest
+                footer = rest
                 break
             if line > grid.lines[number - 1] + 1 and len(rest) < 10 and all(map(is_remark, rest)):
                 notes.append(f"The text from row {line} on is no part of the table and was left out.")
+                footer = rest
                 break
         if len(row) != width:
             if any(row[width:]):
@@ -185,4 +207,4 @@ def _block(grid: Grid, start: int, at: int, stop: int, rank: int, dated: bool, n
         if len(last) < min(len(grid.rows[-2]), len(grid.rows[-3]), width) and re.match(r"\d", last[0]):
             notes.append(f"The file seems cut short: its last row, {lines.pop()}, is incomplete and was left out.")
             rows.pop()
-    return Block(grid, titles, preamble, rows, lines, rank, notes)
+    return Block(grid, titles, preamble, rows, lines, rank, notes, footer)

@@ -3,10 +3,13 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from engine.errors import InputError, Problem
 from engine.tables import numerals
@@ -18,10 +21,11 @@ _SHOWN_PROBLEMS = 10
 _SIGNS = str.maketrans(
     {"€": " eur ", "£": " gbp ", "$": " dollar ", "¢": " cent ", "円": " jpy ", "ø": "o", "\u200b": ""}
 )
-_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "x", "on", "wahr", "ja", "vrai", "oui", "waar"), True)
-_FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0", "off", "falsch", "nein", "faux", "non", "onwaar"), False)
+FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "x", "on", "wahr", "ja", "vrai", "oui", "waar"), True)
+FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0", "off", "falsch", "nein", "faux", "non", "onwaar"), False)
 
 
+@lru_cache(maxsize=4096)
 def key_of(title: str) -> str:
     """A name without its case, accents and punctuation: "Load (kW)" is `load_kw`."""
     title = title.replace("Â", "").replace("â‚¬", "€")  # UTF-8 that a spreadsheet opened as Windows-1252
@@ -45,7 +49,7 @@ class Table:
     frame: pd.DataFrame
     titles: dict[str, str]
     preamble: list[list[str]] = field(default_factory=list)
-    """The lines above the header, then those of a legend below the rows."""
+    """The lines above the header, then those of a legend or of remarks below the rows."""
     separator: str = ""
     """Empty for a workbook or a document, whose numbers were not spelled by a locale."""
     decimal: str | None = None
@@ -67,6 +71,22 @@ class Table:
         frame.index += 1
         return cls(name, frame, titles, row_word="entry")
 
+    @cached_property
+    def _samples(self) -> dict[str, list[str]]:
+        return {}
+
+    def sample(self, key: str) -> list[str]:
+        """Up to 50 filled cells, spread evenly over the column, to tell what it holds."""
+        if key not in self._samples:
+            cells = pa.array(self.frame[key].array, pa.large_string())
+            filled = np.flatnonzero(pc.binary_length(cells).to_numpy(zero_copy_only=False) > 0)
+            self._samples[key] = cells.take(filled[:: len(filled) // 50 + 1]).to_pylist()
+        return self._samples[key]
+
+    def distinct(self, key: str) -> list[str]:
+        """The column's texts, each once, in the order in which they first stand."""
+        return list(self.frame[key].unique().tolist())
+
     def find(self, *keys: str) -> str | None:
         """The first of these columns that the table has."""
         return next((key for key in map(key_of, keys) if key in self.titles), None)
@@ -75,7 +95,7 @@ class Table:
         return [key for key in self.titles if re.search(pattern, key)]
 
     def where(self, keep: "pd.Series | np.ndarray") -> "Table":
-        return replace(self, frame=self.frame[keep])
+        return self if keep.all() else replace(self, frame=self.frame[keep])
 
     def title(self, key: str) -> str:
         return self.titles.get(key) or key
@@ -100,7 +120,7 @@ class Table:
     def numbers(self, key: str, missing: tuple[str, ...] = ()) -> pd.Series:
         """The column as finite floats. Empty cells, and those that say one of `missing` in lower case, are NaN."""
         cells = self.frame[key]
-        if self.separator in (",", "") and self.decimal != "," and cells.str.fullmatch(numerals.PLAIN).all():
+        if self.separator in (",", "") and self.decimal != "," and numerals.matches(cells, numerals.PLAIN).all():
             return pd.Series([float(cell or "nan") for cell in cells.tolist()], index=cells.index, dtype=float)
         cells = numerals.tidy(cells)
         absent = cells.eq("") | self.frame[key].str.lower().isin(missing)
@@ -117,10 +137,10 @@ class Table:
 
     def flags(self, key: str) -> pd.Series:
         cells = self.frame[key].str.lower()
-        bad = cells.ne("") & ~cells.isin(_FLAGS)
+        bad = cells.ne("") & ~cells.isin(FLAGS)
         if bad.any():
             raise self.refusal(key, bad, "is neither true nor false", "Write true or false")
-        return cells.map(_FLAGS).astype("boolean")
+        return cells.map(FLAGS).astype("boolean")
 
     def _decimal_mark(self, key: str, cells: pd.Series) -> str:
         """What the column shows, else what its neighbours show, else what goes with the separator."""

@@ -69,7 +69,7 @@ def repeated(wall: pd.Series, zone: dt.tzinfo) -> pd.Series:
 
 def direction(wall: pd.Series) -> int:
     """1 for oldest first, -1 for newest first, 0 for rows in no order."""
-    steps = np.sign(wall.dropna().diff().dt.total_seconds().dropna())
+    steps = np.diff(wall.dropna().astype("int64").to_numpy())
     up, down = int((steps > 0).sum()), int((steps < 0).sum())
     return 1 if down <= max(1, up / 4) and up >= down else -1 if up <= max(1, down / 4) else 0
 
@@ -98,9 +98,11 @@ def instants(
     if unknown := [text for text, hours in offsets.items() if hours is None]:
         cause = "ends in a time zone that is not known"
         raise table.refusal(key, stamps.zone.isin(unknown), cause, "Name the zone with --timezone")
-    hours = stamps.zone.map(offsets).astype(float)
-    marked = (stamps.wall - pd.to_timedelta(hours * 60, unit="min")).dt.tz_localize("UTC").dt.as_unit("us")
-    bare = stamps.wall.notna() & hours.isna()
+    codes, texts = pd.factorize(stamps.zone)
+    hours = np.array([offsets.get(text) for text in texts], dtype=float)[codes]
+    utc = stamps.wall.to_numpy(dtype="datetime64[us]") - (hours * 3600).round().astype("timedelta64[s]")
+    marked = pd.Series(pd.DatetimeIndex(utc, tz="UTC"), stamps.wall.index)
+    bare = stamps.wall.notna() & np.isnan(hours)
     if not bare.any():
         return marked
     if zone is None:

@@ -5,13 +5,14 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from engine.forecast.readers import units
 from engine.forecast.readers.layouts import MISSING, Layout, columns
-from engine.forecast.readers.measures import is_letters
+from engine.forecast.readers.measures import LETTERS
 from engine.forecast.readers.reading import Job, listing
 from engine.forecast.readers.registers import is_register_column, role
 from engine.tables import Table, key_of
 from engine.tables.grids import is_number
-from engine.tables.numerals import tidy
+from engine.tables.numerals import tidy_cell
 from engine.tables.table import quoted
 
 _PLACES = r"(bidding_?|price_?)?(zone|area)(_?(name|code|id))?|p?node(_?(name|id))?|country|region|hub|location"
@@ -55,17 +56,21 @@ def identity(name: str) -> str:
 
 
 def short_title(title: str) -> str:
-    return re.sub(r"^entryPerArea | *\[.*", "", title) or title
+    return re.sub(r"^entryPerArea | *\(?\[.*", "", title) or title
 
 
 def numeric_columns(table: Table, but: tuple[str, ...] = ()) -> list[str]:
     """Columns in which most of the cells that say anything are numbers."""
+
+    def said(cells: list[str]) -> list[str]:
+        return [cell for cell in cells if cell.lower() not in (*MISSING, "", "nan") and not re.fullmatch(LETTERS, cell)]
+
     found = []
-    for key in table.titles:
-        cells = table.frame[key]
-        cells = cells[cells.ne("") & ~cells.str.lower().isin((*MISSING, "nan")) & ~is_letters(cells)]
-        sample = tidy(cells.iloc[:: len(cells) // 50 + 1])
-        if key not in but and len(sample) and sum(map(is_number, sample)) >= len(sample) / 2:
+    for key in [key for key in table.titles if key not in but]:
+        sample = said(table.sample(key))
+        if len(sample) < len(table.sample(key)) / 2:
+            sample = said(table.distinct(key)[:200])
+        if sample and sum(is_number(tidy_cell(cell)) for cell in sample) >= len(sample) / 2:
             found.append(key)
     return found
 
@@ -112,15 +117,17 @@ def select_rows(table: Table, layout: Layout, job: Job) -> tuple[Table, list[str
         else:
             _unmatched(table, name, naming, job)
     for key, values in for_rows.items():
+        if job.kind == "load" and all(map(units.is_unit, values)):
+            job.warnings += filter(None, [units.gas_doubt(table.distinct(key)[:50])])
         if job.kind == "load" and is_register_column(table, key):
-            imports = [label for label in table.frame[key].unique() if role(label) == "load"]
+            imports = [label for label in table.distinct(key) if role(label) == "load"]
             if set(values) & set(imports) and (left := [label for label in imports if label not in values]):
                 job.warnings.append(f"This is only part of the import: {listing(left)} was not added.")
         table = table.where(table.frame[key].isin(values))
     if job.kind != "sessions":
         table = _first_auction(table, job)
         for key in columns(table, layout.series) or columns(table, f"{_PLACES}|{_SENSORS}|nmi"):
-            names = [name for name in table.frame[key].unique() if name]
+            names = [name for name in table.distinct(key) if name]
             if len({identity(name) for name in names}) == 1:
                 job.notes.append(f"{table.title(key)} is {quoted(names[0])}.")
             elif names and not (job.kind == "load" and is_register_column(table, key)):
@@ -132,7 +139,7 @@ def _rows_holding(table: Table, name: str) -> tuple[str, list[str]] | None:
     """Registers and sensors have long names, of which a word will do."""
     for key in table.titles:
         if is_register_column(table, key) or re.fullmatch(_SENSORS, key):
-            values = [value for value in table.frame[key].unique() if holds(key_of(value), name)]
+            values = [value for value in table.distinct(key) if holds(key_of(value), name)]
             if values:
                 return key, values
     return None
@@ -140,7 +147,7 @@ def _rows_holding(table: Table, name: str) -> tuple[str, list[str]] | None:
 
 def _rows_named(table: Table, name: str, naming: list[str]) -> tuple[str, list[str]] | None:
     for key in dict.fromkeys(naming + list(table.titles)):
-        values = table.frame[key].unique()
+        values = table.distinct(key)
         if key in naming or (len(values) <= 200 and not is_number(name)):
             spelled = [
                 v for v in values if v and identity(v.replace("Sequence Sequence", "Sequence")) == identity(name)
@@ -151,7 +158,7 @@ def _rows_named(table: Table, name: str, naming: list[str]) -> tuple[str, list[s
 
 
 def _unmatched(table: Table, name: str, naming: list[str], job: Job) -> None:
-    names = [value for key in naming[:1] for value in table.frame[key].unique() if value]
+    names = [value for key in naming[:1] for value in table.distinct(key) if value]
     names += [table.title(key) for key in table.matching("^bzn_")]
     values = numeric_columns(table, but=tuple(table.matching("time|unix|date")))
     if not names and (len(values) > 1 or table.matching("^entryperarea_")):
@@ -177,7 +184,7 @@ def _first_auction(table: Table, job: Job) -> Table:
 
 
 def several(table: Table, key: str, job: Job) -> Exception:
-    names = [name for name in table.frame[key].unique() if name]
+    names = [name for name in table.distinct(key) if name]
     cause = f"The file holds {len(names):,} series, told apart by column {table.title(key)}"
     return job.ask(cause, f"Choose one with --select: {listing(names)}", select=names[0])
 

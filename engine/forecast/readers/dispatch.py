@@ -135,7 +135,9 @@ def _read_table(table: Table, job: Job, standard: str = "") -> Reading:
         return read_sessions(table, names, layout, job)
     if table.frame.empty:
         raise job.refuse(f"None of the rows holds {job.kind}", "Check what was exported")
-    table = unpivoted(with_one_date(table))
+    by_day = with_one_date(table)
+    if (table := unpivoted(by_day)) is not by_day:  # any other number in a day's row is no interval's own
+        layout = replace(layout, value="value")
     when = find_times(table, layout, job)
     reading = _SERIES_READERS[job.kind](heed_quality(table, when, job), when, names, layout, job)
     reading = replace(reading, layout=standard or reading.layout)

@@ -4,9 +4,11 @@ import datetime as dt
 import re
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from engine.forecast.readers.choosing import refuse_interleaved
+from engine.forecast.readers.interval_ends import ask_about_hints, closing_midnights, marks_ends
 from engine.forecast.readers.layouts import Layout, columns
 from engine.forecast.readers.lengths import (
     DAY,
@@ -14,6 +16,7 @@ from engine.forecast.readers.lengths import (
     ZERO,
     commonest_step,
     inferred_lengths,
+    moments,
     stated_lengths,
     written_lengths,
 )
@@ -27,13 +30,17 @@ from engine.tables.times import direction, instants, localise, repeated, second_
 _REPEAT_FLAG = "repeated_?hour(_?flag)?|dst_?flag"
 
 
+def any_value(values: pd.DataFrame) -> pd.Series:
+    return pd.Series(~np.isnan(values.to_numpy(dtype=float)).all(axis=1), values.index)
+
+
 def intervals(
     table: Table, when: TimeColumns, values: pd.DataFrame, layout: Layout, job: Job
 ) -> tuple[pd.Series, pd.Series | None]:
     order = job.option("date_order")
     stamps = read_stamps(table, when.date, when.clock, order=order, usual_order=layout.date_order)
     stamps = with_zone_column(table, stamps, when.date)
-    filled = values.notna().any(axis=1)
+    filled = any_value(values)
     if (timeless := filled & stamps.wall.isna()).any():
         key = when.clock if when.clock and table.frame.loc[timeless, when.clock].eq("").any() else when.date
         raise table.refusal(key, timeless, "stands where the row's time should", "Give the time, or delete the row")
@@ -43,18 +50,23 @@ def intervals(
     end = stamps.end
     if when.end:
         end = read_stamps(table, when.end.date, when.end.clock, order=order, usual_order=layout.date_order)
+        end = None if end.wall.equals(stamps.wall) else end
+    used = pd.Series(np.nan_to_num(values.to_numpy(dtype=float)).any(axis=1), values.index)
     if when.count:
-        starts = _counted(table, when, stamps, zone, values.fillna(0).ne(0).any(axis=1), layout, job)
+        starts = _counted(table, when, stamps, zone, used, layout, job)
     else:
         refuse_interleaved(table, stamps.wall, (*when.keys, *(when.end.keys if when.end else ())), job)
         stamps = replace(stamps, wall=_without_jitter(stamps.wall))
+        if (closing := closing_midnights(table, when.keys[-1], stamps.wall, job)).any():
+            job.notes.append("The midnight that closes each day's rows was read as 24:00.")
+            stamps = replace(stamps, wall=stamps.wall.mask(closing, stamps.wall + DAY), has_24=True)
         if end is not None and zone is not None:
             stamps = _on_the_new_clock(stamps, end, zone)
-        if end is None and _mark_ends(table, when, stamps, layout, job):
+        if end is None and marks_ends(table, when, stamps, layout, job):
             starts = _from_ends(table, when, stamps, zone, job)
         else:
             starts = _instants(table, when, stamps, zone, job)
-    skipped = starts.isna() & values.fillna(0).ne(0).any(axis=1)
+    skipped = starts.isna() & used
     # A wrong zone fills the whole hour. One stray row is the meter's own label for the moment of the change.
     if skipped.any() and not _is_stray(stamps.wall, starts):
         cause = f"does not exist in {job.timezone}, where the clocks go forward then"
@@ -82,7 +94,7 @@ def _on_the_new_clock(stamps: Stamps, end: Stamps, zone: dt.tzinfo) -> Stamps:
 
 def _refuse_swapped_days(table: Table, key: str, wall: pd.Series, job: Job) -> None:
     """A spreadsheet in the wrong locale turns 2 March into 3 February, and leaves 13 March alone."""
-    days = wall.dropna().dt.normalize().drop_duplicates()
+    days = pd.Series(pd.unique(moments(wall).astype("datetime64[D]").astype("datetime64[us]")))
     if len(days) < 3 or days.is_monotonic_increasing or days.is_monotonic_decreasing:
         return
     if (day_and_month_swapped(days).diff().dropna().abs() == DAY).all():
@@ -103,29 +115,6 @@ def _without_jitter(wall: pd.Series) -> pd.Series:
         return wall
     rounded = wall.dt.round("min")
     return rounded if rounded.nunique() == wall.nunique() else wall
-
-
-def _mark_ends(table: Table, when: TimeColumns, stamps: Stamps, layout: Layout, job: Job) -> bool:
-    """Whether each time closes its interval."""
-    if said := job.option("stamps") or layout.stamps:
-        return said == "end"
-    if any(map(is_end, when.keys)):
-        return True
-    wall, step = stamps.wall.dropna(), commonest_step(stamps.wall)
-    if step is None or re.search(START, " ".join(when.keys)):
-        return False
-    if layout.minutes_end and step < HOUR:
-        return True
-    opens_late = wall.min() == wall.min().normalize() + step
-    if stamps.has_24 and wall.min() != wall.min().normalize():
-        return True
-    whole_days = opens_late and wall.max() == wall.max().normalize() and step <= HOUR
-    if whole_days and layout.name == "table" and not stamps.zone.eq("z").any():
-        cause = f"The times run from {wall.min():%H:%M} to midnight, so each may mark the end of its interval"
-        raise job.ask(
-            cause, "Say which with --stamps end or --stamps start", f"column {table.title(when.keys[-1])}", stamps="end"
-        )
-    return False
 
 
 def _instants(table: Table, when: TimeColumns, stamps: Stamps, zone: dt.tzinfo | None, job: Job) -> pd.Series:
@@ -180,6 +169,10 @@ def _counted(
         raise job.refuse("No day is whole, so the length of a period is unknown", "Export whole days", f"column {key}")
     said = job.option("stamps") or layout.stamps or ("end" if is_end(key) else "start" if re.search(START, key) else "")
     if number.min() == 0:
+        number = number.mask(closing_midnights(table, key, stamps.wall + number * (DAY / per_day), job), per_day)
+    if number.min() == 0:
+        if not said:
+            ask_about_hints(table, when, layout, job)
         first = 1 if said == "end" and is_hour else 0
     elif said == "end" or not is_hour or number.max() >= 24:
         first = 1

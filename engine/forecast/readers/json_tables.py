@@ -124,7 +124,8 @@ def _records(items: list[dict[str, Any]], path: tuple[str, ...]) -> list[_List]:
         return []
     is_dated = any(looks_like_date(str(value)) for record in records[:5] for value in record.values())
     found = [_List(path, {key: [record.get(key) for record in records] for key in keys})] if is_dated else []
-    if any(isinstance(value, list | dict) and len(value) > 1 for item in items[:5] for value in item.values()):
+    inner = [value for item in items[:5] for value in item.values() if isinstance(value, list | dict)]
+    if any(len(value) > 1 or not is_dated for value in inner):
         for number, item in enumerate(items, 1):
             name = next((str(item[key]) for key in _NAME_KEYS if key in item), f"list {number}")
             found += _lists_in(item, (*path, name) if len(items) > 1 else path)

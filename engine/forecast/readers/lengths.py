@@ -16,9 +16,15 @@ _LONGEST_HOLD = 6 * HOUR
 _SECONDS = {"s": 1, "m": 60, "h": 3600}
 
 
+def moments(times: pd.Series) -> np.ndarray:
+    """The known times, bare: numpy takes a fraction of pandas' time for each step."""
+    bare = times.to_numpy(dtype="datetime64[us]")
+    return bare[~np.isnat(bare)]
+
+
 def commonest_step(times: pd.Series) -> pd.Timedelta | None:
-    steps = times.dropna().drop_duplicates().sort_values().diff().dropna()
-    return steps.mode().iloc[0] if len(steps) else None
+    steps, counts = np.unique(np.diff(np.unique(moments(times))), return_counts=True)
+    return pd.Timedelta(steps[counts.argmax()]) if len(steps) else None
 
 
 def written_lengths(table: Table, filled: pd.Series) -> pd.Series | None:
@@ -45,27 +51,26 @@ def stated_lengths(stamps: Stamps, end: Stamps, starts: pd.Series) -> pd.Series:
 
 def inferred_lengths(times: pd.Series, job: Job) -> pd.Series:
     """The time to the next row where that is the local rhythm; a longer wait is a gap. `times` are sorted."""
-    distinct = times.drop_duplicates()
-    waits = -distinct.diff(-1)
-    if len(distinct) < 2:
+    distinct, own = np.unique(moments(times), return_inverse=True)
+    if (common := commonest_step(times)) is None:
         job.warnings.append("The file has a single time, which was taken to stand for an hour.")
         return pd.Series(HOUR, index=times.index)
-    common = waits.mode().iloc[0]
+    waits = np.diff(distinct)
     if common > HOUR and len(distinct) < 12 and common < DAY - 2 * HOUR:  # too few rows to show a rhythm
-        common = min(waits.min(), common)
-    runs = (waits != waits.shift()).cumsum()
-    size = waits.groupby(runs).transform("size")
+        common = pd.Timedelta(waits.min())
+    runs = np.r_[0, np.cumsum(waits[1:] != waits[:-1])]
+    size, usual = np.bincount(runs)[runs], common.to_timedelta64()
     # A short stretch of longer waits inside the file is rows gone missing, not a change of resolution.
-    lasting = (waits < common) | (size * waits > DAY - 2 * HOUR) | runs.isin((1, runs.iloc[-2]))
-    steady = waits.where((waits == common) | (waits.isin(_USUAL_STEPS) & (size >= 3) & lasting))
-    rhythm = steady.ffill().bfill()
-    lengths = rhythm.mask(waits < rhythm, waits)
-    return pd.Series(lengths.to_numpy()[np.cumsum(~times.duplicated().to_numpy()) - 1], index=times.index)
+    lasting = (waits < usual) | (size * waits > (DAY - 2 * HOUR).to_timedelta64()) | (runs == 0) | (runs == runs[-1])
+    steady = np.flatnonzero((waits == usual) | (np.isin(waits, _USUAL_STEPS.to_numpy()) & (size >= 3) & lasting))
+    rhythm = waits[steady[(np.searchsorted(steady, np.arange(len(distinct)), "right") - 1).clip(0)]]
+    rhythm[:-1] = np.minimum(rhythm[:-1], waits)
+    return pd.Series(rhythm[own], index=times.index)
 
 
 def is_regular(times: pd.Series) -> bool:
     """Whether the sorted times keep a rhythm, or a few of them, give or take gaps and a logger's delay."""
-    waits = times.drop_duplicates().diff().dropna()
+    waits = pd.Series(np.diff(np.unique(moments(times))))
     if waits.nunique() <= 6:
         return True
     return (
@@ -76,6 +81,8 @@ def is_regular(times: pd.Series) -> bool:
 def held_lengths(frame: pd.DataFrame, lengths: pd.Series, layout: Layout, job: Job) -> pd.Series:
     """For samples that are logged on change or at odd times: each holds until the next, within reason."""
     times = frame["time"]
+    if not (layout.reports or layout.on_change) and (np.diff(moments(times)) <= lengths.to_numpy()[:-1]).all():
+        return lengths
     waits = (-times.drop_duplicates().diff(-1)).reindex(times.index).ffill().where(times < times.max())
     if layout.reports:
         return waits.clip(upper=max(HOUR, waits.median())).fillna(lengths)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from engine.arrays import runs
 from engine.forecast.readers import counters, units
+from engine.forecast.readers.intervals import any_value
 from engine.forecast.readers.layouts import Layout, columns
 from engine.forecast.readers.lengths import HOUR
 from engine.forecast.readers.load_columns import LoadColumns, load_columns
@@ -42,7 +43,7 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
     if re.search("total|cumul", said) and not unit.per_interval:
         raise job.refuse(f"A running total is energy, not {unit.label}", f"Give --unit '{unit.label}h total'")
     exports = [key for key in chosen.exports if key in values]
-    values = values.where(values[chosen.imports + exports].notna().any(axis=1))
+    values = values.where(any_value(values[chosen.imports + exports]))
     series = read_series(table, when, values, layout, job, sampled=not unit.per_interval)
     if layout.on_change:  # each sensor has rows of its own, and keeps its value through the others'
         silent = table.frame.loc[series.frame.index, list(values)].eq("")
@@ -160,7 +161,7 @@ def _added_up(
     own = parts[imports]
     load_kw = own.sum(axis=1, skipna=False) if is_total or len(imports) == 1 else added(own)
     export_kw = added(parts[exports].abs()) if exports else pd.Series(np.nan, parts.index)
-    if not is_total:
+    if not is_total and (len(imports) > 1 or exports):
         if len(imports) > 1:
             partly = own.isna().any(axis=1) & own.notna().any(axis=1)
             _tell(series, job, (partly & load_kw.isna()).to_numpy(), "A register has no value {}. That was left out.")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 
 import pandas as pd
 
@@ -11,6 +12,7 @@ from engine.forecast.readers.layouts import Layout, columns
 from engine.forecast.readers.reading import Job, listing
 from engine.forecast.readers.units import Unit
 from engine.tables import Table, key_of
+from engine.tables.numerals import matches
 from engine.tables.table import quoted
 
 Parser = Callable[[str], Unit | None]
@@ -19,7 +21,7 @@ _UNIT = r"(?:units?|uom|einheit|eenheid|unite|unidad|unit_of_measure(?:ment)?)"
 _WITH_UNIT = r"^([$€£]?)(?:[\d.]+(?: to | ?[-–] ?))?([-+−]?[\d.,' ]*\d) ?([^\d\s.,:+-][^,;]{0,15})$"
 _FOREIGN = r"(?i)%|k?[av]|amps?|[km]?vah?|hz|bft|beaufort|hpa|mbar|mj|ft/s|ft_s-1|\w+/m[3³]"
 _LABELS = r"(.*_)?(type|register|channel|description|series|quantity|measurement|parameter|variable)"
-_LETTERS = r"[A-Za-z]{1,2}|[?*/]{1,5}"
+LETTERS = r"[A-Za-z]{1,2}|[?*/]{1,5}"
 _PLAIN_NAMES = ("price_per_mwh", "load_kw", "energy_kwh", "gust_m_s", "wind_m_s", "ghi_w_m2", "temperature_c")
 
 
@@ -27,8 +29,9 @@ def with_unit_columns(table: Table) -> Table:
     """Cells such as "12 mph" become a number and a column of units. Of "10 to 15 mph" the higher is kept."""
     for key in [key for key in table.titles if not re.fullmatch(_UNIT, key)]:
         cells = table.frame[key]
-        said = cells[cells.str.contains(r"\d")]
-        sample = [re.match(_WITH_UNIT, cell) for cell in said.iloc[:: len(said) // 20 + 1]]
+        said = [cell for cell in table.sample(key) if re.search(r"\d", cell)]
+        said = said or cells[cells.str.contains(r"\d")].head(20).tolist()
+        sample = [re.match(_WITH_UNIT, cell) for cell in said]
         fitting = sum(bool(found and units.is_unit(found[1] + found[3])) for found in sample)
         if fitting > len(sample) / 2 and f"{key}_unit" not in table.titles:
             parts = cells.str.extract(_WITH_UNIT)
@@ -40,7 +43,7 @@ def with_unit_columns(table: Table) -> Table:
 
 def is_letters(cells: pd.Series) -> pd.Series:
     """Marks such as M or *, which stations and meters write where they have no value."""
-    return cells.str.fullmatch(_LETTERS)
+    return matches(cells, LETTERS)
 
 
 def numbers(table: Table, key: str, layout: Layout, job: Job) -> pd.Series:
@@ -48,8 +51,8 @@ def numbers(table: Table, key: str, layout: Layout, job: Job) -> pd.Series:
     if layout.doubted and (doubted := cells.str.fullmatch(rf".*\d[{layout.doubted}]")).any():
         job.warnings.append(f"The source doubts {doubted.sum():,} values of {table.title(key)}. They were kept.")
         table = replace(table, frame=table.frame.assign(**{key: cells.mask(doubted, cells.str[:-1])}))
-    letters = cells[is_letters(cells) & ~cells.str.lower().isin(missing)]
-    if len(letters) and not layout.plain:
+    letters = cells[is_letters(cells)] if not layout.plain else cells[:0]
+    if len(letters) and len(letters := letters[~letters.str.lower().isin(missing)]):
         marks = listing(letters.unique(), 5)
         job.warnings.append(f"In column {table.title(key)}, {len(letters):,} cells say {marks}: read as missing.")
         missing += tuple(letters.str.lower().unique())
@@ -64,7 +67,13 @@ def unit_columns(table: Table, key: str) -> list[str]:
     order = order[order.index(key) + 1 :] + order[: order.index(key)][::-1]
     found = {other: re.fullmatch(rf"(?:(\w+)_)?{_UNIT}(?:_\d+)?", other) for other in order}
     shared = [other for other, match in found.items() if match and match[1] not in table.titles]
-    return shared or [other for other in columns(table, _LABELS) if other != key and _ends_in_units(table, other)]
+    labels = (other for other in columns(table, _LABELS) if other != key and _ends_in_units(table, other))
+    return shared or list(labels) or [other for other in order if _holds_units(table, other)]
+
+
+def _holds_units(table: Table, key: str) -> bool:
+    """Under any name. A lone W may be a status."""
+    return bool(table.sample(key)) and all(re.fullmatch("(?i)[km]wh?|wh", cell) for cell in table.sample(key))
 
 
 def _ends_in_units(table: Table, key: str) -> bool:
@@ -83,7 +92,7 @@ def _row_units(table: Table, key: str, values: pd.Series, parse: Parser, job: Jo
         known = {text: unit for text in texts[:50] if (unit := parse(text))}
         sorts = {(unit.per_interval, unit.currency, unit.unclear) for unit in known.values()}
         if known and (len(known) < len(texts) or len(sorts) > 1):
-            cause = f"Column {table.title(column)} mixes units"
+            cause = f"Column {table.title(column)} mixes units. {units.gas_doubt(texts)}".rstrip(". ")
             raise job.ask(cause, f"Choose with --select: {listing(texts)}", select=next(iter(known)))
         if known:
             return column, known
@@ -102,7 +111,10 @@ def _is_foreign(text: str) -> bool:
 def _remarked_unit(table: Table, key: str, parse: Parser) -> Unit | None:
     """From a legend that explains the column, or a line of its own above the table."""
     lines = [" ".join(filter(None, row)) for row in table.preamble]
-    patterns = rf"{re.escape(table.title(key))} ?[:=].*[(\[](.*)[)\]]", r"\W*(?:units?|uom|einheit|eenheid|unité)\b(.*)"
+    for names, cells in pairwise(table.preamble):  # a small table of facts above the real one
+        if len(names) == len(cells) > 2:
+            lines += [f"{name} {cell}" for name, cell in zip(names, cells, strict=True)]
+    patterns = rf"{re.escape(table.title(key))}(?: ?[:=]|  ).*[(\[](.*)[)\]]", rf"\W*(?:{_UNIT}|unité)\b(.*)"
     texts = [found[1] for pattern in patterns for line in lines if (found := re.match(pattern, line[:500], re.I))]
     # "All values in kW" speaks of the table, but "Peak in kW: 50" of its own number.
     titled = {parse(found[1]) for line in lines if (found := re.search(r"(?i)\bin (\S{1,12})\W*$", line[-50:]))} - {

@@ -9,7 +9,7 @@ from engine.forecast.readers.choosing import asked_columns, numeric_columns, onl
 from engine.forecast.readers.layouts import Layout, columns
 from engine.forecast.readers.measures import Parser, measure, stated_unit
 from engine.forecast.readers.reading import Job, Reading, listing
-from engine.forecast.readers.registers import is_other_commodity, is_register_column
+from engine.forecast.readers.registers import IMPORT, is_other_commodity, is_register_column
 from engine.forecast.readers.time_columns import TimeColumns, date_columns
 from engine.forecast.readers.timeline import read_series
 from engine.forecast.readers.units import Unit
@@ -21,7 +21,8 @@ _CURRENCY = r"currency(?:_(?:code|name|unit))?|wahrung|währung|valuta|devise|mo
 _SENTINELS = (-999.9, -9999, -9999.9, -99999, -999999)
 _BOOKKEEPING = (
     r"(.*_)?(id|no|nr|number|nummer|version|status|quality|flag|year|month|day|hour|minute|weekday|duration|length)"
-    r"|index|unnamed_0|interval(_\d+)?|ean(_code)?|esiid|mpan|mprn|nmi|cups|pod|prm|serial|account|latitude|longitude"
+    r"|index|unnamed_0|interval(_\d+)?|(.*_)?(ean|esiid|mpan|mprn|nmi|cups|prm)(_code)?|pod|serial|account"
+    r"|.*(number|nummer|numero|tunnus)|latitude|longitude"
 )
 # "Import day" and "kWh per hour" hold values, though they end like a column of the calendar.
 _VALUES = r"(^|_)([km]?wh?|import|export|offtake|injection|consumption|usage|price)(_|$)"
@@ -59,7 +60,8 @@ def read_prices(table: Table, when: TimeColumns, names: list[str], layout: Layou
         parse_given=_price_unit,
     )
     say_columns(table, when, [key], layout, job)
-    series = read_series(table, when, scaled(table, key, values, unit).to_frame("price_per_mwh"), layout, job)
+    prices = scaled(table, key, values, unit).to_frame("price_per_mwh")
+    series = read_series(table, when, prices, layout, job, sampled=layout.on_change)
     currency = unit.currency or layout.currency or _stated_currency(table, key, job)
     return job.reading(layout.name, series.frame, table, unit=unit.label, currency=currency, **series.facts())
 
@@ -131,6 +133,8 @@ def _is_identifier(table: Table, key: str) -> bool:
         return False
     distinct = table.frame[key].unique()
     digits = 1 if re.fullmatch("meter|zahler|compteur|channel|site|station|customer", key) else 6
+    if len(distinct) == 1 and len(table.frame) > 12 and not re.search(IMPORT, key):
+        digits = min(digits, 4)
     is_whole = (re.fullmatch(rf"['=\"]*(\d{{{digits},}}|\d[.,]?\d*E\+\d\d)\"?|", cell) for cell in distinct)
     return len(distinct) <= max(1, len(table.frame) / 10) and all(is_whole)
 

@@ -10,11 +10,11 @@ from engine.tables import Table, key_of, limits
 
 REACTIVE = r"reactive|reactief|reaktiv|blind|varh?(_|$)|inducti|capaciti"
 IMPORT = (
-    r"load|demand|consum|consom|usage|import|verbr|bezug|last|afname|of+take|forbruk|power|leistung|energ|deliver|"
+    r"load|demand|consum|consom|usage|import|verbr|bezug|bezogen|last|afname|of+take|forbruk|power|leistung|energ|deliver|"
     r"levering|elec|strom|stroom|prelev|soutir|purchas|from_grid|general|feed_?in|(^|_)1_(8|29)_\d"
 )
 _EXPORT = (
-    r"export|einspeis|terug|return|inje[ck]|surplus|received|reverse|to_grid|feed_?out|sold|vertid|exced|immess|"
+    r"export|einspeis|eingespeist|terug|return|inje[ck]|surplus|received|reverse|to_grid|feed_?out|sold|vertid|exced|immess|"
     r"(^|_)2_(8|29)_\d"
 )
 _NOT_ELECTRIC = (
@@ -73,7 +73,7 @@ def by_tariff(names: list[str]) -> bool:
 
 def is_register_column(table: Table, key: str) -> bool:
     """Whether the column says which of one meter's registers each row is of."""
-    labels = list(table.frame[key].unique())
+    labels = table.distinct(key) if len(set(table.sample(key))) <= _MOST_REGISTERS else []
     if (
         not 1 < len(labels) <= _MOST_REGISTERS
         or "" in labels

@@ -10,10 +10,11 @@ from engine.forecast.readers.reading import Job
 from engine.forecast.readers.time_columns import date_columns
 from engine.tables import Table, key_of
 from engine.tables.grids import is_number
+from engine.tables.numerals import matches
 from engine.tables.stamps import looks_like_date
 from engine.tables.table import PART_LINES
 
-_SLOT = r"(?i)(?:h|he|hr|hour|hh|p|period)? ?(\d{1,3})|(\d{1,2}:\d\d(?::00)?(?: ?[ap]m)?(?: ?- ?\d{1,2}:\d\d)?)"
+_SLOT = r"(?i)(?:h|he|hr|hour|hh|p|period)? ?(\d{1,3})[ab]?|(\d{1,2}:\d\d(?::00)?(?: ?[ap]m)?(?: ?- ?\d{1,2}:\d\d)?)"
 _DAY = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}")
 _MOST_SERIES = 500
 _TOTALS = r"(?i)^\W*(grand )?(total|sum|gesamt|totaal|average|avg|mean|mittel|min|max|count|source|quelle|note|end of)"
@@ -103,9 +104,10 @@ def without_totals(table: Table, job: Job) -> Table:
     dates = date_columns(table)
     if not dates:
         return table
-    suspects = frame[~frame[dates[0]].str.contains(r"^\W?\d") & ~frame[dates[0]].str.contains(r"\d:\d\d.{0,12}$")]
-    if len(suspects) > 1000:
+    timeless = ~matches(frame[dates[0]], r"(?s)\W?\d.*|.*\d:\d\d.{0,12}")
+    if not 0 < timeless.sum() <= 1000:
         return table
+    suspects = frame[timeless]
     lines, last = [], frame.index.difference(suspects.index).max()
     for line, *cells in suspects.itertuples():
         filled = [cell for cell in cells if cell]
@@ -115,4 +117,6 @@ def without_totals(table: Table, job: Job) -> Table:
                 lines.append(line)
     extra = pd.Series(frame.index.isin(lines), index=frame.index)
     job.drop(table, extra, "a total or a remark, with no time")
-    return table.where(~extra)
+    # A remark may still name the zone or the unit, or say what the times mark.
+    remarks = [row for row in frame[extra].to_numpy().tolist() if not any(map(is_number, row))]
+    return replace(table.where(~extra), preamble=table.preamble + remarks)

@@ -9,7 +9,12 @@ from engine.tables import Table
 from engine.tables.grids import is_number
 from engine.tables.stamps import looks_like_date, read_stamps
 
-END = r"(^|_)(end|ends|ending|ended|ende|to|bis|until|till|tot|fin|he|stop)(_|$)|end(time|date|zeit)|end$|ending"
+END_WORDS = (
+    r"(^|_)(ends?|ended|fin|fine|hasta|koniec|konec|stop)(_|$)|(?<![a-z])(?:eind|slut|loppu)|"
+    r"einde?(_|$)|(?<!wochen)(?<!leg)ende(_|$)|end(e?zeit|time|dat[eu]|s?at(_|$))|"
+    r"(?<!week)(?<!leg)(?<!tr)end(_|$)|(?<!p)(?<!sc)ending"
+)
+END = rf"{END_WORDS}|(^|_)(to|bis|until|till|til|tot|au|he)(_|$)"
 START = r"start|begin|(^|_)(from|von|van|ab|debut)(_|$)"
 _TIMELY = r"time|dat[eu]|zeit|tijd|stamp|epoch|unix|yyyy|day|hour|fecha|mtu|^(ts|dt|t)$|period|arrival|departure"
 _OTHER_TIMES = (
@@ -19,6 +24,8 @@ _CLOCK = (
     r"(?:1(?:899|900)-\d\d-\d\d[ t])?\d{1,2}(?:[:h]\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?| ?[ap]m)"
     r"(?: ?[-–] ?\d{1,2}:\d\d.*| ?[a-z+].{0,8})?|\d\d? ?- ?\d\d?"
 )
+_MIDNIGHT = r"(?i)[ t](0?0:00(:00(\.0+)?)?|12:00(:00)? am)$"
+_TIME_OF_DAY = r"(?i)\d[:h]\d\d|\d{10}|\d ?[ap]m|\dt\d|^\d{5}[.,]\d|[./-]\d+ \d\d?(?:\.\d\d)?$"
 _COUNTS = (
     r"hh?|he|hr|(opr|delivery|trading|settlement)?_?(hour|hr|period|interval)(_?(ending|beginning|end|start))?"
     r"(_(no|number|of_day|utc|[a-z]{3}))?|stunde|uur|heure|hora|ora|period[eo]?|time"
@@ -39,9 +46,7 @@ class TimeColumns:
 
 
 def _sample(table: Table, key: str) -> list[str]:
-    cells = table.frame[key]
-    cells = cells[cells.ne("")]
-    return [cell for cell in cells.iloc[:: len(cells) // 20 + 1] if cell.lower() not in MISSING]
+    return [cell for cell in table.sample(key) if cell.lower() not in MISSING]
 
 
 def date_columns(table: Table) -> list[str]:
@@ -75,10 +80,9 @@ def clock_columns(table: Table) -> list[str]:
 
 def has_clock(table: Table, key: str) -> bool:
     """Whether the dates bring their own time of day, other than the midnight that exports add to a bare date."""
-    cells = table.frame[key].str.replace(r"(?i)[ t](0?0:00(:00(\.0+)?)?|12:00(:00)? am)$", "", regex=True)
-    return bool(
-        cells.str.contains(r"(?i)\d[:h]\d\d|\d{10}|\d ?[ap]m|\dt\d|^\d{5}[.,]\d|[./-]\d+ \d\d?(?:\.\d\d)?$").any()
-    )
+    if any(re.search(_TIME_OF_DAY, re.sub(_MIDNIGHT, "", cell)) for cell in table.sample(key)):
+        return True
+    return bool(table.frame[key].str.replace(_MIDNIGHT, "", regex=True).str.contains(_TIME_OF_DAY).any())
 
 
 def find_times(table: Table, layout: Layout, job: Job) -> TimeColumns:
@@ -106,7 +110,7 @@ def find_times(table: Table, layout: Layout, job: Job) -> TimeColumns:
     if clocks := sorted(clock_columns(table), key=is_end):
         closing = [key for key in clocks[1:] if is_end(key) and not is_end(clocks[0])]
         return TimeColumns(date, clocks[0], end=TimeColumns((ends or [date])[0], closing[0]) if closing else None)
-    for key in columns(table, _COUNTS):
+    for key in sorted(columns(table, _COUNTS), key=lambda key: table.frame[key].nunique() < 46):  # the finest first
         sample = _sample(table, key)
         if key != date and sample and all(re.fullmatch(r"\d{1,4}([.,]0+)?", cell) for cell in sample):
             is_military = table.frame[key].str.fullmatch(r"(?:1[1-9]|2\d)[0-5]\d|0\d{3}").any()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from engine.forecast.readers.intervals import intervals
+from engine.forecast.readers.intervals import any_value, intervals
 from engine.forecast.readers.layouts import Layout
 from engine.forecast.readers.lengths import (
     DAY,
@@ -14,6 +14,7 @@ from engine.forecast.readers.lengths import (
     held_lengths,
     inferred_lengths,
     is_regular,
+    moments,
 )
 from engine.forecast.readers.reading import Job
 from engine.forecast.readers.time_columns import TimeColumns, daily
@@ -34,11 +35,13 @@ class Series:
         return self.has_ends or is_regular(self.frame["time"])
 
     def facts(self) -> dict[str, Any]:
-        starts, ends = self.frame["time"].array[1:], (self.frame["time"] + self.durations).array[:-1]
+        times = self.frame["time"]
+        before = np.flatnonzero(np.diff(moments(times)) > self.durations.to_numpy()[:-1])
+        ends = times.array[before] + self.durations.array[before]
         return {
             "step": self.durations.mode().iloc[0],
             "durations": self.durations.reset_index(drop=True),
-            "gaps": tuple(zip(ends[starts > ends], starts[starts > ends], strict=True)),
+            "gaps": tuple(zip(ends, times.array[before + 1], strict=True)),
         }
 
 
@@ -49,18 +52,19 @@ def read_series(
 
     `sampled` values are states, such as power, which hold until the next row if they are logged on change.
     """
-    filled = values.notna().any(axis=1)
+    filled = any_value(values)
     if not filled.any():
         raise job.refuse("The file holds no values, only empty or missing ones", "Check the period and the series")
     if when.clock or when.count:  # a merged cell names its date once
         dates = table.frame[when.date]
         table = replace(table, frame=table.frame.assign(**{when.date: dates.mask(dates.eq("")).ffill().fillna("")}))
     starts, lengths = intervals(table, when, values, layout, job)
-    frame = values.assign(time=starts)[["time", *values]][starts.notna()].sort_values("time", kind="stable")
+    order = np.argsort(starts.to_numpy(dtype="datetime64[us]"), kind="stable")[: starts.count()]  # NaT sorts last
+    frame = pd.concat([starts.rename("time"), values], axis=1).take(order)
     frame = _one_for_each_time(frame[filled[frame.index]] if layout.reports else frame, table, when, layout, job)
     if frame.empty:
         raise job.refuse("No row has both a time and a value", "Check the file")
-    filled, has_ends = frame[list(values)].notna().any(axis=1), lengths is not None
+    filled, has_ends = any_value(frame.drop(columns="time")), lengths is not None
     inferred = inferred_lengths(frame["time"], job)
     if lengths is not None:
         lengths = lengths[frame.index].fillna(inferred)
@@ -72,19 +76,22 @@ def read_series(
         lengths = lengths.mask(alone & (lengths < HOUR), HOUR)
     if (empty := int((~filled).sum())) and not layout.hours_among_quarters:
         job.notes.append(f"{empty:,} of {len(frame):,} rows hold no value and were left out.")
-    frame, lengths = frame[filled], lengths[filled]
+    if empty:
+        frame, lengths = frame[filled], lengths[filled]
     if frame.empty:
         raise job.refuse("No row has both a time and a value", "Check the file")
     if lengths.nunique() > 1:
         job.notes.append("The rows differ in length; each was read at its own.")
     if lengths.mode().iloc[0] > DAY - 2 * HOUR:
         raise daily(job)
-    again = frame.assign(length=lengths).duplicated()
-    if again.any():
-        job.notes.append(f"{again.sum():,} rows that repeat another exactly were read once.")
-    if job.probing:  # a trial zone may put two rows on one time
-        again = frame["time"].duplicated()
-    series = Series(frame[~again], lengths[~again].astype("timedelta64[us]"), has_ends)
+    if not frame["time"].is_unique:
+        again = frame.assign(length=lengths).duplicated()
+        if again.any():
+            job.notes.append(f"{again.sum():,} rows that repeat another exactly were read once.")
+        if job.probing:  # a trial zone may put two rows on one time
+            again = frame["time"].duplicated()
+        frame, lengths = frame[~again], lengths[~again]
+    series = Series(frame, lengths.astype("timedelta64[us]"), has_ends)
     _refuse_overlaps(table, series, job)
     return series
 
@@ -107,16 +114,16 @@ def _one_for_each_time(frame: pd.DataFrame, table: Table, when: TimeColumns, lay
 
 def _doubt_sparse(filled: pd.Series, lengths: pd.Series, layout: Layout, job: Job) -> None:
     """An hour's energy on every fourth quarter hour would be read four times too high."""
-    step, waits = lengths.median(), filled.drop_duplicates().diff().dropna()
-    if job.kind == "load" and len(waits) > 3 and step < waits.min() and (waits == waits.min()).mean() > 0.9:
-        minutes = waits.min() / HOUR * 60
+    waits = np.diff(np.unique(moments(filled)))
+    if job.kind == "load" and len(waits) > 3 and lengths.median() < waits.min() and (waits == waits.min()).mean() > 0.9:
+        minutes = waits.min() / np.timedelta64(1, "m")
         job.warnings.append(f"Only one row in {minutes:g} minutes has a value, which was taken to cover them all.")
         lengths[filled.index] = waits.min()
 
 
 def _refuse_overlaps(table: Table, series: Series, job: Job) -> None:
     times = series.frame["time"]
-    clash = np.flatnonzero(times.array[1:] < (times + series.durations).array[:-1])
+    clash = np.flatnonzero(np.diff(moments(times)) < series.durations.to_numpy()[:-1])
     if len(clash) and not job.probing:
         at = clash[0]
         cause = (

@@ -2,8 +2,10 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from engine.tables import key_of
+from engine.tables.table import quoted
 
 _CURRENCIES = "eur usd gbp chf dkk nok sek pln czk huf ron bgn aud nzd cad jpy inr zar brl mxn sgd uah cny krw"
 _CURRENCY = rf"(?:^|_|price)({_CURRENCIES.replace(' ', '|')})(?:os?)?(?:_|$|per|cent|[km]wh)"
@@ -177,5 +179,14 @@ def other_commodity(text: str) -> bool:
     )
 
 
+def gas_doubt(texts: list[str]) -> str:
+    """A sentence, if some of a meter's rows are in a unit of volume or heat."""
+    other = next(filter(other_commodity, texts), None)
+    return (
+        f"Some rows are in {quoted(other)}, so those in kWh may be gas or heat too, not electricity." if other else ""
+    )
+
+
+@lru_cache(maxsize=1024)
 def is_unit(text: str) -> bool:
     return any(parse(text) for parse in (power, price, reactive, speed, temperature, irradiance, other_commodity))

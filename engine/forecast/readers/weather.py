@@ -28,7 +28,8 @@ _OTHER = (
     r"source_id|unit$|indoor|inside|module|panel|water|road|longwave|terrestrial|(^|_)(uv|net|sea|cell|poa)(_|$)|"
     r"temp[a-z]*_(min|max|kf)|(min|max)[a-z]*_?temp"
 )
-_GUSTS = r"gust|boe|windstoot|rafale|racha"
+_GUSTS = r"gust|boe|windstoot|rafale|racha|raffic|windspitze|vindkast|byvind|wpgt"
+_COMPASS = r"(?i)[nesw]{1,3}|north|east|south|west|calm|var(iable)?"
 _WINDS = rf"{_GUSTS}|wind(?!ow)|(^|_)(vent|viento|vind|bft|beaufort|ft_s|ws_?\d+_?m)(_|$)"
 _NO_SPEED = r"dir|drct|richt|deg|bearing|chill|source_id|time|flag|quality|(^|_)(run|[km]wh?)(_|$)"
 _HEIGHT = r"(?<!\d)([1-9]\d{0,2})_?m(?:_(?!s)|$)"
@@ -46,9 +47,10 @@ class _Quantity:
 
 _SPEEDS = ("m/s", "km/h", "mph", "knots")
 _WIND = "wind(_?speed)?"
+_HIGHEST = "(max|maximum|peak|high|hi)"
 QUANTITIES = {
     "gust_m_s": _Quantity(
-        ("gust|wind_?gusts_10m", ".*(gust|boe|windstoot|rafale).*", f"(max|peak)_{_WIND}|{_WIND}_(max|peak)"),
+        ("gust|wind_?gusts_10m", f".*({_GUSTS}).*", f"{_HIGHEST}_{_WIND}|{_WIND}_{_HIGHEST}"),
         units.speed,
         _SPEEDS,
         0,
@@ -57,8 +59,8 @@ QUANTITIES = {
     "wind_m_s": _Quantity(
         (
             "wind|wind_?speed(_10_?m)?",
-            "(?!.*(gust|max|peak)).*wind_?(speed|spd|geschw|snelheid|m_s).*|wspd|ws(10m)?",
-            "(avg|average|mean)_wind|wind_(avg|average|mean)",
+            "(?!.*(gust|max|peak|high|(^|_)hi(_|$))).*wind_?(speed|spd|geschw|snelheid|m_s).*|wspd|ws(10m)?",
+            "(avg|average|mean)_wind|wind_(avg|average|mean)|speed",
         ),
         units.speed,
         _SPEEDS,
@@ -69,7 +71,7 @@ QUANTITIES = {
         (
             "ghi|shortwave_radiation",
             "shortwave_radiation_instant",
-            ".*(ghi|radiation|irradiance|globalstrahlung).*|solar",
+            ".*(ghi|radiation|irradiance|globalstrahlung).*|solar(_rad)?|allsky_sfc_sw_dwn",
         ),
         units.irradiance,
         ("W/m2", "kWh/m2", "J/cm2"),
@@ -124,6 +126,8 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
         series = _moved_back(series, ending + ["weather_code"] * ("weather_code" in frame), job)
     if absent := [name for name in ("gust_m_s", "ghi_w_m2") if name not in frame]:
         job.notes.append(f"The file has no {' and no '.join(absent)}.")
+        if unread := [table.title(key) for key in numeric_columns(table, but=(*keys.values(), *when.keys))]:
+            job.notes.append(f"Not read: {listing(unread)}.")
     if not layout.plain:
         job.notes.append(f"Read the columns {', '.join(table.title(keys[name]) for name in frame.columns[1:])}.")
     for name in frame.columns[1:]:
@@ -148,6 +152,11 @@ def _name_unread(table: Table, read: dict[str, str], taken: set[str], job: Job) 
                 )
             continue
         winds = [key for key in _winds(table, list(rest)) if bool(re.search(_GUSTS, key)) == (name == "gust_m_s")]
+        if name == "gust_m_s" and not winds and "wind_m_s" in read:  # a second speed, under any name
+            speeds = [key for key in rest if stated_unit(table, key, units.speed) or key in _winds(table, [key])]
+            unread = [key for key in numeric_columns(table) if key in speeds and not re.search(_OTHER, _stem(key))]
+            if titles := [rest[key] for key in unread]:
+                job.warnings.append(f"{listing(titles, 3)} was not read. If it holds gusts, put 'gust' in its name.")
         if titles := [rest[key] for key in winds]:
             job.warnings.append(
                 f"{listing(titles, 3)} was not read, so there is no {name}. That needs a speed at 10 m, in one of "
@@ -192,7 +201,7 @@ def _column(table: Table, name: str, asked: list[str], layout: Layout, job: Job)
     """The column that the user names, else the layout's, else the one with the likeliest name."""
     choices = [[key for key, (held, _) in layout.weather.items() if held == name and key in table.titles][:1]]
     for at, pattern in enumerate(QUANTITIES[name].names):
-        found = columns(table, f"(?:{pattern}){_UNIT}")
+        found = [key for key in columns(table, f"(?:{pattern}){_UNIT}") if not _is_direction(table, key)]
         choices.append([key for key in found if at == 0 or not re.search(_OTHER, _stem(key))])
     named = {key for text in asked for key in named_columns(table, text, list(table.titles))}
     for found in [[key for key in keys if key in named] for keys in choices] + choices:
@@ -206,6 +215,10 @@ def _column(table: Table, name: str, asked: list[str], layout: Layout, job: Job)
         if found:
             return name if name in found else found[0]
     return None
+
+
+def _is_direction(table: Table, key: str) -> bool:
+    return bool(sample := table.sample(key)) and all(re.fullmatch(_COMPASS, cell) for cell in sample)
 
 
 def _named_by_user(table: Table, names: list[str], keys: dict[str, str], job: Job) -> dict[str, str]:
