@@ -11,11 +11,13 @@ from engine.tables.stamps import looks_like_date, read_stamps
 
 END_WORDS = (
     r"(^|_)(ends?|ended|fin|fine|hasta|koniec|konec|stop)(_|$)|(?<![a-z])(?:eind|slut|loppu)|"
-    r"einde?(_|$)|(?<!wochen)(?<!leg)ende(_|$)|end(e?zeit|time|dat[eu]|s?at(_|$))|"
+    r"einde?(_|$)|(?<!wochen)(?<!leg)ende(_|$)|(?<!s)end(e?zeit|time|dat[eu]|s?at(_|$))|"
     r"(?<!week)(?<!leg)(?<!tr)end(_|$)|(?<!p)(?<!sc)ending"
 )
-END = rf"{END_WORDS}|(^|_)(to|bis|until|till|til|tot|au|he)(_|$)"
-START = r"start|begin|(^|_)(from|von|van|ab|debut)(_|$)"
+END = (
+    rf"{END_WORDS}|(^|_)(to|bis|until|till|til|tot|au|he|eoi)(_|$)|(period|valid|time|date|interval)to$|^to(date|time)"
+)
+START = r"start|begin|(^|_)(from|von|van|ab|debut)(_|$)|from$|^from"
 _TIMELY = r"time|dat[eu]|zeit|tijd|stamp|epoch|unix|yyyy|day|hour|fecha|mtu|^(ts|dt|t)$|period|arrival|departure"
 _OTHER_TIMES = (
     r"updat|creat|publi|issue|modif|export|sunrise|sunset|retriev|generat|revis|regist|process|insert|bill|invoic"

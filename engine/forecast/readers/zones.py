@@ -37,8 +37,13 @@ _STANDARD = (
 # What may name a clock: an abbreviation such as AEST, or words such as "Eastern Time".
 _NAMED_CLOCK = (
     r"\b(?:(?!LAST|POST|COST|TEST|[DL]ST)[A-Z]{1,2}[SDP]T|[CEW]ET|MES?Z)\b|(?i:(?:standard|daylight|solar|market|"
-    r"eastern|central|mountain|pacific|atlantic|european|prevailing)(?: savings?)? time)"
+    r"eastern|central|mountain|pacific|atlantic|european|prevailing)(?: savings?)? time|"
+    r"\((?:eastern|central|mountain|pacific|z|[ecmp]t)\)|"
+    r"(?<![a-z])(?:a[ecw]|nz|ak|[hj])[sd]t(?![a-z])|\((?!local|start|end|date|clock|unix)[a-z]{4,} time\))|"
+    r"\([A-Z]{2,3}T\)|(?:\(|: )[+-]\d\d:\d\d"
 )
+_US_HOURS = {"eastern|et": -5, "central(?!_euro)|ct": -6, "mountain|mt": -7, "pacific|pt": -8}
+_MARK = r"(?:UTC|GMT)?[+-]\d\d:\d\d|UTC|CES?T|MES?Z|(?:A[ECW]|NZ)[SD]T"
 _REMEDY = "Give --timezone a name such as Europe/Berlin or, for one offset all year, such as UTC+01:00"
 _BESIDE_AN_OFFSET = (
     "all|the|times?|(time)?stamps?|dates?|data|values|are|is|in|as|and|given|shown|reported|expressed|note|"
@@ -46,9 +51,17 @@ _BESIDE_AN_OFFSET = (
 )
 
 
+def _zone_columns(table: Table) -> list[str]:
+    """By their names, or under any name by their cells."""
+    marked = [
+        key for key in table.titles if (own := table.sample(key)) and all(re.fullmatch(_MARK, cell) for cell in own)
+    ]
+    return table.matching(_ZONE) or marked
+
+
 def with_zone_column(table: Table, stamps: Stamps, key: str) -> Stamps:
     """The stamps, with the offsets of a column that says EST or EDT row by row."""
-    found = sorted(table.matching(_ZONE), key=lambda column: is_end(column) != is_end(key))
+    found = sorted(_zone_columns(table), key=lambda column: is_end(column) != is_end(key))
     found = [column for column in found if column.startswith(key)] or found
     found = [column for column in found if column.split("_")[0] == key.split("_")[0]] or found
     if not found:
@@ -131,6 +144,10 @@ def _fits(text: str, zone: dt.tzinfo, stamps: Stamps) -> bool:
     """Whether the zone has the winter offset that the text gives, or at the file's times the names that it gives."""
     if found := re.search(_UTC, _signed(text), re.I):
         return offset_hours(found[0].lower()) == _winter(zone) / dt.timedelta(hours=1)
+    if "standard" not in text.lower():
+        for names, hours in _US_HOURS.items():
+            if re.search(f"(^|_)({names})(_|$)", key_of(text)):
+                return _winter(zone) == dt.timedelta(hours=hours)
     words, clock = key_of(text).split("_"), _clock(text)
     if clock and not re.fullmatch(_WINTER_ONLY, " ".join(clock[1])):
         return _agree(stamps, zone, zone_of(clock[0]))
@@ -185,12 +202,12 @@ def _zone_remarks(table: Table) -> list[str]:
     for row in table.preamble:
         line = ", ".join(filter(None, row))[:500]
         line = re.sub(r"(?<![\d+-])\d\d?:\d\d(:\d\d)?( ?[AP]M)? ?\(?[A-Z]{3,4}\b\S*", "", line)  # when it was exported
-        is_timely = re.search(r"(?i)time|date|zeit|tijd|\bin\b", line) or re.search(_UTC, line, re.I)
+        is_timely = re.search(r"(?i)time|date|zeit|tijd|offset|daylight|dst|\bin\b", line) or re.search(
+            _UTC, line, re.I
+        )
         if re.search(_ZONE, key_of(line)) or (is_timely and _speaks_of_zone(line)):
             remarks.append(line)
-    for key in table.titles:
-        if re.search(_ZONE, key) or set(table.sample(key)) == {"UTC"}:
-            remarks.append(" / ".join(filter(None, table.distinct(key)[:5])))
+    remarks += [" / ".join(filter(None, table.distinct(key)[:5])) for key in _zone_columns(table)]
     return [text for text in remarks if not re.fullmatch(rf"(?:{_ZONE})?_?(?:local(?:_time)?)?", key_of(text))]
 
 

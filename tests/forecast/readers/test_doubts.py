@@ -37,6 +37,7 @@ def assert_hours(reading, start, values):
         ("Statuscode", "", "X7"),
         ("Status", "OK", "Estimated"),
         ("Remark", "", "Comm Fail"),
+        ("Validated", "yes", "no"),
     ],
 )
 def test_a_flagged_zero_is_a_gap_and_a_measured_one_is_not(title, good, flag):
@@ -52,6 +53,14 @@ def test_an_unknown_status_is_named_and_the_usual_one_keeps_its_zeros():
     assert reading.frame["load_kw"].tolist() == [5, 0, 6, 7]
     assert "'K9'" in reading.warnings[0]
     assert "'K1', 'K2', which is not known" in reading.warnings[1]
+
+
+def test_a_label_that_stands_only_beside_zeros_is_named():
+    assert "Wherever Q says 'X' the value is zero" in hourly("kW,Q", ["5,A", "0,X", "0,A"]).warnings[0]
+
+
+def test_a_meters_status_speaks_of_its_values():
+    assert hourly("kW,Meter,Meter status", ["5,m1,OK", "0,m1,Fault", "6,m1,OK"]).frame["load_kw"].tolist() == [5, 6]
 
 
 def test_a_columns_own_flag_leaves_the_others_alone():
@@ -81,7 +90,9 @@ def test_a_trading_day_that_runs_past_midnight_is_refused():
         read("Date,Time,kW", *(f"2025-01-14,{(6 + n) % 24}:00,{n}" for n in range(24)), timezone="UTC")
 
 
-@pytest.mark.parametrize("title", ["Intervallende", "Eindtijd", "Sluttid", "Date de fin", "Endzeitpunkt", "endsAt"])
+@pytest.mark.parametrize(
+    "title", ["Intervallende", "Eindtijd", "Sluttid", "Date de fin", "Endzeitpunkt", "endsAt", "ValidTo"]
+)
 def test_a_title_that_says_end(title):
     assert_hours(read(f"{title},kW", *JULY, timezone="UTC"), "2025-07-14T05:00Z", [1, 2])
 
@@ -133,6 +144,10 @@ def test_a_loosely_named_zone_is_asked_about(head):
         ("Time (UTC − 3),kW", "", 9, "was not used"),
         ("von,kW,Zeitzone von", ",UTC", 6, ""),
         ("Time,kW,UTC offset", ",-300", 10, "says '-300'"),
+        ("Time,kW,Offset", ",+02:00", 4, ""),
+        ("Time (ET),kW", "", 10, ""),
+        ("Time (PT),kW", "", 10, "says 'Time (PT)'"),
+        ("Not adjusted for daylight saving\nTime,kW", "", 11, "all year"),
         ("Time (AEST),kW", "", 10, "says 'Time (AEST)'"),
         ("Time,kW,TZ", ",EST", 11, "read as winter time"),
         ("Exported 2025-07-15 10:00 UTC\nTime,kW", "", 10, ""),
