@@ -22,8 +22,14 @@ def moments(times: pd.Series) -> np.ndarray:
     return bare[~np.isnat(bare)]
 
 
+def steps_between(times: pd.Series) -> np.ndarray:
+    """From each distinct time to the next."""
+    steps = np.diff(np.sort(moments(times).view("int64"), kind="stable"))
+    return steps[steps > 0].view("timedelta64[us]")
+
+
 def commonest_step(times: pd.Series) -> pd.Timedelta | None:
-    steps, counts = np.unique(np.diff(np.unique(moments(times))), return_counts=True)
+    steps, counts = np.unique(steps_between(times), return_counts=True)
     return pd.Timedelta(steps[counts.argmax()]) if len(steps) else None
 
 
@@ -70,7 +76,7 @@ def inferred_lengths(times: pd.Series, job: Job) -> pd.Series:
 
 def is_regular(times: pd.Series) -> bool:
     """Whether the sorted times keep a rhythm, or a few of them, give or take gaps and a logger's delay."""
-    waits = pd.Series(np.diff(np.unique(moments(times))))
+    waits = pd.Series(steps_between(times))
     if waits.nunique() <= 6:
         return True
     return (

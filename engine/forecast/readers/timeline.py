@@ -15,6 +15,7 @@ from engine.forecast.readers.lengths import (
     inferred_lengths,
     is_regular,
     moments,
+    steps_between,
 )
 from engine.forecast.readers.reading import Job
 from engine.forecast.readers.time_columns import TimeColumns, daily
@@ -114,7 +115,7 @@ def _one_for_each_time(frame: pd.DataFrame, table: Table, when: TimeColumns, lay
 
 def _doubt_sparse(filled: pd.Series, lengths: pd.Series, layout: Layout, job: Job) -> None:
     """An hour's energy on every fourth quarter hour would be read four times too high."""
-    waits = np.diff(np.unique(moments(filled)))
+    waits = steps_between(filled)
     if job.kind == "load" and len(waits) > 3 and lengths.median() < waits.min() and (waits == waits.min()).mean() > 0.9:
         minutes = waits.min() / np.timedelta64(1, "m")
         job.warnings.append(f"Only one row in {minutes:g} minutes has a value, which was taken to cover them all.")
