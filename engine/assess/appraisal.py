@@ -102,6 +102,7 @@ class Appraisal:
             *about_supply(data, schedule),
             *(() if draft else about_survival(self.survival)),
             *say.about_storms(data, risk, solved),
+            *say.about_tanks(self.timeline),
             *say.about_idling(self.timeline),
             *say.about_vehicles(schedule),
             *self.audit_findings,

@@ -95,6 +95,11 @@ def run_drill(plan: Plan, event: Event) -> Drill:
             )
         )
     odds = Odds(float(found.hours[0]), chance)
+    if event.announced:
+        # The generators that it needs are started before the breaker is opened.
+        scenario = replace(
+            scenario, start=replace(scenario.start, on=np.maximum(scenario.start.on, lived.operation.on[0] > 0))
+        )
     return report(plan.id, event, lived, odds, schedule, changeover.islands(scenario), findings)
 
 

@@ -86,6 +86,8 @@ def instructions(replay: Replay, event: Event, islands: list[Island]) -> tuple[I
         steps.append((end, "The drill ends here. The announced outage goes on."))
     elif scenario.data.site.has_grid:
         steps.append((end, "When the grid is back: synchronise, close the grid breaker, restore all load, re-plan."))
+    if event.announced:
+        steps.sort(key=lambda step: not (step[0] == start and step[1].startswith("Start ")))
     timed = [Instruction(time=time_of(replay, hours).floor("min"), text=text) for hours, text in steps]
     return tuple(sorted(timed, key=lambda step: step.time))
 

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from engine import phrases
 from engine.arrays import column
 from engine.assess import words
@@ -32,6 +34,10 @@ def about_vehicles(schedule: Schedule, outage: bool = False) -> Iterator[Finding
             end=short["departure"].max(),
             subjects=names,
         )
+
+
+# A plan that burns more than this share of a tank on a healthy grid says so.
+TANK_SHARE = 0.25
 
 
 def about_storms(data: PlanData, risk: Risk, solved: Solved) -> Iterator[Finding]:
@@ -79,6 +85,25 @@ def about_storms(data: PlanData, risk: Risk, solved: Solved) -> Iterator[Finding
             consequence="No storm opens a window, and the unserved energy shown assumes calm weather.",
             action="Set islanding.use_weather to true.",
         )
+
+
+def about_tanks(timeline: Timeline) -> Iterator[Finding]:
+    """Fuel that is burnt while the grid is there is not there for an outage."""
+    data = timeline.data
+    on_grid = ~data.whole_known_out[: data.steps, None]
+    burnt_kwh = (
+        (timeline.generator_kw + timeline.on * column(data.site.generators, "idle_fuel_kwh_per_h")) * on_grid
+    ).sum(axis=0) * data.hours
+    for unit, burnt, levels in zip(data.site.generators, burnt_kwh, timeline.fuel_kwh.T, strict=True):
+        if np.isfinite(levels[0]) and burnt > TANK_SHARE * levels[0] > 0:
+            yield Finding(
+                code="tank_used",
+                severity="warning",
+                cause=f"{unit.name} burns {words.amount(burnt, 'kWh')} of fuel while the grid is there.",
+                consequence=f"Its tank falls to {words.amount(levels.min(), 'kWh')}, and a delivery can be late.",
+                action="If its fuel is for outages, mark it standby_only, or set islanding.ride_through_hours.",
+                subjects=(unit.name,),
+            )
 
 
 def about_idling(timeline: Timeline) -> Iterator[Finding]:

@@ -8,6 +8,7 @@ import pandas as pd
 from engine.arrays import Array
 from engine.outage.march import march
 from engine.outage.runs import Runs
+from engine.outage.survival import rules_for
 from engine.outage.system import OPEN_ENDED_HOURS, System
 from engine.physics.schedule import SHORT_KWH
 from engine.site.settings import LONGEST_OUTAGE_HOURS
@@ -19,13 +20,14 @@ ORDER_MARGIN = 0.1
 
 def fuel_to_order(system: System, run: Runs, until: int) -> dict[str, float]:
     """The least that saves all the critical load that fuel can save, with every tank filled for equally long."""
-    rated_kw = system.units.most_kw[system.limited]
+    rated_kw, rules = system.units.most_kw[system.limited], rules_for(system)
 
     def lost_kwh(hours: Array) -> Array:
-        filled = run.take(np.zeros(len(hours), int))
-        filled.fuel_kwh[system.limited] = np.maximum(filled.fuel_kwh[system.limited], rated_kw * hours)
-        filled.stop[:] = until
-        return march(system, filled).critical_kwh
+        # The rule that suits too little fuel may not suit enough.
+        filled, each = run.take(np.zeros(len(hours) * len(rules), int)), np.tile(hours, len(rules))
+        filled.fuel_kwh[system.limited] = np.maximum(filled.fuel_kwh[system.limited], rated_kw * each)
+        filled.stop[:], filled.rule[:] = until, np.repeat(rules, len(hours))
+        return np.asarray(march(system, filled).critical_kwh.reshape(len(rules), -1).min(axis=0))
 
     low, high = 0.0, 4.0 * LONGEST_OUTAGE_HOURS
     now, least = lost_kwh(np.array([low, high]))

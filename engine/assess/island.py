@@ -27,6 +27,8 @@ ORDER_HOURS = (168, 72)
 SERIES = pd.Timedelta(days=30)
 # A plan rations to the last kWh, so a loss this close to the outage's end is rounding.
 ROUNDING_HOURS = 1 / 60
+# The plan's own steps from which the odds are worked out again, and by how much they must be worse to be told.
+MOST_STARTS, WORSE_CHANCE, WORSE_HOURS = 24, 0.05, 1.0
 
 
 def starts_in_sight(data: PlanData, outage: Announced) -> bool:
@@ -62,6 +64,8 @@ def island_outlook(survival: Survival) -> IslandOutlook | None:
         refill = refill_by(system, fuel_hours, shed["time"].min())
     order_kwh, order_by, order_until = island.order(refill)
     later_kwh = island.later_kwh(order_kwh)
+    chance, (planned_chance, planned_sure) = float(np.isinf(island.sampled).mean()), island.odds_as_planned()
+    told = not unmarked and not planned < until - 0.1
     return IslandOutlook(
         under_way=island.first == 0,
         followed_until=data.forecast.start + island.last * data.forecast.step,
@@ -69,7 +73,11 @@ def island_outlook(survival: Survival) -> IslandOutlook | None:
         critical_until=None if unmarked else time(until),
         critical_until_90=None if unmarked else time(island.sure),
         load_until=time(planned) if unmarked else None,
-        chance=float(np.isinf(island.sampled).mean()),
+        chance=chance,
+        planned_chance=planned_chance if told and np.isinf(until) and planned_chance < chance - WORSE_CHANCE else None,
+        planned_until_90=time(planned_sure)
+        if not unmarked and np.isfinite(planned) and planned_sure < min(island.sure, planned) - WORSE_HOURS
+        else None,
         storm_first=island.after_storm is not None,
         enough=(until if island.open_ended else planned) >= island.provided * system.hours - INSTANT_HOURS,
         planned_until=time(planned) if planned < until - 0.1 and not unmarked else None,
@@ -152,6 +160,22 @@ class _Island:
         by_plan = (steps * system.hours + hours)[(steps >= self.first) & (steps <= system.known_end.max()) & ran_out]
         return min(lost, by_plan.min(initial=np.inf))
 
+    def odds_as_planned(self) -> tuple[float, float]:
+        """From the plan's own worst step: the chance of lasting, and the time reached nine times in ten."""
+        system, last = self.system, self.last
+        steps = np.flatnonzero(system.known_out[: min(system.steps + 1, last)])
+        steps = steps[:: int(np.ceil(len(steps) / MOST_STARTS)) or 1][1:]
+        starts = [Runs.starting(system, steps, LONGEST_OUTAGE_HOURS * self.guessed)] * bool(len(steps))
+        chance, sure = float(np.isinf(self.sampled).mean()), self.sure
+        for runs in filter(None, (*starts, self.handed_over)):
+            runs = runs.take(np.arange(len(runs)))
+            runs.stop[:], runs.rule[:] = last, (self.handed_over or self.run).rule[0]
+            count = samples_for(system, 4 * len(runs))
+            cut = march(system, sampled(system, runs, count), FIRST_LOSS).cut.reshape(-1, count)
+            chance = min(chance, np.isinf(cut).mean(axis=1).min())
+            sure = min(sure, np.quantile(cut, 1 - SURE, axis=1, method="lower").min())
+        return chance, sure
+
     def order(self, refill: datetime | None) -> tuple[dict[str, float], datetime | None, datetime | None]:
         """By tank; when it is due; and until when critical load then lasts."""
         system, forecast, wanted = self.system, self.system.forecast, self.last
@@ -170,7 +194,9 @@ class _Island:
         order_kwh, run = max(orders, key=lambda pair: sum(pair[0].values()))
         if not order_kwh:
             return {}, None, None
-        lasts = float(march(system, self._with(run, order_kwh), FIRST_LOSS).cut[0])
+        filled = self._with(run, order_kwh).take([0] * len(rules_for(system)))
+        filled.rule[:] = rules_for(system)
+        lasts = float(march(system, filled, FIRST_LOSS).cut.max())
         return order_kwh, self.time(due * system.hours), self.time(min(lasts, wanted * system.hours))
 
     def later_kwh(self, order_kwh: dict[str, float]) -> float:

@@ -10,13 +10,16 @@ from engine import phrases
 from engine.assess import words
 from engine.assess.plan import IslandOutlook
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
-from engine.assess.verdict import known_words, later_words, order_words
+from engine.assess.verdict import known_words, later_words, odds_sentences, order_words
 from engine.model.data import PlanData
 from engine.records import Finding, Severity
 from engine.risk.schema import Announced
 
 # With no grid, fuel for fewer hours than this is a warning.
 LOW_FUEL_HOURS = 72
+# And so is a loss of critical load within this time.
+WARNED_HOURS = 168
+RUNS_OUT = "Run a drill to see what runs out; bring in a generator or a store, or cut critical load."
 
 
 def about_known(data: PlanData, announced: tuple[Announced, ...], island: IslandOutlook | None) -> Iterator[Finding]:
@@ -39,17 +42,27 @@ def about_known(data: PlanData, announced: tuple[Announced, ...], island: Island
         kw = words.amount(sum(island.shed_now_kw.values()), "kW")
         shed = f"Shed {kw} now, at {phrases.buses(list(island.shed_now_kw))}. "
     if not data.site.has_grid:
+        dark = island.planned_until or island.critical_until
+        soon = dark is not None and dark < data.forecast.end + pd.Timedelta(days=1)
         if island.fuel_hours is not None and island.fuel_hours < LOW_FUEL_HOURS:
             refill_by = island.refill_by or data.forecast.start
-            dark = island.planned_until or island.critical_until
-            soon = dark is not None and dark < data.forecast.end + pd.Timedelta(days=1)
             lost = f", and critical load at {words.clock(data, dark)}" if dark else ""
             yield Finding(
                 code="fuel_low",
                 severity="critical" if soon else "warning",
                 cause=f"At full load the fuel lasts {phrases.days(island.fuel_hours)}.",
-                consequence=f"Without more, load is shed from {words.clock(data, refill_by)}{lost}.",
+                consequence=f"Without more, load is shed from {words.clock(data, refill_by)}{lost}."
+                + (words.out_of_service(data, dark) if dark else ""),
                 action=shed + (order or f"Order fuel for {names}, and enter it in deliveries.csv."),
+            )
+        elif dark and dark < data.forecast.start + pd.Timedelta(hours=WARNED_HOURS):
+            yield Finding(
+                code="supply_runs_out",
+                severity="critical" if soon else "warning",
+                cause=f"The site's own supply runs short.{words.out_of_service(data, dark)}",
+                consequence=f"Critical load is lost at {words.clock(data, dark)}.",
+                action=shed + (order or RUNS_OUT),
+                start=dark,
             )
         return
 
@@ -67,8 +80,11 @@ def about_known(data: PlanData, announced: tuple[Announced, ...], island: Island
         consequence = f"Even with other load shed, critical load is lost at {words.clock(data, island.critical_until)}."
     if island.planned_until:
         consequence += f" With other load served as planned, it is lost at {words.clock(data, island.planned_until)}."
+    if dark := island.planned_until or island.critical_until:
+        consequence += words.out_of_service(data, dark)
+    consequence = " ".join([consequence, *odds_sentences(data, island)])
     if order or not island.enough:
-        action = order or "Run a drill to see what runs out; bring in a generator or a store, or cut critical load."
+        action = order or RUNS_OUT
     elif island.under_way and not announced[0].line:
         action = "Report when the grid is back, or when it is expected."
     else:
@@ -109,11 +125,13 @@ def about_survival(survival: Survival) -> Iterator[Finding]:
     wanted = data.settings.islanding.ride_through_hours
     every = survival.table
     if len(missed := every[every["critical_hours"] < wanted - INSTANT_HOURS]):
+        worst = missed.loc[missed["critical_hours"].idxmin()]
+        out = words.out_of_service(data, worst["time"] + pd.Timedelta(hours=worst["critical_hours"]))
         yield Finding(
             code="ride_through",
             severity="critical",
             cause=f"The {wanted:g} h ride-through cannot be held at {words.periods(data, missed['time'])}.",
-            consequence=f"Critical load lasts as little as {phrases.duration(missed['critical_hours'].min())}.",
+            consequence=f"Critical load lasts as little as {phrases.duration(worst['critical_hours'])}.{out}",
             action=f"Run a drill for that time to see what runs out; {_remedy(data, missed)}.",
             **_during(data, missed),
         )

@@ -77,6 +77,9 @@ class IslandOutlook(Record):
     """Where no load is marked critical: when all of it can no longer be served."""
     chance: float
     """That it lasts so far, given errors and failures."""
+    planned_chance: float | None
+    planned_until_90: AwareDatetime | None
+    """The same two from the plan's own worst step, where they are clearly worse."""
     storm_first: bool
     """A window opens before the outage. The chance and the order allow for what it may use up."""
     enough: bool

@@ -70,8 +70,11 @@ def known_words(data: PlanData, announced: tuple[Announced, ...]) -> str:
 
 
 def island_sentences(data: PlanData, island: IslandOutlook) -> list[str]:
+    # Beside a date of next week, a weekday alone could be taken for next week's.
+    dated = bool(island.refill_by and words.is_far(data, island.refill_by))
+
     def clock(time: datetime) -> str:
-        return words.clock(data, time)
+        return words.clock(data, time, dated)
 
     sentences = []
     if island.fuel_hours is not None:
@@ -98,9 +101,18 @@ def island_sentences(data: PlanData, island: IslandOutlook) -> list[str]:
         sentences.append(until + f", and until {clock(sure)} nine times in ten" * (sure < island.critical_until) + ".")
     if island.planned_until:
         sentences.append(f"With other load served as planned, it lasts until {clock(island.planned_until)}.")
+    sentences += odds_sentences(data, island)
     if island.order_kwh and data.site.has_grid:
         sentences.append(f"{order_words(data, island)}.")
     return sentences + [later_words(data, island)] * bool(island.later_order_kwh)
+
+
+def odds_sentences(data: PlanData, island: IslandOutlook) -> list[str]:
+    if island.planned_chance is not None:
+        return [f"As planned, the chance falls to {words.percent(island.planned_chance)}."]
+    if island.planned_until_90:
+        return [f"As planned, it may be lost from {words.clock(data, island.planned_until_90)}, one time in ten."]
+    return []
 
 
 def later_words(data: PlanData, island: IslandOutlook) -> str:

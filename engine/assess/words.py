@@ -12,23 +12,30 @@ from engine.phrases import listed
 BLACK_START_SECONDS = 900
 
 
-def clock(data: PlanData, time: datetime) -> str:
-    """Local time, with the weekday unless the plan and the time lie within one day."""
+def is_far(data: PlanData, time: datetime) -> bool:
+    """So far off that a weekday alone could be taken for the wrong week."""
     zone = data.settings.timezone
-    local = pd.Timestamp(time).tz_convert(zone)
-    days = {
-        moment.tz_convert(zone).date()
-        for moment in (data.forecast.start, data.forecast.end - data.forecast.step, local)
-    }
-    # A weekday alone could be taken for the wrong week.
-    far = abs((local.date() - data.forecast.start.tz_convert(zone).date()).days) > 5
-    return (
-        f"{local:%H:%M}"
-        if len(days) == 1
-        else f"{local:%a} {local.day} {local:%b %H:%M}"
-        if far
-        else f"{local:%a %H:%M}"
-    )
+    return abs((pd.Timestamp(time).tz_convert(zone).date() - data.forecast.start.tz_convert(zone).date()).days) > 5
+
+
+def clock(data: PlanData, time: datetime, dated: bool = False) -> str:
+    """Local time, with the weekday unless the plan and the time lie within one day."""
+    forecast, local = data.forecast, pd.Timestamp(time).tz_convert(data.settings.timezone)
+    if dated or is_far(data, time):
+        return f"{local:%a} {local.day} {local:%b %H:%M}"
+    days = {moment.tz_convert(local.tz).date() for moment in (forecast.start, forecast.end - forecast.step, local)}
+    return f"{local:%H:%M}" if len(days) == 1 else f"{local:%a %H:%M}"
+
+
+def out_of_service(data: PlanData, time: datetime) -> str:
+    """A sentence that follows another, on the devices that are to be out at this time."""
+    devices, soon = {device.name for device in data.site.devices}, time + data.forecast.step
+    out = [
+        one.what + f" ({one.reason})" * bool(one.reason)
+        for one in data.site.outages
+        if one.what in devices and (one.start is None or one.start < soon) and (one.end is None or one.end > time)
+    ]
+    return f" Out of service then: {listed(out)}." * bool(out)
 
 
 def periods(data: PlanData, times: Iterable[datetime], length: pd.Timedelta | None = None) -> str:

@@ -6,6 +6,14 @@ from engine.assets.kind import Model
 from engine.model.data import PlanData, Scenario
 from engine.model.program import Sheet
 
+# Critical load at the end of a known outage counts this much less than at its start. That is more than a store loses,
+# so with too little fuel tonight's peak is still provided for.
+LATER_DISCOUNT = 0.25
+# Ordinary load after the plan's end, relative to that in it. In a known outage it comes after today's load and
+# departures, even with a store's end target, and before money.
+# On the grid it comes first: nobody sheds load there to charge a store.
+AFTER_THE_PLAN, BETWEEN_OUTAGES = 0.5, 1.4
+
 
 def equations(m: Model, data: PlanData) -> None:
     m.load_kw, m.load_kvar, m.ordinary_kw = m.given(m.buses), m.given(m.buses), m.given(m.buses)
@@ -32,15 +40,12 @@ def fill(sheet: Sheet, scenario: Scenario) -> None:
     sheet.price("lost_load", "ordinary_shed_kw", lost.ordinary_per_kwh * data.hours)
     # What keeps the order in which things give way is no cost to anyone.
     if case.critical_only:
-        rank = (
-            prices.rest_of_outage_per_kwh
-            if case.announced and case.start >= data.steps
-            else prices.ride_through_per_kwh
-        )
-        sheet.price("targets", "critical_shed_kw", (rank - lost.critical_per_kwh) * data.hours)
-        # Between outages nobody sheds load to charge a store: it is shed in the outage before.
-        between = scenario.topology.on_grid * case.announced
-        sheet.price("targets", "ordinary_shed_kw", between * 1.5 * prices.ordinary_per_kwh * data.hours)
+        rest, on_grid = case.announced and case.start >= data.steps, scenario.topology.on_grid
+        rank = prices.rest_of_outage_per_kwh if rest else prices.ride_through_per_kwh
+        later = LATER_DISCOUNT * case.announced * np.arange(case.steps)[:, None] / case.steps
+        sheet.price("targets", "critical_shed_kw", (rank * (1 - later) - lost.critical_per_kwh) * data.hours)
+        ordinary = np.where(on_grid, BETWEEN_OUTAGES, AFTER_THE_PLAN) * rest * prices.ordinary_per_kwh
+        sheet.price("targets", "ordinary_shed_kw", ordinary * data.hours)
     elif not case.outage:
         sheet.price("targets", "critical_shed_kw", (prices.critical_per_kwh - lost.critical_per_kwh) * data.hours)
         sheet.price("targets", "ordinary_shed_kw", (prices.ordinary_per_kwh - lost.ordinary_per_kwh) * data.hours)

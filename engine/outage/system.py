@@ -191,7 +191,8 @@ class System:
             end[first:last] = until[first:last] = last
             if last == self.length:
                 steps = np.arange(first, last)
-                deliveries = np.r_[np.flatnonzero(self.delivered_kwh.any(axis=1)), 0]
+                # To the last delivery, since the next may be too small.
+                delivery = np.flatnonzero(self.delivered_kwh.any(axis=1)).max(initial=0)
                 ahead = self.steps_in(max(self.rules.ride_through_hours, OPEN_ENDED_HOURS))
-                until[first:] = np.maximum(deliveries[np.searchsorted(deliveries[:-1], steps, "right")], steps + ahead)
+                until[first:] = np.maximum(delivery, steps + ahead)
         return end, until

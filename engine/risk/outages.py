@@ -1,5 +1,6 @@
 """The outages that a plan prepares for: the optimiser's approximation, which the simulator then judges."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -90,13 +91,13 @@ class Outages:
         stop = min(stop, start + self._longest)
         return replace(self.base, start=start, stop=stop, outage=True, critical_only=True, announced=True)
 
-    def _provided_until(self, step: int, end: int) -> int:
-        """With no end in sight: to the next delivery, and at least for the ride-through and a day."""
+    def _provided_until(self, step: int, end: int, which: Callable[..., int] = min) -> int:
+        """With no end in sight: to the next delivery or the last, and at least for the ride-through and a day."""
         if end < len(self.connected):
             return end
         forecast, hours = self.forecast, max(self.site.settings.islanding.ride_through_hours, OPEN_ENDED_HOURS)
         due = [-((forecast.start - one.time) // forecast.step) for one in self.site.deliveries]
-        return min(max(min((at for at in due if at > step), default=0), step + steps_in(forecast, hours)), end)
+        return min(max(which((at for at in due if step < at < end), default=0), step + steps_in(forecast, hours)), end)
 
     def _rest_of_announced(self) -> Weighted:
         """What is announced beyond the plan's end, from what the plan leaves."""
@@ -105,7 +106,7 @@ class Outages:
         if not spans:
             return []
         start = max(self.steps, spans[0][0] - steps_in(self.forecast, RECHARGE_HOURS))
-        stop = min(self._provided_until(max(spans[-1][0], self.steps), spans[-1][1]), start + 4 * self._longest)
+        stop = min(self._provided_until(max(spans[-1][0], self.steps), spans[-1][1], max), start + 4 * self._longest)
         return [(1.0, replace(self._announced(start, stop), stop=stop))]
 
     def _groups(self, where: Array, length: float, most_hours: int, least: int = 1) -> list[tuple[int, int]]:

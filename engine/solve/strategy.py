@@ -142,15 +142,13 @@ def _unproven(cases: Cases, gap: float) -> Solved:
 
 
 def _whole(cases: Cases, gap: float, gross: float, start: Outcome | None = None) -> Proof | None:
-    """None where HiGHS has no schedule by the time limit, or fails with another plan in hand."""
+    """None where HiGHS fails, or has no schedule by the time limit."""
     proof = None
     for _ in range(WHOLE_ROUNDS):
         planes = sum(len(branch.sub.planes) for branch in cases.branches)
         try:
             proof = Proof(*solve_whole(cases, gap * gross, start.decision.on if start else None)).joined(proof)
         except SolverError:
-            if cases.run.left > 0 and not (start or proof):
-                raise
             break
         learnt = sum(len(branch.sub.planes) for branch in cases.branches) > planes
         if not (learnt and proof.is_open(gap) and cases.run.left > 0):

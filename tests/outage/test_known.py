@@ -7,7 +7,7 @@ import pytest
 
 from engine.assess.drill import run_drill
 from engine.assess.event import Event
-from tests.cases.checks import approx, chain, out
+from tests.cases.checks import approx, chain, finding, out
 from tests.cases.small import CERTAIN, at, battery, codes, forecast, generator, of, plan, site, window
 
 EXACT = {"uncertainty": CERTAIN}
@@ -107,3 +107,54 @@ def test_a_line_and_not_the_start_is_named_where_the_load_stays_dark():
     feeder = chain({"load_kw": 30, "critical_kw": 30}, {}, rating_kva=25)
     result = plan(site(**feeder, generators=[generator(bus="b", start_delay_minutes=0.17)]), forecast([50], 30))
     assert "the feeder's limits" in run_drill(result, Event(start=at(0), hours=2)).summary.ran_out
+
+
+def test_an_order_is_for_the_rule_that_suits_enough_fuel():
+    load = [64 if 17 <= hour % 24 < 21 else 32 for hour in range(60)]
+    tables = {"generators": [generator(p_max_kw=50, fuel_kwh=1000)], "batteries": [full()]}
+    small = site(EXACT, 100, **tables, outages=[out("grid", 0, 48)])
+    island = plan(small, forecast([50], load, look_ahead=60)).summary.island
+    # It needs 1,792 kWh, of which the battery gives at most 100.
+    assert 1.1 * 1692 - 1001 <= island.order_kwh["diesel"] <= 1.1 * 1792 - 999 and island.order_lasts_until == at(48)
+
+
+def test_fuel_that_ordinary_load_needs_tomorrow_is_not_burnt_for_a_saving_today():
+    small = site(EXACT, 40, generators=[generator(fuel_kwh=4000)], outages=[out("grid", 30, 66)])
+    assert of(plan(small, forecast([350] * 24)), "diesel", "energy_kwh")[-1] == approx(3600)
+
+
+def test_a_tank_that_is_burnt_on_a_healthy_grid_is_told():
+    result = plan(site(generators=[generator(fuel_kwh=300)]), forecast([350] * 4))
+    assert "falls to 0 kWh" in finding(result, "tank_used").consequence
+
+
+def test_off_the_grid_a_blackout_during_a_service_is_a_finding_that_names_it():
+    tables = {"generators": [generator(fuel_kwh=20_000)], "batteries": [full(capacity_kwh=80)]}
+    service = out("diesel", 26, 38) | {"reason": "Service"}
+    small = site(EXACT | {"grid": {"connected": False}}, 40, **tables, outages=[service])
+    told = finding(plan(small, forecast([50] * 4)), "supply_runs_out")
+    assert told.severity == "warning" and "diesel (Service)" in told.cause and at(26) <= told.start <= at(28)
+
+
+def test_rationing_looks_past_a_small_delivery():
+    # Critical load needs 72 × 40 = 2,880 kWh until the large one, and has 3,700.
+    due = [{"generator": "diesel", "time": at(hours), "fuel_kwh": kwh} for hours, kwh in ((24, 700), (72, 20_000))]
+    small = site(EXACT | {"grid": {"connected": False}}, 40, generators=[generator(fuel_kwh=3000)], deliveries=due)
+    result = plan(small, forecast([50] * 24))
+    assert of(result, "diesel", "energy_kwh")[-1] >= 48 * 40 - 700 - 1e-3
+    assert run_drill(result, Event(start=at(0), hours=96)).summary.critical_unserved_kwh == approx(0)
+
+
+def test_the_odds_that_the_plan_itself_leaves_are_told():
+    # It keeps just what the forecast needs for after its end, so half of the load errors outlast that.
+    small = site(
+        {"uncertainty": CERTAIN | {"load": 0.1}}, 40, generators=[generator(fuel_kwh=800)], outages=[out("grid", 0, 14)]
+    )
+    island = plan(small, forecast([50] * 8)).summary.island
+    assert island.chance > 0.99 and island.planned_chance == approx(0.5, 0.03)
+
+
+def test_an_announced_drill_starts_the_generator_before_the_breaker_is_opened():
+    result = plan(site(EXACT, 100, generators=[generator(start_delay_minutes=10)]), forecast([50] * 2))
+    done = run_drill(result, Event(start=at(1), hours=2, announced=True)).summary
+    assert done.smooth and [step.text for step in done.instructions[:2]] == ["Start diesel.", "Open the grid breaker."]

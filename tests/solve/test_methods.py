@@ -8,7 +8,7 @@ import pytest
 
 from engine.errors import DaybreakError
 from engine.planning import make_plan
-from engine.solve import block, highs, strategy
+from engine.solve import highs, strategy, subproblem
 from engine.solve.methods import METHODS
 from tests.cases.checks import approx, chain, finding, lot
 from tests.cases.small import CERTAIN, battery, codes, forecast, generator, of, plan, site, stay, window
@@ -40,7 +40,8 @@ def feeder(seed, **solver):
 
 @pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("method", METHODS)
-def test_the_fast_path_agrees_with_the_whole_program(method, seed):
+def test_the_fast_path_agrees_with_the_whole_program(method, seed, monkeypatch):
+    monkeypatch.setattr(strategy, "DIRECT_COLUMNS", 0)
     fast, whole = (plan(*feeder(seed, strategy=name), method).summary for name in ("decomposed", "whole"))
     assert fast.status == whole.status == "optimal"
     assert fast.objective == pytest.approx(whole.objective, rel=0.003)
@@ -77,6 +78,7 @@ def test_cases_that_disagree_about_a_generator_need_no_search(running_cost, on, 
     # As above, in each of six hours: the unit saves 3.47 an hour on average, all of it in one case.
     # Left to choose for themselves the cases would pay a twelfth of its running cost, which is far too low a bound.
     monkeypatch.setattr(strategy, "MOST_NODES", 0)
+    monkeypatch.setattr(strategy, "DIRECT_COLUMNS", 0)
     monkeypatch.setattr(strategy, "solve_whole", Mock(side_effect=highs.SolverError("It is not to be used")))
     settings = {"grid": {"import_limit_kw": 100}, "uncertainty": CERTAIN | {"load": 0.1}}
     beyond = 100 * 6**0.5 * 0.1 / 12
@@ -150,13 +152,15 @@ def test_a_run_that_would_never_end_is_cut_short(monkeypatch):
         return run(self)
 
     monkeypatch.setattr(highs.Lp, "_run", noting)
+    monkeypatch.setattr(strategy, "DIRECT_COLUMNS", 0)
     plan(site(), forecast([100, 200]))
     assert limits and max(limits) < 10_000
 
 
 def test_holding_the_fleet_still_costs_no_more_than_the_gap(monkeypatch):
+    monkeypatch.setattr(strategy, "DIRECT_COLUMNS", 0)
     free = plan(*feeder(3), "hsro").summary
-    monkeypatch.setattr(block, "LARGE_FLEET_COLUMNS", 0)
+    monkeypatch.setattr(subproblem, "LARGE_FLEET_COLUMNS", 0)
     held = plan(*feeder(3), "hsro").summary
     assert held.status == "optimal" and held.objective == pytest.approx(free.objective, rel=0.003)
 
