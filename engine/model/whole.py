@@ -31,8 +31,10 @@ class Parts:
     """The branches from this one on are the outages of which only the worst counts."""
     worst_trunk: bool
     worst_outage: Literal["none", "sure", "possible"]
-    refund: float
+    refund: float = 0.0
     """What the solution pays for heat. That price only chooses among schedules, so the objective gives it back."""
+    named: bool = False
+    """Whether each case's variables and constraints carry the assets' names. That takes three times as long."""
 
     @property
     def forecast(self) -> Program:
@@ -64,7 +66,7 @@ def trunk_cases(m: Model, parts: Parts) -> None:
     m.trunk = pyo.Block(range(len(parts.trunk)))
     for case, (_, built, cuts) in zip(m.trunk.values(), parts.trunk, strict=True):
         program = built.program
-        _state_case(case, program, cuts, program.lower, program.upper)
+        _state_case(case, program, cuts, program.lower, program.upper, parts.named)
         there = program.opposites[..., 0] != ABSENT
         case.forward = pyo.Var(range(there.sum()), within=pyo.Binary)
         columns = [*case.column, *case.forward.values()]
@@ -79,7 +81,7 @@ def outage_branches(m: Model, parts: Parts) -> None:
         program = branch.built.program
         lower, upper = program.lower.copy(), program.upper.copy()
         upper[branch.own_reserves], lower[branch.own_on] = np.inf, 0
-        _state_case(case, program, cuts, lower, upper)
+        _state_case(case, program, cuts, lower, upper, parts.named)
 
 
 def link_trunk(m: Model, parts: Parts) -> None:
@@ -137,27 +139,23 @@ def _worst(m: Model, name: str, costs: list[Any], least: float | None = None) ->
     return worst
 
 
-def _state_case(case: Model, program: Program, cuts: Sequence[Rows], lower: Array, upper: Array) -> None:
-    """Variables are by step and item, under the names that the assets gave them. Step 0 holds the start values."""
+def _state_case(case: Model, program: Program, cuts: Sequence[Rows], lower: Array, upper: Array, named: bool) -> None:
+    """Named variables are by step and item. Step 0 holds the start values."""
     template, columns = program.template, [None] * program.width
-
-    def state(name: str, at: Array) -> None:
-        column_of = {tuple(index): int(at[tuple(index)]) for index in np.argwhere(at != ABSENT).tolist()}
-        if column_of:
-            case.add_component(name, variable := pyo.Var(list(column_of)))
-            for one, column in zip(variable.values(), column_of.values(), strict=True):
-                one.bounds, columns[column] = (float(lower[column]), float(upper[column])), one
-
-    for name, span in template.columns.items():
-        state(name, program.column_at[:, span])
-    state("added", np.arange(program.column_at.max() + 1, program.width)[None])
+    bounds = list(zip(lower.tolist(), upper.tolist(), strict=True))
+    variables = {name: program.column_at[:, span] for name, span in template.columns.items() if named}
+    variables["other"] = np.arange((program.column_at.max() + 1) * named, program.width)[None]
+    for name, at in variables.items():
+        if indices := [tuple(index) for index in np.argwhere(at != ABSENT).tolist()]:
+            case.add_component(name, variable := pyo.Var(indices))
+            for one, column in zip(variable.values(), at[at != ABSENT].tolist(), strict=True):
+                one.bounds, columns[column] = bounds[column], one
     case.column = columns
-    names = np.full(len(program.rows), len(template.rows))
-    for number, span in enumerate(template.rows.values()):
-        names[program.row_at[:, span][program.row_at[:, span] != ABSENT]] = number
-    for number in np.unique(names).tolist():
-        name = [*template.rows, "across_steps"][number]
-        case.add_component(name, _constraint(program.rows.take(names == number), columns))
+    constraints = {name: program.row_at[:, span] for name, span in template.rows.items() if named}
+    constraints["other_rows"] = np.arange((program.row_at.max() + 1) * named, len(program.rows))
+    for name, at in constraints.items():
+        if (at != ABSENT).any():
+            case.add_component(name, _constraint(program.rows.take(at[at != ABSENT]), columns))
     if cuts:
         case.feeder_cuts = _constraint(Rows.stack(list(cuts), program.width), columns)
     priced = np.flatnonzero(program.cost).tolist()

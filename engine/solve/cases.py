@@ -96,11 +96,11 @@ class Cases:
         """The columns of all cases together."""
         return len(self.weights) * self.program.width + sum(branch.built.program.width for branch in self.branches)
 
-    def parts(self, refund: float = 0.0) -> Parts:
+    def parts(self) -> Parts:
         """The model as it now stands."""
         trunk = [(weight, sub.built, sub.planes) for weight, sub in zip(self.weights, self.subproblems, strict=True)]
         branches = [(branch, branch.sub.planes) for branch in self.branches]
-        return Parts(trunk, branches, self.weighted, self.problem.worst_trunk, self.problem.worst_outage, refund)
+        return Parts(trunk, branches, self.weighted, self.problem.worst_trunk, self.problem.worst_outage)
 
     def add_worst_day(self, case: Case) -> None:
         self._waiting.append(case)

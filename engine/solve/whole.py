@@ -1,10 +1,11 @@
 """The whole problem, solved as Pyomo states it: the way for small sites, the reference, and the last resort."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
 from engine.arrays import Array
@@ -18,7 +19,7 @@ def write_model(cases: Cases, refund: float, path: Path) -> None:
     """In free MPS format, under the model's own names."""
     import pyomo.environ  # noqa: F401 - it registers the writers, and takes long to import
 
-    whole_problem(cases.parts(refund)).write(str(path), format="mps", io_options={"symbolic_solver_labels": True})
+    whole_problem(replace(cases.parts(), refund=refund, named=True)).write(str(path), format="mps", io_options={"symbolic_solver_labels": True})
 
 
 def solve_whole(cases: Cases, gap: float, start: Array | None = None) -> tuple[Outcome, float]:
@@ -30,7 +31,7 @@ def solve_whole(cases: Cases, gap: float, start: Array | None = None) -> tuple[O
     for sub in subproblems:
         sub.take_cuts()
     m = whole_problem(cases.parts())
-    form = LinearStandardFormCompiler().write(m, mixed_form=True)
+    form = LinearStandardFormCompiler().write(m, format=StandardFormFormat.MIXED_STANDARD_FORM)
     place = {id(variable): i for i, variable in enumerate(form.columns)}
 
     def at(variables: Any) -> Array:
@@ -60,7 +61,7 @@ def solve_whole(cases: Cases, gap: float, start: Array | None = None) -> tuple[O
 
 
 def _as_lp(form: Any) -> Lp:
-    sense, rhs = np.array([row.bound_type for row in form.rows]), np.array(form.rhs, float)
+    sense, rhs = np.array([int(row.bound_type) for row in form.rows]), np.array(form.rhs, float)
     rows = Rows(sparse.csr_array(form.A), np.where(sense > 0, -np.inf, rhs), np.where(sense < 0, np.inf, rhs))
     lower, upper = np.array([variable.bounds for variable in form.columns], float).T
     return Lp(rows, np.nan_to_num(lower, nan=-np.inf), np.nan_to_num(upper, nan=np.inf), form.c.toarray()[0])
