@@ -13,7 +13,7 @@ from werkzeug.wrappers import Response
 
 from dashboard.server.context import Context, public, viewer_safe
 from engine.errors import DaybreakError
-from engine.jobs.concerns import KINDS, approved_until
+from engine.jobs.concerns import KINDS, approved_until, watching
 from engine.jobs.fit import fit
 from engine.jobs.set_points import survival_now
 
@@ -89,9 +89,11 @@ def add_monitoring(server: Flask, context: Context) -> None:
     @public
     def health() -> Response:
         # Anyone may ask, so the reason stays behind /api/v1/status.
-        found = context.service.health()
-        body = jsonify(status="ok" if found.ok else "failing", plan_age_hours=found.age_hours)
-        return make_response(body, 200 if found.ok else 503)
+        service = context.service
+        found, watched = service.health(), watching(service.loop.site, context.store, service.now())
+        ok = found.ok and (watched or "watch" not in request.args)
+        body = jsonify(status="ok" if ok else "failing", plan_age_hours=found.age_hours, watching=watched)
+        return make_response(body, 200 if ok else 503)
 
     @server.get("/metrics")
     @viewer_safe

@@ -135,6 +135,8 @@ def _warnings(plan: Plan, site: Site, forecast: Forecast, zone: str) -> list[str
 def _island(plan: Plan, state: State, start: datetime, zone: str) -> list[str]:
     track = Track.of(plan)
     planned = plan.state.islanded and track.islanded[: track.step(start) + 1].all()
+    if state.islanded and (due := plan.state.islanded_until) and not state.islanded_until:
+        return [f"The grid was expected back at {local(due, zone, '%a %H:%M')}, and no end is known now."]
     if state.islanded and not planned:
         return ["The site is still islanded." if plan.state.islanded else "The site is islanded."]
     # A plan spends its reserves by the end that it assumed, so that end must move on well before it comes.

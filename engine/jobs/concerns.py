@@ -8,8 +8,10 @@ from functools import cached_property
 from typing import get_args
 
 from engine.errors import DaybreakError
-from engine.jobs.course import REMEMBERED, sizes_kwh
+from engine.jobs.course import REMEMBERED, Course, sizes_kwh
+from engine.jobs.departures import departures
 from engine.jobs.fit import Fit, fit
+from engine.jobs.fuel import delivery_findings
 from engine.jobs.grid import outages_at
 from engine.jobs.shortfall import shortfalls
 from engine.jobs.standing import ruling
@@ -17,7 +19,7 @@ from engine.site.operations import NoticeKind
 from engine.site.schema import Site
 from engine.store import Store
 from engine.store.exports.document import local
-from engine.store.measured import islanded
+from engine.store.measured import islanded, overdue
 
 log = logging.getLogger("daybreak.loop")
 KINDS: tuple[NoticeKind, ...] = (
@@ -44,6 +46,8 @@ class Concern:
     """Concerns of one kind and key are the same news. None while it is not worth waking anyone."""
     critical: bool = False
     hours: tuple[datetime, datetime] | None = None
+    size: tuple[float, float] | None = None
+    """As a notice's."""
 
 
 def concerns(site: Site | None, store: Store, now: datetime) -> list[Concern]:
@@ -56,6 +60,8 @@ def concerns(site: Site | None, store: Store, now: datetime) -> list[Concern]:
     found: list[Concern] = []
     checks: tuple[Callable[[], Iterator[Concern]], ...] = (
         look.island,
+        look.measurements,
+        look.deliveries,
         look.energy,
         look.approval_needed,
         look.approval_ending,
@@ -103,8 +109,28 @@ class _Look:
         except DaybreakError:
             covered = False
         text = "An approved island plan is in force." if covered else "No approved plan is made for that yet."
-        title = "The site is islanded"
-        yield Concern("islanded", title, f"Since {self.at(since)}. {text}", self.lasting(since, 0), not covered)
+        key = self.lasting(since, 0)
+        if due := overdue(readings, self.now):
+            text = (
+                f"It was due back {self.at(due)}, and nobody has confirmed it. The site counts as islanded until "
+                f"you report the grid's state. {text}"
+            )
+            yield Concern("islanded", "Is the grid back?", text, f"{key} {due}", True)
+        else:
+            yield Concern("islanded", "The site is islanded", f"Since {self.at(since)}. {text}", key, not covered)
+
+    def measurements(self) -> Iterator[Concern]:
+        island = not self.site.has_grid or islanded(self.store.readings(self.now), self.now)[0]
+        for one in departures(self.site, self.store, self.now):
+            # The same fault is graver once the grid has gone.
+            key, critical = f"{one.code} {one.name} {island}", island or one.code == "generator_stopped"
+            yield Concern("reserve_short", one.title, one.text, key, critical, size=(one.load_scale, 0.25))
+
+    def deliveries(self) -> Iterator[Concern]:
+        for one in delivery_findings(Course(self.site, self.store, self.now, self.now), self.now):
+            if one.code == "delivery_unconfirmed":
+                text, key = f"{one.cause} {one.consequence} {one.action}", f"{one.subjects} {one.start}"
+                yield Concern("reserve_short", "Has the fuel come?", text, key)
 
     def energy(self) -> Iterator[Concern]:
         entry = self.fit.approved if self.fit.approved and self.fit.approved.covers(self.now) else self.fit.operating
@@ -121,10 +147,10 @@ class _Look:
         if times := [one.needed_by for one in found if one.needed_by]:
             # Another store, or a further quarter of one, is news again.
             sizes = sizes_kwh(self.site)
-            lacks = (f"{one.name} {4 * (one.planned_kwh - one.kwh) // max(sizes[one.name], 1):.0f}" for one in found)
-            key = " ".join(lacks) if any(one.measured for one in found) else None
+            lack = max((one.planned_kwh - one.kwh) / max(sizes[one.name], 1) for one in found)
+            key = " ".join(one.name for one in found) if any(one.measured for one in found) else None
             hours = (self.now, max(min(times), self.now) + timedelta(hours=3))
-            yield Concern("reserve_short", "The reserve is short", text, key, True, hours)
+            yield Concern("reserve_short", "The reserve is short", text, key, True, hours, (lack, 0.25))
         else:
             yield Concern("reserve_short", "There is less energy than planned", text, None)
 
@@ -175,7 +201,8 @@ class _Look:
     def link(self) -> Iterator[Concern]:
         if self.site.settings.mqtt.host and self.status.link_failure:
             key = self.lasting(self.status.link_down_since, self.rules.blind_minutes)
-            yield Concern("link_down", "The live link has a fault", self.status.link_failure, key)
+            cut_off = any(end is None for _, end in self.status.link_gaps)
+            yield Concern("link_down", "The live link has a fault", self.status.link_failure, key, size=(cut_off, 0.5))
 
     def questions(self) -> Iterator[Concern]:
         if asked := self.store.measurements.questions(self.now):
@@ -196,6 +223,15 @@ class _Look:
                 text = f"Plan {entry.id} is dated in the future, and no longer counts as the newest. Check the clock."
                 yield Concern("clock_wrong", "The clock has jumped", text, str(entry.misdated.time))
                 return
+
+
+def watching(site: Site | None, store: Store, now: datetime) -> bool:
+    """Whether a storm or an island would be noticed, planned for and told."""
+    status = store.status()
+    if status.failure or status.site_failure or status.notice_failure:
+        return False
+    look = _Look(site, store, now) if site else None
+    return not any(one.key for one in (*look.watch(), *look.link())) if look else not status.watch_failure
 
 
 def approved_until(store: Store, now: datetime) -> datetime | None:

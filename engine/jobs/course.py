@@ -4,12 +4,14 @@ Devices follow only approved plans, and only from the moment of approval. In dou
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import pairwise
 
+from engine.jobs.evidence import Evidence
 from engine.jobs.grid import outages_at
+from engine.jobs.inference import burnt_unseen_kwh, contradicted, frozen_since, sets_levels, unplanned_kw
 from engine.jobs.track import Track, track
 from engine.site.equipment import Delivery
 from engine.site.schema import Site
@@ -33,6 +35,10 @@ class Level:
     read_at: datetime | None
     """The time of the reading that it was moved on from."""
     fresh: bool
+    stuck: bool = False
+    """Its reading has not moved although it was drawn on, and is not believed."""
+    inferred: bool = False
+    """Other measurements put it lower than the plan does."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,8 @@ class Course:
         self._entries = [entry for entry in near if entry.rank(now)[0]]
         self._approved = [entry for entry in self._entries if entry.approval and store.is_whole(entry.id)]
         self._stretches: dict[tuple[datetime, bool], list[_Stretch]] = {}
+        self.evidence = Evidence(site, store, min(now, as_of), self.readings, self.in_force)
+        self._replay = as_of < now
 
         self.followed = self.in_force(until - _INSTANT) or self.in_force(until)
         """The plan in force at the end."""
@@ -88,7 +96,7 @@ class Course:
         found = {}
         for name in sizes_kwh(self.site):
             bases: list[Entry | None] = [entry for entry in (self._last_approved, self.unapproved) if entry]
-            if levels := [level for base in bases or [None] if (level := self._level(name, base))]:
+            if levels := [level for base in bases or [None] if (level := self._checked(name, base))]:
                 found[name] = min(levels, key=lambda level: level.kwh)
         return found
 
@@ -138,9 +146,28 @@ class Course:
         time = entry.approval.time
         return max(entry.start, time) if time < entry.end and time <= self.now + CLOCK_SKEW else entry.start
 
-    def _level(self, name: str, base: Entry | None) -> Level | None:
+    def unconfirmed(self, one: Delivery) -> bool:
+        """Its time has passed, so only a reading can add it. In a day replayed, it counts as entered."""
+        return not self._replay and one.time < self.now and one not in self.came_early
+
+    def _checked(self, name: str, base: Entry | None) -> Level | None:
+        """The level, or less where other measurements speak against it."""
         reading = self.reading(name)
-        due = [one for one in self.site.deliveries if one.generator == name]
+        if (level := self._level(name, base, reading)) is None:
+            return None
+        if reading and level.read_at and (since := frozen_since(self.evidence, name, level.read_at)):
+            others = [self._moved(name, reading.energy_kwh[name], max(since, self.until - _EARLIEST), False, [])]
+            if base and since <= base.created and not sets_levels(base) and (carried := self._level(name, base, None)):
+                others.append(carried.kwh)
+            if min(others) < level.kwh - 2 * BEHIND * sizes_kwh(self.site)[name]:
+                level = replace(level, kwh=min(others), stuck=True)
+        unseen = base if base is self.followed and not level.fresh else None
+        if unseen and (burnt_kwh := burnt_unseen_kwh(self.evidence, name, unseen, self.readings)):
+            return replace(level, kwh=max(level.kwh - burnt_kwh, 0.0), inferred=True)
+        return replace(level, inferred=level.stuck or contradicted(self.evidence, name))
+
+    def _level(self, name: str, base: Entry | None, reading: State | None) -> Level | None:
+        due = [one for one in self.site.deliveries if one.generator == name and not self.unconfirmed(one)]
         planned = track(self.store, base.id) if base else None
         hopeful = base is not None and base is self.unapproved
         if reading and ((fresh := reading in self.fresh) or (base and utc(reading.time) >= self.unseen_from(base))):
@@ -160,7 +187,13 @@ class Course:
         # One that the plan knew of and did not add is in its starting fuel.
         had = {(one.subjects, one.start) for one in self.store.load(base.id).forecast.findings} if due else set()
         due = [one for one in due if one in planned.deliveries or ((name,), one.time) not in had]
-        return Level(self._moved(name, planned.level_kwh(name, time), time, hopeful, due), None, False)
+        kwh = planned.undelivered_kwh(name, time) + sum(one.fuel_kwh for one in due if base.start <= one.time < time)
+        if name in (plan := self.store.load(base.id)).state.energy_kwh:
+            # Its starting fuel holds what was due between its making and its start.
+            made = self.unseen_from(base) + self._fresh_for
+            hoped = (one for one in plan.site.deliveries if one.generator == name and made <= one.time < base.start)
+            kwh -= sum(one.fuel_kwh for one in hoped if self.unconfirmed(one) or one not in self.site.deliveries)
+        return Level(self._moved(name, max(kwh, 0.0), time, hopeful, due), None, False)
 
     def _moved(
         self, name: str, kwh: float, since: datetime, hopeful: bool, due: list[Delivery], gains: bool = True
@@ -170,13 +203,15 @@ class Course:
         size = sizes_kwh(self.site)[name]
         for stretch in self._between(since, hopeful):
             kwh += sum(one.fuel_kwh for one in due if one.time == stretch.start)
+            hours = (stretch.end - stretch.start) / timedelta(hours=1)
             if stretch.adrift_kw is not None:
-                hours = (stretch.end - stretch.start) / timedelta(hours=1)
                 kwh = max(kwh - self._drain_kw(name, stretch.adrift_kw) * hours, min(kwh, floor * size))
             elif stretch.followed and name in stretch.followed.levels_kwh:
                 level = stretch.followed.undelivered_kwh
                 change = level(name, stretch.end) - level(name, stretch.start)
                 change = change if gains and not stretch.cut_off else min(change, 0.0)
+                if extra_kw := unplanned_kw(self.evidence, name, stretch.followed, stretch.start, stretch.end):
+                    change = max(change - extra_kw * hours, min(change, floor * size - kwh))
                 kwh = min(max(kwh + change, 0.0), max(kwh, ceiling * size))
         return kwh
 
@@ -204,6 +239,8 @@ class Course:
         cuts |= {self._since(entry) for entry in self._approved} | {one.time for one in self.site.deliveries}
         cuts |= {time for one in self.site.outages for time in (one.start, one.end) if time}
         cuts |= {time for span in (*self._islands, *self._gaps) for time in span if time}
+        cuts |= {time for runs in self.evidence.seen.runs.values() for span in runs for time in span if time}
+        cuts |= set(self.evidence.stopped.values())
         for start, end in pairwise(sorted({since, self.until} | {time for time in cuts if since < time < self.until})):
             if start < since:
                 return
@@ -216,7 +253,7 @@ class Course:
             )
             planned_for = followed and followed.islanded[followed.step(start)] and not cut_off
             adrift = not (planned_for and approved) if islanded else not planned_for and self._known_off(start)
-            yield _Stretch(start, end, followed, self._load_kw(start) if adrift else None, cut_off)
+            yield _Stretch(start, end, followed, self._load_kw(start, end) if adrift else None, cut_off)
 
     def _known_off(self, time: datetime) -> bool:
         outages = outages_at(self.site, self.readings, time)
@@ -226,8 +263,9 @@ class Course:
         entry = self.store.first_whole(e for e in self._entries if e.created <= time) if outages else None
         return entry is not None and bool((known := track(self.store, entry.id)).islanded[known.step(time)])
 
-    def _load_kw(self, time: datetime) -> float:
+    def _load_kw(self, time: datetime, end: datetime) -> float:
+        least_kw = max(self.evidence.load_kw(time, end) or 0.0, 0.0)
         if entry := self.store.first_whole(e for e in self._entries if e.start <= time < e.end):
             known = track(self.store, entry.id)
-            return max(float(known.load_kw[known.step(time)]), 0.0)
-        return max(sum(bus.load_kw for bus in self.site.buses), 0.0)
+            return max(float(known.load_kw[known.step(time)]), least_kw)
+        return max(sum(bus.load_kw for bus in self.site.buses), least_kw)

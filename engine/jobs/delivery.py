@@ -20,6 +20,11 @@ URLS_VARIABLE = "DAYBREAK_NOTIFY"
 RETRY = timedelta(minutes=5)
 SHORTEST = 160
 """One text message, title included."""
+_SOONER = timedelta(minutes=30)
+_ONCE = ("plan_ready", "self_approved")
+"""Events, which do not come back."""
+_FLICKER = timedelta(hours=1)
+"""A sensor that is wrong every other minute is questioned no more often."""
 PATIENCE_SECONDS = 15
 """An address that has failed, and taken this long, leaves the rest of its notices to the next tick."""
 
@@ -33,6 +38,10 @@ class Notice:
     """What matters most comes first, since the end may be cut off."""
     hours: tuple[datetime, datetime] | None = None
     """Notices of one kind and key whose hours overlap are the same news. With hours, an empty key matches any."""
+    harm_at: datetime | None = None
+    """When the harm begins. Sooner by a fifth of the time left, and by half an hour, is news again."""
+    size: tuple[float, float] | None = None
+    """How bad it is, and the least rise that is news again. The rise must also be a quarter."""
 
 
 Sender = Callable[[str, Notice], bool]
@@ -77,6 +86,7 @@ class Courier:
         self._path = store.folder / "notices.jsonl"
         self._read: tuple[object, list[dict]] = (None, [])
         self._unrecorded: list[dict] = []
+        self._standing: list[dict] = []
         self._failed: dict[tuple[str, str, str], tuple[datetime, str]] = {}
 
     def deliver(self, notices: Sequence[Notice], settings: Settings, now: datetime, all_due: bool = True) -> None:
@@ -84,9 +94,12 @@ class Courier:
         urls = addresses()
         if (seen := signature(self._path)) != self._read[0]:
             self._read = seen, read_lines(self._path)
+        self._standing = _standing(self._read[1] + self._unrecorded)
         with ThreadPoolExecutor(max(len(urls), 1)) as pool:
             faults = list(pool.map(lambda url: self._to(url, notices, settings, now), urls))
         if all_due:
+            if urls:
+                self._clear(notices, now)
             due = {(notice.kind, notice.key) for notice in notices}
             self._failed = {key: failure for key, failure in self._failed.items() if key[1:] in due}
             told = [f"Address {number} of {URLS_VARIABLE} {fault}." for number, fault in enumerate(faults, 1) if fault]
@@ -98,7 +111,7 @@ class Courier:
         address, started, fault = hashlib.sha256(url.encode()).hexdigest()[:8], time.monotonic(), None
         for notice in notices:
             key = (address, notice.kind, notice.key)
-            if self._sent(address, notice):
+            if self._sent(address, notice, now):
                 continue
             if key in self._failed and abs(now - self._failed[key][0]) < RETRY:
                 fault = self._failed[key][1]
@@ -127,25 +140,67 @@ class Courier:
                 continue
         return "did not take a notice"
 
-    def _sent(self, address: str, notice: Notice) -> bool:
-        for line in self._read[1] + self._unrecorded:
-            if (line.get("to"), line.get("kind")) != (address, notice.kind):
-                continue
-            if notice.hours is None:
-                if line.get("key") == notice.key:
-                    return True
-            elif notice.key in ("", line.get("key")) and line.get("hours"):
-                start, end = map(datetime.fromisoformat, line["hours"])
-                if start < notice.hours[1] and notice.hours[0] < end:
-                    return True
-        return False
+    def _sent(self, address: str, notice: Notice, now: datetime) -> bool:
+        lines = self._standing
+        if notice.kind == "reading_questioned":
+            since = (now - _FLICKER).isoformat()
+            lines = lines + [line for line in self._read[1] + self._unrecorded if line.get("time", "") > since]
+        return any(
+            line.get("to") == address and _same_news(notice, line) and not _worse(notice, line, now) for line in lines
+        )
+
+    def _clear(self, notices: Sequence[Notice], now: datetime) -> None:
+        """What no longer holds is news if it comes back."""
+        lines = (line for line in self._standing if line.get("kind") not in _ONCE)
+        if over := {_identity(line) for line in lines if not any(_same_news(notice, line) for notice in notices)}:
+            self._append({"time": now.isoformat(), "over": sorted(over)})
 
     def _remember(self, address: str, notice: Notice, now: datetime) -> None:
         hours = notice.hours and [moment.isoformat() for moment in notice.hours]
         line = {"time": now.isoformat(), "to": address, "kind": notice.kind, "key": notice.key, "hours": hours}
+        gravity = {"harm_at": notice.harm_at and notice.harm_at.isoformat(), "size": notice.size and notice.size[0]}
         log.info("Sent the notice: %s", notice.title)
+        self._standing.append(line | gravity)
+        self._append(line | gravity)
+
+    def _append(self, line: dict) -> None:
         try:
             with self._store.disk.writing():
                 append_line(self._path, line)
         except DaybreakError:
             self._unrecorded.append(line)
+
+
+def _identity(line: dict) -> str:
+    return " ".join(str(line.get(field)) for field in ("to", "kind", "key", "hours"))
+
+
+def _standing(lines: list[dict]) -> list[dict]:
+    """What was sent, and has not been over since."""
+    found: dict[str, list[dict]] = {}
+    for line in lines:
+        for identity in line.get("over", ()):
+            found.pop(identity, None)
+        if "to" in line:
+            found.setdefault(_identity(line), []).append(line)
+    return [line for same in found.values() for line in same]
+
+
+def _same_news(notice: Notice, line: dict) -> bool:
+    if line.get("kind") != notice.kind:
+        return False
+    if notice.hours is None:
+        return line.get("key") == notice.key
+    if notice.key not in ("", line.get("key")) or not line.get("hours"):
+        return False
+    start, end = map(datetime.fromisoformat, line["hours"])
+    return start < notice.hours[1] and notice.hours[0] < end
+
+
+def _worse(notice: Notice, line: dict, now: datetime) -> bool:
+    if notice.harm_at and line.get("harm_at"):
+        told = datetime.fromisoformat(line["harm_at"])
+        if told - max(notice.harm_at, now) > max(_SOONER, (told - now) / 5):
+            return True
+    size = line.get("size")
+    return bool(notice.size and size is not None and notice.size[0] - size > max(notice.size[1], size / 4))

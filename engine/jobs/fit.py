@@ -6,8 +6,9 @@ from typing import Literal
 
 from engine.assess.plan import Plan
 from engine.jobs.changes import LIKELIER, span
+from engine.jobs.departures import departures
 from engine.jobs.fuel import described, still_to_come
-from engine.jobs.grid import outages_at
+from engine.jobs.grid import outages_at, unconfirmed_end
 from engine.jobs.shortfall import shortfalls
 from engine.jobs.track import track
 from engine.risk.schema import Window
@@ -17,7 +18,16 @@ from engine.store.exports.document import local
 from engine.store.measured import islanded
 
 Code = Literal[
-    "unapproved", "not_started", "ended", "islanded", "grid_back", "reserve_short", "deliveries", "window", "outages"
+    "unapproved",
+    "not_started",
+    "ended",
+    "islanded",
+    "grid_back",
+    "reserve_short",
+    "off_plan",
+    "deliveries",
+    "window",
+    "outages",
 ]
 
 
@@ -53,6 +63,7 @@ def fit(store: Store, now: datetime, site: Site | None = None) -> Fit:
         return Fit(None, operating, False, island, (Misfit("unapproved", "No plan has been approved."),))
     plan, newest, zone = store.load(approved.id), store.load(operating.id), approved.timezone
     listed = site is not None
+    own = site or plan.site
     site, in_force, found = site or newest.site, approved.start <= now < approved.end, []
     if now >= approved.end:
         ended = Misfit("ended", f"The approved plan ended {local(approved.end, zone, '%a %H:%M')}.")
@@ -65,9 +76,12 @@ def fit(store: Store, now: datetime, site: Site | None = None) -> Fit:
         found.append(Misfit("islanded", "The site is islanded, and the approved plan counts on the grid."))
     elif not planned.islanded[step] and outages_at(site, readings, now):
         found.append(Misfit("islanded", "The grid is announced to be off now, and the approved plan counts on it."))
+    elif not planned.islanded[step] and unconfirmed_end(site, store, now):
+        found.append(Misfit("islanded", "Nobody has confirmed that the grid is back, and the plan counts on it."))
     if not island and plan.state.islanded and planned.islanded[: step + 1].all():
         found.append(Misfit("grid_back", "The grid is back, and the approved plan is for an island."))
     found += [Misfit("reserve_short", one.text) for one in shortfalls(site, store, approved, now) if one.needed_by]
+    found += [Misfit("off_plan", one.cause) for one in departures(own, store, now) if not one.known_to(plan)]
     # Without the site's own table, the newest plan lacks what is already in its starting fuel.
     for one in (plan.site if listed else still_to_come(plan.site, newest.forecast)).deliveries:
         ordered, counted = (
@@ -83,6 +97,8 @@ def fit(store: Store, now: datetime, site: Site | None = None) -> Fit:
                 Misfit("deliveries", f"The approved plan counts on {described(one, site)}, which has changed.")
             )
     for window in unprepared(plan, newest, now):
+        if operating.approval and now < operating.start <= window.start:
+            continue  # the plan for it is approved, and takes over in time
         found.append(Misfit("window", f"The approved plan is not made for {span(window, zone)}: {window.reason}."))
     if _out(site, now, approved.end) - _out(plan.site, now, approved.end):
         found.append(Misfit("outages", "The approved plan does not know of an outage, or of a device out of service."))

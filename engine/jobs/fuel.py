@@ -31,7 +31,7 @@ def delivery_findings(course: Course, start: datetime) -> Iterator[Finding]:
         if start <= one.time and (one.time < course.until or read):
             cause, consequence = (
                 f"The plan is made after {what} was due.",
-                "It is not added to the starting fuel again.",
+                "Only a reading of the tank adds it.",
             )
             action = "If it is late, give it another time in deliveries.csv."
             yield Finding(code=_IN_START, severity="info", cause=cause, consequence=consequence, action=action, **about)
@@ -40,8 +40,10 @@ def delivery_findings(course: Course, start: datetime) -> Iterator[Finding]:
                 code="delivery_unconfirmed",
                 severity="warning",
                 cause=f"No reading shows that {what} has come.",
-                consequence="If it has not, survival may be shorter than shown.",
-                action="Report the fuel in the tank, and plan again.",
+                consequence="It is not counted."
+                if course.unconfirmed(one)
+                else "If it has not, survival may be shorter than shown.",
+                action="Report the fuel in the tank, or give the delivery another time in deliveries.csv.",
                 **about,
             )
 

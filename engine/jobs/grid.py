@@ -1,11 +1,14 @@
 """When the site's own files say that there is no grid, whether or not anyone reports an island."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from engine.site.equipment import PlannedOutage
 from engine.site.schema import GRID, Site
 from engine.site.state import State
+from engine.store import Store
 from engine.store.schema import utc
+
+_LATELY = timedelta(days=2)
 
 
 def outages_at(site: Site, readings: list[State], time: datetime) -> list[PlannedOutage]:
@@ -20,3 +23,34 @@ def outages_at(site: Site, readings: list[State], time: datetime) -> list[Planne
         and (one.end is None or time < one.end)
         and not (back and one.start and one.start < back <= time)
     ]
+
+
+def just_ended(site: Site, store: Store, what: str, now: datetime) -> list[PlannedOutage]:
+    """The outages of this thing whose end has lately passed. One that was entered afterwards is only history."""
+    rows = [one for one in site.outages if one.what == what]
+    if any((one.start or now) <= now and (one.end is None or now < one.end) for one in rows):
+        return []
+    found = []
+    for one in rows:
+        if one.end and now - _LATELY < one.end <= now:
+            last = store.first_whole(e for e in store.contenders(site.settings.name, now) if e.created < one.end)
+            found += [one] if last and one in store.load(last.id).site.outages else []
+    return found
+
+
+def unconfirmed_end(site: Site, store: Store, now: datetime) -> datetime | None:
+    """The announced end of the grid's outage, if it has passed and nobody has spoken of the grid since it began."""
+    for one in just_ended(site, store, GRID, now) if site.has_grid else ():
+        assert one.end
+        word = next((one for one in store.readings(now)[::-1] if "islanded" in one.model_fields_set), None)
+        since = one.start or one.end - timedelta(minutes=site.settings.schedule.state_max_age_minutes)
+        if word is None or not (word.islanded or utc(word.time) > since):
+            return one.end
+    return None
+
+
+def keep_island(site: Site, store: Store, now: datetime) -> None:
+    """An announced end is an expectation. The island goes on until someone says that the grid is back."""
+    if end := unconfirmed_end(site, store, now):
+        reading = State(time=end - timedelta(seconds=1), islanded=True, islanded_until=end)
+        store.save_state(reading, "Daybreak, as an outage's announced end passed with no word", site, now)

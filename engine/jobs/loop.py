@@ -12,7 +12,10 @@ from filelock import Timeout
 from engine.errors import DaybreakError
 from engine.jobs import tasks
 from engine.jobs.delivery import Sender, send_by_apprise
+from engine.jobs.departures import departures, keep_stopped
 from engine.jobs.good_site import remember, usable_site
+from engine.jobs.grid import keep_island
+from engine.jobs.lookout import Lookout
 from engine.jobs.notices import Notifier
 from engine.jobs.remainder import catching_up
 from engine.jobs.standing import approve_standing
@@ -56,13 +59,13 @@ class Loop:
     ) -> None:
         self._place = (site_folder, store, dict(overrides or {}))
         self._store, self._clock, self._run = store, clock, run
-        self._notifier = Notifier(store, send)
+        self._notifier, self._lookout = Notifier(store, send), Lookout(store)
         self.site: Site | None = None
         """As last read without fault."""
         self._site_fault: str | None = None
         self._inputs: object = None
         self._inputs_acted_on: object = None
-        self._seen: object = ((False, None), None, None)
+        self._seen: object = ((False, None), None, [], None)
 
     @property
     def settings(self) -> Settings | None:
@@ -120,6 +123,9 @@ class Loop:
             remember(self.site, self._store)
         with suppress(DaybreakError):  # the run will fail on it too, and say so
             self._store.set_aside_misdated(now)
+            if self.site:
+                keep_island(self.site, self._store, now)
+                keep_stopped(self.site, self._store, now)
 
     def _approve(self, settings: Settings) -> None:
         if self.site:
@@ -136,6 +142,8 @@ class Loop:
             morning_since = status.failed_at < run_time(settings, now) <= now
             waiting = status.failed_at <= now < status.retry_at and not morning_since
         watch = news or self._watch_is_due(settings, now, edited)
+        if not watch and self.site and self._lookout.has_news(self.site, now):
+            watch, waiting = True, False
         if not due(settings, self._store, now):
             if not waiting and (watch or status.failure):
                 self._succeed(self._run(WATCHING, tasks.watch, *self._place, now), now)
@@ -158,18 +166,21 @@ class Loop:
         return bool(every) and (edited or last is None or not last <= now < last + every)
 
     def _news(self, settings: Settings, now: datetime) -> bool:
-        """An island or a shortfall cannot wait for the watch. An island may outlast its plan's: each step is news."""
+        """What is measured cannot wait for the watch. An island may outlast its plan's: each step is news."""
         try:
             island = islanded(self._store.readings(now), now)
             step = now.timestamp() // (60 * settings.step_minutes) if island[0] else None
             entry = self._store.operating(now)
             short = entry.id if entry and self.site and catching_up(self.site, self._store, now) else None
-            news: object = (island, step, short)
+            found = departures(self.site, self._store, now) if self.site else []
+            plan = self._store.load(entry.id) if entry and found else None
+            against = [(one.code, one.name, plan is None or one.known_to(plan)) for one in found]
+            news: object = (island, step, against, short)
         except DaybreakError as error:
             news = str(error)  # the run will fail on it, and say so
         seen, self._seen = self._seen, news
         # The end of a shortfall is none.
-        return news != seen and not (isinstance(news, tuple) and isinstance(seen, tuple) and news == (*seen[:2], None))
+        return news != seen and not (isinstance(news, tuple) and isinstance(seen, tuple) and news == (*seen[:3], None))
 
     def _fail(self, error: Exception, settings: Settings) -> None:
         if not isinstance(error, DaybreakError):

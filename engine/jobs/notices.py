@@ -11,7 +11,7 @@ import pandas as pd
 from engine.assess.plan import Plan
 from engine.errors import DaybreakError
 from engine.forecast.report import age_text
-from engine.jobs.changes import blindness, span, threats
+from engine.jobs.changes import LIKELIER, blindness, span, threats
 from engine.jobs.concerns import concerns
 from engine.jobs.delivery import Courier, Notice, Sender, addresses, send_by_apprise
 from engine.jobs.shortfall import SHORT
@@ -30,8 +30,8 @@ FAMILIES: dict[NoticeKind, tuple[NoticeKind, ...]] = {
 }
 """Whoever has asked for one of these kinds wants its relatives too."""
 _DAY = timedelta(days=1)
-_MARKS_HOURS = (12, 24, 48)
-"""Of survival in an island with no known end. Falling below each is news."""
+_MARKS_HOURS = (3, 12, 24, 48)
+"""Until critical load is lost. Falling below each is news."""
 
 
 def due_notices(settings: Settings, store: Store, now: datetime, site: Site | None = None) -> list[Notice]:
@@ -44,8 +44,8 @@ def due_notices(settings: Settings, store: Store, now: datetime, site: Site | No
         lambda: _concerns(site, store, now),
         lambda: _self_approved(store, now),
         lambda: _plan_ready(store, entry, now) if entry else (),
-        lambda: _announced(store.load(entry.id)) if entry else (),
-        lambda: _running_down(store.load(entry.id)) if entry else (),
+        lambda: _announced(store.load(entry.id), now) if entry else (),
+        lambda: _running_down(store.load(entry.id), now) if entry else (),
         lambda: _windows(store.load(entry.id)) if entry else (),
         lambda: _at_risk(store.load(entry.id), _followed_instead(store, entry, now)) if entry else (),
     ]
@@ -73,7 +73,7 @@ def _run_failed(settings: Settings, store: Store, now: datetime) -> Iterator[Not
 def _concerns(site: Site | None, store: Store, now: datetime) -> Iterator[Notice]:
     for one in concerns(site, store, now):
         if one.key is not None:
-            yield Notice(one.kind, one.key, one.title[0].lower() + one.title[1:], one.text, one.hours)
+            yield Notice(one.kind, one.key, one.title[0].lower() + one.title[1:], one.text, one.hours, size=one.size)
 
 
 def _self_approved(store: Store, now: datetime) -> Iterator[Notice]:
@@ -100,7 +100,12 @@ def _plan_ready(store: Store, entry: Entry, now: datetime) -> Iterator[Notice]:
     yield Notice("plan_ready", entry.id, "a plan is ready", "\n".join(lines))
 
 
-def _announced(plan: Plan) -> Iterator[Notice]:
+def _nearness(lost: datetime | None, now: datetime) -> tuple[float, float]:
+    """The marks that have been passed, as a notice's size."""
+    return sum(lost is not None and lost - now < timedelta(hours=mark) for mark in _MARKS_HOURS), 0.5
+
+
+def _announced(plan: Plan, now: datetime) -> Iterator[Notice]:
     """One for each outage, and another when it moves. An estimated end moves by itself, and is no news."""
     summary, zone = plan.summary, plan.summary.timezone
     known = [one for one in summary.announced if not one.end_estimated]
@@ -115,24 +120,28 @@ def _announced(plan: Plan) -> Iterator[Notice]:
         if finding.code in ("announced_outage", "islanded_now", "fuel_low") and finding.severity == "critical":
             body, since = f"{finding.cause} {finding.consequence} {finding.action}", finding.start or summary.start
             hours = (since, finding.end or max(summary.end, since + _DAY))
-            yield Notice("critical_at_risk", finding.code, "critical load is at risk", body, hours)
+            island, title = summary.island, "critical load is at risk"
+            lost = (island.critical_until or island.planned_until) if island else None
+            yield Notice("critical_at_risk", finding.code, title, body, hours, lost, _nearness(lost, now))
 
 
-def _running_down(plan: Plan) -> Iterator[Notice]:
+def _running_down(plan: Plan, now: datetime) -> Iterator[Notice]:
     """An island may outlast the end that was assumed for it, and fuel takes time to come."""
     summary, table = plan.summary, plan.tables["survival"]
     guess = next((one.end for one in summary.announced if one.end_estimated), None)
     if guess is None or table.empty or summary.island is None or not summary.island.enough:
         return
-    hours = float(table["critical_hours"].iloc[0])
-    if not table["critical_at_least"].iloc[0] and (mark := next((h for h in _MARKS_HOURS if hours < h), None)):
-        until = local(summary.start + timedelta(hours=hours), summary.timezone, "%a %H:%M")
+    if table["critical_at_least"].iloc[0] or pd.isna(hours := float(table["critical_hours"].iloc[0])):
+        return
+    lost = summary.start + timedelta(hours=hours)
+    if (size := _nearness(lost, now))[0]:
+        until, title = local(lost, summary.timezone, "%a %H:%M"), "critical load is at risk"
         body = (
             f"The island has no known end. Even with all other load shed now, critical load lasts only until {until}. "
             f"The plan serves other load as if the grid were back by {local(guess, summary.timezone, '%a %H:%M')}. "
             "Shed load, order fuel, or report when the grid is expected."
         )
-        yield Notice("critical_at_risk", f"under {mark} h", "critical load is at risk", body, (summary.start, guess))
+        yield Notice("critical_at_risk", "running down", title, body, (summary.start, guess), lost, size)
 
 
 def _windows(plan: Plan) -> Iterator[Notice]:
@@ -140,14 +149,14 @@ def _windows(plan: Plan) -> Iterator[Notice]:
     zone, alerts = plan.summary.timezone, threats(plan.site, plan.forecast)
     for window in plan.summary.windows:
         chance = f"{span(window, zone)}: {window.probability:.0%} chance of losing the grid. {window.reason}."
+        title, size = "a window has opened", (window.probability, LIKELIER)
         inside = alerts[(alerts["start"] < window.end) & (alerts["end"] > window.start)].drop_duplicates("event")
         for alert in inside.itertuples():
             body = f"{alert.event}, {local(alert.start, zone, '%a %H:%M')} to {local(alert.end, zone, '%a %H:%M')}."
-            yield Notice(
-                "window_opened", alert.event, "a window has opened", f"{body} {chance}", (alert.start, alert.end)
-            )
+            hours = (alert.start, alert.end)
+            yield Notice("window_opened", alert.event, title, f"{body} {chance}", hours, alert.start, size)
         if inside.empty:
-            yield Notice("window_opened", "", "a window has opened", chance, (window.start, window.end))
+            yield Notice("window_opened", "", title, chance, (window.start, window.end), window.start, size)
 
 
 def _followed_instead(store: Store, operating: Entry, now: datetime) -> Plan | None:
@@ -163,17 +172,18 @@ def _at_risk(plan: Plan, followed: Plan | None = None) -> Iterable[Notice]:
     zone, title = plan.summary.timezone, "critical load is at risk"
     shed = plan.tables["buses"].groupby("time")["critical_shed_kw"].sum()
     if len(shed := shed[shed > 0.01]):
+        kwh = float(shed.sum() * plan.forecast.step_hours)
         first, last = shed.index[0], shed.index[-1] + plan.forecast.step
         body = (
-            f"The plan cannot serve {shed.sum() * plan.forecast.step_hours:,.1f} kWh of critical load between "
+            f"The plan cannot serve {kwh:,.1f} kWh of critical load between "
             f"{local(first, zone, '%a %H:%M')} and {local(last, zone, '%a %H:%M')}."
         )
-        yield Notice("critical_at_risk", "shed", title, body, (first, last))
+        yield Notice("critical_at_risk", "shed", title, body, (first, last), first, (kwh, 1.0))
     if plan.summary.indices.critical_survival_hours is None:
         return
     cases = [("If", plan)] if followed is None else [("As approved: if", followed), ("With the new plan: if", plan)]
     for window in plan.summary.windows:
-        lines = []
+        lines, lacks = [], 0.0
         for lead, one in cases:
             hours = one.tables["survival"].merge(plan.tables["steps"][["time", "outage_hours"]], on="time")
             exact = ~hours["critical_at_least"].astype(bool)
@@ -182,6 +192,7 @@ def _at_risk(plan: Plan, followed: Plan | None = None) -> Iterable[Notice]:
             inside = short[(short["time"] > window.start - gap) & (short["time"] < window.end)]
             if len(inside):
                 worst = inside.loc[inside["critical_hours"].idxmin()]
+                lacks = max(lacks, float(worst["outage_hours"] - worst["critical_hours"]))
                 lasts = int(worst["critical_hours"] * 10 + 1e-6) / 10
                 lines.append(
                     f"{lead} the grid fails at {local(worst['time'], zone, '%a %H:%M')}, critical load lasts "
@@ -189,7 +200,9 @@ def _at_risk(plan: Plan, followed: Plan | None = None) -> Iterable[Notice]:
                 )
         if lines:
             body = " ".join([*lines, f"{window.reason}."])
-            yield Notice("critical_at_risk", "window", title, body, (window.start, window.end))
+            yield Notice(
+                "critical_at_risk", "window", title, body, (window.start, window.end), window.start, (lacks, 1.0)
+            )
 
 
 class Notifier:

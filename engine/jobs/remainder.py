@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,6 +12,7 @@ from engine.assess.plan import Plan, Progress
 from engine.errors import InputError
 from engine.forecast.schema import Forecast
 from engine.jobs import changes
+from engine.jobs.departures import Departure, as_measured, departures
 from engine.jobs.fuel import still_to_come
 from engine.jobs.outlook import outlook
 from engine.jobs.shortfall import REFILLED, SHORT, refills, shortfalls
@@ -35,6 +36,7 @@ class Remainder:
     overrides: Overrides
     forecast: Forecast
     state: State
+    departures: list[Departure]
 
     @classmethod
     def of(cls, site: Site, store: Store, entry: Entry, now: dt.datetime, longer: bool = False) -> Remainder:
@@ -49,10 +51,13 @@ class Remainder:
                     site, overrides[key] = apply_overrides(site, {key: value}), value
         parent = store.load(entry.id)
         forecast = outlook(site, store, now, end=None if longer else entry.end, parent=parent)
-        return cls(parent, site, overrides, *with_state(site, store, forecast, now))
+        found = departures(site, store, now)
+        return cls(parent, as_measured(site, found), overrides, *with_state(site, store, forecast, now, found), found)
 
     def reasons(self, store: Store, now: dt.datetime) -> list[str]:
-        return changes.reasons(self.parent, self.site, self.forecast, self.state) + catching_up(self.site, store, now)
+        measured = [one.cause for one in self.departures if not one.known_to(self.parent)]
+        changed = changes.reasons(self.parent, self.site, self.forecast, self.state)
+        return measured + changed + catching_up(self.site, store, now)
 
     @property
     def blindness(self) -> str | None:
@@ -98,9 +103,11 @@ def make_and_store(
     return plan
 
 
-def with_state(site: Site, store: Store, forecast: Forecast, now: dt.datetime) -> tuple[Forecast, State]:
+def with_state(
+    site: Site, store: Store, forecast: Forecast, now: dt.datetime, found: Iterable[Departure] = ()
+) -> tuple[Forecast, State]:
     """The doubts about the state travel with the forecast, and so reach what-ifs too."""
-    doubts = tuple(starting_findings(site, store, forecast, now))
+    doubts = (*(one.finding for one in found), *starting_findings(site, store, forecast, now))
     return replace(forecast, findings=forecast.findings + doubts), starting_state(site, store, forecast, now)
 
 

@@ -18,7 +18,7 @@ _ASKED = ("p_kw", "q_kvar", "on", "target_kwh", "target_soc_percent", "reserve_k
 
 def survival_now(store: Store, found: Fit, now: datetime, site: Site | None = None) -> float | None:
     """The hours that critical load lasts from now under the plan in force. None where its figure no longer holds."""
-    if found.approved is None or not found.in_force or found.has("islanded", "outages", "deliveries"):
+    if found.approved is None or not found.in_force or found.has("islanded", "outages", "deliveries", "off_plan"):
         return None
     plan, planned = store.load(found.approved.id), track(store, found.approved.id)
     site, table = site or plan.site, plan.tables["survival"]

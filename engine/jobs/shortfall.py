@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from engine.jobs.course import BEHIND, Course, sizes_kwh
+from engine.jobs.inference import sets_levels
 from engine.jobs.track import track
 from engine.site.schema import Site
 from engine.store import Entry, Store
@@ -34,7 +35,7 @@ def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Sh
         return []
     step, sizes, found = planned.step(at), sizes_kwh(site), []
     floors = {one.name: one.min_soc * one.capacity_kwh for one in site.storage}
-    assumed = any(key.endswith((".initial_soc", ".fuel_kwh")) for key in entry.overrides)
+    assumed = sets_levels(entry)
     for name, level in Course(site, store, now, at).levels().items():
         # Whoever set a starting value for this plan is believed until something is measured.
         if name not in planned.levels_kwh or (assumed and not (level.read_at and level.read_at > entry.created)):
@@ -47,11 +48,13 @@ def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Sh
         # No plan chooses to refill a tank, so all of its fuel is reserve.
         cut = np.flatnonzero(missed | planned.islanded[step:] | (name not in floors))
         needed_by = planned.time(step + int(cut[0]) + 1) if len(cut) else None
-        holds = f"{name} holds {level.kwh:,.0f} kWh" if level.fresh else f"{name} is down to about {level.kwh:,.0f} kWh"
+        read = level.fresh and not level.stuck
+        holds = f"{name} holds {level.kwh:,.0f} kWh" if read else f"{name} is down to about {level.kwh:,.0f} kWh"
         text = f"{holds}, where plan {entry.id} expects {wanted:,.0f}"
         if needed_by and missed[cut[0]]:
             text += f" and needs a reserve of {reserves[cut[0]]:,.0f} by {local(needed_by, zone, '%a %H:%M')}"
-        found.append(Shortfall(name, level.kwh, wanted, level.read_at is not None, needed_by, f"{text}."))
+        measured = level.read_at is not None or level.inferred
+        found.append(Shortfall(name, level.kwh, wanted, measured, needed_by, f"{text}."))
     return found
 
 

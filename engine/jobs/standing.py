@@ -8,6 +8,7 @@ import numpy as np
 from engine.assess.plan import Plan
 from engine.jobs.changes import blindness
 from engine.jobs.course import sizes_kwh
+from engine.jobs.departures import departures
 from engine.jobs.shortfall import shortfalls
 from engine.jobs.track import Track, track
 from engine.site.schema import Site
@@ -75,6 +76,8 @@ def _bar(site: Site, store: Store, entry: Entry, before: Entry | None, now: date
         return "The grid has come or gone since it was made."
     if any(one.needed_by for one in shortfalls(site, store, entry, now)):
         return "It counts on energy that is not there."
+    if any(not one.known_to(plan) for one in departures(site, store, now)):
+        return "A measurement has contradicted it since it was made."
     if before and not island and blindness(plan.forecast):
         for known in store.load(before.id).summary.windows:
             kept = any(one.start < known.end and known.start < one.end for one in plan.summary.windows)

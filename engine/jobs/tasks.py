@@ -15,6 +15,7 @@ from filelock import Timeout
 from engine.assess.plan import Plan, Progress
 from engine.errors import DaybreakError, InputError
 from engine.jobs import changes
+from engine.jobs.departures import as_measured, departures
 from engine.jobs.good_site import usable_site
 from engine.jobs.outlook import outlook
 from engine.jobs.position import approved_position
@@ -66,7 +67,10 @@ def plan_now(
         forecast = make_forecast(site, date, now=now, files=files, cache=store.cache)
     else:
         forecast = outlook(site, store, now, files=files)
-    forecast, state = with_state(site, store, forecast, now)
+    # What is measured now says nothing of a day in the past, and the load's level nothing of one to come.
+    found = departures(site, store, now) if now < forecast.end else []
+    found = [one for one in found if one.code == "generator_stopped" or now >= forecast.start - forecast.step]
+    (forecast, state), site = with_state(site, store, forecast, now, found), as_measured(site, found)
     state = yielding_to(state, site, kept)
     kept |= {"solver.method": method} if method else {}
     return make_and_store(
@@ -185,7 +189,8 @@ def replan(
 def _afresh(site: Site, store: Store, kind: str, now: dt.datetime, progress: Progress | None) -> Outcome:
     if progress:
         progress(0.0, "Reading the sources")
-    forecast, state = with_state(site, store, outlook(site, store, now), now)
+    found = departures(site, store, now)
+    (forecast, state), site = with_state(site, store, outlook(site, store, now), now, found), as_measured(site, found)
     before = store.operating(now, site.settings.name)
     parent, said = None, []
     if before and before.covers(now):

@@ -26,6 +26,10 @@ class Track:
     load_kw: Array
     deliveries: tuple[Delivery, ...]
     """Those that the levels count."""
+    served_kw: Array
+    running: dict[str, Array]
+    """By generator."""
+    output_kw: dict[str, Array]
 
     @classmethod
     def of(cls, plan: Plan) -> "Track":
@@ -42,7 +46,11 @@ class Track:
         load_kw = forecast.series["load_kw"].to_numpy(float) * site.settings.adjust.load_scale
         islanded = plan.tables["steps"]["islanded"].to_numpy(bool)
         deliveries = tuple(one for one in site.deliveries if forecast.start <= one.time < forecast.end)
-        return cls(edges, levels, reserves, charge, islanded, load_kw, deliveries)
+        served_kw = plan.tables["buses"].groupby("time")["load_kw"].sum().to_numpy(float)
+        units = devices[devices["kind"] == "generator"].sort_values("time").groupby("device")
+        running = {name: rows["on"].to_numpy(bool) for name, rows in units}
+        output = {name: rows["p_kw"].to_numpy(float) for name, rows in units}
+        return cls(edges, levels, reserves, charge, islanded, load_kw, deliveries, served_kw, running, output)
 
     def step(self, time: datetime) -> int:
         """The one that holds this time, else the nearest."""

@@ -1,7 +1,9 @@
 """Metered values, and how plans and forecasts compare with them."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -11,7 +13,7 @@ from pydantic import AwareDatetime
 
 from engine.errors import DaybreakError, refuse
 from engine.records import Record
-from engine.store.disk import Disk
+from engine.store.disk import Disk, signature
 from engine.store.format import from_parquet, to_parquet
 from engine.store.plans import Plans
 from engine.store.schema import Entry
@@ -107,6 +109,26 @@ def between(disk: Disk, start: datetime, end: datetime) -> pd.DataFrame | None:
     paths = sorted((disk.folder / "actuals").glob("*.parquet"))
     months = [_month(path) for path in paths if f"{first:%Y-%m}" <= path.stem <= f"{end:%Y-%m}"]
     return pd.concat(months, ignore_index=True) if months else None
+
+
+def metered_load(disk: Disk, start: datetime, end: datetime) -> pd.DataFrame:
+    """start, end, kw: the months that touch this span, oldest first. It is shared: do not change it."""
+    paths = (disk.folder / "actuals" / f"{month}.parquet" for month in sorted({f"{start:%Y-%m}", f"{end:%Y-%m}"}))
+    return _load_in(tuple((path, seen) for path in paths if (seen := signature(path))))
+
+
+@lru_cache(maxsize=2)
+def _load_in(files: tuple[tuple[Path, object], ...]) -> pd.DataFrame:
+    """A damaged month must not stop the plans. The pages that show it say so."""
+    months = []
+    for path, _ in files:
+        with suppress(DaybreakError):
+            months.append(_month(path))
+    if not months:
+        return pd.DataFrame(columns=["start", "end", "kw"])
+    rows = pd.concat(months, ignore_index=True).query("quantity == 'load_kw'").sort_values("time")
+    ends = rows["time"] + pd.to_timedelta(rows["minutes"], unit="min")
+    return pd.DataFrame({"start": rows["time"], "end": ends, "kw": rows["value"]})
 
 
 def planned_values(devices: pd.DataFrame, buses: pd.DataFrame, series: pd.DataFrame) -> pd.DataFrame:

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from engine.assess.plan import Plan
     from engine.site.schema import Site
     from engine.site.state import State
+    from engine.store.devices import DeviceLog
     from engine.store.readings import Readings
     from engine.store.screening import Report
 
@@ -214,6 +215,10 @@ class Store:
         from engine.store.readings import Readings
 
         return Readings(self.disk)
+
+    @property
+    def devices(self) -> DeviceLog:
+        return self.measurements.devices
 
     def readings(self, now: datetime | None = None) -> list[State]:
         """Those that later ones have not replaced, oldest first. Given `now`, without those dated after it."""

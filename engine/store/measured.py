@@ -50,11 +50,18 @@ def merged(readings: list[State]) -> State | None:
 
 
 def islanded(readings: list[State], now: datetime) -> tuple[bool, datetime | None]:
-    """However old the word that the grid is gone, it stands until it is withdrawn or its own end has passed."""
+    """However old the word that the grid is gone, it stands until it is withdrawn. An end that has passed is none."""
     known = merged(readings)
-    if known is None or not known.islanded or (known.islanded_until and known.islanded_until <= now):
+    if known is None or not known.islanded:
         return False, None
-    return True, known.islanded_until
+    return True, None if overdue(readings, now) else known.islanded_until
+
+
+def overdue(readings: list[State], now: datetime) -> datetime | None:
+    """When the grid was due back, if that has passed with no word."""
+    known = merged(readings)
+    due = known.islanded_until if known and known.islanded else None
+    return due if due and due <= now else None
 
 
 def until(readings: list[State], now: datetime) -> list[State]:

@@ -11,6 +11,7 @@ from pydantic_core import to_json
 from engine.errors import DaybreakError, Problem
 from engine.site.state import State
 from engine.store import measured
+from engine.store.devices import DeviceLog
 from engine.store.disk import Disk, read_json
 from engine.store.schema import CLOCK_SKEW, utc
 from engine.store.screening import MOST_PROBLEMS, Report
@@ -32,7 +33,7 @@ _QUESTIONS, _ISLANDS = TypeAdapter(list[Question]), TypeAdapter(list[Island])
 
 class Readings:
     def __init__(self, disk: Disk) -> None:
-        self._disk = disk
+        self._disk, self.devices = disk, DeviceLog(disk)
         self._state, self._questions, self._islands = (
             disk.folder / f"{name}.json" for name in ("state", "questions", "islands")
         )
@@ -59,6 +60,7 @@ class Readings:
             cause = "By its times this island is already over, so the site counts as connected"
             more.append(Problem(cause, "If it is not, check the sender's clock", "state", "islanded"))
         self._put(kept)
+        self.devices.add(reading, before)
 
         if (spans := _with_word(islands, kept)) != self._kept(self._islands, _ISLANDS):
             self._disk.put(self._islands, to_json(spans[-ISLANDS_KEPT:]))
@@ -124,5 +126,5 @@ def _with_word(islands: list[Island], readings: list[State]) -> list[Island]:
     time = utc(word.time)
     spans = [span for span in islands if span[0] <= time]
     if spans and ((end := spans[-1][1]) is None or end > time):
-        return [*spans[:-1], (spans[-1][0], word.islanded_until if word.islanded else time)]
-    return [*spans, (time, word.islanded_until)] if word.islanded else spans
+        return [*spans[:-1], (spans[-1][0], None if word.islanded else time)]
+    return [*spans, (time, None)] if word.islanded else spans

@@ -65,8 +65,8 @@ def replanned(store, described, now, first):
     [
         (2.5, None, 1.2, 2, 480, 300, None),
         (2.5, None, 2.2, 3, 770, 0, None),
-        (2.5, None, 2.7, 2, 773, 0, "delivery_unconfirmed"),
-        (2.5, None, 3.2, 4, 760, 0, "delivery_unconfirmed"),
+        (2.5, None, 2.7, 2, 473, 0, "delivery_unconfirmed"),
+        (2.5, None, 3.2, 4, 460, 0, "delivery_unconfirmed"),
         (3.0, None, 2.2, 3, 470, 300, None),
         (2.5, (2.2, 400), 2.2, 3, 692, 0, None),
         (2.5, (2.7, 773), 2.7, 2, 773, 0, None),
@@ -101,7 +101,8 @@ def test_a_delivery_that_came_early_is_not_counted_by_later_plans_either(store, 
 
 def test_a_delivery_entered_after_the_plan_counts_and_a_cancelled_one_does_not(store):
     follow(store, burning(ordering(2.5)))
-    assert replanned(store, ordering(2.5, 4.5), 5.2, 6)[0] == 1040
+    assert replanned(store, ordering(2.5, 2.75), 2.2, 3)[0] == 1070
+    assert replanned(store, ordering(), 2.2, 3)[0] == 470
     assert replanned(store, ordering(), 5.2, 6)[0] == 440
 
 

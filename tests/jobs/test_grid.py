@@ -31,9 +31,9 @@ def known(first, last, **more):
     return {"start": first and hour(first), "end": hour(last), "reason": "Works"} | more
 
 
-def told(world, at, kind):
+def told(world, at, kind, described=None):
     world.sent.clear()
-    Notifier(world.store, world.send).deliver(site().settings, hour(at), site())
+    Notifier(world.store, world.send).deliver(site().settings, hour(at), described or site())
     return [notice.body for notice in world.sent if notice.kind == kind]
 
 
@@ -92,10 +92,12 @@ def test_each_outage_is_told_and_so_is_each_that_critical_load_would_not_outlast
     def announce(at, *spans):
         words = {"cause": "Off.", "consequence": "Lost.", "action": "Act."}
         grave = Finding(
-            code="announced_outage", severity="critical", start=hour(spans[0][0]), end=hour(spans[0][1]), **words
+            code="announced_outage", severity="critical", start=hour(spans[0][0]), end=hour(spans[-1][1]), **words
         )
         outages = [known(*span) for span in spans]
-        world.store.save(plan(f"p{at}", created=hour(at), windows=[], announced=outages, findings=[grave]))
+        island = endless(0, 1).summary.island.model_copy(update={"critical_until": hour(spans[0][1] - 0.5)})
+        described = {"windows": [], "announced": outages, "findings": [grave], "island": island}
+        world.store.save(plan(f"p{at}", created=hour(at), **described))
         return len(told(world, at, "outage_announced")), [one.kind for one in world.sent].count("critical_at_risk")
 
     assert announce(0, (20, 22)) == (1, 1)
@@ -139,3 +141,39 @@ def test_a_much_worse_shortfall_is_told_again(world):
         read(world.store, at, kwh)
         counts.append(len(told(world, at, "reserve_short")))
     assert counts == [1, 0, 1]
+
+
+def losing(world, at, lost):
+    """The notices after a plan of hour `at`, in which critical load is lost at hour `lost`, or never."""
+    made = endless(at, 99)
+    words = {"cause": "Off.", "consequence": "Lost.", "action": "Act.", "start": hour(at), "end": hour(at + 8)}
+    grave = Finding(code="islanded_now", severity="critical" if lost else "warning", **words)
+    island = made.summary.island.model_copy(update={"enough": not lost, "critical_until": lost and hour(lost)})
+    world.store.save(replace(made, summary=made.summary.model_copy(update={"island": island, "findings": (grave,)})))
+    return len(told(world, at, "critical_at_risk"))
+
+
+def test_a_loss_of_critical_load_is_told_again_when_much_sooner_when_near_and_after_an_all_clear(world):
+    assert [losing(world, at, lost) for at, lost in ((0, 22), (1, 21), (2, 15), (2.5, 16))] == [1, 0, 1, 0]
+    # No new plan, but under 12 hours are left.
+    assert [len(told(world, at, "critical_at_risk")) for at in (3.9, 4.1, 4.2)] == [0, 1, 0]
+    assert [losing(world, 5, None), losing(world, 6, 16), losing(world, 7, 16)] == [0, 1, 0]
+
+
+def test_a_window_is_told_again_when_much_likelier_and_when_it_reopens(world):
+    def warn(at, probability):
+        window = plan().summary.windows[0].model_copy(update={"probability": probability})
+        world.store.save(plan(f"p{at}", created=hour(at), windows=[window] * bool(probability)))
+        return len(told(world, at, "window_opened"))
+
+    assert [warn(n / 10, chance) for n, chance in enumerate((0.2, 0.25, 0.6, 0.3, 0, 0.2))] == [1, 0, 1, 0, 0, 1]
+
+
+def test_a_shortfall_against_the_next_plan_is_told_too(world):
+    follow(world.store, burning(site()))
+    read(world.store, 1, 450)
+    assert told(world, 1, "reserve_short")
+    follow(world.store, burning(site(), 1, 450.0, "p2", created=hour(1)), 1)
+    assert not told(world, 1.1, "reserve_short")
+    read(world.store, 2, 400)
+    assert told(world, 2, "reserve_short")

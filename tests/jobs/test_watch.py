@@ -27,8 +27,9 @@ def storm(world, start, end):
     world.storms = [(local(f"{DAY} {start}"), local(f"{DAY} {end}"))]
 
 
-def follow(world, overrides=None):
+def follow(world, overrides=None, at=None):
     """A plan of this day alone, which is quick to make again, approved. Gives the loop."""
+    world.now = local(f"{DAY} {at}") if at else world.now
     world.prices_out_at, loop = 99, world.loop(overrides)
     plan = plan_now(load_site(world.site, overrides), world.store, date=DAY, now=world.now)
     world.store.approve(plan.id, "ann", world.now)
@@ -75,6 +76,36 @@ def test_a_warning_that_ends_inside_the_step_under_way_counts_from_now(world):
     assert plan.summary.start == plan.summary.windows[0].start == local(f"{DAY} 14:00")
     assert "Tornado Warning, Thu 14:05 to Thu 14:50" in told(world, "window_opened")[0]
     assert not world.tick(loop, f"{DAY} 14:30")
+
+
+def test_a_warning_that_comes_and_goes_between_two_watches_is_not_missed(world):
+    loop = follow(world, {"sources.alerts.url": f"{world.address}/alerts"}, "20:00")
+    assert not world.tick(loop, f"{DAY} 20:02")
+    world.alerts = f"{DAY}T19:03:00Z,{DAY}T19:12:00Z,Tornado Warning,extreme\n"
+    assert world.tick(loop, f"{DAY} 20:04") and "Tornado Warning" in told(world, "window_opened")[0]
+
+
+def test_an_island_is_planned_again_without_a_generator_that_did_not_start(world):
+    (world.site / "generators.csv").write_text("name,bus,p_max_kw,cost_per_kwh,fuel_kwh\ndg,1,50,0.3,600\n")
+    rules = {"approval.standing": ["island"], "islanding.repair_hours": 8, "islanding.repair_spread": 0}
+    loop, off = follow(world, rules | {"notices.send": ["critical_at_risk"]}, "20:00"), {"on": False, "hours": 9}
+    report(world, "20:00:30", islanded=True, energy_kwh={"store": 80})
+    (hopeful,) = world.tick(loop, f"{DAY} 20:00:30")
+    assert hopeful.tables["devices"].query("device == 'dg'")["on"].iloc[0] and not told(world, "reserve_short")
+    report(world, "20:10", generators={"dg": off}, energy_kwh={"store": 80})
+    (without,) = world.tick(loop, f"{DAY} 20:10")
+    assert (
+        "dg should have run" in without.summary.changes[0] and "dg should have run" in told(world, "reserve_short")[0]
+    )
+    # 60 kWh above the floor give 57, which carry 30 kW for 1.9 h.
+    assert without.tables["survival"]["critical_hours"].iloc[0] == pytest.approx(1.9, abs=0.02)
+    assert any("is lost at Thu 21:5" in body for body in told(world, "critical_at_risk")), told(
+        world, "critical_at_risk"
+    )
+    found = fit(world.store, world.now, loop.site)
+    assert found.approved.id == without.id and not found.misfits and not world.tick(loop, f"{DAY} 20:11")
+    report(world, "20:12", generators={"dg": {"on": True}})
+    assert world.tick(loop, f"{DAY} 20:12")[0].site.settings.adjust.devices_out == ()
 
 
 def test_a_battery_stops_selling_at_once_when_a_storm_is_near(world):

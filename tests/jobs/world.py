@@ -46,7 +46,7 @@ class World:
         self.address, self.site, self.store = address, folder / "site", Store(folder / "store")
         self.now = local("2021-03-11 06:00:01")
         self.storms, self.down, self.prices_out_at = [], set(), 13
-        self.sent, self.posts = [], []
+        self.sent, self.posts, self.alerts = [], [], ""
         self.site.mkdir()
         (self.site / "site.toml").write_text(SITE.format(address=address))
         for name, text in TABLES.items():
@@ -69,6 +69,8 @@ class World:
         return [self.store.load(entry.id) for entry in self.store.entries() if entry.id not in before]
 
     def feed(self, kind):
+        if kind == "alerts":
+            return f"start,end,event,severity\n2021-03-01T00:00:00Z,2021-03-01T01:00:00Z,Gale,severe\n{self.alerts}"
         here = pd.Timestamp(self.now).tz_convert(ZONE)
         days = 4 if kind == "weather" else 1 + (here.hour >= self.prices_out_at)
         first, last = (here.normalize() + pd.DateOffset(days=shift) for shift in (-8, days))

@@ -97,6 +97,16 @@ def test_every_stay_keeps_its_limits_and_a_later_plan_replaces_them(store):
         assert charger.limit_w(START) is None and len(charger.profiles) == 1
 
 
+def test_a_later_plan_keeps_the_limits_in_force_before_its_start_and_after_its_end(store):
+    first = messages_of(store, with_three_stays("p1", 11))
+    # Made at 1.25 h, in the middle of a stay, for the six hours from 2 h.
+    made = plan("p2", START + 2 * HOUR, hours=6, created=START + 1.25 * HOUR)
+    made.tables["stays"]["arrival"] = START + HOUR
+    charger = asyncio.run(charger_after(first + messages_of(store, made)))
+    limits = [charger.limit_w(START + hours * HOUR) for hours in (1.25, 1.99, 2, 3.5, 7.5, 13.5, 14.5, 31.5)]
+    assert limits == [11_000, 11_000, 0, 7400, 0, 11_000, 5500, 11_000] and len(charger.profiles) == 1
+
+
 def test_the_examples_vehicles_get_the_energy_that_was_planned(store, storm_plan):
     messages, rows = messages_of(store, storm_plan), storm_plan.tables["vehicles"]
     assert len(messages) == len(rows.groupby(["vehicle", "lot"]))

@@ -41,6 +41,7 @@ ACTIONS = {
     "add_outage": outages.add,
     "remove_outage": outages.remove,
     "devices_out": outages.set_devices_out,
+    "device_works": outages.device_works,
     "report_state": state.report,
     "upload_state": state.report_file,
 }

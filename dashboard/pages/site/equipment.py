@@ -8,6 +8,7 @@ from dashboard.ui.tables import paged_table
 from dashboard.ui.view import View
 from dashboard.ui.words import KINDS, number
 from engine import phrases
+from engine.jobs.departures import departures
 from engine.site import equipment as rows
 
 
@@ -22,8 +23,11 @@ def render(view: View) -> Node:
         if (outage.start or view.now) <= view.now and not (outage.end and outage.end <= view.now)
     }
 
+    stopped = {one.name for one in departures(site, view.store, view.now) if one.code == "generator_stopped"}
+
     def cells(device: rows.Device) -> list[Node]:
         status = parts.badge("Out of service", "warning") if device.name in out else "In service"
+        status = parts.badge("Not counted on", "warning") if device.name in stopped else status
         return [
             device.name,
             [parts.swatch(COLOURS[device.kind]), _kind(device)],

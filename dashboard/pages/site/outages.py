@@ -8,6 +8,7 @@ from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table
 from dashboard.ui.view import Done, View
 from engine.errors import refuse
+from engine.jobs.departures import Departure, departures, vouch
 from engine.site.equipment import PlannedOutage
 from engine.site.loading import load_site
 from engine.site.schema import GRID
@@ -15,6 +16,7 @@ from engine.site.writing import save_table, set_keys
 
 # Two operators who each add a row must not lose each other's.
 _editing = threading.Lock()
+_DOUBTS = ("generator_stopped", "level_stuck")
 
 
 def render(view: View) -> Node:
@@ -39,7 +41,16 @@ def render(view: View) -> Node:
         forms.entry("Reason", "reason", maxLength=200),
     )
     out = site.settings.adjust.devices_out
+    doubted = [one for one in departures(site, view.store, view.now) if one.code in _DOUBTS]
+
+    def doubt(one: Departure) -> list[Node]:
+        button = forms.action_button(view, "device_works", "It works", small=True, device=one.name)
+        return [one.name, f"{one.cause} {one.consequence}", button]
+
     return [
+        parts.card("Devices in doubt", paged_table(view, "Devices in doubt", ["Device", "Why", ""], doubted, doubt))
+        if doubted
+        else None,
         parts.card(
             "Planned outages",
             paged_table(view, "Planned outages", ["What", "When", "Reason", "Status", ""], site.outages, cells)
@@ -105,6 +116,12 @@ def set_devices_out(view: View, fields: Fields) -> Done:
     out = [*fields.getlist("out"), *(name for name in view.site.settings.adjust.devices_out if name in lines)]
     set_keys(view.context.site_dir, {"adjust.devices_out": out or None})
     return _changed(view, "set the devices out of service", ", ".join(out) or "none", "")
+
+
+def device_works(view: View, fields: Fields) -> Done:
+    vouch(view.site, view.store, fields.get("device", ""), view.user.name, view.now)
+    view.service.wake()
+    return Done("Recorded. The next plan counts on it again.")
 
 
 def _changed(view: View, action: str, subject: str, detail: str) -> Done:

@@ -10,6 +10,7 @@ from dashboard.server.api.plans import PlanId, load_plan
 from dashboard.server.api.routing import Routes
 from dashboard.server.context import current_context, current_user
 from engine.errors import Problem
+from engine.jobs.departures import vouch
 from engine.records import Record
 from engine.site.state import State
 from engine.store.actuals import Metered, as_frame
@@ -57,6 +58,15 @@ def report_state(raw: Annotated[bytes, State]) -> KeptReading:
     kept = context.store.report(report, current_user().name, site, context.service.now())
     context.service.wake()
     return KeptReading(**dict(kept.reading), questions=kept.questions)
+
+
+@api.post("/devices/<path:name>/works", "operator", 204)
+def report_working(name: str) -> None:
+    """Say that a generator which did not run works, or that a level which does not move is right."""
+    context = current_context()
+    site = context.service.good_site() or context.service.site()
+    vouch(site, context.store, name, current_user().name, context.service.now())
+    context.service.wake()
 
 
 @api.post("/actuals", "operator")

@@ -93,6 +93,14 @@ _HEALTH = {
     "tags": ["Status"],
     "summary": "Whether there is a plan that is fresh enough.",
     "security": [],
+    "parameters": [
+        {
+            "name": "watch",
+            "in": "query",
+            "schema": {"type": "string"},
+            "description": "Fail too if `watching` is false.",
+        }
+    ],
     "responses": {"200": {"description": "There is."}, "503": {"description": "There is none, or it is too old."}},
 }
 _METRICS = {

@@ -63,6 +63,8 @@ class ApprovedSchedule(Document):
     """The site is reported to be an island now."""
     superseded_by: str | None
     """The newer operating plan, approved or not."""
+    next_plan: ListedPlan | None
+    """The approved plan that comes next. Fetch its tables before it starts."""
     findings: tuple[Finding, ...]
     devices: Rows
     vehicles: Rows
@@ -157,6 +159,11 @@ def get_schedule() -> ApprovedSchedule:
     found = fit(store, service.now(), service.loop.site)
     approved = found.approved or abort(404, "No plan has been approved.")
     plan, operating = store.load(approved.id), found.operating
+    ahead = [
+        e for e in store.contenders(now=service.now()) if e.approval and e.start > max(service.now(), approved.start)
+    ]
+    ahead = [e for e in ahead if e.rank() > approved.rank() or e.end > approved.end]
+    following = store.first_whole(sorted(ahead, key=lambda e: e.start))
     return ApprovedSchedule(
         plan=listed_plan(approved),
         in_force=found.in_force,
@@ -165,6 +172,7 @@ def get_schedule() -> ApprovedSchedule:
         reasons=found.misfits,
         islanded=found.islanded,
         superseded_by=found.successor.id if found.successor else None,
+        next_plan=listed_plan(following) if following else None,
         findings=plan.summary.findings,
         devices=table_rows(plan.tables["devices"]),
         vehicles=table_rows(plan.tables["vehicles"]),

@@ -83,6 +83,6 @@ def _render(
             return plan.id, workbook.workbook(plan, entry), []
         case "briefing":
             return plan.id, briefing.briefing(plan, entry).encode(), []
-    messages = chargers.ocpp_document(plan, entry, ocpp_version)
+    messages = chargers.ocpp_document(plan, entry, ocpp_version, store)
     notes = [note for version in messages["versions"].values() for note in version["notes"]]
     return plan.id, json.dumps(messages, indent=1, allow_nan=False).encode(), list(dict.fromkeys(notes))

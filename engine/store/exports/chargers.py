@@ -1,7 +1,9 @@
 """Each vehicle's stays as one OCPP charging profile, with a request for each lot at which it stays."""
 
 import zlib
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -9,6 +11,7 @@ import pandas as pd
 from engine.assess.plan import Plan
 from engine.errors import refuse
 from engine.store.exports.document import TIME_FORMAT, identity
+from engine.store.folder import Store
 from engine.store.schema import Entry
 
 VERSIONS = ("1.6", "2.0.1", "2.1")
@@ -28,15 +31,18 @@ class _Stay:
     reactive_kvarh: float
 
 
-def ocpp_document(plan: Plan, entry: Entry, version: str | None = None) -> dict[str, Any]:
+def ocpp_document(plan: Plan, entry: Entry, version: str | None = None, store: Store | None = None) -> dict[str, Any]:
+    """Given the store, a profile keeps the limits of the approved plans around this one, as it replaces theirs."""
     if version is not None and version not in VERSIONS:
         raise refuse(f"There is no OCPP version {version!r}", f"Choose from {', '.join(VERSIONS)}")
     if entry.approval is None:
         raise refuse(f"Plan {plan.id} is not approved, so it cannot be sent to devices", "Approve it first")
     stays = _stays(plan)
+    vehicles = {stay.vehicle for stay in stays}
+    kept = [stay for stay in _around(store, entry) if stay.vehicle in vehicles] if store and stays else []
     profiles = [
         (number, own, lot)
-        for number, own in _profiles(stays).items()
+        for number, own in _profiles(stays + kept).items()
         for lot in dict.fromkeys(stay.lot for stay in own)
     ]
     versions = {
@@ -72,6 +78,23 @@ def _stays(plan: Plan) -> list[_Stay]:
         ordered = [(second, *periods[second]) for second in sorted(periods)]
         found.append(_Stay(stay.vehicle, stay.lot, start, end, ordered, discharge_kwh, reactive_kvarh))
     return found
+
+
+def _around(store: Store, entry: Entry) -> Iterator[_Stay]:
+    """The stays of the plans in force from this one's making to its start, and after its end."""
+    others = [e for e in store.contenders(entry.site) if e.approval and e.id != entry.id and e.end > entry.created]
+    times = {entry.created, *(time for one in (entry, *others) for time in (one.start, one.end))}
+    for start, end in pairwise(sorted(pd.Timestamp(time) for time in times if time >= entry.created)):
+        other = store.first_whole(e for e in others if e.start <= start < e.end)
+        if other is None or entry.start <= start < entry.end:
+            continue
+        for stay in _stays(store.load(other.id)):
+            first, last = max(stay.start, start.floor("s")), min(stay.end, end)
+            if first < last:
+                cut, length = int((first - stay.start).total_seconds()), (last - first).total_seconds()
+                orders = {max(at - cut, 0): (watts, var) for at, watts, var in stay.periods if at - cut < length}
+                periods = [(at, *order) for at, order in orders.items()]
+                yield replace(stay, start=first, end=last, periods=periods, discharge_kwh=0.0, reactive_kvarh=0.0)
 
 
 def _profiles(stays: list[_Stay]) -> dict[int, list[_Stay]]:

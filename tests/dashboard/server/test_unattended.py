@@ -1,6 +1,7 @@
 """What a controller, a monitor and a passer-by are told when nobody has looked for a while."""
 
 import mimetypes
+from datetime import timedelta
 
 import pytest
 
@@ -49,6 +50,34 @@ def test_approving_a_superseded_plan_warns(operator, store, today):
     assert "superseded by newer" in operator.post("/api/v1/plans/today/approve").json["warning"]
     assert operator.get("/api/v1/schedule").json["superseded_by"] == "newer"
     assert operator.post("/api/v1/plans/newer/approve").json["warning"] is None
+
+
+def test_a_monitor_can_see_that_the_watch_is_blind(server, context, store, today):
+    def seen():
+        plain, strict = (server.test_client().get(path) for path in ("/health", "/health?watch"))
+        return plain.status_code, plain.json["watching"], strict.status_code
+
+    context.service.loop.read_settings()
+    store.set_status(watch_failure="No reply.", blind_since=context.service.now() - timedelta(minutes=5))
+    assert seen() == (200, True, 200)
+    store.set_status(blind_since=context.service.now() - timedelta(minutes=31))
+    assert seen() == (200, False, 503)
+    store.set_status(watch_failure=None, notice_failure="Address 1 did not take a notice.")
+    assert seen() == (200, False, 503)
+
+
+def test_the_schedule_names_the_plan_that_comes_next(operator, store, followed):
+    assert operator.get("/api/v1/schedule").json["next_plan"] is None
+    store.save(handmade.plan("tomorrow", followed.end, created=followed.start))
+    store.approve("tomorrow", "olga")
+    schedule = operator.get("/api/v1/schedule").json
+    assert (schedule["plan"]["id"], schedule["next_plan"]["id"]) == ("today", "tomorrow")
+
+
+def test_an_operator_says_that_a_device_works(operator, store):
+    assert "It has: store" in operator.post("/api/v1/devices/stor/works").json["error"]
+    assert operator.post("/api/v1/devices/store/works").status_code == 204
+    assert "store" in store.devices.read().vouched and store.record()[0].who == "olga"
 
 
 def test_scripts_are_scripts_whatever_the_system_calls_them(context):

@@ -1,0 +1,152 @@
+"""Measurements that contradict the plans, and the site as it must then be planned."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Literal
+
+from engine.assess.plan import Plan
+from engine.errors import refuse
+from engine.jobs.course import Course, sizes_kwh
+from engine.records import Finding
+from engine.site.schema import Site
+from engine.store import Store
+from engine.store.exports.document import local
+
+Code = Literal["generator_stopped", "generator_unplanned", "level_stuck", "load_high"]
+FAR_ABOVE = 1.25
+"""Times the load that a plan expects."""
+_LEAST_EXCESS = 0.1
+"""Of the forecast's peak, so that a kettle at night is no news."""
+_SUSTAINED = timedelta(minutes=30)
+_MOST_SCALE = 10.0
+
+
+@dataclass(frozen=True)
+class Departure:
+    code: Code
+    name: str
+    title: str
+    cause: str
+    consequence: str
+    action: str
+    load_scale: float = 0.0
+    """The metered load over the forecast."""
+
+    @property
+    def text(self) -> str:
+        return f"{self.cause} {self.consequence} {self.action}"
+
+    @property
+    def finding(self) -> Finding:
+        words = {"cause": self.cause, "consequence": self.consequence, "action": self.action}
+        return Finding(code=self.code, severity="warning", subjects=(self.name,) * bool(self.name), **words)
+
+    def known_to(self, plan: Plan) -> bool:
+        adjust = plan.site.settings.adjust
+        if self.code == "generator_stopped":
+            return self.name in adjust.devices_out
+        if self.code == "load_high":
+            return self.load_scale <= FAR_ABOVE * adjust.load_scale
+        return any(one.code == self.code and self.name in one.subjects for one in plan.forecast.findings)
+
+
+def departures(site: Site, store: Store, now: datetime) -> list[Departure]:
+    course = Course(site, store, now, now)
+    return [*_generators(course), *_stuck(course), *_load(course)]
+
+
+def as_measured(site: Site, found: list[Departure]) -> Site:
+    """Without the generators that did not run, and with the load that is metered."""
+    adjust = site.settings.adjust
+    out = (*adjust.devices_out, *(one.name for one in found if one.code == "generator_stopped"))
+    scale = max([adjust.load_scale, *(one.load_scale for one in found)])
+    changed = adjust.model_copy(update={"devices_out": out, "load_scale": scale})
+    return site if changed == adjust else site.with_settings(adjust=changed)
+
+
+def keep_stopped(site: Site, store: Store, now: datetime) -> None:
+    """One that the operator has taken out of service is theirs to bring back."""
+    stopped = Course(site, store, now, now).evidence.stopped if site.generators else {}
+    for name in stopped.keys() & set(site.settings.adjust.devices_out):
+        store.devices.vouch(name, now)
+    store.devices.keep_stopped(stopped)
+
+
+def vouch(site: Site, store: Store, name: str, who: str, now: datetime) -> None:
+    """Someone says that a generator works, or that a store's or tank's reading is right."""
+    names = dict.fromkeys([*(unit.name for unit in site.generators), *sizes_kwh(site)])
+    if name not in names:
+        raise refuse(f"The site has no generator, battery or spring {name!r}", f"It has: {', '.join(names) or 'none'}")
+    store.devices.vouch(name, now)
+    store.note(who, "said that a device works", name, now=now)
+
+
+def _at(course: Course, time: datetime) -> str:
+    return local(time, course.site.settings.timezone, "%a %H:%M")
+
+
+def _generators(course: Course) -> Iterator[Departure]:
+    site, evidence = course.site, course.evidence
+    for unit in site.generators:
+        name = unit.name
+        if (since := evidence.stopped.get(name)) and name not in site.settings.adjust.devices_out:
+            cause = f"{name} should have run from {_at(course, since)}, and was measured off."
+            if any((one.what, one.end) == (name, since) for one in site.outages):
+                cause = f"{name} was due back in service {_at(course, since)}, and nobody has confirmed it."
+            action = "Start it, or say that it works under Site, Outages."
+            yield Departure(
+                "generator_stopped", name, "A generator is not counted on", cause, "Plans do without it.", action
+            )
+        elif since := evidence.unasked(name):
+            cause = f"{name} has been running since {_at(course, since)}, and the plan has it off."
+            consequence = "It is taken to burn fuel for all the load that it can carry."
+            action = "Stop it, or report the fuel in its tank."
+            if unit.fuel_kwh is None:
+                consequence, action = "The plan's costs and levels do not hold.", "Stop it, if it is not needed."
+            yield Departure("generator_unplanned", name, "A generator runs unplanned", cause, consequence, action)
+
+
+def _stuck(course: Course) -> Iterator[Departure]:
+    for name, level in course.levels().items() if course.evidence.seen.steady else ():
+        if level.stuck:
+            since, kwh = course.evidence.seen.steady[name]
+            yield Departure(
+                "level_stuck",
+                name,
+                "A level does not move",
+                f"{name} has read {kwh:,.0f} kWh since {_at(course, since)}, although it should have been drawn on.",
+                f"It or its gauge may have failed, so it counts as {level.kwh:,.0f} kWh.",
+                "Check it. Under Site, Outages, say that it works or take it out of service.",
+            )
+
+
+def _load(course: Course) -> Iterator[Departure]:
+    """Far above the forecast in every interval of the last half hour that was metered."""
+    rows, site, store = course.evidence.load, course.site, course.store
+    fresh_for = timedelta(minutes=site.settings.schedule.state_max_age_minutes)
+    if rows.empty or (last := rows["end"].max()) < course.now - fresh_for:
+        return
+    rows = rows[rows["end"] > last - _SUSTAINED]
+    if (rows["end"] - rows["start"]).sum() < _SUSTAINED * 0.8:
+        return
+    scale, expected, entries = site.settings.adjust.load_scale, [], store.contenders(site.settings.name, course.now)
+    for row in rows.itertuples():
+        if (entry := store.first_whole(e for e in entries if e.start <= row.start < e.end)) is None:
+            return
+        series = store.load(entry.id).forecast.series["load_kw"]
+        kw = float(series.asof(row.start))
+        if kw <= 0 or row.kw <= scale * max(FAR_ABOVE * kw, kw + _LEAST_EXCESS * series.max()):
+            return
+        expected.append(kw)
+    metered_kw, forecast_kw = float(rows["kw"].mean()), sum(expected) / len(expected)
+    needed = min(round(metered_kw / forecast_kw, 2), _MOST_SCALE)
+    yield Departure(
+        "load_high",
+        "",
+        "The load is far above the forecast",
+        f"The load is metered at {metered_kw:,.0f} kW, where {forecast_kw * scale:,.0f} were forecast.",
+        f"While that lasts, plans take {needed:g} times the forecast.",
+        "Find what draws it, or check the meter.",
+        needed,
+    )

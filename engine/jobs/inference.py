@@ -1,0 +1,89 @@
+"""What one measurement implies for the stores and tanks that it does not measure. In doubt, each of them pays."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from engine.jobs.evidence import Evidence
+from engine.jobs.track import Track, track
+from engine.site.state import State
+from engine.store import Entry
+from engine.store.schema import utc
+
+_HOUR = timedelta(hours=1)
+
+
+def sets_levels(entry: Entry) -> bool:
+    return any(key.endswith((".initial_soc", ".fuel_kwh")) for key in entry.overrides)
+
+
+def unplanned_kw(evidence: Evidence, name: str, planned: Track, start: datetime, end: datetime) -> float:
+    """What a store or tank loses beyond its plan in this span, which lies inside one step."""
+    site, step, gap_kw = evidence.site, planned.step(start), 0.0
+    if planned.islanded[step]:
+        gap_kw = max((evidence.load_kw(start, end) or 0.0) - planned.served_kw[step], 0.0)
+        stopped = (unit for unit, since in evidence.stopped.items() if since <= start and unit in planned.output_kw)
+        gap_kw += sum(planned.output_kw[unit][step] for unit in stopped)
+    for store in site.storage:
+        if store.name == name:
+            share = store.power_kw / max(sum(other.power_kw for other in site.storage), 1e-9)
+            return float(min(gap_kw * share, store.power_kw) / store.losses[1])
+    unit = next(unit for unit in site.generators if unit.name == name)
+    if name in planned.running and planned.running[name][step]:
+        word = evidence.words.get(name)
+        if word and word[1].on and word[1].p_kw and word[0] - _HOUR <= start <= word[0] + _HOUR:
+            gap_kw = max(gap_kw, word[1].p_kw - planned.output_kw[name][step])
+        room_kw = max(unit.p_max_kw - planned.output_kw[name][step], 0.0)
+        return 0.0 if name in evidence.stopped else float(min(gap_kw, room_kw))
+    if not evidence.running(name, start):
+        return 0.0
+    # It may also be charging the stores, so only a metered output would say less than its rating.
+    word = evidence.words.get(name)
+    output_kw = word[1].p_kw if word and word[1].on and word[1].p_kw else unit.p_max_kw
+    return output_kw + unit.idle_fuel_kwh_per_h
+
+
+def burnt_unseen_kwh(evidence: Evidence, name: str, entry: Entry, readings: list[State]) -> float:
+    """The load of an island that the stores were to carry and did not, which this generator may have."""
+    site, planned, since = evidence.site, track(evidence.store, entry.id), max(entry.start, entry.created)
+    unit = next((unit for unit in site.generators if unit.name == name), None)
+    if unit is None or name in evidence.stopped or evidence.ran_since(name, since) is False:
+        return 0.0
+    spared_kwh, until = 0.0, since
+    for store in (store for store in site.storage if store.name in planned.levels_kwh):
+        reading = next((one for one in readings[::-1] if store.name in one.energy_kwh), None)
+        if reading and (time := utc(reading.time)) > since:
+            levels, until = planned.levels_kwh[store.name], max(until, time)
+            edges = np.clip(planned.edges, since.timestamp(), time.timestamp())
+            falls = -np.diff(np.interp(edges, planned.edges, levels))
+            unspent_kwh = falls.sum() - (levels[0] - reading.energy_kwh[store.name])
+            spared_kwh += min(unspent_kwh, falls[planned.islanded].clip(0).sum()) * store.losses[1]
+    # Only in the steps for which a run against the plan has not been charged in full already.
+    edges = np.clip(planned.edges, since.timestamp(), until.timestamp())
+    room_kwh = 0.0
+    for step in np.flatnonzero((np.diff(edges) > 0) & planned.islanded):
+        asked = name in planned.running and planned.running[name][step]
+        if asked or not evidence.running(name, max(planned.time(int(step)), since)):
+            output_kw = planned.output_kw[name][step] if asked else 0.0
+            room_kwh += (unit.p_max_kw - output_kw) * (edges[step + 1] - edges[step]) / 3600
+    return float(max(min(spared_kwh, room_kwh), 0.0))
+
+
+def frozen_since(evidence: Evidence, name: str, read_at: datetime) -> datetime | None:
+    """Since when a level has read the same, unless a generator's contact explains that."""
+    seen, units = evidence.seen, [unit.name for unit in evidence.site.generators]
+    if name not in seen.steady:
+        return None
+    since = max(seen.steady[name][0], seen.vouched.get(name, seen.steady[name][0]))
+    if name in units:
+        explained = evidence.ran_since(name, since) is False
+    else:
+        explained = any(evidence.running(unit, read_at) and evidence.unasked(unit) for unit in units)
+        # A run that is over explains the time before its end.
+        since = max([since, *(end for unit in units for _, end in seen.runs.get(unit, [])[-1:] if end)])
+    return since if since < read_at and not explained else None
+
+
+def contradicted(evidence: Evidence, name: str) -> bool:
+    """Whether a level that was not read still rests on a measurement."""
+    return bool(evidence.stopped or evidence.seen.runs.get(name) or len(evidence.load))

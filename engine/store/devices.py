@@ -1,0 +1,75 @@
+"""What the readings say of devices over time, since only the newest value of each thing is kept."""
+
+from contextlib import suppress
+from datetime import datetime, timedelta
+
+from pydantic import AwareDatetime, Field
+from pydantic_core import to_json
+
+from engine.errors import DaybreakError
+from engine.records import Record
+from engine.site.state import State
+from engine.store.disk import Disk, read_json
+from engine.store.schema import utc
+
+RUNS_KEPT = 50
+_SAME = 0.002
+"""The share by which a gauge may flicker and still be at rest."""
+_LONGEST_HOURS = 24 * 365
+
+
+class Seen(Record):
+    runs: dict[str, list[tuple[AwareDatetime, AwareDatetime | None]]] = Field(default_factory=dict)
+    """By generator, oldest first. One that has no end is going on."""
+    steady: dict[str, tuple[AwareDatetime, float]] = Field(default_factory=dict)
+    """By store or tank: since when it has read this many kWh."""
+    stopped: dict[str, AwareDatetime] = Field(default_factory=dict)
+    """By generator: since when it should have been running, or fit to run."""
+    vouched: dict[str, AwareDatetime] = Field(default_factory=dict)
+    """By device: when someone last said that it works."""
+
+
+class DeviceLog:
+    def __init__(self, disk: Disk) -> None:
+        self._disk, self._path = disk, disk.folder / "devices.json"
+
+    def read(self) -> Seen:
+        """Damage here is not worth the refusal of a reading."""
+        with suppress(DaybreakError):
+            return read_json(self._path, Seen(), Seen.model_validate)
+        return Seen()
+
+    def add(self, reading: State, before: list[State]) -> None:
+        """Inside `writing`. A value that is older than the last one changes nothing."""
+        seen, time = self.read(), utc(reading.time)
+        later = [one for one in before if utc(one.time) > time]
+        runs, steady = dict(seen.runs), dict(seen.steady)
+        for name, unit in reading.generators.items():
+            if any(name in one.generators for one in later):
+                continue
+            last = max((utc(one.time) for one in before if name in one.generators), default=None)
+            began = time - timedelta(hours=min(unit.hours, _LONGEST_HOURS))
+            changed, spans = max(began, last or began), runs.get(name, [])
+            if unit.on != bool(spans and spans[-1][1] is None):
+                spans = [*spans, (changed, None)] if unit.on else [*spans[:-1], (spans[-1][0], changed)]
+                runs[name] = spans[-RUNS_KEPT:]
+        for name, kwh in reading.energy_kwh.items():
+            moved = name not in steady or steady[name][0] > time or abs(kwh - steady[name][1]) > _SAME * kwh
+            if moved and not any(name in one.energy_kwh for one in later):
+                steady[name] = (time, kwh)
+        self._put(seen, runs=runs, steady=steady)
+
+    def keep_stopped(self, stopped: dict[str, datetime]) -> None:
+        """The next plan no longer runs them, so the evidence would be gone."""
+        if stopped != self.read().stopped:
+            with self._disk.writing():
+                self._put(self.read(), stopped=stopped)
+
+    def vouch(self, name: str, now: datetime) -> None:
+        with self._disk.writing():
+            seen = self.read()
+            self._put(seen, vouched=seen.vouched | {name: now})
+
+    def _put(self, seen: Seen, **changes: object) -> None:
+        if (changed := seen.model_copy(update=changes)) != seen:
+            self._disk.put(self._path, to_json(changed))
