@@ -81,6 +81,8 @@ def _serve(preload: Sequence[str]) -> None:
             except OSError:
                 _die()
 
+    # The collector's default would walk the growing heap hundreds of times during the imports.
+    gc.set_threshold(50_000)
     for module in preload:
         # A job that needs the module will report why it cannot be imported.
         with contextlib.suppress(Exception):

@@ -42,6 +42,8 @@ def test_it_plans_at_once_and_serves_what_ifs_and_drills(world, monkeypatch):
 def test_an_island_heard_on_the_link_is_told_while_a_plan_is_still_being_made(world, tmp_path, monkeypatch):
     monkeypatch.setenv("DAYBREAK_NOTIFY", world.address.replace("http", "json") + "/chat")
     monkeypatch.setattr("engine.jobs.service.URGENT_SECONDS", 0.1)
+    monkeypatch.setattr("engine.jobs.service.BEAT_SECONDS", 0.05)
+    monkeypatch.setattr("engine.jobs.service.WARM_UP_AFTER", timedelta(hours=1))
     with Broker(tmp_path) as broker, peer_of(broker) as peer, world.store.disk.lock("planning", 0):
         inputs = [{"topic": "contact", "quantity": "islanded"}]
         link = {"mqtt.host": "127.0.0.1", "mqtt.port": broker.port, "mqtt.inputs": inputs}

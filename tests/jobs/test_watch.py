@@ -99,9 +99,7 @@ def test_an_island_is_planned_again_without_a_generator_that_did_not_start(world
     )
     # 60 kWh above the floor give 57, which carry 30 kW for 1.9 h.
     assert without.tables["survival"]["critical_hours"].iloc[0] == pytest.approx(1.9, abs=0.02)
-    assert any("is lost at Thu 21:5" in body for body in told(world, "critical_at_risk")), told(
-        world, "critical_at_risk"
-    )
+    assert "critical load is lost at 21:54" in told(world, "critical_at_risk")[0]
     found = fit(world.store, world.now, loop.site)
     assert found.approved.id == without.id and not found.misfits and not world.tick(loop, f"{DAY} 20:11")
     report(world, "20:12", generators={"dg": {"on": True}})

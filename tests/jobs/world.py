@@ -16,6 +16,7 @@ latitude = 52.0
 longitude = 5.0
 [solver]
 method = "deterministic"
+threads = 1
 [islanding]
 survival_hours = 3
 [schedule]
@@ -72,8 +73,8 @@ class World:
         if kind == "alerts":
             return f"start,end,event,severity\n2021-03-01T00:00:00Z,2021-03-01T01:00:00Z,Gale,severe\n{self.alerts}"
         here = pd.Timestamp(self.now).tz_convert(ZONE)
-        days = 4 if kind == "weather" else 1 + (here.hour >= self.prices_out_at)
-        first, last = (here.normalize() + pd.DateOffset(days=shift) for shift in (-8, days))
+        days = 3 if kind == "weather" else 1 + (here.hour >= self.prices_out_at)
+        first, last = (here.normalize() + pd.DateOffset(days=shift) for shift in (-2 * (kind == "prices"), days))
         times = pd.date_range(first, last, freq="h", inclusive="left")
         table = pd.DataFrame(index=pd.Index(times.tz_convert("UTC").strftime("%Y-%m-%dT%H:%M:%SZ"), name="time"))
         if kind == "prices":
