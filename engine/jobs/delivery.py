@@ -39,7 +39,7 @@ class Notice:
     hours: tuple[datetime, datetime] | None = None
     """Notices of one kind and key whose hours overlap are the same news. With hours, an empty key matches any."""
     harm_at: datetime | None = None
-    """When the harm begins. Sooner by a fifth of the time left, and by half an hour, is news again."""
+    """When the harm begins. Sooner by a fifth of the notice given (half an hour to two hours) is news again."""
     size: tuple[float, float] | None = None
     """How bad it is, and the least rise that is news again. The rise must also be a quarter."""
 
@@ -200,7 +200,8 @@ def _same_news(notice: Notice, line: dict) -> bool:
 def _worse(notice: Notice, line: dict, now: datetime) -> bool:
     if notice.harm_at and line.get("harm_at"):
         told = datetime.fromisoformat(line["harm_at"])
-        if told - max(notice.harm_at, now) > max(_SOONER, (told - now) / 5):
+        notice_given = told - datetime.fromisoformat(line["time"])
+        if told - max(notice.harm_at, now) > min(max(_SOONER, notice_given / 5), 4 * _SOONER):
             return True
     size = line.get("size")
     return bool(notice.size and size is not None and notice.size[0] - size > max(notice.size[1], size / 4))

@@ -25,12 +25,14 @@ def kinds(world):
 def test_a_month_over_a_clock_change_with_failing_feeds_and_restarts(world):
     world.prices_out_at = 99
     days = pd.date_range("2021-03-12", periods=30).strftime("%Y-%m-%d")
-    loop, failed_days = world.loop({"schedule.watch_minutes": 0}), 0
+    # No outage is looked at here, and with nothing to lead an island there is little to simulate.
+    quick = {"schedule.watch_minutes": 0, "islanding.survival_hours": 1, "batteries.store.grid_forming": False}
+    loop, failed_days = world.loop(quick), 0
     buses = (world.site / "buses.csv").read_text()
     for number, day in enumerate(days):
         world.down = {"prices", "weather"} if number in (5, 6, 16) else set()
         if number % 3 == 0:
-            loop = world.loop({"schedule.watch_minutes": 0})
+            loop = world.loop(quick)
         if number:
             assert not world.tick(loop, f"{day} 05:59")
         if number in (9, 20):
@@ -43,7 +45,7 @@ def test_a_month_over_a_clock_change_with_failing_feeds_and_restarts(world):
         (plan,) = world.tick(loop, f"{day} {'15:20' if number % 7 == 3 else '06:00:31'}")
         assert not health(loop.settings, world.store, world.now).old
         assert ("stale" in {source.status for source in plan.summary.sources}) == bool(world.down)
-        assert not world.tick(world.loop({"schedule.watch_minutes": 0})) and not world.tick(loop, f"{day} 23:59")
+        assert not world.tick(world.loop(quick)) and not world.tick(loop, f"{day} 23:59")
 
     entries = world.store.entries()[::-1]
     assert [(f"{pd.Timestamp(e.created).tz_convert(ZONE):%Y-%m-%d}", e.kind) for e in entries] == [
@@ -120,7 +122,8 @@ def test_a_warning_after_the_morning_run_gives_one_replan_and_one_notice(world):
     # A window that is merely under way has not moved.
     assert not world.tick(loop, "2021-03-11 18:30")
     # 180 kWh cannot carry 30 kW through a storm of three hours and five of repair.
-    assert kinds(world) == {"plan_ready": 4, "window_opened": 1, "critical_at_risk": 1, "approval_needed": 1}
+    # That is told again when the storm grows, and the outage with it.
+    assert kinds(world) == {"plan_ready": 4, "window_opened": 1, "critical_at_risk": 2, "approval_needed": 1}
 
 
 def test_a_silent_feed_is_not_taken_for_a_storm_that_has_passed(world):

@@ -136,11 +136,14 @@ def test_the_next_morning_does_not_start_from_a_storm_plan_that_nobody_approved(
 
 
 def test_the_plan_for_the_grids_return_starts_in_the_step_under_way(world, approved):
-    report(world, "08:20", islanded=True)
+    report(world, "08:20", islanded=True, islanded_until=local(f"{DAY} 08:45"))
     (island,) = world.tick(approved, f"{DAY} 08:20")
     assert fit(world.store, world.now).has("islanded")
     world.store.approve(island.id, "ann", world.now)
     assert not fit(world.store, world.now).misfits
+    (longer,) = world.tick(approved, f"{DAY} 08:46")
+    assert longer.summary.changes[0] == "The grid was expected back at Thu 08:45, and no end is known now."
+    world.store.approve(longer.id, "ann", world.now)
     report(world, "09:13", islanded=False)
     (back,) = world.tick(approved, f"{DAY} 09:13")
     assert fit(world.store, world.now).has("grid_back")

@@ -39,3 +39,11 @@ def test_an_island_can_be_reported_by_form_with_a_broken_site_and_a_slip(screen)
     assert "island is recorded" in screen.send("report_state", {"islanded": "yes", "peak": "lots"})["error"]
     said = screen.says("/")
     assert "The site is islanded." in said and "Act now" in said
+
+
+def test_a_generator_that_did_not_start_is_shown_until_someone_says_that_it_works(screen):
+    name = screen.service.site().generators[0].name
+    screen.store.devices.keep_stopped({name: screen.now})
+    assert "Not counted on" in screen.says("/site") and "Devices in doubt" in screen.says("/site?tab=outages")
+    screen.send("device_works", {"device": name})
+    assert "Devices in doubt" not in screen.says("/site?tab=outages")
