@@ -19,7 +19,9 @@ def write_model(cases: Cases, refund: float, path: Path) -> None:
     """In free MPS format, under the model's own names."""
     import pyomo.environ  # noqa: F401 - it registers the writers, and takes long to import
 
-    whole_problem(replace(cases.parts(), refund=refund, named=True)).write(str(path), format="mps", io_options={"symbolic_solver_labels": True})
+    whole_problem(replace(cases.parts(), refund=refund, named=True)).write(
+        str(path), format="mps", io_options={"symbolic_solver_labels": True}
+    )
 
 
 def solve_whole(cases: Cases, gap: float, start: Array | None = None) -> tuple[Outcome, float]:

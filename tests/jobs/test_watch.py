@@ -27,8 +27,9 @@ def storm(world, start, end):
     world.storms = [(local(f"{DAY} {start}"), local(f"{DAY} {end}"))]
 
 
-def follow(world, overrides=None):
+def follow(world, overrides=None, at=None):
     """A plan of this day alone, which is quick to make again, approved. Gives the loop."""
+    world.now = local(f"{DAY} {at}") if at else world.now
     world.prices_out_at, loop = 99, world.loop(overrides)
     plan = plan_now(load_site(world.site, overrides), world.store, date=DAY, now=world.now)
     world.store.approve(plan.id, "ann", world.now)
@@ -77,6 +78,34 @@ def test_a_warning_that_ends_inside_the_step_under_way_counts_from_now(world):
     assert not world.tick(loop, f"{DAY} 14:30")
 
 
+def test_a_warning_that_comes_and_goes_between_two_watches_is_not_missed(world):
+    loop = follow(world, {"sources.alerts.url": f"{world.address}/alerts"}, "20:00")
+    assert not world.tick(loop, f"{DAY} 20:02")
+    world.alerts = f"{DAY}T19:03:00Z,{DAY}T19:12:00Z,Tornado Warning,extreme\n"
+    assert world.tick(loop, f"{DAY} 20:04") and "Tornado Warning" in told(world, "window_opened")[0]
+
+
+def test_an_island_is_planned_again_without_a_generator_that_did_not_start(world):
+    (world.site / "generators.csv").write_text("name,bus,p_max_kw,cost_per_kwh,fuel_kwh\ndg,1,50,0.3,600\n")
+    rules = {"approval.standing": ["island"], "islanding.repair_hours": 8, "islanding.repair_spread": 0}
+    loop, off = follow(world, rules | {"notices.send": ["critical_at_risk"]}, "20:00"), {"on": False, "hours": 9}
+    report(world, "20:00:30", islanded=True, energy_kwh={"store": 80})
+    (hopeful,) = world.tick(loop, f"{DAY} 20:00:30")
+    assert hopeful.tables["devices"].query("device == 'dg'")["on"].iloc[0] and not told(world, "reserve_short")
+    report(world, "20:10", generators={"dg": off}, energy_kwh={"store": 80})
+    (without,) = world.tick(loop, f"{DAY} 20:10")
+    assert (
+        "dg should have run" in without.summary.changes[0] and "dg should have run" in told(world, "reserve_short")[0]
+    )
+    # 60 kWh above the floor give 57, which carry 30 kW for 1.9 h.
+    assert without.tables["survival"]["critical_hours"].iloc[0] == pytest.approx(1.9, abs=0.02)
+    assert "critical load is lost at 21:54" in told(world, "critical_at_risk")[0]
+    found = fit(world.store, world.now, loop.site)
+    assert found.approved.id == without.id and not found.misfits and not world.tick(loop, f"{DAY} 20:11")
+    report(world, "20:12", generators={"dg": {"on": True}})
+    assert world.tick(loop, f"{DAY} 20:12")[0].site.settings.adjust.devices_out == ()
+
+
 def test_a_battery_stops_selling_at_once_when_a_storm_is_near(world):
     loop = follow(world, {"solver.method": "hsro"})
     levels = stored_kwh(world.store.load(now=world.now))
@@ -107,11 +136,14 @@ def test_the_next_morning_does_not_start_from_a_storm_plan_that_nobody_approved(
 
 
 def test_the_plan_for_the_grids_return_starts_in_the_step_under_way(world, approved):
-    report(world, "08:20", islanded=True)
+    report(world, "08:20", islanded=True, islanded_until=local(f"{DAY} 08:45"))
     (island,) = world.tick(approved, f"{DAY} 08:20")
     assert fit(world.store, world.now).has("islanded")
     world.store.approve(island.id, "ann", world.now)
     assert not fit(world.store, world.now).misfits
+    (longer,) = world.tick(approved, f"{DAY} 08:46")
+    assert longer.summary.changes[0] == "The grid was expected back at Thu 08:45, and no end is known now."
+    world.store.approve(longer.id, "ann", world.now)
     report(world, "09:13", islanded=False)
     (back,) = world.tick(approved, f"{DAY} 09:13")
     assert fit(world.store, world.now).has("grid_back")
