@@ -67,15 +67,15 @@ def backtest(
 
 
 def _show(summary: dict[str, Any]) -> None:
-    from engine.studies.backtest import wording
+    from dashboard.reports import backtest as tables
     from engine.studies.backtest.names import ASSUMED
 
     show_wrapped(summary["verdict"])
-    show_wrapped(wording.scope(summary))
+    show_wrapped(tables.scope(summary))
     for title, rows in (
-        (wording.MEANS, wording.means(summary, ASSUMED)),
-        (wording.DIFFERENCES, wording.differences(summary, ASSUMED)),
-        (wording.BY_RATE, wording.by_rate(summary)),
+        (tables.MEANS, tables.means(summary, ASSUMED)),
+        (tables.DIFFERENCES, tables.differences(summary, ASSUMED)),
+        (tables.BY_RATE, tables.by_rate(summary)),
     ):
         show(f"\n{title}:\n")
         _show_markdown(rows)

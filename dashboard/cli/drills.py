@@ -103,7 +103,7 @@ def drills(
     as_json: JsonOption = False,
 ) -> None:
     """List the saved drills, or delete one."""
-    from dashboard.ui.words import Clock
+    from engine.words import Clock
 
     work = Workspace(site, store)
     if delete is not None:
@@ -134,7 +134,7 @@ def drills(
 
 def start_in(plan: Summary, text: str) -> datetime:
     """The instant that --start means: for a clock time, the first in the plan at which the site's clocks show it."""
-    from dashboard.ui.words import Clock
+    from engine.words import Clock
 
     clock = Clock(plan.timezone)
     if re.match(r"\d{4}-\d\d-\d\d[T ]\d", text):

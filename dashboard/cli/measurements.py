@@ -121,8 +121,8 @@ def actuals(
 
 def _compare(work: Workspace, plan_id: str | None, as_json: bool) -> None:
     from dashboard.cli.reports import plan_heading
-    from dashboard.ui.words import number
     from engine.store.exports.document import table_rows
+    from engine.words import number
 
     entry = work.store.entry(work.plan(plan_id).id)
     pairs = work.store.plan_against_actual(entry.id)

@@ -122,7 +122,7 @@ def plans(
 ) -> None:
     """List stored plans, newest first."""
     from dashboard.documents import listed_plan
-    from dashboard.ui.words import Clock, lasting, money
+    from engine.words import Clock, lasting, money
 
     stored = Workspace(site, store).store
     operating, entries = stored.operating(), stored.entries()

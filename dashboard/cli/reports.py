@@ -4,13 +4,12 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from dashboard.cli.output import show, show_table, show_wrapped
-from dashboard.ui.words import Clock, lasting, money, number, percent
 from engine.assess.event import Drill
 from engine.assess.plan import Plan, Summary
-from engine.phrases import buses
 from engine.records import Finding, gravest_first
 from engine.store import Entry
 from engine.store.exports.document import approval_words, status_words
+from engine.words import Clock, buses, lasting, money, number, percent
 
 
 def plan_heading(entry: Entry) -> str:

@@ -208,8 +208,7 @@ def _counts(site: Site) -> dict[str, Any]:
 
 
 def _described(site: Site) -> str:
-    from dashboard.ui.words import number
-    from engine.phrases import count
+    from engine.words import count, number
 
     has = _counts(site)
     things = [count(has["buses"], "bus", "buses"), *(count(has[f"{n}s"], n) for n in ("line", "device", "vehicle"))]

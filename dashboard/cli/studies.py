@@ -54,9 +54,9 @@ def stress(
     _check_out(out)
     plan = work.plan(plan_id)
 
-    from dashboard import study_words
     from dashboard.cli.reports import plan_heading
     from dashboard.figures.studies import cost_curves
+    from dashboard.reports import studies as told
     from engine.jobs import studies
     from engine.studies.stress.report import StressSummary
 
@@ -70,15 +70,15 @@ def stress(
     if as_json:
         show_json(summary)
     else:
-        show_wrapped(study_words.stress_verdict(summary))
-        show_wrapped(f"{study_words.stress_heading(summary)} {plan_heading(work.store.entry(plan.id))}")
-        for header, rows in study_words.stress_tables(summary):
+        show_wrapped(told.stress_verdict(summary))
+        show_wrapped(f"{told.stress_heading(summary)} {plan_heading(work.store.entry(plan.id))}")
+        for header, rows in told.stress_tables(summary):
             show()
             show_table(rows, header)
         _show_notes(summary.notes)
     say(f"Stored as stress test {summary.id}. The dashboard shows it under Studies.")
     if out:
-        _write(out, table, cost_curves(summary, table), study_words.stress_heading(summary), summary.notes)
+        _write(out, table, cost_curves(summary, table), told.stress_heading(summary), summary.notes)
 
 
 def sweep(
@@ -102,9 +102,9 @@ def sweep(
     _check_out(out)
     plan = work.plan(plan_id)
 
-    from dashboard import study_words
     from dashboard.cli.reports import plan_heading
     from dashboard.figures.studies import sweep_curves
+    from dashboard.reports import studies as told
     from engine.jobs import studies
     from engine.studies.sweep import SweepSummary
 
@@ -118,9 +118,9 @@ def sweep(
     if as_json:
         show_json(summary)
     else:
-        show_wrapped(study_words.sweep_verdict(summary))
-        show_wrapped(f"{study_words.sweep_heading(summary)} {plan_heading(work.store.entry(plan.id))}")
-        header, rows = study_words.sweep_table(summary)
+        show_wrapped(told.sweep_verdict(summary))
+        show_wrapped(f"{told.sweep_heading(summary)} {plan_heading(work.store.entry(plan.id))}")
+        header, rows = told.sweep_table(summary)
         show()
         # A terminal is taller than it is wide, and a sweep has few values and many figures.
         lines = list(zip(header, *rows, strict=True))
@@ -128,7 +128,7 @@ def sweep(
         _show_notes(summary.notes)
     say(f"Stored as sweep {summary.id}. The dashboard shows it under Studies.")
     if out:
-        _write(out, summary.table, sweep_curves(summary), study_words.sweep_verdict(summary), summary.notes)
+        _write(out, summary.table, sweep_curves(summary), told.sweep_verdict(summary), summary.notes)
 
 
 def _with_flags(error: InputError) -> InputError:

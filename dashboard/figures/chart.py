@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dashboard.ui.words import Clock
 from engine.assess.plan import Plan
 from engine.risk.schema import Window
+from engine.words import Clock
 
 Figure = dict[str, Any]
 INK = "#263242"

@@ -21,9 +21,10 @@ from dashboard.figures.chart import (
     tint,
 )
 from dashboard.figures.layout import Layout, lay_out
-from dashboard.ui.words import KINDS, number, percent
+from dashboard.figures.series import KINDS
 from engine.site.equipment import Bus, Line
 from engine.site.schema import GRID, Site
+from engine.words import number, percent
 
 BAND_TOLERANCE_PU = 0.001
 SPREAD_PU = 0.06

@@ -5,7 +5,7 @@ import pandas as pd
 from dashboard.figures import series
 from dashboard.figures.chart import BLUE, COLOURS, GREY, INK, RED, Figure, Span, TimeChart
 from dashboard.figures.overview import price_panel
-from dashboard.ui.words import KINDS
+from dashboard.figures.series import KINDS
 from engine.assess.plan import Plan
 from engine.assets.generator import Generator
 from engine.assets.kind import Device

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from dashboard.figures.chart import AMBER, BLUE, Figure, axis, figure, plain, tint, values
-from dashboard.ui.words import Clock
 from engine.forecast.readers import Reading
+from engine.words import Clock
 
 MOST_POINTS = 4000
 TITLES = {

@@ -2,7 +2,7 @@
 
 from dashboard.figures import series
 from dashboard.figures.chart import BLUE, COLOURS, GREY, INK, Figure, Span, TimeChart, axis, figure, plain, tint
-from dashboard.ui.words import KINDS
+from dashboard.figures.series import KINDS
 from engine.assess.plan import Plan
 
 DIMENSIONS = {"load": "Load", "price": "Price", "renewable": "Renewables", "ev": "EV parameters"}

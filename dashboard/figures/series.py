@@ -3,7 +3,12 @@
 import pandas as pd
 
 from engine.assess.plan import Plan
+from engine.assets import Device, asset_tables
 
+# In the order in which they are stacked. The registry's other kinds follow.
+KINDS = dict.fromkeys(("grid", "pv", "wind", "generator", "battery", "spring", "ev_lot", "elastic_load"), "Grid") | {
+    row.kind: row.plural for row in asset_tables().values() if issubclass(row, Device)
+}
 STORES = ("battery", "spring")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dashboard.figures.chart import BLUE, COLOURS, GREY, INK, TRIAL, Figure, axis, figure, note, plain, values
-from dashboard.study_words import MONEY, SHARE, STRESSED, Quantity, plan_names, swept_quantities, value_words
+from dashboard.reports.studies import MONEY, SHARE, STRESSED, Quantity, plan_names, swept_quantities, value_words
 from engine.studies.stress.report import StressSummary
 from engine.studies.sweep import SweepSummary
 

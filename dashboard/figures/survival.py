@@ -5,8 +5,8 @@ import pandas as pd
 
 from dashboard.figures import series
 from dashboard.figures.chart import AMBER, BLUE, GREY, INK, Figure, Span, TimeChart, axis, figure, note, tint, values
-from dashboard.ui.words import lasting
 from engine.assess.plan import Plan
+from engine.words import lasting
 
 
 def survival_texts(table: pd.DataFrame, lead: str) -> list[str]:

@@ -7,10 +7,9 @@ import pandas as pd
 
 from dashboard.figures import series
 from dashboard.figures.chart import AMBER, COLOURS, HOUR, Span
-from dashboard.ui.words import number, percent
 from engine.arrays import runs
 from engine.assess.plan import Plan
-from engine.phrases import listed
+from engine.words import listed, number, percent
 
 NO_TIME = pd.Timedelta(0)
 Item = tuple[datetime, str, str | None]

@@ -10,14 +10,14 @@ from dash import html
 from dashboard.figures import compare, series
 from dashboard.figures.chart import Span
 from dashboard.pages.dispatch import energies
-from dashboard.ui import parts, words
+from dashboard.ui import parts
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import table
 from dashboard.ui.view import View
-from dashboard.ui.words import number
-from engine import phrases
+from engine import words
 from engine.assess.plan import Plan
 from engine.physics.schedule import SHORT_KWH
+from engine.words import number
 
 
 @dataclass(frozen=True)
@@ -96,9 +96,9 @@ def _flat(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
 def _written(value: Any) -> str:
     if isinstance(value, list):
         return (
-            phrases.listed(map(str, value))
+            words.listed(map(str, value))
             if value and isinstance(value[0], str)
-            else phrases.count(len(value), "entry", "entries")
+            else words.count(len(value), "entry", "entries")
             if value
             else "none"
         )
@@ -139,7 +139,7 @@ def side_by_side(view: View, first: Plan, second: Plan, names: tuple[str, str]) 
         parts.card(
             "Differences",
             table("Differences", headers, rows) if rows else parts.muted("No measure differs."),
-            parts.more(f"{phrases.count(len(same), 'measure')} the same", table("The same", ["Measure", ">Both"], same))
+            parts.more(f"{words.count(len(same), 'measure')} the same", table("The same", ["Measure", ">Both"], same))
             if same
             else None,
         ),

@@ -7,15 +7,16 @@ from dash import html
 
 from dashboard.figures import dispatch, series
 from dashboard.figures.chart import COLOURS
+from dashboard.figures.series import KINDS
 from dashboard.ui import forms, parts
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table, table
 from dashboard.ui.view import Page, View
-from dashboard.ui.words import KINDS, number
-from engine import phrases
+from engine import words
 from engine.assess.plan import Plan
 from engine.errors import refuse
 from engine.physics.schedule import SHORT_KWH
+from engine.words import number
 
 
 def render(view: View) -> Node:
@@ -130,7 +131,7 @@ def _vehicles(view: View) -> Node:
     headers = ["Vehicle", "Lot", "Plugged in", "Over the plan", ">Starts (kWh)", ">Due (kWh)", ">Gets (kWh)", "Outcome"]
     listing = paged_table(view, "Stays", headers, ranked.to_dict("records"), lambda stay: _stay(view, stay))
     lacking = f"{(short > 0).sum()} short, listed first" if short.any() else "none short"
-    note = f"{phrases.count(len(stays), 'stay')}; {lacking}."
+    note = f"{words.count(len(stays), 'stay')}; {lacking}."
     close = parts.link_button("Close", view.link(vehicle=None), small=True)
     return [
         parts.card(

@@ -6,11 +6,11 @@ from datetime import timedelta
 import pandas as pd
 
 from dashboard.figures import series
-from dashboard.ui import forms, parts, words
+from dashboard.ui import forms, parts
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import View
-from engine import phrases
+from engine import words
 from engine.assess.event import Event
 from engine.errors import refuse
 from engine.site.settings import LONGEST_OUTAGE_HOURS
@@ -54,7 +54,7 @@ def read(view: View, fields: Fields) -> Event:
 
 def describe(view: View, event: Event) -> str:
     changes = [
-        f"{verb} {phrases.listed(names)}"
+        f"{verb} {words.listed(names)}"
         for verb, names in (("without", event.without), ("opening", event.open_lines), ("closing", event.close_lines))
         if names
     ]

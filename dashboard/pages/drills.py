@@ -10,16 +10,16 @@ from dashboard.figures import dispatch, series
 from dashboard.figures.diagram import Moment, one_line
 from dashboard.pages import drill_form
 from dashboard.pages.network import time_slider
-from dashboard.ui import forms, parts, shell, words
+from dashboard.ui import forms, parts, shell
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table, table
 from dashboard.ui.view import Done, Page, View
-from dashboard.ui.words import number
-from engine import phrases
+from engine import words
 from engine.assess.event import Drill, Event
 from engine.errors import DaybreakError
 from engine.jobs.service import Service
+from engine.words import number
 
 STEPS_SHOWN = 10
 
@@ -68,7 +68,7 @@ def _result(view: View, drill: Drill) -> Node:
     if not live:
         change_over = parts.tile("Change-over", "None", "No source can form a grid", tone="critical")
     elif rough and not black:
-        wait = phrases.duration(summary.break_seconds / 3600, up=True) if summary.break_seconds else "A short"
+        wait = words.duration(summary.break_seconds / 3600, up=True) if summary.break_seconds else "A short"
         change_over = parts.tile("Change-over", f"{wait} break", "Within the break that the site accepts")
     elif rough:
         change_over = parts.tile(
@@ -76,12 +76,12 @@ def _result(view: View, drill: Drill) -> Node:
         )
     else:
         dark = len(summary.islands) - len(live)
-        led = f"Led by {phrases.listed(str(island.leader) for island in live)}"
+        led = f"Led by {words.listed(str(island.leader) for island in live)}"
         change_over = parts.tile(
             "Change-over",
             "Smooth",
             led,
-            parts.badge(f"{phrases.count(dark, 'part')} dark", "warning") if dark else None,
+            parts.badge(f"{words.count(dark, 'part')} dark", "warning") if dark else None,
         )
     whole = summary.critical_survival_hours >= len(_times(drill)) * drill.schedule.step_hours
     shed_at_once = words.lasting(summary.critical_survival_hours, whole)
@@ -119,7 +119,7 @@ def _result(view: View, drill: Drill) -> Node:
             "Steps to take, in order",
             parts.agenda(steps[:STEPS_SHOWN], view.clock),
             parts.more(
-                phrases.count(len(steps) - STEPS_SHOWN, "more step"), parts.agenda(steps[STEPS_SHOWN:], view.clock)
+                words.count(len(steps) - STEPS_SHOWN, "more step"), parts.agenda(steps[STEPS_SHOWN:], view.clock)
             )
             if len(steps) > STEPS_SHOWN
             else None,
@@ -183,7 +183,7 @@ def _dark(view: View, drill: Drill) -> Node:
 def _islands(view: View, drill: Drill) -> Node:
     rows = [
         [
-            phrases.listed(island.buses, 5),
+            words.listed(island.buses, 5),
             island.leader or "Nothing",
             "Smooth"
             if island.leader and island.smooth

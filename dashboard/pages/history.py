@@ -4,13 +4,13 @@ from dash import html
 
 from dashboard.figures import compare
 from dashboard.pages.comparison import side_by_side
-from dashboard.ui import forms, parts, shell, words
+from dashboard.ui import forms, parts, shell
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table, table
 from dashboard.ui.view import Page, View, address
-from dashboard.ui.words import Clock, number
-from engine import phrases
+from engine import words
 from engine.store import Act, Entry
+from engine.words import Clock, number
 
 PATH = "/history"
 TABS = {"plans": "Plans", "actuals": "Plan against actual", "errors": "Forecast error", "record": "Record"}
@@ -101,7 +101,7 @@ def _plans(view: View) -> Node:
     return [
         parts.banner(
             [
-                html.Strong(f"{phrases.count(len(damaged), 'plan')} cannot be opened. "),
+                html.Strong(f"{words.count(len(damaged), 'plan')} cannot be opened. "),
                 "\n".join(list(damaged.values())[:5]),
             ],
             "warning",
@@ -115,7 +115,7 @@ def _plans(view: View) -> Node:
         )
         if first
         else None,
-        parts.card(phrases.count(len(entries), "plan"), listing, tools=filters, note="Newest first."),
+        parts.card(words.count(len(entries), "plan"), listing, tools=filters, note="Newest first."),
     ]
 
 
@@ -182,7 +182,7 @@ def _errors(view: View) -> Node:
     for quantity, rows in errors.groupby("quantity", sort=False):
         name, unit = compare.QUANTITIES[str(quantity)], compare.unit_of(str(quantity), view.entry.currency)
         mean = (rows["mae"] * rows["hours"]).sum() / rows["hours"].sum()
-        note = f"Mean error {number(mean, unit)} over {phrases.count(len(rows), 'day')}. Bias is actual less forecast."
+        note = f"Mean error {number(mean, unit)} over {words.count(len(rows), 'day')}. Bias is actual less forecast."
         cards.append(
             parts.card(
                 name, parts.chart(compare.forecast_error(rows, unit), f"{name}: forecast error by day"), note=note
@@ -199,7 +199,7 @@ def _record(view: View) -> Node:
 
     def cells(act: Act) -> list[Node]:
         subject = html.A(act.subject, href=address("/", plan=act.subject)) if act.subject in known else act.subject
-        return [html.Time(view.clock.full(act.time)), act.who, words.sentence(act.action), subject, act.detail]
+        return [html.Time(view.clock.full(act.time)), act.who, words.capitalised(act.action), subject, act.detail]
 
     note = "Newest first. Lines are only ever added." + (
         f" The last {RECORD_LINES:,} are shown." if len(acts) == RECORD_LINES else ""

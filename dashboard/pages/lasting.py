@@ -3,18 +3,18 @@
 from datetime import datetime, timedelta
 
 from dashboard.figures import series, survival
-from dashboard.ui import parts, words
+from dashboard.ui import parts
 from dashboard.ui.markup import Node
 from dashboard.ui.view import View
-from dashboard.ui.words import Clock, number
-from engine import phrases
+from engine import words
 from engine.assess.plan import IslandOutlook, Plan
 from engine.physics.schedule import SHED_KW, switched_off
+from engine.words import Clock, number
 
 
 def survival_tile(plan: Plan, clock: Clock) -> Node:
     table, lead, island = series.survival(plan), series.survival_class(plan), plan.summary.island
-    name = f"{words.sentence(lead)} load lasts"
+    name = f"{words.capitalised(lead)} load lasts"
     if table.empty:
         return parts.tile(name, words.UNKNOWN, "Not assessed yet.")
     if island and island.under_way and lead == "critical":
@@ -81,7 +81,7 @@ def island_card(view: View) -> Node:
         facts[what] = f"From {since} until {until}{guess}{outage.reason and f': {outage.reason}'}"
     if island.fuel_hours is not None:
         refill = f", so refill by {_when(plan, clock, island.refill_by)}" if island.refill_by else " or more"
-        facts["Fuel at full load"] = phrases.days(island.fuel_hours) + refill
+        facts["Fuel at full load"] = words.days(island.fuel_hours) + refill
     if series.survival_class(plan) == "critical":
         facts["Critical load"] = (
             f"Lasts until {_when(plan, clock, island.critical_until)}"
@@ -97,7 +97,7 @@ def island_card(view: View) -> Node:
     if island.under_way:
         facts["Shed now"] = _shed_now(view)
     if island.order_by and island.order_lasts_until:
-        tanks = phrases.listed((f"{number(kwh, 'kWh')} for {name}" for name, kwh in island.order_kwh.items()), 9)
+        tanks = words.listed((f"{number(kwh, 'kWh')} for {name}" for name, kwh in island.order_kwh.items()), 9)
         by, until = (_when(plan, clock, time) for time in (island.order_by, island.order_lasts_until))
         then = "With other load shed from then on, critical load" if "Critical load" in facts else "The load then"
         facts["Fuel to order"] = f"{tanks}, to arrive by {by}. {then} lasts until {until}"
@@ -125,7 +125,7 @@ def _shed_now(view: View) -> str:
         return "Nothing"
     critical_kw = rows["critical_shed_kw"].sum()
     kind = f"({number(critical_kw, 'kW')} of it critical)" if critical_kw > SHED_KW else "of ordinary load"
-    return f"{number(rows['shed_kw'].sum(), 'kW')} {kind}, at {phrases.buses(rows['bus'].tolist(), 40)}"
+    return f"{number(rows['shed_kw'].sum(), 'kW')} {kind}, at {words.buses(rows['bus'].tolist(), 40)}"
 
 
 def survival_card(view: View) -> Node:

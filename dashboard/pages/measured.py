@@ -6,17 +6,18 @@ from datetime import datetime, timedelta
 
 from dash import html
 
-from dashboard.ui import parts, words
+from dashboard.ui import parts
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import table
 from dashboard.ui.view import View
-from dashboard.ui.words import number
+from engine import words
 from engine.assess.plan import Plan
 from engine.errors import DaybreakError
 from engine.jobs.course import BEHIND, sizes_kwh
 from engine.jobs.track import track
 from engine.store.actuals import planned_values
 from engine.store.schema import utc
+from engine.words import number
 
 POWERS = {"grid_kw": "Grid import", "load_kw": "Load", "pv_kw": "PV", "wind_kw": "Wind"}
 RECENT = timedelta(hours=3)

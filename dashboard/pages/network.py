@@ -5,13 +5,13 @@ from dash import html
 
 from dashboard.figures import network, series
 from dashboard.figures.diagram import BAND_TOLERANCE_PU, Moment, one_line
-from dashboard.ui import forms, parts, shell, words
+from dashboard.ui import forms, parts, shell
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Page, View
-from dashboard.ui.words import number
-from engine import phrases
+from engine import words
 from engine.errors import refuse
 from engine.site.equipment import Bus, Line
+from engine.words import number
 
 CRITICAL_SHOWN = 5
 
@@ -77,11 +77,11 @@ def _lead(view: View) -> str:
     if not (outside or dark or shedding):
         return "Every bus stays live and inside its voltage band."
     faults = [
-        f"{phrases.count(n, 'bus', 'buses')} {what}"
+        f"{words.count(n, 'bus', 'buses')} {what}"
         for n, what in ((outside, "outside the voltage band"), (dark, "dark"), (shedding, "with load shed"))
         if n
     ]
-    return f"At some time: {phrases.listed(faults)}."
+    return f"At some time: {words.listed(faults)}."
 
 
 def _tiles(view: View) -> Node:

@@ -6,12 +6,13 @@ from dash import html
 
 from dashboard.figures import security
 from dashboard.figures.chart import Span
-from dashboard.ui import parts, words
+from dashboard.ui import parts
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table, table
 from dashboard.ui.view import Page, View
-from dashboard.ui.words import money, number
+from engine import words
 from engine.assess.plan import Plan
+from engine.words import money, number
 
 EXPLAIN = {
     "eens": "Expected energy not served: the load that each possible outage would shed, weighted by its chance.",

@@ -4,14 +4,14 @@ from dashboard.figures import overview, series
 from dashboard.pages import drill_form, measured
 from dashboard.pages.agenda import agenda
 from dashboard.pages.lasting import island_card, survival_card, survival_tile
-from dashboard.ui import forms, parts, shell, words
+from dashboard.ui import forms, parts, shell
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, Page, View
-from dashboard.ui.words import money, number
-from engine import phrases
+from engine import words
 from engine.assess.plan import Plan
 from engine.records import gravest_first
+from engine.words import money, number
 
 ORIGINS = {
     "measured": "measured",
@@ -50,7 +50,7 @@ def trust_tile(plan: Plan) -> Node:
         if summary.gap is None
         else f"Within {words.percent(summary.gap)} of the best possible"
         if summary.gap_cost is None
-        else phrases.sentence(phrases.dearer(summary.gap_cost, summary.currency)).removesuffix(".")
+        else words.sentence(words.dearer(summary.gap_cost, summary.currency)).removesuffix(".")
     )
     state = "Starting state " + (
         "assumed" if plan.state.origin != "measured" else "partly assumed" if plan.state.assumed else "measured"
@@ -124,7 +124,7 @@ def _findings(view: View) -> Node:
     return parts.card(
         "Findings",
         parts.findings(found[:shown], view.clock) if found else parts.muted("None. Every limit and target is kept."),
-        parts.more(phrases.count(len(rest), "more note"), parts.findings(rest, view.clock)) if rest else None,
+        parts.more(words.count(len(rest), "more note"), parts.findings(rest, view.clock)) if rest else None,
     )
 
 
@@ -143,14 +143,12 @@ def _agenda(view: View) -> Node:
 
 def _made_from(view: View) -> Node:
     plan = view.plan
-    state = ORIGINS[plan.state.origin] + (
-        f", except {phrases.listed(plan.state.assumed)}" if plan.state.assumed else ""
-    )
+    state = ORIGINS[plan.state.origin] + (f", except {words.listed(plan.state.assumed)}" if plan.state.assumed else "")
     facts: dict[str, Node] = {
         words.label(source.kind): [source.origin, "" if source.status == "ok" else f" ({source.status})"]
         for source in plan.summary.sources
     }
-    facts |= {"Starting state": words.sentence(state), "Method": words.METHODS[plan.summary.method]}
+    facts |= {"Starting state": words.capitalised(state), "Method": words.METHODS[plan.summary.method]}
     credits = dict.fromkeys(source.attribution for source in plan.summary.sources if source.attribution)
     return parts.card(
         "Made from",

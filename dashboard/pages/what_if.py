@@ -5,10 +5,11 @@ from dash import html
 from dashboard.pages import what_if_form
 from dashboard.pages.comparison import side_by_side
 from dashboard.pages.security import worst_case
-from dashboard.ui import parts, shell, words
+from dashboard.ui import parts, shell
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, Page, View, address
+from engine import words
 from engine.assess.plan import Plan
 from engine.errors import InputError
 from engine.jobs.queue import Job

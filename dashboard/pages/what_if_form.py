@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
-from dashboard.ui import forms, parts, words
+from dashboard.ui import forms, parts
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import View
+from engine import words
 from engine.assess.plan import Plan
 from engine.errors import InputError, Problem, refuse
 

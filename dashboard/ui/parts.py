@@ -8,9 +8,8 @@ from typing import Any, Literal
 from dash import dcc, html
 
 from dashboard.ui.markup import Node
-from dashboard.ui.words import Clock
-from engine.phrases import listed
 from engine.records import Finding, gravest_first
+from engine.words import Clock, listed
 
 Tone = Literal["normal", "info", "warning", "critical", "trial"]
 SEVERITIES = {"critical": "Act now", "warning": "Warning", "info": "Note"}

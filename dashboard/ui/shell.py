@@ -5,10 +5,10 @@ from urllib.parse import quote
 
 from dash import dcc, html
 
-from dashboard.ui import forms, parts, words
+from dashboard.ui import forms, parts
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Page, View
-from engine import phrases
+from engine import words
 from engine.assess.plan import Plan
 from engine.errors import DaybreakError
 from engine.store import Entry
@@ -128,8 +128,8 @@ def caveats(view: View, plan: Plan, operating: bool = False) -> list[Node]:
     for status in ("missing", "stale", "estimated", "example"):
         sources = [source for source in summary.sources if source.status == status]
         if sources:
-            kinds = phrases.listed(dict.fromkeys(source.kind for source in sources), 5)
-            text = "Example data" if status == "example" else f"{words.sentence(kinds)} {status}"
+            kinds = words.listed(dict.fromkeys(source.kind for source in sources), 5)
+            text = "Example data" if status == "example" else f"{words.capitalised(kinds)} {status}"
             why = " ".join(source.detail for source in sources)
             flags.append(parts.badge(text, "warning" if status in ("missing", "stale") else "info", why or kinds))
     return flags
@@ -140,7 +140,7 @@ def _approve_menu(view: View, plan: Plan) -> Node:
     return parts.menu(
         "Approve",
         html.P(["Approve plan ", html.Code(plan.id), "? Devices and other systems can then fetch it."]),
-        parts.badge(f"{phrases.count(grave, 'finding')} to read first", parts.worst(plan.summary.findings))
+        parts.badge(f"{words.count(grave, 'finding')} to read first", parts.worst(plan.summary.findings))
         if grave
         else None,
         forms.action_button(view, "approve", "Approve this plan", primary=True, plan=plan.id),

@@ -4,9 +4,10 @@ from typing import Any
 
 from dash import html
 
-from dashboard.ui import forms, parts, words
+from dashboard.ui import forms, parts
 from dashboard.ui.markup import Node
 from dashboard.ui.view import View
+from engine import words
 from engine.errors import DaybreakError
 from engine.jobs.concerns import Concern
 from engine.jobs.loop import WATCHING
@@ -79,7 +80,7 @@ def banners(view: View, shown: str | None) -> list[Node]:
     for job in view.service.queue.jobs(view.owner):
         if not job.finished:
             cancel = forms.action_button(view, "cancel", "Cancel", small=True, job=job.id)
-            items.append(_progress(words.sentence(job.label), job, "trial", cancel))
+            items.append(_progress(words.capitalised(job.label), job, "trial", cancel))
     return items
 
 
@@ -98,6 +99,6 @@ def _failed_request(view: View) -> str | None:
 
 
 def _progress(title: str, job: Job, tone: parts.Tone, *tools: Node) -> Node:
-    doing = "Waiting its turn" if job.status == "queued" else words.sentence(job.message)
+    doing = "Waiting its turn" if job.status == "queued" else words.capitalised(job.message)
     bar = html.Progress(value=f"{job.progress:.2f}", max=1, **parts.attributes(aria_label=title))
     return parts.banner([html.Strong(f"{title}. "), doing], tone, bar, *tools, symbol="history")

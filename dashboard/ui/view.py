@@ -15,10 +15,10 @@ from werkzeug.datastructures import MultiDict
 from dashboard.figures.chart import Span
 from dashboard.server.context import Context, User
 from dashboard.ui.markup import Node
-from dashboard.ui.words import Clock
 from engine.assess.plan import Plan
 from engine.errors import DaybreakError
 from engine.site.schema import Site
+from engine.words import Clock
 
 if TYPE_CHECKING:
     from engine.jobs.concerns import Concern

@@ -8,7 +8,7 @@ from engine.assess.timeline import Timeline
 from engine.assets.generator import DRY_KWH, Generator
 from engine.assets.storage import Storage, band_kwh
 from engine.model.changeover import BRIDGE_HOURS
-from engine.model.data import Scenario
+from engine.model.data import PlanData, Scenario
 
 
 def _apparent_short(running: list[Storage | Generator], kvar: float, spare_kw: float) -> float:
@@ -19,6 +19,17 @@ def _apparent_short(running: list[Storage | Generator], kvar: float, spare_kw: f
     if left <= 0:
         return 0.0
     return max(kw - spare_kw, 0) + left - kva if left > kva else kw - (kva**2 - left**2) ** 0.5 - spare_kw
+
+
+# Assumed: what a black start by hand takes.
+BLACK_START_SECONDS = 900
+
+
+def back_in_time(data: PlanData, leader: str | None) -> bool:
+    """Whether an island that goes dark is lit again by this unit within the accepted break."""
+    rules = data.settings.islanding
+    delay = next((unit.start_delay_minutes for unit in data.site.generators if unit.name == leader), 0.0)
+    return rules.starts_in_time(delay) or rules.accepted_break_seconds >= BLACK_START_SECONDS + 60 * delay
 
 
 class Changeover:

@@ -7,8 +7,7 @@ from difflib import get_close_matches
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from engine import phrases
-from engine.assess import words
+from engine import words
 from engine.assess.changeover import Changeover
 from engine.assess.drill_report import Odds, report
 from engine.assess.event import Drill, Event
@@ -117,7 +116,7 @@ def _check(plan: Plan, event: Event) -> None:
     ):
         for name in (name for name in names if name not in known):
             near = get_close_matches(name, known, 4, 0.0)
-            remedy = f"The nearest are {phrases.listed(near)}" if near else "Leave it out"
+            remedy = f"The nearest are {words.listed(near)}" if near else "Leave it out"
             problems.append(Problem(f"The site has no {kind} named {name!r}", remedy, place=place))
     for name in sorted(set(event.open_lines) & set(event.close_lines)):
         problems.append(Problem(f"Line {name!r} is to be both opened and closed", "Choose one", place="close"))
@@ -131,5 +130,5 @@ def _check_radial(data: PlanData, case: Case) -> None:
     for closed in np.unique(topology(data.network, case).closed, axis=0):
         parts, _ = connected_components(data.network.graph(closed), directed=False)
         if closed.sum() > len(data.site.buses) - parts:
-            cause = f"Closing {phrases.listed(sorted(case.closed_ties))} makes a loop, and the feeder must stay radial"
+            cause = f"Closing {words.listed(sorted(case.closed_ties))} makes a loop, and the feeder must stay radial"
             raise InputError(Problem(cause, "Open a line in that loop as well", place="close"))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine import phrases
+from engine import words
 from engine.arrays import Array
-from engine.assess import words
+from engine.assess.changeover import back_in_time
 from engine.assess.drill_steps import dark_table, first_leader, instructions, time_of
 from engine.assess.event import Drill, DrillSummary, Event, Island
 from engine.assess.findings import about_vehicles
@@ -88,13 +88,13 @@ def _verdict(operation: Operation, summary: DrillSummary, after_wait: float) -> 
     elif after_wait >= length:
         lasting = f"critical load stays on for {'the rest of the' if summary.break_seconds else 'all'} {length:g} h"
     else:
-        until = f"lasts {phrases.duration(after_wait)}" if after_wait else "is interrupted at once"
+        until = f"lasts {words.duration(after_wait)}" if after_wait else "is interrupted at once"
         lasting = f"critical load {until} and loses {loses}"
     ordinary = summary.unserved_kwh - summary.critical_unserved_kwh
     other = f"{words.amount(ordinary, 'kWh')} of other load is shed" if ordinary > SHED_KW else "no other load is shed"
     if summary.break_seconds:
         too_long = ", which is longer than accepted" * (summary.critical_hours_as_run < after_wait)
-        opening = f"There is a break of {phrases.duration(summary.break_seconds / 3600, up=True)}{too_long}; then"
+        opening = f"There is a break of {words.duration(summary.break_seconds / 3600, up=True)}{too_long}; then"
     elif summary.smooth:
         opening = "The change-over is smooth;" if data.site.has_grid else "In this drill"
     else:
@@ -102,7 +102,7 @@ def _verdict(operation: Operation, summary: DrillSummary, after_wait: float) -> 
     text = f"{opening} {lasting}, and {other}."
     if data.critical_share.any() and summary.critical_survival_hours > summary.critical_hours_as_run + 0.01:
         hours = summary.critical_survival_hours
-        text += f" With other load shed at once it would last {'all ' * (hours >= length)}{phrases.duration(hours)}."
+        text += f" With other load shed at once it would last {'all ' * (hours >= length)}{words.duration(hours)}."
     return text
 
 
@@ -111,7 +111,7 @@ def _about_islands(operation: Operation, islands: list[Island]) -> Iterator[Find
     critical = {bus.bus for bus in site.buses if bus.critical_kw}
     loaded = {bus.bus for bus, load in zip(site.buses, operation.scenario.load_kw.T, strict=True) if load.any()}
     for island in (island for island in islands if not loaded.isdisjoint(island.buses)):
-        names, serious = phrases.buses(island.buses), not critical.isdisjoint(island.buses)
+        names, serious = words.buses(island.buses), not critical.isdisjoint(island.buses)
         if island.leader is None:
             yield Finding(
                 code="dark_buses",
@@ -121,7 +121,7 @@ def _about_islands(operation: Operation, islands: list[Island]) -> Iterator[Find
                 action="Close a tie line to a live part, or bring a grid-forming unit into service there.",
                 subjects=island.buses,
             )
-        elif not island.smooth and not words.back_in_time(data, island.leader):
+        elif not island.smooth and not back_in_time(data, island.leader):
             short = island.changeover_short_kw
             yield Finding(
                 code="black_start",
@@ -173,17 +173,17 @@ def _why(spell: Spell, wanted_kw: float, is_critical: bool) -> str:
     spent += ["what the vehicles can spare"] * bool(pools["full_kwh"].any() and not now["fleet_kw"])
     if lacking:
         return (
-            f"energy runs out ({phrases.listed(spent, others='more stores')})"
+            f"energy runs out ({words.listed(spent, others='more stores')})"
             if spent
             else "the generators ramp too slowly"
         )
     if not is_critical and now["wanted"] < island.blocks.count:
         return "what is stored is kept for critical load" if island.blocks.critical else "too little is stored"
     if (light := of_units["least_kw"] > island.blocks.total_kw[spell.step, -1] + now["in_kw"]).any():
-        return f"the load is under the least output of {phrases.listed(units[g].name for g in np.flatnonzero(light))}"
+        return f"the load is under the least output of {words.listed(units[g].name for g in np.flatnonzero(light))}"
     return "the feeder's limits allow no more" if len(island.buses) > 1 else "the sources lack the reactive power"
 
 
 def _names(group: list, chosen: Array) -> str:
     names = [device.name for device, is_chosen in zip(group, chosen, strict=True) if is_chosen]
-    return f"{phrases.listed(names)} {'is' if len(names) == 1 else 'are'}"
+    return f"{words.listed(names)} {'is' if len(names) == 1 else 'are'}"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from engine import phrases
+from engine import words
 from engine.arrays import Array
 from engine.assess.event import Event, Instruction, Island
 from engine.assess.replay import Replay
@@ -70,9 +70,9 @@ def instructions(replay: Replay, event: Event, islands: list[Island]) -> tuple[I
     start, end = (step * scenario.data.hours for step in (scenario.case.start, scenario.case.stop))
     steps = [(start, "Open the grid breaker.")] * bool(scenario.data.base.up([GRID])[scenario.case.start, 0])
     if event.open_lines:
-        steps.append((start, f"Isolate line {phrases.listed(event.open_lines, most=20)}."))
+        steps.append((start, f"Isolate line {words.listed(event.open_lines, most=20)}."))
     if event.close_lines:
-        steps.append((start, f"Close tie line {phrases.listed(event.close_lines, most=20)}."))
+        steps.append((start, f"Close tie line {words.listed(event.close_lines, most=20)}."))
     if (scenario.data.stays.share[scenario.case.span] > 0).any() and any(island.leader for island in islands):
         steps.append((start, "Stop vehicle charging and elastic loads; chargers that can feed back follow the island."))
     steps += _changes(replay, islands, start)
@@ -118,11 +118,11 @@ def _changes(replay: Replay, islands: list[Island], start: float) -> Iterator[tu
         def of_load(state: str, kind: str, changes: dict[tuple[str, str], list[str]] = changes) -> list[str]:
             to = " to what the island can carry" * (state == "Turn down")
             where = sorted(changes.get((state, kind), ()), key=system.bus_index.__getitem__)
-            return [f"{state} {kind} load at {phrases.buses(where, most=40)}{to}."] if where else []
+            return [f"{state} {kind} load at {words.buses(where, most=40)}{to}."] if where else []
 
         for state in ("Shed", "Turn down"):
             yield from ((at, text) for kind in ("ordinary", "critical") for text in of_load(state, kind))
-        was, where = leaders[buses[0]], "" if len(islands) == 1 else f" of {phrases.buses(buses)}"
+        was, where = leaders[buses[0]], "" if len(islands) == 1 else f" of {words.buses(buses)}"
         on = spell.of(0)["on"]
         starting = [system.generators[g] for g in island.unit_at[on & ~running[island.unit_at]]]
         followers = [unit for unit in starting if unit.name != leader and not was]

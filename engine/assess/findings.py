@@ -6,9 +6,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from engine import phrases
+from engine import words
 from engine.arrays import column
-from engine.assess import words
 from engine.assess.timeline import Timeline
 from engine.model.data import PlanData
 from engine.physics.schedule import SHED_KW, SHORT_KWH, Schedule
@@ -26,9 +25,9 @@ def about_vehicles(schedule: Schedule, outage: bool = False) -> Iterator[Finding
         yield Finding(
             code="vehicle_short",
             severity="warning",
-            cause=f"{phrases.count(len(names), 'vehicle')} cannot be charged in time"
+            cause=f"{words.count(len(names), 'vehicle')} cannot be charged in time"
             + (", since in an outage chargers stop or feed the island." if outage else "."),
-            consequence=f"{words.amount(short['short_kwh'].sum(), 'kWh')} will be missing: {phrases.listed(each)}.",
+            consequence=f"{words.amount(short['short_kwh'].sum(), 'kWh')} will be missing: {words.listed(each)}.",
             action="Tell the drivers" + ("." if outage else ", or give them a longer stay or a stronger charger."),
             start=short["departure"].min(),
             end=short["departure"].max(),
@@ -50,9 +49,9 @@ def about_storms(data: PlanData, risk: Risk, solved: Solved) -> Iterator[Finding
         action = "No reserve is worth holding for it. Run a drill to see what an outage would do."
     for window in (*risk.windows, *risk.later_windows[:1]):
         long = window.long_duration_hours or window.duration_hours
-        lasting = phrases.duration(window.duration_hours, up=True)
+        lasting = words.duration(window.duration_hours, up=True)
         if long > window.duration_hours:
-            lasting = f"{lasting}, and one in ten {phrases.duration(long, up=True)} or more"
+            lasting = f"{lasting}, and one in ten {words.duration(long, up=True)} or more"
         later = window not in risk.windows
         fuel = (
             "Check the generators' fuel in good time."
@@ -63,7 +62,7 @@ def about_storms(data: PlanData, risk: Risk, solved: Solved) -> Iterator[Finding
             code="later_window" if later else "storm_window",
             severity="info" if later else "warning",
             cause=f"{window.reason}, from {words.clock(data, window.start)} to {words.clock(data, window.end)}.",
-            consequence=f"The chance of losing the grid then is {words.percent(window.probability)} (an uncalibrated "
+            consequence=f"The chance of losing the grid then is {words.chance(window.probability)} (an uncalibrated "
             f"estimate). An outage at its start would last about {lasting}.",
             action=fuel if later else action,
             start=window.start,
@@ -119,7 +118,7 @@ def about_idling(timeline: Timeline) -> Iterator[Finding]:
         yield Finding(
             code="generator_idling",
             severity="warning",
-            cause=f"The plan runs {phrases.listed(names)} at the least output at "
+            cause=f"The plan runs {words.listed(names)} at the least output at "
             f"{words.periods(data, timeline.times[idling.any(axis=1)])}, though the grid is cheaper.",
             consequence="Survival and the change-over count on that.",
             action="Have it running then, or mark it standby_only and plan again.",
@@ -134,12 +133,12 @@ def about_assumptions(data: PlanData) -> Iterator[Finding]:
     from_site = [name for name in stateful if name not in known]
     carried = [name for name in stateful if name in known and (state.origin != "measured" or name in state.assumed)]
     sentences = [
-        f"{phrases.listed(names)} {source}"
+        f"{words.listed(names)} {source}"
         for names, source in ((from_site, "from the site's tables"), (carried, "from the previous plan"))
         if names
     ]
     if data.stays.assumed:
-        sentences.append(f"{phrases.count(len(data.stays.assumed), 'plugged-in vehicle')} as if charged evenly")
+        sentences.append(f"{words.count(len(data.stays.assumed), 'plugged-in vehicle')} as if charged evenly")
     if sentences:
         yield Finding(
             code="state_assumed",
@@ -153,7 +152,7 @@ def about_assumptions(data: PlanData) -> Iterator[Finding]:
         yield Finding(
             code="vehicle_unknown",
             severity="warning",
-            cause=f"Reported as plugged in, with no expected stay: {phrases.listed(data.stays.unplaced)}.",
+            cause=f"Reported as plugged in, with no expected stay: {words.listed(data.stays.unplaced)}.",
             consequence="Such a vehicle is not in the plan, and gets no charge from it.",
             action="Send its lot, departure, departure_kwh and capacity_kwh with the state.",
             subjects=data.stays.unplaced,
@@ -182,7 +181,7 @@ def about_position(data: PlanData, now: datetime) -> Iterator[Finding]:
 
 def about_solution(data: PlanData, solved: Solved, lowest_wsi: float) -> Iterator[Finding]:
     if solved.status in ("time_limit", "unproven"):
-        dearer = phrases.dearer(solved.gap_cost or 0, data.settings.currency)
+        dearer = words.dearer(solved.gap_cost or 0, data.settings.currency)
         why = "The solver ran out of time" if solved.status == "time_limit" else "The gap asked for was not proven"
         yield Finding(
             code="not_proven",

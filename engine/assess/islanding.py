@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from engine import phrases
-from engine.assess import words
+from engine import words
 from engine.assess.plan import IslandOutlook
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
 from engine.assess.verdict import known_words, later_words, odds_sentences, order_words
@@ -25,7 +24,7 @@ RUNS_OUT = "Run a drill to see what runs out; bring in a generator or a store, o
 def about_known(data: PlanData, announced: tuple[Announced, ...], island: IslandOutlook | None) -> Iterator[Finding]:
     if not announced or island is None:
         return
-    names = phrases.listed([unit.name for unit in data.site.generators if unit.fuel_kwh is not None])
+    names = words.listed([unit.name for unit in data.site.generators if unit.fuel_kwh is not None])
     order = ""
     if island.order_kwh and island.order_lasts_until:
         then = "With other load shed from then on, critical load" if data.critical_share.any() else "The load then"
@@ -40,7 +39,7 @@ def about_known(data: PlanData, announced: tuple[Announced, ...], island: Island
     shed = ""
     if island.shed_now_kw:
         kw = words.amount(sum(island.shed_now_kw.values()), "kW")
-        shed = f"Shed {kw} now, at {phrases.buses(list(island.shed_now_kw))}. "
+        shed = f"Shed {kw} now, at {words.buses(list(island.shed_now_kw))}. "
     if not data.site.has_grid:
         dark = island.planned_until or island.critical_until
         soon = dark is not None and dark < data.forecast.end + pd.Timedelta(days=1)
@@ -50,7 +49,7 @@ def about_known(data: PlanData, announced: tuple[Announced, ...], island: Island
             yield Finding(
                 code="fuel_low",
                 severity="critical" if soon else "warning",
-                cause=f"At full load the fuel lasts {phrases.days(island.fuel_hours)}.",
+                cause=f"At full load the fuel lasts {words.days(island.fuel_hours)}.",
                 consequence=f"Without more, load is shed from {words.clock(data, refill_by)}{lost}."
                 + (words.out_of_service(data, dark) if dark else ""),
                 action=shed + (order or f"Order fuel for {names}, and enter it in deliveries.csv."),
@@ -73,7 +72,7 @@ def about_known(data: PlanData, announced: tuple[Announced, ...], island: Island
     elif island.critical_until is None:
         consequence = (
             f"Critical load lasts until {words.clock(data, island.followed_until)} on the forecast, with a chance of "
-            f"{words.percent(island.chance)} given {'the storm before it, ' * island.storm_first}failures and errors. "
+            f"{words.chance(island.chance)} given {'the storm before it, ' * island.storm_first}failures and errors. "
             "Other load gets what is left."
         )
     else:
@@ -131,7 +130,7 @@ def about_survival(survival: Survival) -> Iterator[Finding]:
             code="ride_through",
             severity="critical",
             cause=f"The {wanted:g} h ride-through cannot be held at {words.periods(data, missed['time'])}.",
-            consequence=f"Critical load lasts as little as {phrases.duration(worst['critical_hours'])}.{out}",
+            consequence=f"Critical load lasts as little as {words.duration(worst['critical_hours'])}.{out}",
             action=f"Run a drill for that time to see what runs out; {_remedy(data, missed)}.",
             **_during(data, missed),
         )
@@ -178,9 +177,7 @@ def about_later_days(data: PlanData, stop: int, what: str) -> Iterator[Finding]:
             code="drill_past_forecast" if what == "The drill" else "past_forecast",
             severity="warning" if what == "The drill" else "info",
             cause=f"{what} reaches past what the sources hold.",
-            consequence=phrases.sentence(
-                phrases.listed(f"from {words.clock(data, time)} {text}" for text, time in said)
-            ),
+            consequence=words.sentence(words.listed(f"from {words.clock(data, time)} {text}" for text, time in said)),
             action="Read those hours as a rough guide, or give longer forecasts.",
             start=min(time for _, time in said),
         )
@@ -212,8 +209,8 @@ def _about_windows(survival: Survival, table: pd.DataFrame) -> Iterator[Finding]
     worst = table.sort_values(["outlasts", "hours"], ascending=[False, True], kind="stable").iloc[0]
     likely = worst["outlasts"] >= 0.5
     failing = table[table["outlasts"] >= 0.5] if likely else table
-    median, long = (phrases.duration(float(repairs.hours(worst.name, chance)), up=True) for chance in (0.5, 0.1))
-    lasting = f"lasts {phrases.duration(worst['hours'])}" if worst["hours"] else "is interrupted at once"
+    median, long = (words.duration(float(repairs.hours(worst.name, chance)), up=True) for chance in (0.5, 0.1))
+    lasting = f"lasts {words.duration(worst['hours'])}" if worst["hours"] else "is interrupted at once"
     yield Finding(
         code="critical_at_risk" if likely else "critical_may_run_out",
         severity="critical" if likely else "warning",
@@ -234,8 +231,8 @@ def _about_breaks(data: PlanData, table: pd.DataFrame) -> Iterator[Finding]:
             code="long_break",
             severity="critical" if long["in_window"].any() else "warning",
             cause=f"After an outage at {words.periods(data, long['time'])}, critical load would wait up to "
-            f"{phrases.duration(long['break_seconds'].max() / 3600, up=True)} for a generator.",
+            f"{words.duration(long['break_seconds'].max() / 3600, up=True)} for a generator.",
             consequence=f"That is longer than the {accepted:g} s accepted, so survival ends there.",
-            action=phrases.sentence(_remedy(data, long)),
+            action=words.sentence(_remedy(data, long)),
             **_during(data, long),
         )

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from engine import phrases
-from engine.assess import words
+from engine import words
 from engine.assess.plan import IslandOutlook
 from engine.assess.survival import Survival
 from engine.outage.march import Outage, march
@@ -34,11 +33,11 @@ def about_planned_work(survival: Survival, island: IslandOutlook | None) -> Iter
         return
     time = data.forecast.start + pd.Timedelta(hours=lost).floor("min")
     if not (island and island.critical_until and island.critical_until < time - data.forecast.step):
-        reasons = phrases.listed(dict.fromkeys(one.reason for one in works if one.what in names and one.reason))
+        reasons = words.listed(dict.fromkeys(one.reason for one in works if one.what in names and one.reason))
         yield Finding(
             code="planned_work",
             severity="critical",
-            cause=f"{phrases.listed(names)} will be out of service{reasons and f' ({reasons})'}.",
+            cause=f"{words.listed(names)} will be out of service{reasons and f' ({reasons})'}.",
             consequence=f"Even with other load shed, critical load is lost at {words.clock(data, time)}.",
             action="Move or shorten the work, or bring in supply or fuel for it.",
             start=time,

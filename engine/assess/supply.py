@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from engine import phrases
-from engine.assess import words
+from engine import words
 from engine.assets.generator import DRY_KWH
 from engine.model.data import PlanData
 from engine.model.feeder import topology
@@ -31,7 +30,7 @@ def about_supply(data: PlanData, schedule: Schedule) -> Iterator[Finding]:
         & any([unit.grid_forming for unit in data.site.storage] + [unit.grid_forming for unit in fuelled])
     )
     if len(dark := shed[is_dark]):
-        where, when = phrases.buses(dark["bus"].unique().tolist()), words.periods(data, dark["time"].unique())
+        where, when = words.buses(dark["bus"].unique().tolist()), words.periods(data, dark["time"].unique())
         yield _finding(
             data,
             dark,
@@ -56,7 +55,7 @@ def about_supply(data: PlanData, schedule: Schedule) -> Iterator[Finding]:
             lit,
             code="load_shed",
             cause=" ".join(f"{cause} at {words.periods(data, when)}." for (cause, _), when in times.items()),
-            consequence=f"At {phrases.buses(lit['bus'].unique().tolist())}, {_lost(data, lit, 'is shed')}.",
+            consequence=f"At {words.buses(lit['bus'].unique().tolist())}, {_lost(data, lit, 'is shed')}.",
             action=" ".join(dict.fromkeys(action for _, action in times)),
         )
 

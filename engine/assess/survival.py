@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Array
-from engine.assess.changeover import Changeover
+from engine.assess.changeover import Changeover, back_in_time
 from engine.assess.plan import Headline
 from engine.assess.replay import breach, replay
 from engine.assess.simulation import samples_for, system_of
 from engine.assess.timeline import Timeline
-from engine.assess.words import back_in_time
 from engine.outage.exposure import Exposure, exposure
 from engine.outage.march import Outage
 from engine.outage.runs import Runs

@@ -4,8 +4,7 @@ from datetime import datetime
 
 import pandas as pd
 
-from engine import phrases
-from engine.assess import words
+from engine import words
 from engine.assess.plan import Headline, IslandOutlook
 from engine.model.data import PlanData
 from engine.physics.schedule import SHORT_KWH, Schedule
@@ -53,7 +52,7 @@ def known_words(data: PlanData, announced: tuple[Announced, ...]) -> str:
     first = announced[0]
     under_way = not first.start or first.start <= data.forecast.start
     now = [outage for outage in announced if outage is first or not outage.start or outage.start <= data.forecast.start]
-    reasons = phrases.listed(dict.fromkeys(outage.reason for outage in now if outage.reason), 2, "other reasons")
+    reasons = words.listed(dict.fromkeys(outage.reason for outage in now if outage.reason), 2, "other reasons")
     opening = "The site is islanded" if under_way else "The grid will be off"
     if first.line:
         opening = f"Work on line {first.line} {'cuts' if under_way else 'will cut'} critical load off from the grid"
@@ -65,7 +64,7 @@ def known_words(data: PlanData, announced: tuple[Announced, ...]) -> str:
         return said and f" ({said})"
 
     again = [one(outage) + why(outage) for outage in later_ones]
-    later = f", and again {phrases.listed(again, 2, 'more times')}" * bool(again)
+    later = f", and again {words.listed(again, 2, 'more times')}" * bool(again)
     return f"{opening}{reasons and f' ({reasons})'} {one(first)}{later}"
 
 
@@ -78,7 +77,7 @@ def island_sentences(data: PlanData, island: IslandOutlook) -> list[str]:
 
     sentences = []
     if island.fuel_hours is not None:
-        days = phrases.days(island.fuel_hours)
+        days = words.days(island.fuel_hours)
         sentences.append(
             f"The fuel lasts more than {days}."
             if island.fuel_hours >= LONGEST_OUTAGE_HOURS
@@ -92,7 +91,7 @@ def island_sentences(data: PlanData, island: IslandOutlook) -> list[str]:
         lasts = "lasts through it" if island.to_the_end else f"lasts at least until {clock(island.followed_until)}"
         if island.chance < 0.5 and island.to_the_end:
             lasts = "is unlikely to last through it"
-        sentences.append(f"{opening} {lasts} ({words.percent(island.chance)} chance, given {given}).")
+        sentences.append(f"{opening} {lasts} ({words.chance(island.chance)} chance, given {given}).")
     elif island.critical_until <= data.forecast.start:
         sentences.append("Critical load cannot all be served now.")
     else:
@@ -109,7 +108,7 @@ def island_sentences(data: PlanData, island: IslandOutlook) -> list[str]:
 
 def odds_sentences(data: PlanData, island: IslandOutlook) -> list[str]:
     if island.planned_chance is not None:
-        return [f"As planned, the chance falls to {words.percent(island.planned_chance)}."]
+        return [f"As planned, the chance falls to {words.chance(island.planned_chance)}."]
     if island.planned_until_90:
         return [f"As planned, it may be lost from {words.clock(data, island.planned_until_90)}, one time in ten."]
     return []
@@ -121,7 +120,7 @@ def later_words(data: PlanData, island: IslandOutlook) -> str:
 
 
 def order_words(data: PlanData, island: IslandOutlook) -> str:
-    tanks = phrases.listed(
+    tanks = words.listed(
         (f"{words.amount(kwh, 'kWh')} of fuel for {name}" for name, kwh in island.order_kwh.items()), 9
     )
     more = " beyond what is on order" * bool(data.whole.delivered_kwh.any())
@@ -137,15 +136,15 @@ def _opening(data: PlanData) -> str:
 
 def _threat(data: PlanData, risk: Risk, besides: bool) -> str:
     def between(window: Window) -> str:
-        chance = words.percent(window.probability)
+        chance = words.chance(window.probability)
         return f"between {words.clock(data, window.start)} and {words.clock(data, window.end)} ({chance} chance)"
 
     if risk.windows:
         # The first window is the one to act on, and the likeliest the one to fear.
         named = dict.fromkeys((risk.windows[0], max(risk.windows, key=lambda window: window.probability)))
         others = len(risk.windows) - len(named)
-        times = [*map(between, named), *[f"in {phrases.count(others, 'other window')}"] * bool(others)]
-        return f"The grid may {'also ' * besides}fail {phrases.listed(times)}"
+        times = [*map(between, named), *[f"in {words.count(others, 'other window')}"] * bool(others)]
+        return f"The grid may {'also ' * besides}fail {words.listed(times)}"
     unknown = risk.unknown.any() or not data.settings.islanding.use_weather
     now = "The storm risk is unknown" if unknown else "No storm is expected"
     if risk.later_windows:
@@ -170,9 +169,9 @@ def _lasting(data: PlanData, survival: pd.DataFrame, headline: Headline | None) 
     ahead = max(data.settings.islanding.survival_hours, data.settings.islanding.ride_through_hours)
 
     def lasts(hours: float) -> str:
-        return "at least " * (hours >= ahead - 1e-6) + phrases.duration(hours)
+        return "at least " * (hours >= ahead - 1e-6) + words.duration(hours)
 
-    waits = f" has a break of {phrases.duration(headline.break_seconds / 3600, up=True)}" * bool(headline.break_seconds)
+    waits = f" has a break of {words.duration(headline.break_seconds / 3600, up=True)}" * bool(headline.break_seconds)
     when = words.clock(data, headline.start)
     if headline.hours < headline.hours_after_break:
         after = lasts(headline.hours_after_break)

@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.arrays import column
 from engine.assets.kind import Amount, Device, Kind, Model, Share
-from engine.phrases import percent
+from engine.words import percent
 
 if TYPE_CHECKING:
     from engine.model.data import PlanData, Scenario

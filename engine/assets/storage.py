@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from engine.arrays import Array, column
 from engine.assets.kind import Amount, Device, Efficiency, Kind, Model, Read, Share, Size, facets, need
-from engine.phrases import number
+from engine.words import number
 
 if TYPE_CHECKING:
     from engine.model.data import PlanData, Scenario

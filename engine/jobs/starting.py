@@ -169,6 +169,7 @@ def _moved_on(reading: State, followed: Plan | None, start: datetime) -> State:
 def fitted(state: State, site: Site, forecast: Forecast) -> State:
     """Without what the site no longer has, or cannot hold."""
     most_kwh = {store.name: store.capacity_kwh for store in site.storage}
+    most_kwh |= {device.name: float("inf") for device in site.sources}
     most_kwh |= {unit.name: float("inf") for unit in site.generators if unit.fuel_kwh is not None}
     units, loads, lots = ({row.name for row in rows} for rows in (site.generators, site.elastic_loads, site.lots))
     changes: dict[str, Any] = {

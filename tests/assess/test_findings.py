@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from engine.assess import words
+from engine import words
 from engine.assess.violations import AuditError
 from engine.model.build import Builder
 from engine.model.data import PlanData

@@ -14,11 +14,11 @@ from statistics import median
 
 from dashboard.pages import PAGES
 from dashboard.ui.view import address
-from dashboard.ui.words import stamp
 from engine.jobs.service import Service
 from engine.jobs.tasks import plan_now
 from engine.paths import example_site_dir
 from engine.store import Store
+from engine.words import stamp
 from tests.browser.driving import DESK, DRAWN, chromium, dashboard, drawn
 
 # Timed in the browser, to the frame after the last chart, so that the driver's own delays do not count.

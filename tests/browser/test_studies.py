@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from dashboard.ui.words import money
+from engine.words import money
 from tests.browser.driving import TABLET, drawn, follow
 from tests.browser.test_journeys import assert_sound, press
 from tests.dashboard.village import BATTERY

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import engine
-from engine.phrases import dearer
 from engine.planning import make_plan
 from engine.solve import strategy
+from engine.words import dearer
 from tests.cases.checks import approx, chain, finding, lot
 from tests.cases.small import battery, forecast, generator, of, plan, site, stay, window
 

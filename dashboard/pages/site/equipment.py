@@ -2,14 +2,15 @@
 
 from dashboard.figures.chart import COLOURS
 from dashboard.figures.diagram import one_line
+from dashboard.figures.series import KINDS
 from dashboard.ui import parts
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table
 from dashboard.ui.view import View
-from dashboard.ui.words import KINDS, number
-from engine import phrases
+from engine import words
 from engine.assets import Device
 from engine.jobs.departures import departures
+from engine.words import number
 
 
 def render(view: View) -> Node:
@@ -37,22 +38,22 @@ def render(view: View) -> Node:
         ]
 
     devices = sorted(site.devices, key=lambda device: (device.name not in out, device.kind in ("spring", "ev_lot")))
-    feeder = f"{phrases.count(len(site.buses), 'bus', 'buses')} and {phrases.count(len(site.lines), 'line')}."
+    feeder = f"{words.count(len(site.buses), 'bus', 'buses')} and {words.count(len(site.lines), 'line')}."
     return [
         parts.tiles(
             parts.tile("Nominal load", number(load, "kW"), f"Of which critical: {number(critical, 'kW')}"),
             parts.tile(
                 "Generators",
                 number(sum(unit.p_max_kw for unit in site.generators), "kW"),
-                phrases.count(len(site.generators), "unit"),
+                words.count(len(site.generators), "unit"),
             ),
             parts.tile(
                 "Batteries and springs",
                 number(sum(unit.capacity_kwh for unit in site.storage), "kWh"),
-                phrases.count(len(site.storage), "unit"),
+                words.count(len(site.storage), "unit"),
             ),
-            parts.tile("PV and wind", number(renewable, "kW"), phrases.count(len(site.renewables), "unit")),
-            parts.tile("Vehicles listed", number(vehicles), f"In {phrases.count(len(site.lots), 'lot')}"),
+            parts.tile("PV and wind", number(renewable, "kW"), words.count(len(site.renewables), "unit")),
+            parts.tile("Vehicles listed", number(vehicles), f"In {words.count(len(site.lots), 'lot')}"),
         ),
         parts.card("The feeder", parts.chart(one_line(site), "One-line diagram of the site"), note=feeder)
         if site.lines

@@ -6,12 +6,13 @@ from typing import Any
 from dash import html
 
 from dashboard.pages.site.state import good_site
-from dashboard.ui import parts, words
+from dashboard.ui import parts
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import table
 from dashboard.ui.view import View
-from dashboard.ui.words import number
+from engine import words
 from engine.link.inbox import Heard
+from engine.words import number
 
 QUANTITIES = {
     "soc_percent": ("state of charge", "%"),

@@ -2,11 +2,12 @@
 
 import threading
 
-from dashboard.ui import forms, parts, words
+from dashboard.ui import forms, parts
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table
 from dashboard.ui.view import Done, View
+from engine import words
 from engine.errors import refuse
 from engine.jobs.departures import Departure, departures, vouch
 from engine.site.equipment import PlannedOutage

@@ -3,10 +3,11 @@
 from dash import html
 
 from dashboard.pages.site import uploads
-from dashboard.ui import parts, words
+from dashboard.ui import parts
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import table
 from dashboard.ui.view import View
+from engine import words
 from engine.forecast.build import source_health
 from engine.forecast.schema import SourceNote
 

@@ -7,17 +7,17 @@ from typing import Any
 from pydantic import ValidationError
 
 from dashboard.pages.site.uploads import sent_file, stored_name
-from dashboard.ui import forms, parts, words
+from dashboard.ui import forms, parts
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, View
-from dashboard.ui.words import number
-from engine import phrases
+from engine import words
 from engine.errors import DaybreakError, InputError, Problem, refuse
 from engine.site.schema import Site
 from engine.site.state import State
 from engine.store.actuals import read_actuals
 from engine.store.screening import Report, parse_report
+from engine.words import number
 
 UNREPORTED = {"": "Not reported"}
 
@@ -81,7 +81,7 @@ def render(view: View) -> Node:
 def _latest(view: View) -> Node:
     readings = view.store.readings(view.now)[::-1]
     items = [
-        f"{words.sentence(words.age(r.time, view.now))}: {phrases.listed(_described(r), 8)}."
+        f"{words.capitalised(words.age(r.time, view.now))}: {words.listed(_described(r), 8)}."
         for r in readings[:8]
         if r.time
     ]
@@ -95,7 +95,7 @@ def _described(reading: State) -> list[str]:
     said += [f"{name} holds {number(kwh, 'kWh')}" for name, kwh in reading.energy_kwh.items()]
     said += [f"{name} {'running' if unit.on else 'stopped'}" for name, unit in reading.generators.items()]
     said += [f"{name} has had {number(kwh, 'kWh')}" for name, kwh in reading.delivered_kwh.items()]
-    said += [f"{phrases.count(len(reading.vehicles), 'vehicle')} plugged in"] if reading.vehicles else []
+    said += [f"{words.count(len(reading.vehicles), 'vehicle')} plugged in"] if reading.vehicles else []
     said += ["the grid position"] if reading.position_kw else []
     return said + ([] if reading.month_peak_kw is None else [f"the month's peak {number(reading.month_peak_kw, 'kW')}"])
 
@@ -165,4 +165,4 @@ def report_file(view: View, fields: Fields) -> Done:
         except InputError as error:
             raise InputError(*(Problem(p.cause, p.remedy, name, p.place) for p in error.problems)) from None
     kept = view.store.save_actuals(frame, view.user.name)
-    return Done(f"Metered values for {phrases.count(kept, 'interval')} are recorded.", "/history?tab=actuals")
+    return Done(f"Metered values for {words.count(kept, 'interval')} are recorded.", "/history?tab=actuals")

@@ -11,11 +11,12 @@ from pathlib import PurePosixPath
 from dash import html
 
 from dashboard.figures.readings import reading_figure
-from dashboard.ui import forms, parts, words
+from dashboard.ui import forms, parts
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table
 from dashboard.ui.view import Done, View, address
+from engine import words
 from engine.errors import DaybreakError, InputError, refuse
 from engine.forecast.readers import Place, Reading, read_data
 from engine.site.writing import set_keys

@@ -2,11 +2,11 @@
 
 from dashboard.figures import backtest as figures
 from dashboard.pages.studies import common
+from dashboard.reports import backtest as tables
 from dashboard.ui import forms, parts
 from dashboard.ui.markup import Node
 from dashboard.ui.view import View
 from engine.store.schema import Study
-from engine.studies.backtest import wording
 from engine.studies.backtest.names import ASSUMED, KIND, RATES, SIMPLE
 
 ADVICE = (
@@ -29,14 +29,14 @@ def render(view: View) -> Node:
 def _described(study: Study) -> str | None:
     try:
         state = "" if study.summary["share_done"] == 1 else ", unfinished"
-        return f"{wording.days_named(study.summary)}, {study.summary['method']}, seed {study.summary['seed']}{state}"
+        return f"{tables.days_named(study.summary)}, {study.summary['method']}, seed {study.summary['seed']}{state}"
     except (KeyError, TypeError):
         return None
 
 
 def _unfinished(study: Study) -> Node:
     advice = (
-        f"It covers {wording.days_named(study.summary)}. If it is no longer running, give the same command again, "
+        f"It covers {tables.days_named(study.summary)}. If it is no longer running, give the same command again, "
         "and it goes on from here."
     )
     return parts.empty(f"This backtest is {study.summary['share_done']:.0%} done", advice, symbol="studies")
@@ -55,18 +55,18 @@ def _result(view: View, study: Study) -> Node:
     )
     return [
         parts.verdict("Backtest, with simulated outages", summary["verdict"], "normal" if surely_better else "info"),
-        parts.muted(wording.scope(summary)),
+        parts.muted(tables.scope(summary)),
         parts.card(
             "Does it pay?",
             over_rates,
-            parts.more("As a table", _table("By failure rate", wording.by_rate(summary))),
+            parts.more("As a table", _table("By failure rate", tables.by_rate(summary))),
             note="Cash plus lost load, with 95% intervals. Left of zero, Daybreak does better.",
         ),
-        parts.card(wording.MEANS, _table(wording.MEANS, wording.means(summary, rate)), tools=picker),
+        parts.card(tables.MEANS, _table(tables.MEANS, tables.means(summary, rate)), tools=picker),
         parts.card(
             "Paired differences",
-            _table("Paired differences", wording.differences(summary, rate)),
-            note=f"{wording.DIFFERENCES}. {RATES[rate]}.",
+            _table("Paired differences", tables.differences(summary, rate)),
+            note=f"{tables.DIFFERENCES}. {RATES[rate]}.",
         ),
         parts.card(
             "On which days",

@@ -6,10 +6,11 @@ from typing import TypeVar
 from dash import html
 from pydantic import BaseModel, ValidationError
 
-from dashboard.ui import forms, parts, shell, words
+from dashboard.ui import forms, parts, shell
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import page_of, table
 from dashboard.ui.view import Done, View, address
+from engine import words
 from engine.errors import DaybreakError, InputError, Problem
 from engine.store.schema import Study
 

@@ -2,15 +2,15 @@
 
 import pandas as pd
 
-from dashboard import study_words
 from dashboard.figures import studies as figures
 from dashboard.pages.studies import common
-from dashboard.study_words import OF_DAYS, STRESSED
-from dashboard.ui import forms, parts, words
+from dashboard.reports import studies as told
+from dashboard.reports.studies import OF_DAYS, STRESSED
+from dashboard.ui import forms, parts
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, View
-from engine import phrases
+from engine import words
 from engine.errors import InputError, refuse
 from engine.jobs.studies import stress_plans
 from engine.store.schema import Study
@@ -66,13 +66,13 @@ def plans_of(study: Study) -> list[str]:
 
 def described(study: Study) -> str:
     summary = StressSummary.model_validate(study.summary)
-    return f"{phrases.listed(study_words.plan_names(summary), 3)}: {summary.days:,} days, seed {summary.seed}"
+    return f"{words.listed(told.plan_names(summary), 3)}: {summary.days:,} days, seed {summary.seed}"
 
 
 def opening(view: View, summary: StressSummary, kicker: str, tone: parts.Tone) -> Node:
-    heading, age = study_words.stress_heading(summary), words.age(summary.created, view.now)
+    heading, age = told.stress_heading(summary), words.age(summary.created, view.now)
     return [
-        parts.verdict(kicker, study_words.stress_verdict(summary), tone),
+        parts.verdict(kicker, told.stress_verdict(summary), tone),
         common.about(view, summary.plans[0].plan, heading, age),
     ]
 
@@ -109,7 +109,7 @@ def _result(view: View, study: Study) -> Node:
         ),
         _unserved(days),
         _feeder(days, currency),
-        parts.card("Figures", *(common.figures_table(one[0][0], one) for one in study_words.stress_tables(summary))),
+        parts.card("Figures", *(common.figures_table(one[0][0], one) for one in told.stress_tables(summary))),
     ]
 
 

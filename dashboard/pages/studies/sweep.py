@@ -1,14 +1,14 @@
 """One setting or size varied, and the indices drawn against it."""
 
-from dashboard import study_words
 from dashboard.figures import studies as figures
 from dashboard.pages.studies import common
 from dashboard.pages.what_if_form import KNOBS, Knob
-from dashboard.ui import forms, parts, words
+from dashboard.reports import studies as told
+from dashboard.ui import forms, parts
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, View
-from engine import phrases
+from engine import words
 from engine.errors import InputError, refuse
 from engine.jobs.studies import sweep_variants
 from engine.site.schema import Site
@@ -80,17 +80,17 @@ def render(view: View) -> Node:
 
 def _described(study: Study) -> str | None:
     summary = common.summary_of(study, SweepSummary)
-    return None if summary is None else f"{summary.key}, {phrases.count(len(summary.points), 'value')}"
+    return None if summary is None else f"{summary.key}, {words.count(len(summary.points), 'value')}"
 
 
 def _result(view: View, study: Study) -> Node:
     if (summary := common.summary_of(study, SweepSummary)) is None:
         return common.unreadable()
-    header, rows = study_words.sweep_table(summary)
+    header, rows = told.sweep_table(summary)
     lines = [list(line) for line in zip(header, *rows, strict=True)]
     return [
-        parts.verdict("Sweep", study_words.sweep_verdict(summary), "normal"),
-        common.about(view, summary.plan, study_words.sweep_heading(summary), words.age(summary.created, view.now)),
+        parts.verdict("Sweep", told.sweep_verdict(summary), "normal"),
+        common.about(view, summary.plan, told.sweep_heading(summary), words.age(summary.created, view.now)),
         parts.card("Indices", parts.chart(figures.sweep_curves(summary), f"Costs and indices by {summary.key}")),
         parts.card("Figures", common.figures_table("Figures by value", (lines[0], lines[1:]))),
         common.caveats(summary.notes),

@@ -8,7 +8,7 @@ from dashboard.ui import forms, parts
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, View, address
-from engine import phrases
+from engine import words
 from engine.errors import refuse
 from engine.jobs.studies import by_method
 from engine.store import Entry
@@ -54,6 +54,6 @@ def _search(view: View, entry: Entry, method: str) -> Node:
 def run(view: View, fields: Fields) -> Done:
     method, plan_id = fields.get("method", ""), view.store.entry(fields.get("plan", "")).id
     if method not in SEARCHES:
-        raise refuse(f"Only the {phrases.listed(SEARCHES)} methods look for a worst case")
+        raise refuse(f"Only the {words.listed(SEARCHES)} methods look for a worst case")
     arguments = (view.store, plan_id, {"solver.method": method}, view.user.name)
     return common.start(view, "worst", SEARCHES[method][0], "engine.jobs.tasks:what_if", *arguments)

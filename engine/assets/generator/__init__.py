@@ -10,8 +10,8 @@ from engine.arrays import Array, column
 from engine.assets.generator import equations
 from engine.assets.generator.equations import DRY_KWH, delay_steps, unready
 from engine.assets.kind import Amount, Device, Kind, Model, Name, Read, Share, Size, need
-from engine.phrases import number
 from engine.records import Record
+from engine.words import number
 
 if TYPE_CHECKING:
     from engine.model.data import PlanData, Scenario

@@ -12,8 +12,8 @@ from engine.arrays import Array
 from engine.assets.kind import Amount, Device, Efficiency, Kind, Model, Name, Read, Size, need
 from engine.assets.vehicles import equations
 from engine.assets.vehicles.set_points import chargers
-from engine.phrases import number
 from engine.records import Record
+from engine.words import number
 
 if TYPE_CHECKING:
     from engine.model.data import PlanData, Scenario

@@ -4,11 +4,11 @@ from datetime import datetime
 from html import escape
 
 from engine.assess.plan import Plan
-from engine.phrases import days, duration
 from engine.records import gravest_first
 from engine.store.exports.charts import charts
 from engine.store.exports.document import approval_words, local, status_words
 from engine.store.schema import Entry
+from engine.words import days, duration
 
 # What fits on A4 and on US Letter, the charts shrinking if they must. Whatever is left out is counted.
 MOST_FINDINGS, FINDING_CHARACTERS, MOST_ORDERS, MOST_WINDOWS = 5, 1250, 5, 3

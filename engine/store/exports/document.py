@@ -10,9 +10,9 @@ import pandas as pd
 from pydantic import AwareDatetime
 
 from engine.assess.plan import Plan, Summary
-from engine.phrases import dearer
 from engine.records import Record
 from engine.store.schema import Act, Entry, utc
+from engine.words import dearer
 
 TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 DECIMALS = 6

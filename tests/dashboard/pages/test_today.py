@@ -9,7 +9,7 @@ from dashboard.pages import today
 from dashboard.pages.agenda import agenda
 from dashboard.pages.comparison import differences
 from dashboard.ui import status
-from dashboard.ui.words import Clock
+from engine.words import Clock
 from tests.dashboard.screens import figures, text
 from tests.dashboard.village import BATTERY, GENERATOR
 

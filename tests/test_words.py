@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dashboard.ui.words import Clock, lasting, money, number, percent, stamp
-from engine.phrases import listed
+from engine.words import Clock, lasting, listed, money, number, percent, stamp
 
 AMSTERDAM = Clock("Europe/Amsterdam")
 

@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from dashboard.ui.words import METHODS, UNKNOWN, Clock, money, number, percent
-from engine.phrases import count, listed
 from engine.studies.statistics import Estimate
 from engine.studies.stress.report import PlanResult, StressSummary
 from engine.studies.sweep import SweepSummary
+from engine.words import METHODS, UNKNOWN, Clock, count, listed, money, number, percent
 
 Table = tuple[list[str], list[list[str]]]
 MONEY, SHARE = "money", "%"

@@ -1,46 +1,20 @@
-"""Numbers and times as an operator reads them."""
+"""Local times: on a page, and in the sentences of a plan."""
 
-import math
+from __future__ import annotations
+
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from engine.assets import Device, asset_tables
 from engine.errors import refuse
-from engine.phrases import UNKNOWN, duration, money, number, percent
+from engine.words.sentences import listed
 
-__all__ = ["UNKNOWN", "money", "number", "percent"]
-
-# In the order in which they are stacked. The registry's other kinds follow.
-KINDS = dict.fromkeys(("grid", "pv", "wind", "generator", "battery", "spring", "ev_lot", "elastic_load"), "Grid") | {
-    row.kind: row.plural for row in asset_tables().values() if issubclass(row, Device)
-}
-METHODS = {
-    "hsro": "Hybrid (hsro)",
-    "deterministic": "Deterministic",
-    "stochastic": "Stochastic",
-    "robust": "Robust",
-    "contingency": "Contingency",
-}
-
-
-def lasting(hours: float | None, at_least: bool = False) -> str:
-    """A survival time. It is never rounded up."""
-    if hours is None or not math.isfinite(hours):
-        return UNKNOWN
-    return "at least " * at_least + duration(hours).replace(" ", "\N{NO-BREAK SPACE}")
-
-
-def sentence(text: str) -> str:
-    """A capital first letter, and the rest untouched."""
-    return text[:1].upper() + text[1:]
-
-
-def label(key: str) -> str:
-    """A key such as `lost_load` as a heading."""
-    return sentence(key.replace("_", " "))
+if TYPE_CHECKING:
+    from engine.model.data import PlanData
 
 
 def age(then: datetime, now: datetime) -> str:
@@ -113,3 +87,48 @@ class Clock:
             if self.local(time).replace(tzinfo=None) != wall.replace(microsecond=self.local(time).microsecond):
                 raise refuse(f"The clocks skip {wall:%H:%M} on that day", "Choose another time", place=place)
         return time.astimezone(UTC)
+
+
+def is_far(data: PlanData, time: datetime) -> bool:
+    """So far off that a weekday alone could be taken for the wrong week."""
+    zone = data.settings.timezone
+    return abs((pd.Timestamp(time).tz_convert(zone).date() - data.forecast.start.tz_convert(zone).date()).days) > 5
+
+
+def clock(data: PlanData, time: datetime, dated: bool = False) -> str:
+    """Local time, with the weekday unless the plan and the time lie within one day."""
+    forecast, local = data.forecast, pd.Timestamp(time).tz_convert(data.settings.timezone)
+    if dated or is_far(data, time):
+        return f"{local:%a} {local.day} {local:%b %H:%M}"
+    days = {moment.tz_convert(local.tz).date() for moment in (forecast.start, forecast.end - forecast.step, local)}
+    return f"{local:%H:%M}" if len(days) == 1 else f"{local:%a %H:%M}"
+
+
+def periods(data: PlanData, times: Iterable[datetime], length: pd.Timedelta | None = None) -> str:
+    """Such as "07:00–09:00 and 18:00–19:00", for steps that start at these times."""
+    length, spans = length or data.forecast.step, list[list[datetime]]()
+    for time in sorted(times):
+        if spans and spans[-1][1] >= time:
+            spans[-1][1] = time + length
+        else:
+            spans.append([time, time + length])
+
+    def until(start: datetime, end: datetime) -> str:
+        first, last = (pd.Timestamp(time).tz_convert(data.settings.timezone) for time in (start, end))
+        days = (last.date() - first.date()).days
+        if days == 1 and last.hour == last.minute == 0:
+            return "24:00"
+        return f"{last:%a %H:%M}" if days else f"{last:%H:%M}"
+
+    return listed([f"{clock(data, a)}–{until(a, b)}" for a, b in spans], others="more periods")
+
+
+def out_of_service(data: PlanData, time: datetime) -> str:
+    """A sentence that follows another, on the devices that are to be out at this time."""
+    devices, soon = {device.name for device in data.site.devices}, time + data.forecast.step
+    out = [
+        one.what + f" ({one.reason})" * bool(one.reason)
+        for one in data.site.outages
+        if one.what in devices and (one.start is None or one.start < soon) and (one.end is None or one.end > time)
+    ]
+    return f" Out of service then: {listed(out)}." * bool(out)

@@ -1,7 +1,6 @@
-"""Numbers, money, lists and durations in a sentence."""
+"""Numbers, money, chances and durations."""
 
 import math
-from collections.abc import Iterable, Sequence
 
 UNKNOWN = "–"
 SYMBOLS = {"EUR": "€", "USD": "$", "GBP": "£"}
@@ -19,6 +18,10 @@ def number(value: float | None, unit: str = "", digits: int | None = None, *, si
     return f"{sign}{text}\N{NO-BREAK SPACE}{unit}" if unit else sign + text
 
 
+def amount(value: float, unit: str) -> str:
+    return f"{value:,.0f} {unit}" if abs(value) >= 100 else f"{round(value, 3):.3g} {unit}"
+
+
 def money(value: float | None, currency: str, *, signed: bool = False) -> str:
     text = number(value, digits=2 if value and 0.005 <= abs(value) < 10 else 0, signed=signed)
     if text == UNKNOWN:
@@ -27,12 +30,6 @@ def money(value: float | None, currency: str, *, signed: bool = False) -> str:
         return f"{text}\N{NO-BREAK SPACE}{currency}"
     digits = text.lstrip("+−")
     return text.removesuffix(digits) + SYMBOLS[currency] + digits
-
-
-def percent(share: float | None) -> str:
-    if share is None or not math.isfinite(share):
-        return UNKNOWN
-    return "over 99%" if 0.995 <= share < 0.99999 else f"{number(100 * share)}%"
 
 
 def dearer(gap_cost: float, currency: str) -> str:
@@ -44,19 +41,16 @@ def dearer(gap_cost: float, currency: str) -> str:
     return f"at most {most} dearer than the best plan with these reserves"
 
 
-def listed(names: Iterable[str], most: int = 4, others: str = "more") -> str:
-    items = list(names)
-    if len(items) > most:
-        items = [*items[: most - 1], f"{len(items) - most + 1} {others}"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+def percent(share: float | None) -> str:
+    if share is None or not math.isfinite(share):
+        return UNKNOWN
+    return "over 99%" if 0.995 <= share < 0.99999 else f"{number(100 * share)}%"
 
 
-def count(how_many: int, noun: str, plural: str = "") -> str:
-    return f"{how_many:,} {noun if how_many == 1 else plural or noun + 's'}"
-
-
-def sentence(text: str) -> str:
-    return f"{text[0].upper()}{text[1:]}."
+def chance(probability: float) -> str:
+    if probability < 0.001:
+        return "under 0.1%"
+    return "over 99%" if probability > 0.99 else f"{100 * probability:.2g}%"
 
 
 def duration(hours: float, up: bool = False) -> str:
@@ -75,5 +69,8 @@ def days(hours: float) -> str:
     return duration(hours) if hours < 24 else f"{tenths:g} day{'s' * (tenths != 1)}"
 
 
-def buses(names: Sequence[str], most: int = 8) -> str:
-    return f"{'bus' if len(names) == 1 else 'buses'} {listed(names, most)}"
+def lasting(hours: float | None, at_least: bool = False) -> str:
+    """A survival time. It is never rounded up."""
+    if hours is None or not math.isfinite(hours):
+        return UNKNOWN
+    return "at least " * at_least + duration(hours).replace(" ", "\N{NO-BREAK SPACE}")

@@ -1,0 +1,32 @@
+"""The one home of wording: how numbers, lists and times are put to an operator."""
+
+from engine.words.amounts import UNKNOWN, amount, chance, days, dearer, duration, lasting, money, number, percent
+from engine.words.sentences import METHODS, buses, capitalised, count, label, listed, sentence
+from engine.words.times import Clock, age, clock, is_far, out_of_service, periods, stamp
+
+__all__ = [
+    "METHODS",
+    "UNKNOWN",
+    "Clock",
+    "age",
+    "amount",
+    "buses",
+    "capitalised",
+    "chance",
+    "clock",
+    "count",
+    "days",
+    "dearer",
+    "duration",
+    "is_far",
+    "label",
+    "lasting",
+    "listed",
+    "money",
+    "number",
+    "out_of_service",
+    "percent",
+    "periods",
+    "sentence",
+    "stamp",
+]
