@@ -1,3 +1,4 @@
+import gc
 import pickle
 from pathlib import Path
 
@@ -7,6 +8,17 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    # What has been imported stays, so the collector need not walk it again after every few plans.
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 20)
+
+
+def pytest_collection_modifyitems(items):
+    """The example town's days first, so that no worker is left alone with them at the end."""
+    items.sort(key=lambda item: item.path.name != "test_year_2021.py")
 
 
 @pytest.fixture(scope="session")

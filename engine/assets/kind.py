@@ -68,6 +68,9 @@ class Kind:
         """Those that get rows in the `devices` table."""
         return tuple(row for table in self.tables for row in site.table(table) if isinstance(row, Device))
 
+    def is_at(self, site: Site) -> bool:
+        return bool(self.devices(site)) or any(site.table(table) for table in self.tables)
+
     def equations(self, m: Model, data: PlanData) -> None:
         """Its variables and constraints in one step, and what it injects."""
         raise NotImplementedError

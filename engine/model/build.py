@@ -49,6 +49,9 @@ class Builder:
     def __init__(self, data: PlanData, floors: Sequence[Floor] = (), template: Template | None = None) -> None:
         self.data, self.floors = data, tuple(floors)
         self.template = template or compile_step(state_step(data))
+        # A kind with no rows has nothing to fill in. Spinning reserve is due even with no generator.
+        absent = [kind for kind in KINDS if kind.in_island != "unit" and not kind.is_at(data.site)]
+        self._parts = [part for part in parts() if part not in absent]
 
     def with_floors(self, floors: Sequence[Floor]) -> "Builder":
         return Builder(self.data, (*self.floors, *floors), self.template)
@@ -57,7 +60,7 @@ class Builder:
         data = self.data if len(case.load_scale) == len(self.data.load_kw) else self.data.whole
         scenario = Scenario(data, case, topology(data.network, case), start or data.start)
         sheet = Sheet(self.template, case.steps)
-        for part in parts():
+        for part in self._parts:
             part.fill(sheet, scenario)
         program = sheet.program()
         program = with_rows(program, *forming_rows(program, scenario), *exchange_hull(program, scenario))

@@ -66,6 +66,8 @@ def least_kwh(scenario: Scenario) -> Array:
 
 def fill(sheet: Sheet, scenario: Scenario) -> None:
     data, case = scenario.data, scenario.case
+    if not (data.settings.incentives.security_per_mwh or data.settings.incentives.flexibility_per_mwh):
+        return
     site, stays, trunk = data.site, data.stays, not case.outage
     is_spring = np.array([isinstance(store, Spring) for store in site.storage], bool)
     is_vehicle = stays.hub < len(site.lots)
@@ -79,6 +81,10 @@ def fill(sheet: Sheet, scenario: Scenario) -> None:
         sheet.price("security", out, -security * counts)
         sheet.price("security", into, security * counts)
     sheet.price("security", "renewable_kw", -security)
+    # Charging that is left for after the plan's end costs the same reward then, so the reward puts none off.
+    per_kwh = security / data.hours
+    sheet.price("carried", "stay_ahead_kwh", -per_kwh * is_vehicle / stays.charge_efficiency)
+    sheet.price("carried", "store_spare_kwh", -per_kwh * is_spring * [store.losses[1] for store in site.storage])
 
     reward = data.settings.incentives.flexibility_per_mwh / 1000 * data.hours
     if not reward:

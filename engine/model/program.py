@@ -169,7 +169,8 @@ class Sheet:
 
     def only(self, where: ArrayLike, *names: str) -> None:
         """The named variables and constraints exist only there. An absent variable counts as zero."""
-        where = np.asarray(where, bool)
+        if (where := np.asarray(where, bool)).all():
+            return
         for name in names:
             if name in self.template.columns:
                 self._has_column[1:, self.template.columns[name]] &= where
@@ -188,12 +189,16 @@ class Sheet:
         shape = (int(self._has_row.sum()), int(self._has_column.sum()))
         given = (template.given_matrix @ self._given.T).T
 
-        parts: dict[str, list[tuple[Array, Array]]] = {}
+        nothing = (np.zeros(0, int), np.zeros(0))
+        parts: dict[str, list[tuple[Array, Array]]] = {term: [nothing] for term, _, _ in self._prices} | {
+            "targets": [nothing]
+        }
         for term, span, per_unit in self._prices:
-            at = column_at[1:, span]
+            if not (at := column_at[1:, span]).size:
+                continue
             prices = np.broadcast_to(per_unit, at.shape)
             priced = (at != ABSENT) & (prices != 0)
-            parts.setdefault(term, []).append((at[priced], prices[priced]))
+            parts[term].append((at[priced], prices[priced]))
         return Program(
             template=template,
             rows=Rows(

@@ -13,7 +13,7 @@ from engine.paths import resource_dir
 from engine.site.loading import load_site
 from engine.studies.papers import PAPERS, report, verdict
 from engine.studies.papers.paper import Direction, Figure, falls, never_falls, rises, saturates
-from engine.studies.papers.springs_hsro import FLEXIBILITY
+from engine.studies.papers.springs_hsro import FLEXIBILITY, FURTHER
 from engine.studies.papers.trial import Measures, measure
 
 SITES = resource_dir("data") / "studies"
@@ -100,8 +100,9 @@ def test_springs_cases():
         assert measured("springs-hsro", case).eens_kwh == pytest.approx(sum(behind.values()) * hours, rel=0.01)
 
 
-def test_springs_flexibility_saturates():
-    assert [one.holds for one in judged("springs-hsro", *FLEXIBILITY)] == [True]
+def test_springs_incentives_saturate():
+    # Security energy does so only beyond the paper's 50 $/MWh, which the report gives as a failure.
+    assert [one.holds for one in judged("springs-hsro", *FURTHER, *FLEXIBILITY)] == [True, True]
 
 
 def test_springs_cost_more_with_sigma_and_less_with_delta():

@@ -33,6 +33,8 @@ class Network:
         self.z = np.hypot(self.r, self.x)
         self.tap2 = column(site.lines, "tap") ** 2
         self.rating_kva = column(site.lines, "rating_kva")
+        self.parts: dict[bytes, tuple[Part, ...]] = {}
+        """Those that have been worked out, by what is in service."""
         self.normally_closed = column(site.lines, "normally_open") == 0
 
     def buses_of(self, devices: Sequence[Device]) -> Array:
@@ -99,7 +101,7 @@ def topology(network: Network, case: Case) -> Topology:
     up = case.up([GRID, *(unit.name for unit in formers)])
     shape = (case.steps, len(site.buses))
     found = Topology([], closed, np.zeros(shape, bool), np.zeros(shape, bool), np.full(shape, np.nan))
-    seen: dict[bytes, tuple[Part, ...]] = {}
+    seen = network.parts
     for step in range(case.steps):
         key = closed[step].tobytes() + up[step].tobytes()
         if key not in seen:
