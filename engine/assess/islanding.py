@@ -90,7 +90,9 @@ def about_known(data: PlanData, announced: tuple[Announced, ...], island: Island
         action = "Keep the reserves, and test the generators." if data.site.generators else "Keep the reserves."
     yield Finding(
         code="islanded_now" if island.under_way and not announced[0].line else "announced_outage",
-        severity="critical" if data.critical_share.any() and (not island.enough or island.chance < 0.5) else "warning",
+        severity="critical"
+        if data.critical_share.any() and (not island.enough or (island.to_the_end and island.chance < 0.5))
+        else "warning",
         cause=f"{known_words(data, announced)}.",
         consequence=consequence,
         action=shed + action,

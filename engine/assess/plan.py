@@ -68,19 +68,19 @@ class IslandOutlook(Record):
 
     under_way: bool
     followed_until: AwareDatetime
-    to_the_end: bool
+    to_the_end: bool = False
     """Whether that is the end of the last known outage."""
     critical_until: AwareDatetime | None
     """None: it lasts as far as it was followed."""
     critical_until_90: AwareDatetime | None
-    load_until: AwareDatetime | None
+    load_until: AwareDatetime | None = None
     """Where no load is marked critical: when all of it can no longer be served."""
     chance: float
     """That it lasts so far, given errors and failures."""
-    planned_chance: float | None
-    planned_until_90: AwareDatetime | None
+    planned_chance: float | None = None
+    planned_until_90: AwareDatetime | None = None
     """The same two from the plan's own worst step, where they are clearly worse."""
-    storm_first: bool
+    storm_first: bool = False
     """A window opens before the outage. The chance and the order allow for what it may use up."""
     enough: bool
     """Whether it lasts to the outages' end, or for the time that is provided for where no end is known."""
@@ -92,12 +92,12 @@ class IslandOutlook(Record):
     """By generator: fuel to order beyond what is on order, as the electricity that it makes."""
     order_by: AwareDatetime | None
     order_lasts_until: AwareDatetime | None
-    later_order_kwh: float
+    later_order_kwh: float = 0.0
     """The further fuel that the hours after `followed_until` need, estimated from the pace until then."""
     fuel_hours: float | None
     """With no grid: for how long the fuel serves all load."""
     refill_by: AwareDatetime | None
-    work: tuple[Announced, ...]
+    work: tuple[Announced, ...] = ()
     """Work on lines that is followed as an outage, since it cuts critical load off from the grid."""
 
 

@@ -31,7 +31,7 @@ def stress(
     progress: Progress | None = None,
 ) -> str:
     """Each of `methods` plans the first plan's day too, as a stored what-if, and joins the comparison."""
-    from engine.studies.stress import run_stress
+    from engine.studies.stress.run import run_stress
 
     say = progress or (lambda share, message: None)
     plans = stress_plans(store, plan_ids, methods, days, seed, overrides or {})
@@ -57,7 +57,7 @@ def stress_plans(
     store: Store, plan_ids: Sequence[str], methods: Sequence[str], days: int, seed: int, overrides: Mapping[str, object]
 ) -> list[Plan]:
     """The stored plans to test. Bad input is refused here, before anything is planned or queued."""
-    from engine.studies.stress import MOST_PLANS, check_stress
+    from engine.studies.stress.run import MOST_PLANS, check_stress
 
     for method in methods:
         if method not in get_args(Method):

@@ -151,7 +151,7 @@ def test_a_schedule_from_a_stale_model_is_never_published(monkeypatch):
     monkeypatch.setattr(stale.day, "site", site(batteries=[battery(charge_efficiency=0.5)]))
     monkeypatch.setattr("engine.planning.Builder", lambda day: stale)
     with pytest.raises(AuditError, match="A store leaves its band"):
-        plan(stale.day.site, stale.day.forecast)
+        plan(stale.data.site, stale.data.forecast)
 
 
 def test_the_verdict_owns_up_to_shedding():

@@ -15,7 +15,8 @@ import numpy as np
 
 from engine.planning import make_plan
 from engine.store import Store
-from engine.studies.stress import dispatch, run_stress
+from engine.studies.stress import dispatch
+from engine.studies.stress.run import run_stress
 from tests.benchmarks.speed_sites import case
 
 TARGET_SECONDS, TARGET_DAYS = 120, 1000

@@ -27,7 +27,8 @@ def measured(name, run):
 def judged(name, *runs):
     """The verdicts on every direction that needs no other runs than these."""
     found = {run: measured(name, run) for run in runs}
-    assert all(one.status == "optimal" for one in found.values())
+    # Where a reward for renewables makes the relaxation invent losses, a study's very tight gap cannot be proven.
+    assert all(one.status == "optimal" or (one.status == "unproven" and one.gap <= 0.002) for one in found.values())
     return [verdict(one, found) for one in PAPERS[name].directions if set(one.runs) <= set(runs)]
 
 

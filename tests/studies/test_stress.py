@@ -8,7 +8,7 @@ from engine.errors import InputError
 from engine.model.data import PlanData
 from engine.risk.sampling import sample_days
 from engine.site.state import State
-from engine.studies.stress import run_stress
+from engine.studies.stress.run import run_stress
 from engine.studies.stress.sampling import World
 from tests.cases import small
 

@@ -51,6 +51,7 @@ class Measures(Record):
     """Of the published schedule, unless the name says otherwise. Lost load counts only the outages that were met."""
 
     status: str
+    gap: float
     objective: float
     doubt: float
     """How far above the optimum the objective may be."""
@@ -62,6 +63,7 @@ class Measures(Record):
     """Cash and expected lost load, less incentives."""
     loss_kwh: float
     security_kwh: float
+    """Charging that is not due until after the day does not count against it, since the papers' days are closed."""
     flexibility_kwh: float
     eens_kwh: float
     worst_element: str | None
@@ -85,6 +87,7 @@ def measure(trial: Trial) -> Measures:
     worst_kwh = appraisal.survival.exposure.worst_kwh if trial.variant.outages else {}
     return Measures(
         status=solved.status,
+        gap=solved.gap or 0,
         objective=solved.objective,
         doubt=abs(solved.objective - solved.iterations[-1][0]),
         iterations=len(solved.iterations),
@@ -93,13 +96,18 @@ def measure(trial: Trial) -> Measures:
         lost_load_cost=lost_load_cost,
         total_cost=appraisal.cash_cost + lost_load_cost - earned / 1000,
         loss_kwh=found.loss_kwh,
-        security_kwh=found.security_energy_kwh,
+        security_kwh=found.security_energy_kwh + _charged_ahead_kwh(appraisal),
         flexibility_kwh=found.flexibility_held_kwh,
         eens_kwh=found.eens_kwh,
         worst_element=max(worst_kwh, key=worst_kwh.__getitem__, default=None),
         worst_day_cash_cost=sum(cost.sum() for cost in cash_by_step(worst, worst_day).values()),
         worst_day_deviation=np.square(worst_day.flow.voltage_pu - 1).sum(),
     )
+
+
+def _charged_ahead_kwh(appraisal: Appraisal) -> float:
+    published, stays = appraisal.solved.published, appraisal.builder.data.stays
+    return float((published.built.program.read(published.x, "stay_ahead_kwh") / stays.charge_efficiency).sum())
 
 
 def _appraise(trial: Trial) -> Appraisal:
