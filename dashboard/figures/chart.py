@@ -26,20 +26,8 @@ BLUE = "#4a86cf"
 TRIAL = "#9470dc"
 AMBER = "#dd9416"
 RED = "#dc4640"
-COLOURS = defaultdict(
-    lambda: "#8a8fb5",
-    {
-        "grid": "#9aa6b6",
-        "pv": "#aab857",
-        "wind": "#6cc0d8",
-        "generator": "#8f7d6b",
-        "battery": "#2f9c8b",
-        "spring": "#4f7fd0",
-        "ev_lot": "#b480bd",
-        "elastic_load": "#6c7f93",
-        "shiftable_load": "#7fa58c",
-    },
-)
+COLOURS = defaultdict(lambda: "#8a8fb5", grid="#9aa6b6", pv="#aab857", wind="#6cc0d8", generator="#8f7d6b")
+COLOURS.update(battery="#2f9c8b", spring="#4f7fd0", ev_lot="#b480bd", elastic_load="#6c7f93", shiftable_load="#7fa58c")
 HOUR = pd.Timedelta(hours=1)
 
 

@@ -30,7 +30,7 @@ class Island:
         unit_bus = system.buses_of(system.generators)[: len(site.generators) + self.on_grid]
         at_bus = (unit_bus, system.buses_of(site.storage), system.fleet.pool_bus, system.free_bus)
         places = [np.flatnonzero(local[bus] >= 0) for bus in at_bus]
-        self.unit_at, self.store_at, self.pool_at, self.free_at = places
+        self.unit_at, self.store_at, _, self.free_at = places
         self.source_buses = [local[bus[at]] for bus, at in zip(at_bus, places, strict=True)]
         self.units, self.stores = Units([system.generators[g] for g in self.unit_at]), Stores(site, self.store_at)
         self.limited = system.limited[self.unit_at, None]

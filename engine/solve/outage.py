@@ -16,7 +16,7 @@ PATIENT_ROUNDS = 10
 
 
 class OutageSubproblem(Subproblem):
-    """Its voltages rest until they matter, so only a settled solution keeps their limits."""
+    """Its voltages rest until they matter, so only a refined solution keeps their limits."""
 
     def __init__(self, built: Built) -> None:
         super().__init__(built)

@@ -165,7 +165,7 @@ class Bench:
             text = found.get("failure") or (
                 f"{found['seconds']:.1f} s; finished at {found['final']:.1f} s, gap {found['gap']:.2%}"
             )
-            row("What-if, first audited plan", day, text, "3 s", proven(found) and found["seconds"] <= 3)
+            row("What-if, first audited plan", day, text, "2 s", proven(found) and found["seconds"] <= 2)
 
     def drill(self):
         for day in self.options.days:
@@ -180,8 +180,8 @@ class Bench:
             text, times = f"{told(fine)}; hourly {told(hourly)}", fine["seconds"] / hourly["seconds"]
             if "failure" not in fine | hourly:
                 text += f": {times:.1f} times"
-            met = proven(fine) and proven(hourly) and times <= 6
-            row("A plan at 15-minute steps", day, text, "6 times", None if "timed_out" in fine and times < 6 else met)
+            met = proven(fine) and proven(hourly) and times <= 3
+            row("A plan at 15-minute steps", day, text, "3 times", None if "timed_out" in fine and times < 3 else met)
 
     def size(self):
         by, runs = self.options.in_proportion_to, {}
