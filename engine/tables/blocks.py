@@ -14,6 +14,7 @@ _CALENDAR = re.compile(
     r"jan(uar[yi]?)?|feb(ruar[yi]?)?|mar(ch|z)?|apr(il)?|ma[yi]|jun[ei]?|jul[yi]?|aug(ust)?|sept?(ember)?|"
     r"o[ck]t(ober)?|nov(ember)?|de[cz](ember)?|(mon|tues|wednes|thurs|fri|satur|sun)?days?|page|of|total|sum|continued"
 )
+_METER = re.compile(r"(?i)\b(meter|z[äa]hler|compteur|ean|mpan|nmi|serial|account|site|building)\D{0,12}\d+(?![\d./-])")
 _MOST_SERIES = 200
 
 
@@ -74,6 +75,8 @@ def one_series(blocks: list[Block], select: str, name: str) -> tuple[list[Block]
             raise refuse(f"The file holds over {_MOST_SERIES} tables", "Export only the series you need", name)
         home.blocks.append(block)
         home.by_time |= block.by_time
+    for one in series:
+        _name_meters(one.blocks)
     if len(series) < 2:
         return series[0].blocks if series else blocks[:1], ""
     heads = [one.blocks[0] for one in series]
@@ -95,6 +98,17 @@ def one_series(blocks: list[Block], select: str, name: str) -> tuple[list[Block]
     choices = "; ".join(_described(number, series[number], texts) for number in range(min(len(series), 12)))
     remedy = f"Choose one with --select, by its number or a word of its title: {choices}"
     raise ask(refuse(f"The file holds {len(series)} blocks, each under its own header", remedy, name), select="block 1")
+
+
+def _name_meters(blocks: list[Block]) -> None:
+    """One meter may have replaced another, or they may be two loads."""
+    lines = (" ".join(filter(None, row))[:200] for block in blocks for row in block.preamble)
+    firsts = {line for row in blocks[0].preamble if _METER.search(line := " ".join(filter(None, row))[:200])}
+    meters = list(dict.fromkeys(found[0] for line in lines if (found := _METER.search(line))))
+    if len(meters) > max(len(firsts), 1):
+        blocks[0].notes.append(
+            f"The blocks of {', '.join(map(quoted, meters[:5]))} follow one another and were joined."
+        )
 
 
 def _named(part: str, texts: list[list[str]]) -> int | None:

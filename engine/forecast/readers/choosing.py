@@ -123,6 +123,9 @@ def select_rows(table: Table, layout: Layout, job: Job) -> tuple[Table, list[str
             imports = [label for label in table.distinct(key) if role(label) == "load"]
             if set(values) & set(imports) and (left := [label for label in imports if label not in values]):
                 job.warnings.append(f"This is only part of the import: {listing(left)} was not added.")
+            sold = [label for label in table.distinct(key) if role(label) == "export"]
+            if set(values) & set(imports) and (left := [label for label in sold if label not in values]):
+                job.warnings.append(f"The export in {listing(left)} was left out, since --select does not name it.")
         table = table.where(table.frame[key].isin(values))
     if job.kind != "sessions":
         table = _first_auction(table, job)

@@ -16,6 +16,7 @@ _LONGEST_SPREAD_HOURS = 3.0
 _LONGEST_STILL_HOURS = 6.0
 _IDLE_SHARE = 0.25
 _JUMP = 10.0
+_CREEP = 0.01
 
 
 def looks_like_total(values: np.ndarray) -> bool:
@@ -134,10 +135,11 @@ def stuck(power_kw: np.ndarray, hours: np.ndarray) -> np.ndarray:
 
 def thawed(rate: np.ndarray, hours: np.ndarray, exporting: np.ndarray, is_total: bool, tell: Teller) -> np.ndarray:
     """The power without the stretches in which the meter stood still, and the intervals in which it caught up."""
-    still = (rate == 0) & ~exporting
+    creep = _CREEP * np.median(rate[rate > 0]) if is_total and (rate > 0).any() else 0.0
+    still = (rate >= 0) & (rate <= creep) & ~exporting
     stretches = runs(still)
     padded, bursts = np.r_[rate, np.nan, np.nan], np.isin(np.arange(len(rate)), [stop for _, stop in stretches])
-    ordinary = rate[(rate > 0) & ~bursts]
+    ordinary = rate[(rate > creep) & ~bursts]
     if not stretches or not len(ordinary):
         return rate
     high, usual = np.quantile(ordinary, [0.99, 0.5])
@@ -147,7 +149,7 @@ def thawed(rate: np.ndarray, hours: np.ndarray, exporting: np.ndarray, is_total:
     for first, stop in stretches:
         burst, around = padded[stop], (padded[first - 1], padded[stop + 1])
         least, most, length = np.fmin(*around), np.fmax(*around), hours[first : stop + 1].sum()
-        mean = burst * hours[min(stop, len(rate) - 1)] / length
+        mean = (rate[first:stop] @ hours[first:stop] + burst * hours[min(stop, len(rate) - 1)]) / length
         fits = rare and mean > 0.4 * least and (is_total or burst > 1.5 * high)
         if least > 0 and burst > 1.5 * most and (fits or burst > 3 * high):
             is_short = length <= _LONGEST_SPREAD_HOURS

@@ -17,6 +17,7 @@ from engine.tables.times import direction
 
 _LOOKS_BACK = rf"{END_WORDS}|preceding|previous|trailing|vorangeg|voorgaand|precedent"
 _OF_INTERVALS = r"time|stamp|interval|period|hour|minute|zeit|stunde|tijd|uur|kwartier|heure|horodat|hora"
+_ABBREVIATED = r"(?:[(\[]|, ?|[Ww]h?[ _])(?:HE|H\.E\.|EOI)(?:[)\],]|$)|_(?:he|eoi)$"
 _REMEDY = "Say which with --stamps end or --stamps start"
 
 
@@ -87,6 +88,7 @@ def ask_about_hints(table: Table, when: TimeColumns, layout: Layout, job: Job) -
     # "End time: 2024-03-31" says where the file ends.
     keys = {text: re.sub(rf"({END_WORDS})[a-z_]{{0,12}}(\d\d?_)*\d{{4}}", "_", key_of(text)) for text in texts}
     hints += [text for text, key in keys.items() if re.search(_LOOKS_BACK, key) and re.search(_OF_INTERVALS, key)]
+    hints += [text for text in texts if re.search(_ABBREVIATED, text)]
     if hints:
         raise job.ask(
             f"The file says {quoted(hints[0])}, so each time may mark the end of its interval", _REMEDY, stamps="end"

@@ -18,6 +18,7 @@ from engine.forecast.readers.lengths import (
     inferred_lengths,
     moments,
     stated_lengths,
+    steps_between,
     written_lengths,
 )
 from engine.forecast.readers.reading import Job
@@ -27,6 +28,7 @@ from engine.tables import Table
 from engine.tables.stamps import Stamps, read_stamps
 from engine.tables.times import direction, instants, localise, repeated, second_pass
 
+_JITTER = pd.Timedelta(seconds=5)
 _REPEAT_FLAG = "repeated_?hour(_?flag)?|dst_?flag"
 
 
@@ -114,7 +116,10 @@ def _without_jitter(wall: pd.Series) -> pd.Series:
     if not wall.dt.second.any() or (commonest_step(wall) or ZERO) < pd.Timedelta(minutes=4):
         return wall
     rounded = wall.dt.round("min")
-    return rounded if rounded.nunique() == wall.nunique() else wall
+    # Readings with no rhythm mean their seconds: a rise over 3 min 44 s is not one over 3 minutes.
+    waits = pd.Series(steps_between(rounded))
+    is_jitter = waits.value_counts(normalize=True).max() > 0.5 or (wall - rounded).abs().max() <= _JITTER
+    return rounded if is_jitter and rounded.nunique() == wall.nunique() else wall
 
 
 def _instants(table: Table, when: TimeColumns, stamps: Stamps, zone: dt.tzinfo | None, job: Job) -> pd.Series:

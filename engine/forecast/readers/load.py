@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import runs
-from engine.forecast.readers import counters, units
+from engine.forecast.readers import counters, silences, units
 from engine.forecast.readers.intervals import any_value
 from engine.forecast.readers.layouts import Layout, columns
 from engine.forecast.readers.lengths import HOUR
@@ -18,7 +18,7 @@ from engine.forecast.readers.quantities import say_columns, scaled
 from engine.forecast.readers.reading import Job, Reading
 from engine.forecast.readers.registers import added, take_turns
 from engine.forecast.readers.time_columns import TimeColumns
-from engine.forecast.readers.timeline import Series, read_series
+from engine.forecast.readers.timeline import Series, edges, read_series
 from engine.forecast.readers.units import Unit
 from engine.tables import Table, key_of
 from engine.tables.table import quoted
@@ -45,9 +45,10 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
     exports = [key for key in chosen.exports if key in values]
     values = values.where(any_value(values[chosen.imports + exports]))
     series = read_series(table, when, values, layout, job, sampled=not unit.per_interval)
-    if layout.on_change:  # each sensor has rows of its own, and keeps its value through the others'
-        silent = table.frame.loc[series.frame.index, list(values)].eq("")
-        series.frame[list(values)] = series.frame[list(values)].mask(silent, series.frame[list(values)].ffill())
+    silent = table.frame.loc[series.frame.index, list(values)].eq("")
+    if layout.on_change:
+        own, times = series.frame[list(values)], series.frame["time"]
+        series.frame[list(values)] = silences.held(own, silent, times, are_totals=unit.per_interval)
     is_total = unit.per_interval and _is_total(series, chosen, unit, job)
     if is_total:
         series = _rises(series, [key for key in values if sizes[key].per_interval], job)
@@ -60,6 +61,10 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
     )
     frame = _added_up(series, parts, chosen.imports, exports, is_total, job)
     load_kw, tell = frame["load_kw"].to_numpy(), partial(_tell, series, job)
+    if layout.on_change:
+        unheard = silences.unheard(parts[chosen.imports + exports], silent, hours.to_numpy(), chosen.imports)
+        tell(unheard, "A sensor is silent {}, and no other counts in its place. That time was left out.")
+        load_kw = np.where(unheard, np.nan, load_kw)
     if unit.per_interval:
         load_kw = counters.thawed(load_kw, hours.to_numpy(), frame["export_kw"].gt(0).to_numpy(), is_total, tell)
         load_kw = counters.without_jumps(load_kw, tell)
@@ -74,6 +79,10 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
     if not (known := frame["load_kw"].notna()).any():
         cause = "The running total has no two readings in a row that rise" if is_total else "No row holds a load"
         raise job.refuse(cause, "Check the file and --unit")
+    unnamed = edges(known)
+    for start, end in job.named if unnamed.any() else ():
+        unnamed &= ~series.frame["time"].between(start, end, inclusive="left").to_numpy()
+    tell(unnamed, "No load could be read {}, though the file covers that time.")
     frame = frame[known].dropna(axis=1, how="all")
     if "export_kw" in frame and frame["export_kw"].gt(0).any():
         job.notes.append(f"Export, from {' + '.join(map(table.title, exports))}, is kept apart as export_kw.")
@@ -161,7 +170,14 @@ def _added_up(
     own = parts[imports]
     load_kw = own.sum(axis=1, skipna=False) if is_total or len(imports) == 1 else added(own)
     export_kw = added(parts[exports].abs()) if exports else pd.Series(np.nan, parts.index)
-    if not is_total and (len(imports) > 1 or exports):
+    if is_total:
+        for key in imports + exports:
+            lacking = edges(parts[key].notna()) & parts.drop(columns=key).notna().any(axis=1).to_numpy()
+            if key in imports:
+                _tell(series, job, lacking, "An import register has no reading {}. That time was left out.")
+            else:
+                _tell(series, job, lacking, "An export register has no reading {}.")
+    elif len(imports) > 1 or exports:
         if len(imports) > 1:
             partly = own.isna().any(axis=1) & own.notna().any(axis=1)
             _tell(series, job, (partly & load_kw.isna()).to_numpy(), "A register has no value {}. That was left out.")
@@ -182,5 +198,6 @@ def _tell(series: Series, job: Job, rows: np.ndarray, sentence: str) -> None:
         named = [
             f"{starts[a]:%Y-%m-%dT%H:%MZ} to {ends[b - 1]:%Y-%m-%dT%H:%MZ}" for a, b in stretches[:_NAMED_STRETCHES]
         ]
+        job.named += [(starts[a], ends[b - 1]) for a, b in stretches[:_NAMED_STRETCHES]]
         more = f" and {len(stretches) - len(named):,} more times" if len(stretches) > len(named) else ""
         job.warnings.append(sentence.format(f"from {', '.join(named)}{more}"))

@@ -2,16 +2,19 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 
 import pandas as pd
 
 from engine.forecast.readers import units
 from engine.forecast.readers.choosing import asked_columns, holds, only_column
+from engine.forecast.readers.directions import question_direction
 from engine.forecast.readers.layouts import MISSING, Layout, columns
 from engine.forecast.readers.measures import is_letters, stated_unit, unit_columns
 from engine.forecast.readers.quantities import candidates
 from engine.forecast.readers.reading import Job, listing
 from engine.forecast.readers.registers import (
+    FROM_GRID,
     IMPORT,
     by_tariff,
     is_feed_in,
@@ -28,6 +31,7 @@ from engine.tables.table import quoted
 
 DEVICE_COLUMNS = ("pv_kw", "wind_kw", "batteries_kw", "generators_kw", "lots_kw")
 _NEUTRAL = "value|reading|total|site|mains|house|building|wert|waarde"
+_NET = r"(^|_)net(_|$)"
 _BOUND = r"(^|_)((max|min)(imum)?|contract(ed)?|subscribed)(_|$)"
 # Not a tariff's energy, such as "Peak load (kWh)", nor its power, such as "Off-peak demand".
 _PEAK = r"^peak_(demand|power|load)(_[km]?w)?$"
@@ -65,22 +69,25 @@ def load_columns(
         unit = next(iter(unit_columns(table, imports[0])), None)
         table, keys = widened(table, imports[0], labels, list(dict.fromkeys(times)), unit)
         asked, imports = [], _imports(table, keys, job)
+    else:
+        question_direction(table, imports, [*when.keys, *imports, *filter(partial(_varies, table), keys)], job)
     if foreign := [table.title(key) for key in imports if units.other_commodity(table.title(key))]:
         raise job.refuse(
             "This column holds gas, water or heat, not electricity", "Check the file", f"column {foreign[0]}"
         )
     rest = [key for key in keys if key not in imports]
-    left = [key for key in rest if _role(table, key) == "other" and key not in DEVICE_COLUMNS]
-    if left := [table.title(key) for key in left if stated_unit(table, key, units.power)]:
-        job.notes.append(f"Left out {listing(left)}, taken not to be the load.")
     rivals = [key for key in rest if _role(table, key) == "load" and not _is_sold(table, key, keys)]
     if asked and rivals and _are_registers(table, imports + rivals):
         job.warnings.append(f"This is only part of the import: {listing(map(table.title, rivals))} was not added.")
-    one_meter = not (asked and rivals) and all(_role(table, key) == "load" for key in imports)
+    # Beside its net or the site's consumption, the one import still has the export to itself.
+    from_grid = [key for key in imports + rivals if re.search(FROM_GRID, key) and not re.search(_NET, key)]
+    one_meter = (not (asked and rivals) or from_grid == imports) and all(_role(table, key) == "load" for key in imports)
     exports = [key for key in rest if _role(table, key) == "export" or _is_sold(table, key, keys)]
     # An inverter's portal gives consumption beside production. That is the load itself, with no export to set off.
-    if re.search("consum|verbr|load", key_of(title)) and any(re.search("produ[ckz]|erzeug|opwek", key) for key in rest):
+    produced = [key for key in rest if re.search("produ[ckz]|erzeug|opwek", key) and key not in exports]
+    if produced and re.search("consum|verbr|load", key_of(title)):
         exports = []
+    sold = exports
     exports = _one_quantity(table, [key for key in exports if key not in DEVICE_COLUMNS]) if one_meter else []
     others = {key: key for key in DEVICE_COLUMNS if key in rest}
     reactive = (
@@ -92,7 +99,18 @@ def load_columns(
         others["load_kvar"] = reactive[0]
     elif reactive:
         job.notes.append("Reactive power was left out: it is not clear which column goes with the load.")
+    if sold and not exports:
+        job.warnings.append(
+            f"The export in {listing(map(table.title, sold))} was left out: it is not clear that it goes with this "
+            "load. If it does, keep only this meter's import and export in the file."
+        )
+    if left := [table.title(key) for key in rest if key not in (*exports, *others.values())]:
+        job.notes.append(f"Left out {listing(left)}, taken not to be the load.")
     return table, LoadColumns(imports, title, exports, others)
+
+
+def _varies(table: Table, key: str) -> bool:
+    return len(set(table.sample(key))) > 1
 
 
 def _role(table: Table, key: str) -> str:

@@ -98,6 +98,8 @@ class Job:
     """Whether the times marked the ends of intervals and were moved to their starts."""
     heeded: set[str] = field(default_factory=set)
     """The options that had a say. Any other that was given is reported."""
+    named: list[tuple[pd.Timestamp, pd.Timestamp]] = field(default_factory=list)
+    """The stretches of time that a warning names."""
     probing: bool = False
     """Whether it is read with trial answers, only to find the next question."""
 

@@ -13,10 +13,14 @@ IMPORT = (
     r"load|demand|consum|consom|usage|import|verbr|bezug|bezogen|last|afname|of+take|forbruk|power|leistung|energ|deliver|"
     r"levering|elec|strom|stroom|prelev|soutir|purchas|from_grid|general|feed_?in|(^|_)1_(8|29)_\d"
 )
+FROM_GRID = r"import|deliver|from_grid|bezug|bezogen|afname|of+take|purchas|prelev|soutir|(^|_)1_(8|29)_\d(_|$)"
 _EXPORT = (
     r"export|einspeis|eingespeist|terug|return|inje[ck]|surplus|received|reverse|to_grid|feed_?out|sold|vertid|exced|immess|"
-    r"(^|_)2_(8|29)_\d"
+    r"(^|_)2_(8|29)_\d|"
+    # A grid meter's "production" is what leaves the site. An inverter counts by no tariff.
+    r"produc[a-z]*_tarif|electricity_meter_(energy|power)_production"
 )
+_EXPORT_CODE = r"(?<![\w+-])([AP][-−]|[-−][AP])(?![\w+-])|\d-\d+:2\.[4-9]\.\d"
 _NOT_ELECTRIC = (
     r"(^|_)(gas|gaz|aardgas|erdgas|water|wasser|eau|steam|(?<!electric_)heat|district_heating|warmte|(fern)?warme)"
     r"(_|$)|^(gas|water|wasser)"
@@ -43,7 +47,8 @@ def role(name: str) -> str:
         return "reactive"
     if is_other_commodity(name) or units.is_money(name):
         return "other"
-    if re.search(_EXPORT, key) and not re.search("(^|_)net(_|$)|import.*export", key):
+    is_export = re.search(_EXPORT, key) or re.search(_EXPORT_CODE, name)
+    if is_export and not re.search("(^|_)net(_|$)|import.*export", key):
         return "other" if re.search("limit|max|volt|temp|kvah?(_|$)", key) else "export"
     return "other" if re.search(_NOT_LOAD, key) else "load"
 

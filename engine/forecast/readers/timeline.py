@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from engine.arrays import runs
 from engine.forecast.readers.intervals import any_value, intervals
 from engine.forecast.readers.layouts import Layout
 from engine.forecast.readers.lengths import (
@@ -46,6 +47,12 @@ class Series:
         }
 
 
+def edges(known: pd.Series) -> np.ndarray:
+    """The rows before the first known one and after the last, which no list of gaps would show."""
+    flags = known.to_numpy()
+    return ~(np.logical_or.accumulate(flags) & np.logical_or.accumulate(flags[::-1])[::-1])
+
+
 def read_series(
     table: Table, when: TimeColumns, values: pd.DataFrame, layout: Layout, job: Job, *, sampled: bool = False
 ) -> Series:
@@ -77,6 +84,10 @@ def read_series(
         lengths = lengths.mask(alone & (lengths < HOUR), HOUR)
     if (empty := int((~filled).sum())) and not layout.hours_among_quarters:
         job.notes.append(f"{empty:,} of {len(frame):,} rows hold no value and were left out.")
+        for first, stop in runs(edges(filled)):
+            start, end = frame["time"].iloc[first], frame["time"].iloc[stop - 1] + lengths.iloc[stop - 1]
+            said = job.warnings if job.kind == "load" else job.notes
+            said.append(f"The rows from {start:%Y-%m-%dT%H:%MZ} to {end:%Y-%m-%dT%H:%MZ} hold no value.")
     if empty:
         frame, lengths = frame[filled], lengths[filled]
     if frame.empty:

@@ -9,7 +9,7 @@ import pandas as pd
 from engine.errors import InputError
 from engine.forecast.readers.layouts import Layout
 from engine.forecast.readers.reading import Job
-from engine.forecast.readers.time_columns import is_end
+from engine.forecast.readers.time_columns import clock_columns, date_columns, is_end
 from engine.tables import Table, key_of
 from engine.tables.stamps import Stamps
 from engine.tables.table import quoted
@@ -42,6 +42,7 @@ _NAMED_CLOCK = (
     r"(?<![a-z])(?:a[ecw]|nz|ak|[hj])[sd]t(?![a-z])|\((?!local|start|end|date|clock|unix)[a-z]{4,} time\))|"
     r"\([A-Z]{2,3}T\)|(?:\(|: )[+-]\d\d:\d\d"
 )
+_IN_A_TITLE = f"(?i:{_REGION}|{_UTC})|{_NAMED_CLOCK}"
 _US_HOURS = {"eastern|et": -5, "central(?!_euro)|ct": -6, "mountain|mt": -7, "pacific|pt": -8}
 _MARK = r"(?:UTC|GMT)?[+-]\d\d:\d\d|UTC|CES?T|MES?Z|(?:A[ECW]|NZ)[SD]T"
 _REMEDY = "Give --timezone a name such as Europe/Berlin or, for one offset all year, such as UTC+01:00"
@@ -112,7 +113,18 @@ def file_zone(table: Table, keys: list[str], stamps: Stamps, layout: Layout, job
             )
         name = winter
     job.timezone = name
+    _doubt_other_titles(table, keys, stamps, name, job)
     return zone_of(name)
+
+
+def _doubt_other_titles(table: Table, keys: list[str], stamps: Stamps, name: str, job: Job) -> None:
+    """A value's title may name the clock, as in "kW (UTC)", but its EST may also mean estimated."""
+    for key in [key for key in table.titles if key not in keys and re.search(_IN_A_TITLE, table.title(key))]:
+        title, zone = table.title(key), zone_of(name)
+        exact = _exact(title, is_title=True)
+        fits = _agree(stamps, zone, zone_of(exact)) if exact else _fits(title, zone, stamps)
+        if not fits and key not in date_columns(table) + clock_columns(table):
+            job.warnings.append(f"{quoted(title)} may name the zone, but the times were read in {name} (--timezone).")
 
 
 def _loosely_named(said: list[str], stamps: Stamps, layout: Layout, job: Job) -> str | None:

@@ -1,0 +1,44 @@
+"""Whether a file says, beside its values or above them, that they are export."""
+
+import re
+
+from engine.forecast.readers.choosing import holds
+from engine.forecast.readers.reading import Job
+from engine.forecast.readers.registers import FROM_GRID, role
+from engine.tables import Table, key_of
+from engine.tables.table import quoted
+
+# Words that also tell of the file itself, as in "Exported on", and numbers that may be a date or a version.
+_LOOSE = r"export|received|return|reverse|sold|(?<![\d_])_?2_\d+_\d"
+_NAMES_A_REGISTER = r"obis|register|direction|richt[iu]ng|flow|channel|kana+l|kennzahl|quantity|measure"
+_OF_ENERGY = r"(^|_)(energy|power|grid|active|[km]wh?)(_|$)"
+_OF_THE_FILE = r"\d{4}|exported_(on|at|by|from)|(data|csv|file|excel)_export"
+
+
+def question_direction(table: Table, imports: list[str], values: list[str], job: Job) -> None:
+    """Refuses where all the rows are labelled as export, and warns where the label may mean something else."""
+    if any(re.search(FROM_GRID, key_of(table.title(key))) for key in imports):
+        return
+    said = []
+    for key in [key for key in table.titles if key not in values]:
+        if len(set(table.sample(key))) <= 12 and (labels := list(filter(None, table.distinct(key)[:20]))):
+            is_alike = len({role(label) for label in labels}) == 1
+            said += [(table.title(key), labels[0])] if is_alike else []
+    for row in table.preamble:
+        cells = [cell[:200] for cell in row if cell]
+        said += [(cells[0] if len(cells) > 1 or ":" in cell else "", cell) for cell in cells]
+    is_mixed = any(re.search(FROM_GRID, key_of(label)) and role(label) == "load" for _, label in said)
+    asked = (job.options.select or "").split(",")
+    for name, label in said:
+        key = key_of(label)
+        if role(label) != "export" or any(holds(key, part) for part in asked):
+            continue
+        is_sure = (
+            not re.search(_LOOSE, key) or re.search(_NAMES_A_REGISTER, key_of(name)) or re.search(r"\d-\d+:2\.", label)
+        )
+        if is_sure and not (is_mixed or job.options.column):
+            remedy = "Export the electricity that is drawn from the grid. If this is it, name its column with --column"
+            raise job.refuse(f"The file holds {quoted(label)}, which is export, not the site's load", remedy)
+        may_be = key == "export" or re.search(_OF_ENERGY, key)
+        if is_sure or (may_be and not re.search(_OF_THE_FILE, key)):
+            job.warnings.append(f"The file says {quoted(label)}. If the values are export, they are not the load.")
