@@ -9,6 +9,7 @@ import pandas as pd
 
 from engine.arrays import Array
 from engine.assess import findings as say
+from engine.assess.deliveries import about_deliveries
 from engine.assess.indices import cash_by_step, flexibility, indices, step_table
 from engine.assess.island import island_outlook, known_outages, starts_in_sight
 from engine.assess.islanding import about_known, about_survival
@@ -99,6 +100,7 @@ class Appraisal:
         findings = [
             *about_known(data, known, island),
             *(() if draft else about_planned_work(self.survival, island)),
+            *(() if draft else about_deliveries(self.survival)),
             *about_supply(data, schedule),
             *(() if draft else about_survival(self.survival)),
             *say.about_storms(data, risk, solved),

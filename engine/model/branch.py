@@ -42,7 +42,7 @@ class Branch:
         if case.at_rest:
             self.own_on, self.on = self.own_on[:0], self.on[:0]
         self.links = np.r_[self.reserves, self.on]
-        self.least_start_kwh = trunk.lower[self.their_ends[0]]
+        self.least_start_kwh = trunk.lower[self.their_ends].min(axis=0)
         self.least_kwh = np.tile(self.least_start_kwh, len(theirs))
 
         program.lower[self.own_start] = program.upper[self.own_start] = self.least_start_kwh

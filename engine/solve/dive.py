@@ -4,6 +4,7 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.solve.highs import InfeasibleError, Solution
+from engine.solve.losses import FINE
 from engine.solve.subproblem import Subproblem
 
 WHOLE_NUMBER = 1e-4
@@ -17,6 +18,11 @@ def is_whole(values: Array) -> bool:
     return bool(fractions(values).max(initial=0) <= WHOLE_NUMBER)
 
 
+def _physical(sub: Subproblem) -> Solution:
+    """A unit must not seem worth running because its surplus can be burnt."""
+    return sub.refine(FINE, exactly=False) if sub.losses.penalised else sub.one_way(sub.solve(), exactly=False)
+
+
 def dive(sub: Subproblem, switches: Array, solution: Solution) -> Solution:
     """Fix the most fractional switch the cheaper way, until none is left. The subproblem keeps them all fixed."""
     while not is_whole(solution.x[switches]):
@@ -25,7 +31,7 @@ def dive(sub: Subproblem, switches: Array, solution: Solution) -> Solution:
         for value in (0.0, 1.0):
             sub.bound(switch, value, value)
             try:
-                tried.append((sub.one_way(sub.solve(), exactly=False), value))
+                tried.append((_physical(sub), value))
             except InfeasibleError:
                 if value and not tried:
                     raise

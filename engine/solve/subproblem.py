@@ -91,7 +91,11 @@ class Subproblem:
         self.lp.set_cost(self.cost + penalty)
         solution = self.lp.solve()
         paid = float(penalty @ solution.x[: len(penalty)])
-        return replace(solution, value=solution.value + self.program.constant, penalty=paid)
+        value = solution.value + self.program.constant
+        if paid and not self.losses.invented(self.losses.tangents(solution.x), FINE).any():
+            # A physical solution that has moved from the penalty's tangent must not seem dearer for that.
+            value, paid = value - paid, 0.0
+        return replace(solution, value=value, penalty=paid)
 
     def least(self) -> Solution:
         """Its `value` is a lower bound: that of the relaxation, or of the search with binaries where there is one."""

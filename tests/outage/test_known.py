@@ -158,3 +158,14 @@ def test_an_announced_drill_starts_the_generator_before_the_breaker_is_opened():
     result = plan(site(EXACT, 100, generators=[generator(start_delay_minutes=10)]), forecast([50] * 2))
     done = run_drill(result, Event(start=at(1), hours=2, announced=True)).summary
     assert done.smooth and [step.text for step in done.instructions[:2]] == ["Start diesel.", "Open the grid breaker."]
+
+
+@pytest.mark.parametrize(("fuel_kwh", "lost"), [(400, "04:00"), (480, "06:00"), (680, None)])
+def test_a_plan_that_depends_on_a_delivery_says_so(fuel_kwh, lost):
+    # It serves all load until the fuel is due, and then the tank has the rest for 40 kW.
+    due = [{"generator": "diesel", "time": at(4), "fuel_kwh": 2000}]
+    small = site(EXACT, 40, generators=[generator(fuel_kwh=fuel_kwh)], deliveries=due, outages=[out("grid", 0, 12)])
+    told = [
+        one.consequence for one in plan(small, forecast([50] * 12)).summary.findings if one.code == "delivery_needed"
+    ]
+    assert told == ([f"If it is late, critical load is lost at {lost}."] if lost else [])

@@ -83,6 +83,23 @@ def test_the_written_models_optimum_lies_within_the_gap(method, tariff, seed, tm
     assert summary.objective - summary.gap_cost - slack <= best <= summary.objective + slack
 
 
+def test_a_branch_for_several_calm_starts_does_not_pin_the_store_to_its_first_charge(tmp_path):
+    store = battery(initial_soc=1, end_soc=0, grid_forming=True)
+    small = site({"islanding": {"min_branch_probability": None}}, 40, batteries=[store])
+    summary = make_plan(small, forecast([400, 400, 50, 50]), method="hsro", model_file=tmp_path / "day.mps").summary
+    assert summary.cash_cost == approx(2 * 20 + 2 * 5)
+    assert optimum(tmp_path / "day.mps") == approx(summary.objective, summary.gap_cost + 0.01)
+
+
+def test_a_generator_whose_surplus_has_nowhere_to_go_is_stopped():
+    feeder = chain({"load_kw": 100, "kv": 0.4}, {"kv": 0.4}, r_ohm=0.03, x_ohm=0.01)
+    unit = generator(bus="b", p_min_kw=90, p_max_kw=150, cost_per_kwh=0.1)
+    result = plan(
+        site({"grid": {"export_limit_kw": 0}}, **feeder, generators=[unit]), forecast([400] * 4, [120, 100, 86, 70])
+    )
+    assert of(result, "diesel", "on") == [1, 1, 0, 0] and min(of(result, "grid")) > -0.05
+
+
 def test_the_written_model_has_the_assets_names_and_its_binaries(tmp_path):
     make_plan(*random_site(0), method="deterministic", model_file=tmp_path / "day.mps")
     text = (tmp_path / "day.mps").read_text()
