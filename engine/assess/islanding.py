@@ -18,6 +18,7 @@ from engine.risk.schema import Announced
 LOW_FUEL_HOURS = 72
 # And so is a loss of critical load within this time.
 WARNED_HOURS = 168
+MOVE_WORK = "Move that work if you can. "
 RUNS_OUT = "Run a drill to see what runs out; bring in a generator or a store, or cut critical load."
 
 
@@ -83,7 +84,7 @@ def about_known(data: PlanData, announced: tuple[Announced, ...], island: Island
         consequence += words.out_of_service(data, dark)
     consequence = " ".join([consequence, *odds_sentences(data, island)])
     if order or not island.enough:
-        action = order or RUNS_OUT
+        action = order or MOVE_WORK * bool(dark and words.out_of_service(data, dark)) + RUNS_OUT
     elif island.under_way and not announced[0].line:
         action = "Report when the grid is back, or when it is expected."
     else:

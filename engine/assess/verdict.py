@@ -175,7 +175,8 @@ def _lasting(data: PlanData, survival: pd.DataFrame, headline: Headline | None) 
     when = words.clock(data, headline.start)
     if headline.hours < headline.hours_after_break:
         after = lasts(headline.hours_after_break)
-        return f"{_opening(data)}{waits}, which is longer than accepted, and then lasts {after}."
+        at_worst = f" at worst (from {when})" * bool(survival["critical_hours"].max() > headline.hours)
+        return f"{_opening(data)}{waits}{at_worst}, which is longer than accepted, and then lasts {after}."
     if headline.hours == 0:
         return f"An outage at {when} would interrupt critical load at once."
     varies = survival["critical_hours"].max() > 1.02 * headline.hours

@@ -39,7 +39,27 @@ def forming_rows(program: Program, scenario: Scenario) -> list[Rows]:
                 rows.append(
                     Rows.of(np.c_[shed, was_on][late], values[late], (wanted * wait)[late], np.inf, program.width)
                 )
+        if not (site.storage or scenario.case.sudden):
+            rows += _ballast_rows(program, scenario, part, steps)
         fed = np.hstack([program.columns(name)[steps][:, np.isin(at, part.buses)] for name, at in supplies.items()])
         values = np.r_[np.ones(fed.shape[1]), np.full(len(leaders), -data.ceiling_kw)]
         rows.append(Rows.of(np.c_[fed, on], values, -np.inf, 0, program.width))
+    return rows
+
+
+def _ballast_rows(program: Program, scenario: Scenario, part: Part, steps: list[int]) -> list[Rows]:
+    """Where critical load is under a unit's least output, the blocks that make up the rest stay on with it."""
+    site, rows = scenario.data.site, []
+    ordinary_kw, critical_kw = scenario.ordinary_kw[steps], scenario.critical_kw[steps][:, part.buses].sum(axis=1)
+    order = sorted(
+        part.buses, key=lambda b: (-site.buses[b].priority, site.buses[b].continuous, ordinary_kw[:, b].max())
+    )
+    for g, unit in enumerate(site.generators):
+        lacking_kw = (unit.island_min_kw - critical_kw) * (unit in part.formers)
+        for b in order:
+            if (needed := (lacking_kw > 1e-6) & (ordinary_kw[:, b] > 0)).any() and not site.buses[b].continuous:
+                columns = np.c_[program.columns("ordinary_shed_kw")[steps, b], program.columns("on")[steps, g]][needed]
+                kw = ordinary_kw[needed, b]
+                rows.append(Rows.of(columns, np.c_[np.ones(len(kw)), kw], -np.inf, kw, program.width))
+            lacking_kw = lacking_kw - ordinary_kw[:, b]
     return rows

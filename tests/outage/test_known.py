@@ -169,3 +169,10 @@ def test_a_plan_that_depends_on_a_delivery_says_so(fuel_kwh, lost):
         one.consequence for one in plan(small, forecast([50] * 12)).summary.findings if one.code == "delivery_needed"
     ]
     assert told == ([f"If it is late, critical load is lost at {lost}."] if lost else [])
+
+
+def test_load_that_the_generator_needs_as_ballast_is_not_told_to_be_shed():
+    small = site(EXACT, 40, generators=[generator(p_min_kw=45, fuel_kwh=600)], outages=[out("grid", 0, 12)])
+    result = plan(small, forecast([50] * 12))
+    assert of(result, "diesel") == approx([100] * 6 + [0] * 6)
+    assert result.summary.island.shed_now_kw == {} and result.summary.island.critical_until == at(6)

@@ -54,6 +54,11 @@ def power(hours: np.ndarray, readings: np.ndarray, tell: Teller) -> np.ndarray:
     waits = np.diff(hours[kept])
     rate = np.diff(readings[kept]) / waits
     falls, jumps = rate < 0, _jumps(rate)
+    # A jump that ends a standstill is left to `thawed` if it only catches up. If not, the standstill is as unknown.
+    for first, stop in runs(rate == 0):
+        if stop < len(rate) and jumps[stop]:
+            span, others = slice(first, stop + 1), rate[~jumps]
+            jumps[span] = np.average(rate[span], weights=waits[span]) > 2 * others.max()
     tell(each(falls), "The running total falls {}, as when it is reset. That time was left out.")
     tell(each(jumps), "The running total jumps {}, far beyond any other rise. That time was left out.")
     sound = ~falls & ~jumps

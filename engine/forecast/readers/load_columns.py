@@ -77,7 +77,11 @@ def load_columns(
         )
     rest = [key for key in keys if key not in imports]
     rivals = [key for key in rest if _role(table, key) == "load" and not _is_sold(table, key, keys)]
-    if asked and rivals and _are_registers(table, imports + rivals):
+    turning = _takes_turns(table, imports, rivals)
+    if turning and not asked:
+        job.notes.append(f"{listing(map(table.title, turning))} counts only while the rest do not, so it was added.")
+        imports, rest, rivals = imports + turning, [key for key in rest if key not in turning], []
+    if asked and rivals and (turning or _are_registers(table, imports + rivals)):
         job.warnings.append(f"This is only part of the import: {listing(map(table.title, rivals))} was not added.")
     # Beside its net or the site's consumption, the one import still has the export to itself.
     from_grid = [key for key in imports + rivals if re.search(FROM_GRID, key) and not re.search(_NET, key)]
@@ -107,6 +111,17 @@ def load_columns(
     if left := [table.title(key) for key in rest if key not in (*exports, *others.values())]:
         job.notes.append(f"Left out {listing(left)}, taken not to be the load.")
     return table, LoadColumns(imports, title, exports, others)
+
+
+def _takes_turns(table: Table, imports: list[str], rivals: list[str]) -> list[str]:
+    """Energies that fill the intervals in which the load is zero are further registers, whatever their names."""
+    keys = [key for key in imports + rivals if (unit := stated_unit(table, key, units.power)) and unit.per_interval]
+    others = [key for key in rivals if key in keys]
+    if not (others and set(imports) <= set(keys) and len(keys) <= 12):
+        return []
+    values = _numbers(table, keys).fillna(0)
+    idle = values[imports].eq(0).all(axis=1)
+    return others if take_turns(values) and (idle & values[others].ne(0).any(axis=1)).mean() > 0.1 else []
 
 
 def _varies(table: Table, key: str) -> bool:

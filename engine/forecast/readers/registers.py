@@ -33,7 +33,7 @@ _NOT_LOAD = (
 )
 _TARIFF = (
     r"(?<![a-z0-9])(?:(?:t|tariff?|tarief|rate|f|p|e)_?[1-6]|[12]_8_[1-9]|(?:(?:super_)?off|on|mid|part)?_?peak|shoulder|"
-    r"day|night|dag|nacht|tag|jour|nuit|low|high|normal|normaal|laag|hoog|dal|piek|[hn]t|h[pc]|pleines|creuses|"
+    r"weekday|weekend|day|night|dag|nacht|tag|jour|nuit|low|high|normal|normaal|laag|hoog|dal|piek|[hn]t|h[pc]|pleines|creuses|"
     r"(?:hoch|nieder)tarif|punta|llano|valle|controlled|general)(?![a-z0-9])"
 )
 _FILLERS = r"\d+|tarif+|tarief|rate|heures|load|usage|use|consumption|import|[km]?wh?"
@@ -70,7 +70,9 @@ def tariff(name: str) -> tuple[str, ...]:
 
 def by_tariff(names: list[str]) -> bool:
     """Whether the names differ in a tariff and in nothing else: "High Street" and "General Hospital" do not."""
-    tariffs = list(map(tariff, names))
+    # A word that all share, as the P1 of a Dutch meter, tells no tariff.
+    shared = set.intersection(*(set(tariff(name)) for name in names)) if len(names) > 1 else set()
+    tariffs = [tuple(word for word in tariff(name) if word not in shared) for name in names]
     words = [re.sub(_TARIFF, "", key_of(name)).split("_") for name in names]
     rests = {frozenset(word for word in own if word and not re.fullmatch(_FILLERS, word)) for own in words}
     return all(tariffs) and len(set(tariffs)) == len(names) and len(rests) == 1
@@ -88,7 +90,9 @@ def is_register_column(table: Table, key: str) -> bool:
     loads = [label for label in labels if role(label) == "load"]
     named = all(re.search(IMPORT, key_of(label)) or tariff(label) for label in loads)
     numbered = len({re.sub(r"\d", "", label) for label in loads}) == 1 and re.search("(?i)import|elec|regist", loads[0])
-    return bool(loads and named and (len(loads) == 1 or numbered or by_tariff(loads) or any(map(is_feed_in, loads))))
+    # One of them may be the total of the others.
+    tariffs = any(by_tariff([label for label in loads if label != total]) for total in ["", *loads * (len(loads) > 2)])
+    return bool(loads and named and (len(loads) == 1 or numbered or tariffs or any(map(is_feed_in, loads))))
 
 
 def widened(table: Table, key: str, labels: list[str], times: list[str], unit: str | None) -> tuple[Table, list[str]]:

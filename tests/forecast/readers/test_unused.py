@@ -119,3 +119,30 @@ def test_abbreviations_in_a_values_title():
     assert not read("time,kW (UTC)", *lines, timezone="UTC").warnings
     with pytest.raises(InputError, match="--stamps"):
         read("time,kW (HE)", *lines, timezone="UTC")
+
+
+def test_a_total_is_not_added_to_its_own_tariffs():
+    lines = [
+        f"sensor.p1_meter_energy_import{name},{total},{at(hour)}"
+        for hour in range(24)
+        for name, total in (
+            ("", 3000 + 2 * hour),
+            ("_tariff_1", 1000 + 2 * min(hour, 8)),
+            ("_tariff_2", 2000 + 2 * max(hour - 8, 0)),
+        )
+    ]
+    assert set(read(SENSORS, *lines, unit="kWh total").frame["load_kw"]) == {2}
+
+
+@pytest.mark.parametrize("third", ["Weekend", "Import weekend"])
+def test_a_weekend_register_is_added_to_day_and_night(third):
+    lines = [f"{at(hour)}," + ",".join(str((5 + hour % 2) * (hour // 8 == n)) for n in range(3)) for hour in range(24)]
+    reading = read(f"Time,Import day (kWh),Import night (kWh),{third} (kWh)", *lines)
+    assert reading.frame["load_kw"].tolist() == [5, 6] * 12
+
+
+def test_a_counter_that_freezes_for_hours_and_catches_up_is_a_gap():
+    totals = [1000 + 1.5 * n + 0.1 * (n % 3) for n in range(672)]
+    totals[300:320] = [totals[300]] * 20
+    reading = read("time,kWh", *(f"{at(n / 4)},{kwh}" for n, kwh in enumerate(totals)), unit="kWh total")
+    assert reading.frame["load_kw"].between(5, 7).all() and "catches up" in warned(reading)
