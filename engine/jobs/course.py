@@ -131,7 +131,7 @@ class Course:
         """Of island with no approved plan for it, since the oldest value that the levels rest on."""
         base = self._last_approved or self.unapproved
         since = [level.read_at or (base.start if base else self.until) for level in self.levels().values()]
-        stretches = self._between(min(since, default=self.until), False)
+        stretches = self._between(min(since, default=self.until), self._last_approved is None)
         return sum((one.end - one.start) / timedelta(hours=1) for one in stretches if one.adrift_kw is not None)
 
     def unseen_from(self, entry: Entry) -> datetime:
