@@ -134,6 +134,10 @@ class Course:
         stretches = self._between(min(since, default=self.until), False)
         return sum((one.end - one.start) / timedelta(hours=1) for one in stretches if one.adrift_kw is not None)
 
+    def stretches(self, since: datetime) -> list[_Stretch]:
+        """From then to the end, cut wherever what the devices followed may have changed."""
+        return self._between(since, False)
+
     def unseen_from(self, entry: Entry) -> datetime:
         """Older readings are in this plan's own start. A what-if has its parent's, and so knows no reading since."""
         while entry.kind == "what_if" and entry.parent and self.store.is_whole(entry.parent):

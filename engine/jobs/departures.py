@@ -7,19 +7,22 @@ from typing import Literal
 
 from engine.assess.plan import Plan
 from engine.errors import refuse
+from engine.jobs.charging import left_short
 from engine.jobs.course import Course, sizes_kwh
 from engine.records import Finding
 from engine.site.schema import Site
 from engine.store import Store
 from engine.store.exports.document import local
 
-Code = Literal["generator_stopped", "generator_unplanned", "level_stuck", "load_high"]
+Code = Literal["generator_stopped", "generator_unplanned", "level_stuck", "load_high", "vehicle_behind"]
 FAR_ABOVE = 1.25
 """Times the load that a plan expects."""
 _LEAST_EXCESS = 0.1
 """Of the forecast's peak, so that a kettle at night is no news."""
 _SUSTAINED = timedelta(minutes=30)
 _MOST_SCALE = 10.0
+_SETTLING = timedelta(minutes=15)
+"""The least time between two plans for one vehicle."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Departure:
     action: str
     load_scale: float = 0.0
     """The metered load over the forecast."""
+    despite: str | None = None
+    """A plan that does not answer it, even if it was made for an earlier one of its kind."""
 
     @property
     def text(self) -> str:
@@ -44,6 +49,8 @@ class Departure:
 
     def known_to(self, plan: Plan) -> bool:
         adjust = plan.site.settings.adjust
+        if plan.id == self.despite:
+            return False
         if self.code == "generator_stopped":
             return self.name in adjust.devices_out
         if self.code == "load_high":
@@ -53,7 +60,7 @@ class Departure:
 
 def departures(site: Site, store: Store, now: datetime) -> list[Departure]:
     course = Course(site, store, now, now)
-    return [*_generators(course), *_stuck(course), *_load(course)]
+    return [*_generators(course), *_stuck(course), *_load(course), *_vehicles(course)]
 
 
 def as_measured(site: Site, found: list[Departure]) -> Site:
@@ -119,6 +126,21 @@ def _stuck(course: Course) -> Iterator[Departure]:
                 f"It or its gauge may have failed, so it counts as {level.kwh:,.0f} kWh.",
                 "Check it. Under Site, Outages, say that it works or take it out of service.",
             )
+
+
+def _vehicles(course: Course) -> Iterator[Departure]:
+    entry = course.followed
+    for one in left_short(course):
+        yield Departure(
+            "vehicle_behind",
+            one.name,
+            "A vehicle would leave short",
+            f"By its last reading {one.name} holds about {one.kwh:,.0f} kWh. The plan in force would send it off "
+            f"{_at(course, one.leaves)} with {one.leaves_kwh:,.0f} of the {one.needs_kwh:,.0f} kWh that it needs.",
+            "New plans start from that reading.",
+            "Approve the new plan, and check the charger.",
+            despite=entry.id if entry and course.now - entry.created >= _SETTLING else None,
+        )
 
 
 def _load(course: Course) -> Iterator[Departure]:

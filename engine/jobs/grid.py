@@ -9,6 +9,8 @@ from engine.store import Store
 from engine.store.schema import utc
 
 _LATELY = timedelta(days=2)
+_NEAR_END = timedelta(minutes=15)
+"""Earlier word that the grid is there may only mean that the work began late."""
 
 
 def outages_at(site: Site, readings: list[State], time: datetime) -> list[PlannedOutage]:
@@ -39,11 +41,11 @@ def just_ended(site: Site, store: Store, what: str, now: datetime) -> list[Plann
 
 
 def unconfirmed_end(site: Site, store: Store, now: datetime) -> datetime | None:
-    """The announced end of the grid's outage, if it has passed and nobody has spoken of the grid since it began."""
+    """The announced end of the grid's outage, if it has passed and nobody has reported the grid near or after it."""
     for one in just_ended(site, store, GRID, now) if site.has_grid else ():
         assert one.end
         word = next((one for one in store.readings(now)[::-1] if "islanded" in one.model_fields_set), None)
-        since = one.start or one.end - timedelta(minutes=site.settings.schedule.state_max_age_minutes)
+        since = max(one.start or one.end - _NEAR_END, one.end - _NEAR_END)
         if word is None or not (word.islanded or utc(word.time) > since):
             return one.end
     return None

@@ -36,6 +36,8 @@ class Live:
             return
         if self.bridge and _wiring(self.bridge.site) != _wiring(site):
             self.close()
+        if self.bridge:
+            self.bridge.follow(site)
         if self.bridge is None and site.settings.mqtt.host:
             from engine.link.bridge import Bridge
 

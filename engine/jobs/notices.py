@@ -21,6 +21,7 @@ from engine.site.schema import Site
 from engine.site.settings import Settings
 from engine.store import Entry, Store
 from engine.store.exports.document import approval_words, local, status_words
+from engine.store.schema import utc
 
 log = logging.getLogger("daybreak.notices")
 FAMILIES: dict[NoticeKind, tuple[NoticeKind, ...]] = {
@@ -46,6 +47,7 @@ def due_notices(settings: Settings, store: Store, now: datetime, site: Site | No
         lambda: _plan_ready(store, entry, now) if entry else (),
         lambda: _announced(store.load(entry.id), now) if entry else (),
         lambda: _running_down(store.load(entry.id), now) if entry else (),
+        lambda: _deliveries_needed(store.load(entry.id)) if entry else (),
         lambda: _windows(store.load(entry.id)) if entry else (),
         lambda: _at_risk(store.load(entry.id), _followed_instead(store, entry, now)) if entry else (),
     ]
@@ -142,6 +144,17 @@ def _running_down(plan: Plan, now: datetime) -> Iterator[Notice]:
             "Shed load, order fuel, or report when the grid is expected."
         )
         yield Notice("critical_at_risk", "running down", title, body, (summary.start, guess), lost, size)
+
+
+def _deliveries_needed(plan: Plan) -> Iterator[Notice]:
+    """One for each delivery, however many plans count on it."""
+    for one in plan.summary.findings:
+        if one.code == "delivery_needed":
+            key, body = (
+                f"{one.code} {one.subjects} {utc(one.start or plan.summary.start)}",
+                f"{one.cause} {one.consequence} {one.action}",
+            )
+            yield Notice("critical_at_risk", key, "critical load depends on a delivery", body)
 
 
 def _windows(plan: Plan) -> Iterator[Notice]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from engine.assess.plan import Plan
 from engine.forecast.schema import Forecast
+from engine.jobs.charging import carried_vehicles, moved_kwh
 from engine.jobs.course import Course
 from engine.jobs.fuel import delivery_findings
 from engine.jobs.position import approved_position
@@ -60,8 +61,10 @@ def starting_state(site: Site, store: Store, forecast: Forecast, now: datetime) 
     }
     if levels:
         state = state.model_copy(update={"energy_kwh": levels, "origin": "carried"})
+    if (vehicles := carried_vehicles(course, state.vehicles, start)) != state.vehicles:
+        state = state.model_copy(update={"vehicles": vehicles, "origin": "carried"})
     followed = previous if course.followed else None
-    if measured := merged([_moved_on(reading, followed, start) for reading in course.fresh]):
+    if measured := merged([_moved_on(reading, course, followed, start) for reading in course.fresh]):
         state = _overlaid(state, measured, _same_month(utc(measured.time), start, site))
     changes: dict[str, Any] = {"position_kw": state.position_kw | approved_position(site, store, forecast)}
     if not site.has_grid:
@@ -133,7 +136,7 @@ def _from_inside_the_step(state: State, course: Course, start: datetime) -> Stat
     return state.model_copy(update={"energy_kwh": levels, "first_step_charge_kw": limits})
 
 
-def _moved_on(reading: State, followed: Plan | None, start: datetime) -> State:
+def _moved_on(reading: State, course: Course, followed: Plan | None, start: datetime) -> State:
     """Its generators, vehicles and elastic loads as they will be at the start. The course moves stores and tanks."""
     time = utc(reading.time)
     if time >= start or not (reading.generators or reading.vehicles or reading.delivered_kwh):
@@ -142,9 +145,13 @@ def _moved_on(reading: State, followed: Plan | None, start: datetime) -> State:
         name: unit.model_copy(update={"hours": unit.hours + (start - time) / HOUR})
         for name, unit in reading.generators.items()
     }
-    vehicles, delivered = dict(reading.vehicles), dict(reading.delivered_kwh)
+    vehicles = {
+        name: vehicle.model_copy(update={"energy_kwh": moved_kwh(course, name, vehicle.energy_kwh, time, start)})
+        for name, vehicle in reading.vehicles.items()
+    }
+    delivered = dict(reading.delivered_kwh)
     if followed:
-        step, lots = followed.forecast.step, {lot.name: lot for lot in followed.site.lots}
+        step = followed.forecast.step
 
         def since_then(table: pd.DataFrame, column: str, name: str) -> pd.DataFrame:
             rows = table[(table[column] == name) & (table["time"] + step > time) & (table["time"] < start)]
@@ -154,13 +161,6 @@ def _moved_on(reading: State, followed: Plan | None, start: datetime) -> State:
         for name in units:
             if since_then(followed.tables["devices"], "device", name)["on"].nunique() > 1:
                 units[name] = _carried(followed, start).generators[name]
-        for name, vehicle in vehicles.items():
-            kwh = vehicle.energy_kwh
-            for row in since_then(followed.tables["vehicles"], "vehicle", name).itertuples():
-                lot = lots[row.lot]
-                given = row.kwh / lot.discharge_efficiency if row.kwh > 0 else row.kwh * lot.charge_efficiency
-                kwh = min(max(kwh - given, 0.0), max(kwh, row.energy_kwh))
-            vehicles[name] = vehicle.model_copy(update={"energy_kwh": float(kwh)})
         for name in delivered:
             delivered[name] -= float(since_then(followed.tables["devices"], "device", name)["kwh"].sum())
     return reading.model_copy(update={"generators": units, "vehicles": vehicles, "delivered_kwh": delivered})

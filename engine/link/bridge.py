@@ -56,6 +56,10 @@ class Bridge:
             changed, self._store_fault = False, f"Its readings cannot be kept. {error}"
         return changed
 
+    def follow(self, site: Site) -> None:
+        """After an edit that leaves the wiring as it is."""
+        self._recorder.follow(site)
+
     def publish(self, set_points: dict[str, Any], now: datetime) -> None:
         """Not retained, since a retained set-point would outlive its publisher."""
         line, keepalive = self._line, self.site.settings.mqtt.keepalive_topic

@@ -27,6 +27,10 @@ class Recorder:
         self._written: datetime | None = None
         self._said_connected = False
 
+    def follow(self, site: Site) -> None:
+        """Readings are screened against the site as it is now, with the deliveries entered since the link began."""
+        self._site = site
+
     def record(self, now: datetime) -> bool:
         """Whether the grid has gone or come back. Its return waits its turn, so a flapping contact writes little."""
         island, news = self._inbox.island(), []

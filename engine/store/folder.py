@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic_core import to_json
 
-from engine.errors import Problem, refuse
+from engine.errors import DaybreakError, Problem, refuse
 from engine.store import drills, studies
 from engine.store.disk import Disk, read_json
 from engine.store.errors import DamagedPlan, UnknownPlan
@@ -199,7 +200,10 @@ class Store:
         from engine.store import measured, screening
 
         now, name = utc(now), site.settings.name if site else ""
-        report = screening.screened(report, site, now, unattended)
+        earlier: list[State] = []
+        with suppress(DaybreakError):  # word of an island must get past readings that cannot be opened
+            earlier = self.readings(now) if report.reading.energy_kwh else []
+        report = screening.screened(report, site, now, unattended, earlier)
         spoken_of = ", ".join(sorted({field for field, _ in measured.subjects(report.reading)}))
         with self.disk.writing():
             report, grid_changed = self.measurements.add(report, now)

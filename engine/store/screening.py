@@ -1,10 +1,10 @@
 """Whether a reading can be true of the site, and what is kept of one that cannot."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from pydantic import ValidationError
@@ -22,6 +22,8 @@ ROUNDING_UNATTENDED = 0.05
 """The same where nobody would correct it and send it again."""
 MOST_REFILL = 4
 """Times `fuel_kwh`. A slip of the unit is tenfold at least."""
+OFF_SCHEDULE = timedelta(days=7)
+"""How early or late a delivery may come, and still explain a full tank."""
 MOST_PROBLEMS = 20
 
 
@@ -61,10 +63,13 @@ def parse_report(data: bytes | str | Mapping[str, Any], name: str = "state") -> 
     return Report(reading, tuple(map(_left_out, problems)))
 
 
-def screened(report: Report, site: Site | None, now: datetime, unattended: bool = False) -> Report:
+def screened(
+    report: Report, site: Site | None, now: datetime, unattended: bool = False, earlier: Sequence[State] = ()
+) -> Report:
     """The reading, stamped and labelled, without what cannot be true.
 
     A fault refuses it whole, unless it reports an island or is `unattended`: then only the faulty value is left out.
+    `earlier` are the stored readings, oldest first.
     """
     state = report.reading
     if not subjects(state) and not state.islanded_until:
@@ -76,7 +81,7 @@ def screened(report: Report, site: Site | None, now: datetime, unattended: bool 
         check.no_site()
     else:
         check.names(site)
-        check.sizes(site)
+        check.sizes(site, earlier)
         check.vehicles(site)
     kept = without(state.model_copy(update=check.changes), check.dropped)
     if (check.faults and not lenient) or not (subjects(kept) or unattended):
@@ -91,6 +96,16 @@ def most_import_kw(site: Site) -> float:
     chargers = {lot.name: lot.charger_kw for lot in site.lots}
     load += sum(chargers.values()) + sum(chargers[stay.lot] for stay in site.vehicles)
     return max(load, site.settings.grid.month_peak_kw, site.settings.grid.rating_kva or 0.0, 1.0)
+
+
+def _accounted_kwh(site: Site, name: str, listed_kwh: float, earlier: Sequence[State], time: datetime) -> float:
+    """The most that a tank had on hand, with the entered deliveries that may have come since."""
+    last = next((one for one in earlier[::-1] if name in one.energy_kwh), None)
+    due = [one for one in site.deliveries if one.generator == name and one.time <= time + OFF_SCHEDULE]
+    if last is None:
+        return listed_kwh + sum(one.fuel_kwh for one in due)
+    since = utc(last.time) - OFF_SCHEDULE
+    return max(last.energy_kwh[name], listed_kwh) + sum(one.fuel_kwh for one in due if one.time >= since)
 
 
 def _left_out(problem: Problem) -> Problem:
@@ -140,7 +155,7 @@ class _Check:
                 if name not in names:
                     self.drop(self.faults, field, name, f"The site has no {what} of this name", _it_has(names))
 
-    def sizes(self, site: Site) -> None:
+    def sizes(self, site: Site, earlier: Sequence[State]) -> None:
         energy = self.changes["energy_kwh"] = dict(self.state.energy_kwh)
         for store in (store for store in site.storage if store.name in energy):
             kwh, most = energy[store.name], store.capacity_kwh
@@ -157,9 +172,13 @@ class _Check:
             if running and (running.p_kw or 0) > 1.1 * unit.p_max_kw:
                 cause = f"It is rated {unit.p_max_kw:g} kW"
                 self.drop(self.faults, "generators", unit.name, cause, "Give the power in kW")
-            if unit.fuel_kwh is not None and fuel > MOST_REFILL * (unit.fuel_kwh or 24 * unit.p_max_kw):
-                cause = f"{fuel:,.0f} kWh of fuel is far above the {unit.fuel_kwh:,.0f} of generators.csv"
-                remedy = "Give it in kWh. If it is true, raise fuel_kwh there and send it again"
+            if unit.fuel_kwh is None or fuel <= MOST_REFILL * (unit.fuel_kwh or 24 * unit.p_max_kw):
+                continue
+            known = _accounted_kwh(site, unit.name, unit.fuel_kwh, earlier, self.time)
+            if fuel > known * (1 + ROUNDING_UNATTENDED):
+                source = "of generators.csv" if known == unit.fuel_kwh else "that was on hand or ordered"
+                cause = f"{fuel:,.0f} kWh of fuel is far above the {known:,.0f} {source}"
+                remedy = "Give it in kWh. If it is true, enter the delivery or raise fuel_kwh, and send it again"
                 self.drop(self.implausible, "energy_kwh", unit.name, cause, remedy)
         # The buses' loads may be only shares of a metered total, hence the wide margin.
         if (peak := self.state.month_peak_kw or 0) > 20 * (most_kw := most_import_kw(site)):

@@ -173,7 +173,9 @@ def test_an_island_outlasts_its_expected_end_until_someone_says_otherwise(world)
     assert set_points(world.store, hour(1.5), site())["plan_id"] == "p1"
 
 
-@pytest.mark.parametrize(("word_at", "known", "goes_on"), [(0, True, True), (2, True, False), (0, False, False)])
+@pytest.mark.parametrize(
+    ("word_at", "known", "goes_on"), [(0, True, True), (2, True, True), (2.9, True, False), (0, False, False)]
+)
 def test_so_does_an_announced_outage_that_a_plan_knew_of(world, word_at, known, goes_on):
     follow(world.store, replace(plan(windows=[]), site=announcing(1, 3) if known else site()))
     say(world, word_at, islanded=False)

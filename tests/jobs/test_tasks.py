@@ -61,7 +61,8 @@ def test_vehicles_are_carried_unless_the_forecast_has_withdrawn_them(world):
     (world.site / "vehicles.csv").write_text(header + stays[0])
     carried = state_for(world, load_site(world.site), "2021-03-11 11:30").vehicles
     planned = plan.tables["vehicles"].set_index(["time", "vehicle"])["energy_kwh"][local("2021-03-11 11:00")]
-    assert {name: one.energy_kwh for name, one in carried.items()} == pytest.approx(planned[["guest", "van"]].to_dict())
+    # Nobody approved the plan, so the guest is not taken to have gained on its reading.
+    assert {name: one.energy_kwh for name, one in carried.items()} == pytest.approx({"guest": 5, "van": planned["van"]})
 
 
 def test_a_what_if_uses_the_stored_inputs_and_says_what_differs(world, site):
