@@ -56,9 +56,9 @@ def left_short(course: Course) -> Iterator[LeftShort]:
         if not {"departure", "departure_kwh", "capacity_kwh"} <= told.keys():
             continue
         rows = plan.tables["vehicles"]
-        levels = rows["energy_kwh"][rows["stay"] == stay["stay"]] if stay else ()
+        levels = list(rows["energy_kwh"][rows["stay"] == stay["stay"]]) if stay else []
         # What the plan already says will be missing is no news.
-        missing = max(stay["departure_kwh"] - levels.iloc[-1], 0.0) if len(levels) else 0.0
+        missing = max(stay["departure_kwh"] - levels[-1], 0.0) if levels else 0.0
         kwh = moved_kwh(course, name, seen.energy_kwh, read_at, now)
         leaves_kwh = _along(plan, name, kwh, now, told["departure"])
         if told["departure_kwh"] - missing - leaves_kwh > BEHIND * told["capacity_kwh"]:
