@@ -120,7 +120,12 @@ class _Island:
         many, fuel_kwh = sampled(system, self.run, samples_for(system, 8, 512)), self.run.fuel_kwh[:, 0]
         self.after_storm: Runs | None = None
         """With the fuel that a storm before it leaves nine times in ten."""
+        self.storm_short_kwh = 0.0
+        """And the fuel that it lacks itself."""
         if stormy := after_storms(system, self.run, len(many)):
+            lacking = np.quantile(stormy.critical_kwh * np.isfinite(stormy.dry), SURE)
+            idle = system.units.idle_kw[system.limited].sum() / max(system.critical_kw.sum(axis=1).mean(), 1e-9)
+            self.storm_short_kwh = float((1 + ORDER_MARGIN) * (1 + idle) * lacking)
             many, self.after_storm = stormy, self.run.take([0])
             left = np.quantile(many.fuel_kwh[system.limited], 1 - SURE, axis=1, method="lower")
             self.after_storm.fuel_kwh[system.limited, 0] = np.minimum(left, fuel_kwh[system.limited])
@@ -197,6 +202,8 @@ class _Island:
         filled = self._with(run, order_kwh).take([0] * len(rules_for(system)))
         filled.rule[:] = rules_for(system)
         lasts = float(march(system, filled, FIRST_LOSS).cut.max())
+        more = 1 + self.storm_short_kwh / sum(order_kwh.values())
+        order_kwh = {name: float(round(kwh * more)) for name, kwh in order_kwh.items()}
         return order_kwh, self.time(due * system.hours), self.time(min(lasts, wanted * system.hours))
 
     def later_kwh(self, order_kwh: dict[str, float]) -> float:

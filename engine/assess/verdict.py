@@ -102,7 +102,8 @@ def island_sentences(data: PlanData, island: IslandOutlook) -> list[str]:
         sentences.append(f"With other load served as planned, it lasts until {clock(island.planned_until)}.")
     sentences += odds_sentences(data, island)
     if island.order_kwh and data.site.has_grid:
-        sentences.append(f"{order_words(data, island)}.")
+        short = island.to_the_end and island.order_lasts_until and island.order_lasts_until < island.followed_until
+        sentences.append(f"{order_words(data, island)}{', though fuel alone is not enough' * bool(short)}.")
     return sentences + [later_words(data, island)] * bool(island.later_order_kwh)
 
 

@@ -46,7 +46,10 @@ def sampled(system: System, runs: Runs, samples: int | Array, seek_rare: bool = 
 
 
 def after_storms(system: System, run: Runs, samples: int) -> Runs | None:
-    """Samples of a known outage, as the windows before it leave the site. None if there is no such window."""
+    """Samples of a known outage, as the windows before it leave the site, with what they have lost by then.
+
+    None if there is no such window.
+    """
     first, rate = int(run.start[0]), system.risk.rate * system.risk.in_window
     if not rate[:first].any():
         return None
@@ -57,6 +60,7 @@ def after_storms(system: System, run: Runs, samples: int) -> Runs | None:
     left, many = march(system, before, Outage(failure_rate=rate), first), sampled(system, run, samples)
     many.store_kwh[:] = np.minimum(many.store_kwh, left.store_kwh)
     many.fuel_kwh[:] = np.minimum(many.fuel_kwh, left.fuel_kwh + system.delivered_kwh[first, :, None])
+    many.cut[:], many.dry[:], many.critical_kwh[:] = left.cut, left.dry, left.critical_kwh
     # A repair that outlasts the known outage prolongs it.
     many.ends[:] = np.maximum(many.ends, left.ends)
     return many

@@ -141,7 +141,8 @@ class Runs:
     def announce(self, system: System) -> None:
         """Their starts and ends are known in advance."""
         now = self.start * system.hours
-        self.announced_end[:], self.deliveries[:] = np.maximum(self.announced_end, self.ends), True
+        known_end = self.announced_end * (self.announced_end < system.length)
+        self.announced_end[:], self.deliveries[:] = np.maximum(known_end, self.ends), True
         self.ready[:] = np.where(self.on, now, np.maximum(now, self.changed + system.units.down_hours))
 
     def begin(self, system: System, steps: Array) -> None:

@@ -176,3 +176,11 @@ def test_load_that_the_generator_needs_as_ballast_is_not_told_to_be_shed():
     result = plan(small, forecast([50] * 12))
     assert of(result, "diesel") == approx([100] * 6 + [0] * 6)
     assert result.summary.island.shed_now_kw == {} and result.summary.island.critical_until == at(6)
+
+
+def test_fuel_that_a_storm_exhausts_is_due_before_the_storm_ends():
+    # The storm's outage of 6 h needs 240 kWh and finds 160, which last 4 h. The shutoff needs 400.
+    settings = EXACT | {"islanding": {"windows": [window(2, 3, 0.8)]}}
+    small = site(settings, 40, generators=[generator(fuel_kwh=160)], outages=[out("grid", 100, 110)])
+    island = plan(small, forecast([50] * 4)).summary.island
+    assert island.order_by <= at(6) and island.order_kwh["diesel"] >= 400 + 40

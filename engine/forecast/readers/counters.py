@@ -17,6 +17,7 @@ _LONGEST_STILL_HOURS = 6.0
 _IDLE_SHARE = 0.25
 _JUMP = 10.0
 _CREEP = 0.01
+_CATCH_UP_READINGS = 3
 
 
 def looks_like_total(values: np.ndarray) -> bool:
@@ -152,14 +153,21 @@ def thawed(rate: np.ndarray, hours: np.ndarray, exporting: np.ndarray, is_total:
     rare = len(stretches) <= 3 or hours[(rate < usual / 10) & ~exporting].sum() < 0.2 * hours.sum()
     result, spread, lost, dead = rate.copy(), *np.zeros((3, len(rate)), bool)
     for first, stop in stretches:
-        burst, around = padded[stop], (padded[first - 1], padded[stop + 1])
-        least, most, length = np.fmin(*around), np.fmax(*around), hours[first : stop + 1].sum()
-        mean = (rate[first:stop] @ hours[first:stop] + burst * hours[min(stop, len(rate) - 1)]) / length
+        # The backlog may come over several readings.
+        last = stop
+        while last < min(stop + _CATCH_UP_READINGS, len(rate) - 1) and padded[last + 1] > 1.5 * max(
+            padded[first - 1], usual
+        ):
+            last += 1
+        last = stop if padded[last + 1] > 1.5 * max(padded[first - 1], usual) else last
+        burst, around, span = padded[stop], (padded[first - 1], padded[last + 1]), slice(first, last + 1)
+        least, most, length = np.fmin(*around), np.fmax(*around), hours[span].sum()
+        mean = rate[span] @ hours[span] / length
         fits = rare and mean > 0.4 * least and (is_total or burst > 1.5 * high)
         if least > 0 and burst > 1.5 * most and (fits or burst > 3 * high):
             is_short = length <= _LONGEST_SPREAD_HOURS
-            result[first : stop + 1] = mean if is_short else np.nan
-            (spread if is_short else lost)[first : stop + 1] = True
+            result[span] = mean if is_short else np.nan
+            (spread if is_short else lost)[span] = True
         elif is_total and rare and hours[first:stop].sum() >= _LONGEST_STILL_HOURS and most > usual / 2:
             dead[first:stop] = len(stretches) <= 3 + hours.sum() / 24 / 7
     result[dead] = np.nan

@@ -30,6 +30,7 @@ _MULTIPLIER = (
     r"(.*_)?(multiplier|meter_constant|[cpv]t_ratio|scal(e|ing)_factor|wandlerfaktor|vermenigvuldigingsfactor)"
 )
 _ONE = r"0*1([.,]0*)?|1[:/]1"
+_SELDOM = 0.2
 _NAMED_STRETCHES = 3
 
 
@@ -59,6 +60,13 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
     parts = pd.DataFrame(
         {key: series.frame[key] / (hours if sizes[key].per_interval and not is_total else 1) for key in values}
     )
+    if is_total and len(chosen.imports) > 1 and not take_turns(parts[chosen.imports]):
+        # A phase or a circuit that freezes would be hidden in the sum.
+        exporting = parts[exports].gt(0).any(axis=1).to_numpy()
+        for key in (key for key in chosen.imports if parts[key].eq(0).mean() < _SELDOM):
+            parts[key] = counters.thawed(
+                parts[key].to_numpy(), hours.to_numpy(), exporting, True, partial(_tell, series, job)
+            )
     frame = _added_up(series, parts, chosen.imports, exports, is_total, job)
     load_kw, tell = frame["load_kw"].to_numpy(), partial(_tell, series, job)
     if layout.on_change:

@@ -27,7 +27,7 @@ _NOT_ELECTRIC = (
 )
 _APPLIANCES = r"pump|heater|boiler|plant|treatment|works|tower|station|street"
 _NOT_LOAD = (
-    r"generat|produ[ckz]|erzeug|opwek|yield|(^|_)(pv|solar|wind|batter(y|ies)|soc|temp|co2)(_|$)|factor|apparent|"
+    r"generat|produ[ckz]|erzeug|opwek|yield|(^|_)(pv|solar|wind|batter(y|ies)|soc|temp|co2|pf|cos_?phi)(_|$)|factor|apparent|"
     r"kvah?(_|$)|volt|current(?!_(power|load|demand|consum))|frequen|temperat|humid|carbon|emission|^(tariff?|rate)$|"
     r"pressure|extra_device"
 )

@@ -146,3 +146,14 @@ def test_a_counter_that_freezes_for_hours_and_catches_up_is_a_gap():
     totals[300:320] = [totals[300]] * 20
     reading = read("time,kWh", *(f"{at(n / 4)},{kwh}" for n, kwh in enumerate(totals)), unit="kWh total")
     assert reading.frame["load_kw"].between(5, 7).all() and "catches up" in warned(reading)
+
+
+@pytest.mark.parametrize(("readings", "beside"), [(1, True), (2, False), (3, False)])
+def test_a_freeze_is_found_beside_another_register_and_with_a_slow_catch_up(readings, beside):
+    totals = [1000 + 50 * hour + hour % 3 for hour in range(120)]
+    totals[60:66] = [totals[60]] * 6
+    for n in range(1, readings):
+        totals[65 + n] -= 250 * (1 - n / readings)
+    lines = [f"{at(hour)},{kwh}" + f",{500 + 10 * hour}" * beside for hour, kwh in enumerate(totals)]
+    reading = read("time,Peak (kWh)" + ",Controlled load (kWh)" * beside, *lines, unit="kWh total")
+    assert (reading.frame["load_kw"] - 10 * beside).between(47, 53).all() and "catches up" in warned(reading)
