@@ -148,7 +148,7 @@ def test_a_local_search_for_the_worst_day_is_owned_up_to(search):
 
 def test_a_schedule_from_a_stale_model_is_never_published(monkeypatch):
     stale = Builder(PlanData(site(batteries=[battery(capacity_kwh=100)]), forecast([10, 100]), State()))
-    monkeypatch.setattr(stale.day, "site", site(batteries=[battery(charge_efficiency=0.5)]))
+    monkeypatch.setattr(stale.data, "site", site(batteries=[battery(charge_efficiency=0.5)]))
     monkeypatch.setattr("engine.planning.Builder", lambda day: stale)
     with pytest.raises(AuditError, match="A store leaves its band"):
         plan(stale.data.site, stale.data.forecast)
