@@ -15,6 +15,7 @@ from engine.model.feeder import Network, Topology
 from engine.model.stays import lay_stays
 from engine.risk.announced import delivered_kwh, known_down, known_islanded
 from engine.risk.cases import Case, forecast_case, loads_by_bus
+from engine.risk.outages import SMALL_BUSES
 from engine.risk.windows import Risk, assess_risk, steps_in
 from engine.site.schema import GRID, Site
 from engine.site.state import GeneratorState, State
@@ -82,9 +83,14 @@ class PlanData:
 
     @cached_property
     def is_small(self) -> bool:
-        """Whether a case can be solved with its binaries in about a second. Buses with nothing at them do not count."""
+        """Whether a case is solved in well under a second. Buses with nothing at them do not count."""
         plugged = (self.stays.share[: self.steps] > 0).sum()
         return bool(self.steps * (self.site.occupied_buses + len(self.site.devices)) + plugged / 3 <= SMALL_SIZE)
+
+    @property
+    def affords_binaries(self) -> bool:
+        """On a real feeder every node of a search for directions costs as much as a case."""
+        return self.is_small and self.site.occupied_buses <= SMALL_BUSES
 
     @cached_property
     def later_price_per_kwh(self) -> float:

@@ -8,7 +8,7 @@ from engine.model.feeder import SLACKS
 from engine.model.program import ABSENT, Program, Rows
 
 # Keeps a bound on the exchange clear of any solution, so that it never shows in a marginal price.
-CLEARANCE = 1e-3
+CLEARANCE = 1e-4
 
 
 def most_kw(program: Program, scenario: Scenario) -> Array:
@@ -28,10 +28,10 @@ def direction_rows(pairs: Array, most: Array, forward: Array, width: int) -> Row
 
 
 def exchange_hull(program: Program, scenario: Scenario) -> list[Rows]:
-    """Where selling pays more than buying costs: the convex hull of the two ways, without which a relaxation would
-    buy and sell without end."""
+    """The convex hull of buying and selling. Without it a relaxation would do both without end: where selling pays
+    more than buying costs, or to feign a good power factor."""
     case = scenario.case
-    if not (case.sell_per_kwh > case.buy_per_kwh)[case.span].any():
+    if not ((case.sell_per_kwh > case.buy_per_kwh)[case.span].any() or scenario.data.settings.grid.min_power_factor):
         return []
     pairs = np.c_[program.columns("import_kw"), program.columns("export_kw")]
     most, there = _most_exchanged_kw(program, scenario), pairs[:, 0] != ABSENT

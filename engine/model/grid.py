@@ -28,10 +28,10 @@ def equations(m: Model, data: PlanData) -> None:
 
     @m.Constraint(m.grid)
     def grid_power_factor(m: Model, _: int) -> Model:
-        """Reactive power stays in proportion to active power, or pays."""
+        """Reactive power stays in proportion to active power, or pays. Losses give no credit, so none are invented."""
         if not grid.min_power_factor:
             return m.SKIP
-        return reactive <= float(np.tan(np.arccos(grid.min_power_factor))) * active + m.excess_kvar[0]
+        return reactive <= float(np.tan(np.arccos(grid.min_power_factor))) * (active - m.lost_kw) + m.excess_kvar[0]
 
     @m.Constraint(m.grid)
     def grid_deviation(m: Model, _: int) -> Model:

@@ -38,7 +38,7 @@ def prove(
     if search.is_open():
         search.choose_again()
     doubtful, invents = any(sub.directions.doubtful.any() for sub in cases.subproblems), cases.master.losses.penalised
-    promising = not (doubtful or invents) or (cases.builder.data.is_small and (doubtful or len(cases.on) > 0))
+    promising = not (doubtful or invents) or (cases.builder.data.affords_binaries and (doubtful or len(cases.on) > 0))
     if promising and search.is_open() and len(cases.weights) > 1 and not cases.problem.worst_trunk:
         search.price(search.best.trunk, patience=0)
         if search.is_open():

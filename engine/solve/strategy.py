@@ -81,7 +81,10 @@ def optimise(cases: Cases, gap: float, thorough: bool = True) -> Proof:
         solution, recourse = cases.unproven[0], cases.unproven[1].branches
     else:
         relaxed = _relaxed(cases, gap)
-        if thorough and (cases.builder.data.settings.solver.strategy == "whole" or cases.width <= DIRECT_COLUMNS):
+        # A problem that grows round by round would be stated anew in each.
+        grows = cases.problem.worst_trunk or cases.problem.worst_outage != "none"
+        is_tiny = cases.width <= DIRECT_COLUMNS and not grows
+        if thorough and (cases.builder.data.settings.solver.strategy == "whole" or is_tiny):
             run.say(0.3, "Solving every case as one program")
             direct = _whole(cases, gap, cases.gross(cases.master, relaxed[0].x, relaxed[1]))
             # Its commitment may count on losses that it invents, and only the decomposition can keep it from that.

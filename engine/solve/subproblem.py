@@ -33,7 +33,7 @@ class Subproblem:
         self.lower = np.r_[self.program.lower, np.zeros(extra)]
         self.upper = np.r_[self.program.upper, np.zeros(extra)]
         self.lp = Lp(self.program.rows.moved(0, len(self.cost)), self.lower, self.upper, self.cost)
-        self.gap: float | None = EXACT if built.scenario.data.is_small else None
+        self.gap: float | None = EXACT if built.scenario.data.affords_binaries else None
         """In money: how exactly binaries choose its directions. None: they are rounded."""
         self._added: list[Rows] = []
         self._planes = self._cuts = 0

@@ -22,12 +22,13 @@ SLACKS = ("spill_kw", "lack_kw", "spill_kvar", "lack_kvar")
 
 
 def variables(m: Model, data: PlanData) -> None:
-    m.lines = m.indices(len(data.site.lines))
+    net, m.lines = data.network, m.indices(len(data.site.lines))
     m.decisions(
         m.buses, "voltage2", "under", "over", "far_under", "far_over", "above_nominal", "below_nominal", *SLACKS
     )
     # `loss_kva` is |z|·I². Tangent cuts hold it to its curve: see engine/model/feeder/cuts.py.
     m.decisions(m.lines, "line_kw", "line_kvar", "loss_kva", "overload_kva", "unstable")
+    m.lost_kw = sum(float(net.r[i] / net.z[i]) * m.loss_kva[i] for i in m.lines if net.z[i])
 
 
 def equations(m: Model, data: PlanData) -> None:
