@@ -170,7 +170,7 @@ class PlanData:
             last_per_kwh=5 * max(critical, vehicle),
         )
 
-    @property
+    @cached_property
     def whole_known_out(self) -> Array:
         whole = self.forecast.whole
         return known_islanded(self.site, known_down(self.site, whole, self.state), len(whole.times))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from engine.arrays import Array, runs
+from engine.arrays import Array, column, runs
 from engine.assets import KINDS
 from engine.assets.generator import Generator
 from engine.forecast.schema import Forecast
@@ -28,7 +28,7 @@ _NEVER = 1e-300
 
 def numbers(rows: Sequence[Any], name: str, missing: float = np.inf) -> Array:
     """One field of a table, as a column that broadcasts over runs."""
-    return np.array([missing if (value := getattr(row, name)) is None else value for row in rows], float)[:, None]
+    return column(rows, name, missing)[:, None]
 
 
 @dataclass(frozen=True)
@@ -139,8 +139,8 @@ class System:
     def up(self, names: Sequence[str], lost: Collection[str] = ()) -> Array:
         """By step and name: in service, but for what is known to be out and what is `lost`."""
         up = np.ones((self.length, len(names)), bool)
-        for column, name in enumerate(names):
-            up[:, column] = name not in lost and ~self._down.get(name, np.False_)
+        for at, name in enumerate(names):
+            up[:, at] = name not in lost and ~self._down.get(name, np.False_)
         return up
 
     def steps_in(self, hours: float) -> int:
