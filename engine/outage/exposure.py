@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Array, runs
-from engine.outage.luck import sampled
+from engine.outage.luck import is_sure, sampled
 from engine.outage.march import Outage, march
 from engine.outage.runs import Runs
 from engine.outage.system import System
@@ -73,7 +73,9 @@ def _of_grid(system: System, rule: Array, samples: int) -> Array:
     # The likelier a start, the more of the samples it gets.
     share = np.sqrt(chance[steps]) / np.sqrt(chance[steps]).sum()
     counts = 2 ** np.round(np.log2(np.clip(share * samples * len(steps), min(samples, FEWEST), MOST))).astype(int)
-    many = sampled(system, _as_run(system, steps, rule), counts, seek_rare=True)
+    # An expectation is as good for the same number of samples in each hour, however short the steps.
+    shared_by = 1 if is_sure(system) and not system.rules.repair_spread else system.forecast.steps_per_hour
+    many = sampled(system, _as_run(system, steps, rule), counts, seek_rare=True, shared_by=shared_by)
     starts = many.start.astype(int)
     reach = system.steps + system.steps_in(FOLLOWING_HOURS)
     known = [last for first, last in runs(system.known_out) if steps[0] < first < reach]
@@ -89,6 +91,11 @@ def _of_grid(system: System, rule: Array, samples: int) -> Array:
     for kind in range(2):
         for at, kwh in ((starts, added[kind] - later[kind]), (ended.failed_again.astype(int), later[kind])):
             total[kind] += np.bincount(at, kwh * chance[starts] * many.weight, system.steps)
+        hour = steps // shared_by
+        # Each step has met only its part of the draws, so it is given the mean of its hour.
+        total[kind, steps] = (
+            chance[steps] * np.bincount(hour, total[kind, steps])[hour] / np.bincount(hour, chance[steps])[hour]
+        )
     return total
 
 

@@ -55,12 +55,10 @@ class Island:
         self._sources["bus"] = np.concatenate(self.source_buses)
         self._now = self._lay_steps()
 
-    def work(self, step: int) -> Work:
-        """A copy of whatever the rule writes to, so that threads can share the island."""
-        own = (self._now[step : step + 1].copy(), self._sources[step].copy())
-        return Work(
-            *own, self.blocks.records[step].copy(), self.bus_records[step].copy(), self.outlook.sets[step], self.sets
-        )
+    def work(self, first: int, last: int) -> Work:
+        """By step. A copy of whatever the rule writes to, so that threads can share the island."""
+        own = (self._now, self._sources, self.blocks.records, self.bus_records, self.outlook.sets)
+        return Work._make([*(_copied(records[first:last]) for records in own), self.sets])
 
     def _sets(self) -> Array:
         """By set and unit: the combinations of generators that may run together. The connection is in all."""
@@ -118,6 +116,11 @@ class Island:
         for name, value in (values | dict(zip(("units", "stores", "pools"), self.edges[1:], strict=False))).items():
             now[name] = value
         return now
+
+
+def _copied(records: Array) -> Array:
+    """As bytes, since NumPy would copy field by field."""
+    return records.view(np.uint8).copy().view(records.dtype)
 
 
 def layouts(system: System, lost: Collection[str]) -> list[list[Island]]:

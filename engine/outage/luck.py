@@ -15,9 +15,19 @@ FORCED_SHARE = 0.25
 RARE_REPAIR, RARE_RUNNING_HOURS = 0.03, 8
 
 
-def sampled(system: System, runs: Runs, samples: int | Array, seek_rare: bool = False) -> Runs:
+def is_sure(system: System) -> bool:
+    """Whether all samples of an outage of one length are the same."""
+    units, errors = system.units, dict(zip(DIMENSIONS, spreads(system.site, system.forecast), strict=True))
+    fails = (units.resting_hazard + units.start_hazard + units.hazard_per_h).any() or system.stores.availability.min(
+        initial=1
+    ) < 1
+    return not (fails or errors["load"] or errors["pv"] * len(system.site.pv) or errors["wind"] * len(system.site.wind))
+
+
+def sampled(system: System, runs: Runs, samples: int | Array, seek_rare: bool = False, shared_by: int = 1) -> Runs:
     """Each run so many times, one after the other. Every start meets the same draws, and its weights add up to 1.
 
+    The draws may be `shared_by` so many steps in a row, each of which then meets its own part of them.
     An error holds for the whole outage, which is harder on it than errors that cancel from hour to hour.
     """
     site, units, stores = system.site, len(system.generators), len(system.site.storage)
@@ -26,7 +36,9 @@ def sampled(system: System, runs: Runs, samples: int | Array, seek_rare: bool = 
     # A scrambled Sobol sequence spreads few samples evenly.
     points = qmc.Sobol(sum(sizes) + 1, rng=site.settings.uncertainty.seed).random(counts.max()).T.clip(1e-9, 1 - 1e-9)
     weight = _seek_rare(system, points) if seek_rare else np.ones(counts.max())
-    run, sample = np.arange(len(runs)).repeat(counts), np.concatenate([np.arange(count) for count in counts])
+    own = counts // shared_by
+    run, sample = np.arange(len(runs)).repeat(own), np.concatenate([np.arange(count) for count in own])
+    sample += (runs.start % shared_by * own)[run]
     repair, failures, working, errors, again = np.split(points[1:, sample], np.cumsum(sizes)[:-1])
     many = runs.take(run)
     many.weight[:] = weight[sample] / np.bincount(run, weight[sample])[run]

@@ -1,6 +1,7 @@
 """Forward in time, step by step: the grid's comings and goings here, and each island by the rule."""
 
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,13 +9,17 @@ import numpy as np
 from engine.arrays import Array
 from engine.outage.island import Island, layouts
 from engine.outage.rule.advance import advance
-from engine.outage.rule.records import INSTANT_HOURS, Record
+from engine.outage.rule.records import INSTANT_HOURS, Record, Which
 from engine.outage.runs import Runs
 from engine.outage.system import System
 from engine.risk.repairs import Repairs
 from engine.site.schema import GRID
 
 _GOLDEN = (5**0.5 - 1) / 2
+# The island's records for so many steps stay in the processor's cache while one run after another passes them.
+MOST_STEPS_AT_ONCE = 48
+# Runs, times steps, times buses and sources: some milliseconds, which is more than threads take to start.
+WORTH_THREADS = 100_000
 
 
 @dataclass(frozen=True)
@@ -58,22 +63,31 @@ def march(system: System, runs: Runs, outage: Outage | None = None, stop: int | 
     """The runs as they end, or as step `stop` begins. The ones given are left as they were."""
     outage = outage or Outage()
     islands = layouts(system, outage.lost)
-    runs, last_start = runs.with_islands(max(map(len, islands))), runs.start.max(initial=0)
-    for step in range(runs.start.min(initial=system.length), system.length if stop is None else stop):
-        going = (runs.start <= step) & (runs.stop > step)
-        if outage.to_first_loss:
-            going &= runs.lasted == np.inf
-        if going.any():
-            if step and islands[step] is not islands[step - 1]:
-                runs.passed_over[:] = runs.held_until[:] = 0
-                runs.level[:], runs.short_since[:], runs.loss_share[:] = np.inf, np.inf, 0
-            _step(system, runs, going, step, islands[step], outage)
-        elif step >= last_start:
+    runs = runs.with_islands(max(map(len, islands)))
+    step, stop = int(runs.start.min(initial=system.length)), system.length if stop is None else stop
+    # The steps before which something happens that the rule knows nothing of.
+    changes = [at for at in range(1, system.length) if islands[at] is not islands[at - 1]]
+    breaks = np.union1d([*changes, stop], np.flatnonzero(system.delivered_kwh.any(axis=1)))
+    while step < stop:
+        left = (runs.stop > step) & (runs.lasted == np.inf if outage.to_first_loss else True)
+        if not left.any():
             break
+        if step in changes:
+            runs.passed_over[:] = runs.held_until[:] = 0
+            runs.level[:], runs.short_since[:], runs.loss_share[:] = np.inf, np.inf, 0
+        last = step + 1
+        if outage.spells is None and outage.load_by_step is None and len(islands[step]) == 1:
+            mended = np.floor(runs.ends[left & (runs.stop > np.ceil(runs.ends - 1e-9))].min(initial=stop) + 1e-9)
+            last = max(int(min(mended, breaks[breaks > step][0], step + MOST_STEPS_AT_ONCE)), last)
+        _steps(system, runs, left & (runs.start < last), step, last, islands[step], outage)
+        step = last
     return runs
 
 
-def _step(system: System, runs: Runs, going: Array, step: int, islands: list[Island], outage: Outage) -> None:
+def _steps(
+    system: System, runs: Runs, going: Array, step: int, last: int, islands: list[Island], outage: Outage
+) -> None:
+    """Up to step `last`. Several are taken at once only if the grid returns in none of them to a run that goes on."""
     if system.delivered_kwh[step].any():
         runs.fuel_kwh[:] += system.delivered_kwh[step, :, None] * (going & runs.deliveries & (runs.start < step))
     if outage.load_by_step is not None and outage.free_by_step is not None:
@@ -83,41 +97,58 @@ def _step(system: System, runs: Runs, going: Array, step: int, islands: list[Isl
             system.risk.rate[step] * (step < system.steps) if outage.failure_rate is None else outage.failure_rate[step]
         )
         _meet_again(system, runs, step, mended, rate)
-    until = step + 1.0 if system.known_out[step] else np.minimum(np.maximum(runs.ends, step), step + 1)
+    until = float(last) if system.known_out[last - 1] else runs.ends.clip(last - 1, last)
     runs.until[:] = until * system.hours
-    out = np.flatnonzero(going & (until > step + 1e-9))
-    if runs.ordinary[out].any():
-        runs.protected_until[out] = _protected_until(system, runs.began[out], runs.announced_end[out], step, outage)
-    grid = system.site.settings.grid
-    for number, island in enumerate(islands if len(out) else ()):
-        given = (island.outlook.ahead, system.fleet.at(step), runs.state, out, number)
-        if outage.spells is not None:
-            _record(island, runs, step, given, outage.spells)
-        elif not (island.on_grid and grid.import_limit_kw is None and grid.rating_kva is None):
-            advance(island.work(step), *given, -1)
-    if (back := going & (until < step + 1 - 1e-9) & (runs.stop > step + 1)).any():
-        _recover(system, runs, step, back)
+    out = np.flatnonzero(going & (system.known_out[step:last].any() | (runs.ends > step + 1e-9)))
+    if len(out):
+        steps, grid = np.arange(step, last), system.site.settings.grid
+        protected = _protected_until(system, runs, out, steps, outage) if runs.ordinary[out].any() else np.zeros((0, 0))
+        which = Which(out, protected, np.array([system.fleet.at(at) for at in steps]), outage.to_first_loss)
+        for number, island in enumerate(islands):
+            if outage.spells is not None:
+                _record(island, runs, step, (island.outlook.ahead, runs.state, which, number), outage.spells)
+            elif not (island.on_grid and grid.import_limit_kw is None and grid.rating_kva is None):
+                _advance_all(island, step, last, runs, which, number)
+    if (back := going & (until < last - 1e-9) & (runs.stop > last)).any():
+        _recover(system, runs, last - 1, back)
+
+
+def _advance_all(island: Island, step: int, last: int, runs: Runs, which: Which, number: int) -> None:
+    """Runs do not touch one another, so a long piece of work is dealt out among the site's threads."""
+    size = len(which.runs) * (last - step) * (len(island.buses) + island.edges[-1])
+    threads = island.system.site.settings.solver.threads if size > WORTH_THREADS else 1
+
+    def share(turn: int) -> None:
+        own, protected = (np.array_split(part, threads)[turn] for part in (which.runs, which.protected_until))
+        mine = which._replace(runs=own, protected_until=protected)
+        advance(island.work(step, last), island.outlook.ahead, runs.state, mine, number, -1)
+
+    if threads == 1:
+        return share(0)
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(share, range(threads)))
 
 
 def _record(island: Island, runs: Runs, step: int, given: tuple, spells: list[Spell]) -> None:
     start, event = step * island.system.hours, 0
     while start < runs.until[0] - INSTANT_HOURS:
-        work, changed = island.work(step), runs.changed[island.unit_at, 0]
+        work, changed = island.work(step, step + 1), runs.changed[island.unit_at, 0]
         advance(work, *given, event)
         if hours := float(work.now["hours"][0]):
-            spells.append(Spell(island, step, start, hours, work.now[0], work.sources, changed))
+            spells.append(Spell(island, step, start, hours, work.now[0], work.sources[0], changed))
         start, event = float(runs.now[0]), event + 1
 
 
-def _protected_until(system: System, began: Array, announced_end: Array, step: int, outage: Outage) -> Array:
-    """In steps."""
-    starts, repairs = np.arange(began.min(), began.max() + 1), outage.repairs or system.risk.repairs
-    hours = repairs.protected_hours(starts, (step - starts) * system.hours, system.protected_chance)[began - starts[0]]
-    unknown = np.where(step < announced_end, 0, began + hours / system.hours)
+def _protected_until(system: System, runs: Runs, which: Array, steps: Array, outage: Outage) -> Array:
+    """By run and step, in steps: how far critical load is provided for."""
+    began, announced_end = runs.began[which], runs.announced_end[which, None]
+    starts, repairs = np.arange(began.min(), began.max() + 1)[:, None], outage.repairs or system.risk.repairs
+    hours = repairs.protected_hours(starts, (steps - starts) * system.hours, system.protected_chance)
+    unknown = np.where(steps < announced_end, 0, (starts + hours / system.hours)[began - starts[0]])
     announced = np.where(announced_end < system.length, announced_end, 0)
-    ride_through = began + system.rules.ride_through_hours / system.hours
+    ride_through = began[:, None] + system.rules.ride_through_hours / system.hours
     return np.asarray(
-        np.maximum(np.maximum(unknown, announced), np.maximum(ride_through, system.protected_until[step]))
+        np.maximum(np.maximum(unknown, np.maximum(announced, ride_through)), system.protected_until[steps])
     )
 
 

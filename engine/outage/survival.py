@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.arrays import Array
-from engine.outage.luck import sampled, without
+from engine.outage.luck import is_sure, sampled, without
 from engine.outage.march import Outage, march
 from engine.outage.rule.records import Rule
 from engine.outage.runs import Runs
@@ -16,6 +16,8 @@ from engine.site.settings import LONGEST_OUTAGE_HOURS
 GAINS = {Rule.GENERATORS_FIRST: 1.0, Rule.STORES_FIRST: 1.01, Rule.TOGETHER: 1.02, Rule.CYCLE_CHARGING: 1.05}
 # The largest of each kind are tried as the unit that matters most.
 MOST_OF_A_KIND = 4
+# Sampled starts within one hour are followed each by itself for this long, where minutes still matter.
+APART_HOURS = 12
 FIRST_LOSS = Outage(to_first_loss=True)
 
 
@@ -94,5 +96,39 @@ def without_largest(system: System, runs: Runs) -> tuple[Array, list[str | None]
 
 def sampled_hours(system: System, runs: Runs, samples: int, outage: Outage = FIRST_LOSS) -> Array:
     """By run and sample: until critical load is lost, and infinite where it outlasts the run."""
-    ended = march(system, sampled(system, runs, samples), replace(outage, to_first_loss=True))
-    return np.asarray((ended.cut - ended.start * system.hours).reshape(len(runs), samples))
+    outage, drawn = replace(outage, to_first_loss=True), 1 if is_sure(system) else samples
+    many = sampled(system, runs, drawn)
+    if drawn > 1 and len(runs) > 1 and system.hours < 1:
+        cut = _cut_by_hour(system, many, drawn, outage)
+    else:
+        cut = march(system, many, outage).cut
+    return np.asarray((cut - many.start * system.hours).reshape(len(runs), drawn).repeat(samples // drawn, axis=1))
+
+
+def _cut_by_hour(system: System, many: Runs, samples: int, outage: Outage) -> Array:
+    """When each run is cut. Far ahead, the starts within an hour that met the same draws go on as one.
+
+    That one has the least of each thing that any of them has left, so it errs early, by less than about an hour.
+    """
+    per_hour = system.forecast.steps_per_hour
+    hour = many.start // per_hour
+    fleet_gone = np.flatnonzero(system.fleet.kw.any(axis=1)).max(initial=-1) + 1
+    apart = many.take(np.arange(len(many)))
+    apart.stop[:] = np.minimum(many.stop, np.maximum((hour + 1 + APART_HOURS) * per_hour, fleet_gone))
+    apart = march(system, apart, outage)
+    going = np.flatnonzero((apart.lasted == np.inf) & (apart.stop < many.stop))
+    if not len(going):
+        return apart.cut
+    alike = (hour, np.arange(len(many)) % samples, many.rule, many.deliveries, apart.cut < np.inf)
+    key = np.ravel_multi_index([part[going].astype(int) for part in alike], (hour.max() + 1, samples, len(Rule), 2, 2))
+    _, first, group = np.unique(key, return_index=True, return_inverse=True)
+    joined = apart.take(going[first])
+    joined.start[:] = joined.stop
+    for name in ("fuel_kwh", "store_kwh", "endurance"):
+        np.minimum.at(getattr(joined, name).T, group, getattr(apart, name).T[going])
+    for name, of in (("stop", many), ("ends", many), ("ready", apart)):
+        np.maximum.at(getattr(joined, name).T, group, getattr(of, name).T[going])
+    joined.fuel_kwh[:] += system.delivered_kwh[joined.start].T * joined.deliveries
+    later = march(system, joined, outage).cut[group]
+    apart.cut[going] = np.minimum(apart.cut[going], np.where(later < many.ends[going] * system.hours, later, np.inf))
+    return apart.cut

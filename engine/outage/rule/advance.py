@@ -21,6 +21,7 @@ from engine.outage.rule.records import (
     Record,
     Records,
     State,
+    Which,
     Work,
     compiled,
 )
@@ -158,33 +159,46 @@ def _one_event(work: Work, ahead: Ahead, fleet: Records, state: State, run: Reco
 
 def _compile(version: str) -> Callable[..., str]:
     @njit(cache=True, nogil=True, error_model="numpy")
-    def advance(work: Work, ahead: Ahead, fleet: Records, runs: State, which: Records, number: int, event: int) -> str:
-        """The runs `which` through the step in island `number`: all of it if `event` is −1, else that event alone."""
-        _advance(work, ahead, fleet, runs, which, number, event)
+    def advance(steps: Work, ahead: Ahead, runs: State, which: Which, number: int, event: int) -> str:
+        """Runs through some steps in island `number`: all of each if `event` is −1, else that event alone."""
+        _advance(steps, ahead, runs, which, number, event)
         return version
 
     return advance
 
 
 @compiled
-def _advance(work: Work, ahead: Ahead, fleet: Records, runs: State, which: Records, number: int, event: int) -> None:
-    now = work.now[0]
-    for i in range(len(which)):
-        r = which[i]
+def _advance(steps: Work, ahead: Ahead, runs: State, which: Which, number: int, event: int) -> None:
+    for i in range(len(which.runs)):
+        r = which.runs[i]
         run = runs.run[r]
         state = State(runs.run, runs.units[r], runs.stores[r], runs.parts[r], runs.free[r], runs.fleet_share[r])
-        if event <= 0:
-            run.now = now.step * now.step_hours
-            for g in range(now.units):
-                one = work.sources[g]
-                unit = state.units[one.at]
-                unit.ceiling_kw = min(max(unit.unit_kw * unit.on + one.ramp_kw, one.min_kw), one.rated_kw)
-        count = max(event, 0)
-        while run.now < run.until - INSTANT_HOURS:
-            _one_event(work, ahead, fleet, state, run, state.parts[number], now.can_be_led and count < MOST_EVENTS)
-            count += 1
-            if event >= 0:
+        for k in range(max(run.start - steps.now[0].step, 0), min(run.stop - steps.now[0].step, len(steps.now))):
+            now = steps.now[k]
+            if which.to_first_loss and run.lasted < now.step * now.step_hours:
                 break
+            run.until = (now.step + 1 if now.known_out else min(max(run.ends, now.step), now.step + 1)) * now.step_hours
+            if len(which.protected_until):
+                run.protected_until = which.protected_until[i, k]
+            work = Work(steps.now[k:], steps.sources[k], steps.blocks[k], steps.buses[k], steps.sets[k], steps.members)
+            _one_step(work, ahead, which.fleet[k], state, run, state.parts[number], event)
+
+
+@compiled
+def _one_step(work: Work, ahead: Ahead, fleet: Records, state: State, run: Record, part: Record, event: int) -> None:
+    now = work.now[0]
+    if event <= 0:
+        run.now = now.step * now.step_hours
+        for g in range(now.units):
+            one = work.sources[g]
+            unit = state.units[one.at]
+            unit.ceiling_kw = min(max(unit.unit_kw * unit.on + one.ramp_kw, one.min_kw), one.rated_kw)
+    count = max(event, 0)
+    while run.now < run.until - INSTANT_HOURS:
+        _one_event(work, ahead, fleet, state, run, part, now.can_be_led and count < MOST_EVENTS)
+        count += 1
+        if event >= 0:
+            break
 
 
 # Numba's cache notices a change to this file alone. With the rest in its key, a stale rule can never be loaded.

@@ -79,7 +79,10 @@ NOW = _fields(
 
 
 class Work(NamedTuple):
-    """An island in one step. Its sources are generators, stores, vehicles' pools and renewables, in that order."""
+    """An island in one step, or in several with the step as the first axis.
+
+    Its sources are generators, stores, vehicles' pools and renewables, in that order.
+    """
 
     now: Records
     sources: Records
@@ -88,6 +91,17 @@ class Work(NamedTuple):
     sets: Records
     members: Records
     """By set and generator."""
+
+
+class Which(NamedTuple):
+    """The runs that go through some steps."""
+
+    runs: Records
+    protected_until: Records
+    """By these runs and step. Empty if none of them serves ordinary load."""
+    fleet: Records
+    """By step, as `take_stock` has it."""
+    to_first_loss: bool
 
 
 class Ahead(NamedTuple):
