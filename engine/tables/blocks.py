@@ -100,6 +100,22 @@ def one_series(blocks: list[Block], select: str, name: str) -> tuple[list[Block]
     raise ask(refuse(f"The file holds {len(series)} blocks, each under its own header", remedy, name), select="block 1")
 
 
+def other_remarks(best: Block, joined: list[Block]) -> list[str]:
+    """Joined sheets are all read by the lines above one of them, which is wrong if another names its own unit."""
+
+    def marks(block: Block) -> set[str]:
+        text = " ".join(map(" ".join, block.preamble))
+        return block.words | set(re.findall(r"(?:UTC|GMT) ?[-+][\d:]+", text)) | {m[0] for m in _METER.finditer(text)}
+
+    own = marks(best)
+    return [
+        f"The lines above the table in {block.grid.label} differ from those in {best.grid.label}, by which all was "
+        "read. If they name another unit, zone or meter, choose one sheet with --select."
+        for block in joined
+        if block.grid is not best.grid and marks(block) - own
+    ][:1]
+
+
 def _name_meters(blocks: list[Block]) -> None:
     """One meter may have replaced another, or they may be two loads."""
     lines = (" ".join(filter(None, row))[:200] for block in blocks for row in block.preamble)

@@ -96,7 +96,7 @@ def _separator(text: str) -> str:
     return max(present, key=score) if len(present) > 1 else "".join(present) or ","
 
 
-def workbook_grids(data: bytes, name: str) -> list[Grid]:
+def workbook_grids(data: bytes, name: str, notes: list[str]) -> list[Grid]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     if is_zip(data):
@@ -107,6 +107,14 @@ def workbook_grids(data: bytes, name: str) -> list[Grid]:
             (sheet.name, book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False))
             for sheet in book.sheets_metadata
             if sheet.visible == SheetVisibleEnum.Visible
+        ]
+        # Most hidden sheets hold lists for the others' menus. One that opens like a visible one holds more rows.
+        notes += [
+            f"The hidden sheet {sheet.name} was not read. Unhide it if its rows belong to the table."
+            for sheet in book.sheets_metadata
+            if sheet.visible != SheetVisibleEnum.Visible
+            and (top := book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False, nrows=1))
+            and any(top == cells[:1] for _, cells in sheets)
         ]
     except (KeyboardInterrupt, SystemExit):
         raise

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from engine.errors import refuse
 from engine.tables import limits
-from engine.tables.blocks import Block, one_series
+from engine.tables.blocks import Block, one_series, other_remarks
 from engine.tables.files import decode, is_workbook, read_bytes, unpack
 from engine.tables.grids import Grid, text_grid, unwrapped, workbook_grids
 from engine.tables.headers import dated_header, is_header, is_remark, is_title, is_units, later_headers, named_header
@@ -53,7 +53,7 @@ def read_grids(data: bytes, name: str, notes: list[str], zone: str = "") -> list
     grids: list[Grid] = []
     for label, content in unpack(data, name):
         if is_workbook(content):
-            grids += workbook_grids(content, name)
+            grids += workbook_grids(content, name, notes)
         else:
             grids.append(text_grid(decode(content, name, notes, zone), name, label))
         limits.check(sum(len(grid.rows) for grid in grids), limits.MAX_ROWS, "rows", name)
@@ -87,6 +87,7 @@ def find_table(
     joined = [block for block in blocks if _keys(block.titles) == keys]
     if left := list(dict.fromkeys(block.grid.label for block in blocks if _keys(block.titles) != keys)):
         notes = [*notes, f"Read {best.grid.label}. Left out, as their columns differ: {', '.join(left[:10])}."]
+    notes = notes if expected else notes + other_remarks(best, joined)
     rows = [row for block in joined for row in block.rows]
     limits.check(len(rows) * len(keys), limits.MAX_CELLS, "cells", name)
     parts = {label: part for part, label in enumerate(dict.fromkeys(block.grid.label for block in joined))}
@@ -114,6 +115,7 @@ def find_table(
         parts=tuple(parts) if len(grids) > 1 or named else (),
         notes=list(dict.fromkeys(notes + [note for block in joined for note in block.notes])),
         chosen=chosen,
+        label=joined[0].grid.label,
     )
 
 
@@ -170,6 +172,9 @@ def _block(grid: Grid, start: int, at: int, stop: int, rank: int, dated: bool, n
     if dated and preamble and is_units(titles) and is_header(preamble[-1]) and len(preamble[-1]) >= len(titles):
         names = preamble.pop()
         units = titles + [""] * len(names)
+        for column in range(1, len(names)):  # a merged cell names the columns under it once
+            if not names[column] and re.search("Wh?$", units[column].strip(")]")):
+                names = [*names[:column], names[column - 1], *names[column + 1 :]]
         pairs = zip(names, units, strict=False)
         titles = [f"{title} ({unit})" if key_of(unit) and f"({unit})" not in title else title for title, unit in pairs]
     width = len(titles)

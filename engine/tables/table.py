@@ -58,6 +58,8 @@ class Table:
     row_word: str = "row"
     chosen: str = ""
     """The name by which this sheet, block or list was chosen from several."""
+    label: str = ""
+    """The sheet or archived file that holds the first rows."""
 
     @classmethod
     def of(cls, name: str, columns: dict[str, list[Any]]) -> "Table":

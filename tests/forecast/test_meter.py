@@ -71,8 +71,8 @@ def test_a_true_load_is_left_alone(tmp_path, includes, said):
     assert [item.severity for item in result.findings if item.code.startswith("load_includes")] == said
 
 
-@pytest.fixture
-def changeable(tmp_path):
+@pytest.fixture(scope="module")
+def changeable(tmp_path_factory):
     """Four weeks of weather, a third of them clear, and what the devices give in it when it is a forecast."""
     from pvlib.location import Location
 
@@ -81,7 +81,9 @@ def changeable(tmp_path):
     chance = np.random.default_rng(1)
     ghi = clear * np.repeat(chance.choice([0.2, 0.6, 1], DAYS), 24)
     wind = np.repeat(chance.uniform(0, 10, DAYS), 24)
-    path = plain_file(tmp_path / "w.csv", START, 24 * DAYS, ghi_w_m2=ghi, wind_m_s=wind, temperature_c=15)
+    path = plain_file(
+        tmp_path_factory.mktemp("weather") / "w.csv", START, 24 * DAYS, ghi_w_m2=ghi, wind_m_s=wind, temperature_c=15
+    )
     site = small_site(tables=PV | WIND, timezone="UTC")
     days = [make_forecast(site, day.date(), files={"weather": path}).available_kw[:48] for day in times[::48]]
     return {"weather": path}, pd.concat(days).reset_index(drop=True)
@@ -183,3 +185,62 @@ def test_cars_that_arrive_an_hour_after_the_sites_own_rise(tmp_path, added_kw, s
     tables = {"lots": [LOT["lots"][0] | {"charger_kw": 11}], "vehicles": [car | {"vehicle": name} for name in "abcd"]}
     meter = 50 + 50 * ((HOURS >= 7) & (HOURS < 17)) + np.array([added_kw.get(hour, 0) for hour in HOURS])
     assert finding(forecast(tmp_path, tables, None, load_kw=meter), "load_includes_unset").severity == severity
+
+
+SUN = (80 * np.sin((HOURS - 3.5) / 16 * np.pi).clip(0) * (HOURS < 20)).round(2)
+LATE = np.arange(24 * DAYS) >= 24 * (DAYS - 4)
+BUSY = OFFICE - 20 + HOURS % 2
+
+
+def causes(result):
+    return " ".join(item.cause for item in result.findings if item.code.startswith("load_includes"))
+
+
+def grid(net_kw):
+    return {"load_kw": net_kw.clip(0), "export_kw": (-net_kw).clip(0)}
+
+
+@pytest.mark.parametrize("pv_kw", [np.where(LATE, 0, SUN), np.where(LATE, 31.5, SUN)], ids=["zero", "frozen"])
+def test_days_with_a_dead_pv_sensor_are_left_out(tmp_path, pv_kw):
+    result = forecast(tmp_path, PV, ["pv"], **grid(BUSY - SUN), pv_kw=pv_kw)
+    assert day_of(result) == pytest.approx(BUSY[:24], abs=0.1)
+    assert "pv_kw of meter.csv never changes" in causes(result)
+
+
+def test_pv_is_estimated_if_its_sensor_never_worked(tmp_path, changeable):
+    files, given = changeable
+    result = forecast(tmp_path, PV, ["pv"], files, **grid(BUSY - given["roof"].to_numpy()), pv_kw=0)
+    assert day_of(result) == pytest.approx(BUSY[:24], abs=0.1)
+    assert "never changes" in causes(result)
+
+
+@pytest.mark.parametrize(("stuck_kw", "said"), [(0, "has no export"), (np.nan, "has no export"), (25, "never changes")])
+def test_a_dead_export_sensor_is_named_and_never_lowers_the_load(tmp_path, stuck_kw, said):
+    meter = grid(BUSY - SUN)
+    meter["export_kw"] = np.where(LATE, stuck_kw, meter["export_kw"])
+    result = forecast(tmp_path, PV, ["pv"], **meter, pv_kw=SUN)
+    assert (day_of(result) > BUSY[:24] - 0.5).all() and said in causes(result)
+
+
+def test_every_kind_of_device_by_its_own_column_in_a_workbook(tmp_path):
+    given = {
+        "pv_kw": SUN,
+        "wind_kw": np.random.default_rng(2).uniform(0, 30, len(HOURS)),
+        "batteries_kw": 18 * (HOURS == 19) - 20 * (HOURS == 12),
+        "generators_kw": 35 * (np.arange(len(HOURS)) % 168 == 10),
+    }
+    lots_kw = 20 * np.isin(HOURS, (18, 19, 20))
+    columns = grid(BUSY + lots_kw - sum(given.values())) | given | {"lots_kw": lots_kw}
+    columns["pv_kw"] = np.where(SUN > 0, SUN, np.nan)  # the inverter sleeps
+    times = pd.date_range(START, periods=len(HOURS), freq="h", name="time")
+    pd.DataFrame(columns, times).to_excel(path := tmp_path / "meter.xlsx")
+    source = {"includes": ["pv", "wind", "batteries", "generators", "lots"]}
+    site = small_site(tables=PV | WIND | VANS, timezone="UTC", sources={"load": source})
+    result = make_forecast(site, DAY, files={"load": path})
+    assert (day_of(result), causes(result)) == (pytest.approx(BUSY[:24], abs=0.01), "")
+
+
+def test_a_battery_with_the_wrong_sign_and_a_column_that_includes_omits(tmp_path):
+    given = 18 * (HOURS == 19) - 20 * (HOURS == 12)
+    said = causes(forecast(tmp_path, LOT, ["batteries"], load_kw=OFFICE - given, batteries_kw=-given, lots_kw=HOURS))
+    assert "more energy than it takes" in said and "has a column lots_kw" in said

@@ -1,5 +1,7 @@
 """The load in a meter's readings, by `sources.load.includes`, and what is said where that key is unset."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -7,8 +9,9 @@ import pandas as pd
 
 from engine.forecast.history.days import LEAST_DAYS, RECENT_DAYS, WINDOW_DAYS, day_and_minute, window
 from engine.forecast.horizon import DAY, HOUR, QUARTER
-from engine.forecast.meter import generation
+from engine.forecast.meter import generation, sensors
 from engine.forecast.meter.charging import charging_kw, past_stays, shows_arrivals
+from engine.forecast.meter.sensors import assumed
 from engine.forecast.readers import Reading
 from engine.forecast.report import Report
 from engine.site.schema import Site
@@ -29,37 +32,31 @@ def without_devices(
     present = [kind for kind in get_args(Metered) if getattr(site, kind)]
     if not includes:
         if present and includes is None:
-            _question(present, _marks(site, present, known, weather, log), report)
+            _question(present, _marks(site, present, known, weather, log) + _columns(present, known), report)
         elif _exports(known):
             _doubt_omitted([kind for kind in present if kind != "lots"], ["it shows export"], report)
         return known["load_kw"]
     recent = known[_in_use(known["load_kw"], report)]
     sky = generation.past_weather(weather, pd.DatetimeIndex(recent.index))
     load_kw = recent["load_kw"]
-    if "export_kw" in recent and set(includes) != {"lots"}:
-        load_kw = load_kw - recent["export_kw"].fillna(0)
+    if set(includes) != {"lots"}:
+        load_kw = load_kw - sensors.export_kw(site, recent, report)
     # PV's share is read off what the others leave, and charging off what all generation leaves.
     for kind in (kind for kind in ("batteries", "generators", "wind", "pv", "lots") if kind in includes):
-        given_kw = _measured(kind, recent, load_kw, report)
-        if given_kw is None and kind in present:
-            given_kw = _estimated(kind, site, load_kw, step, sky, log, report)
-        elif given_kw is None:
-            _left_in(kind, f"the site has no {kind}.csv", f"Describe the {_WORDS[kind]} there", report)
+        estimate = partial(_estimated, kind, site, load_kw, step, sky, log, report)
+        given_kw = _given(kind, site, recent, load_kw, estimate, report)
         if given_kw is not None:
             load_kw = load_kw - given_kw if kind == "lots" else load_kw + given_kw
-    if "export_kw" not in recent and {"pv", "wind"} & set(includes) and recent["load_kw"].eq(0).mean() > 0.02:
-        cause = f"{report.origin} often reads zero and has no export, so all generation then counts as used on site."
-        _assumed(cause, "The load in those hours is too high.", "Give a file with the meter's export too.", report)
     if (load_kw < -0.05 * load_kw.abs().max()).mean() > 0.01:
         cause = f"With what it includes taken out, {report.origin} still goes below zero, to {load_kw.min():,.0f} kW."
         action = "Check sources.load.includes, and the devices' sizes."
-        _assumed(cause, "More is generated behind the meter than is known, so the load is too low.", action, report)
+        assumed(cause, "More is generated behind the meter than is known, so the load is too low.", action, report)
     omitted = [kind for kind in present if kind not in includes]
     if omitted and load_kw.notna().any():
         rest = (
             recent.assign(load_kw=load_kw) if set(includes) == {"lots"} else load_kw.clip(lower=0).to_frame("load_kw")
         )
-        _doubt_omitted(omitted, _marks(site, omitted, rest, weather, log), report)
+        _doubt_omitted(omitted, _marks(site, omitted, rest, weather, log) + _columns(omitted, recent), report)
     return load_kw.clip(lower=0).reindex(known.index)
 
 
@@ -74,16 +71,24 @@ def _in_use(load_kw: pd.Series, report: Report) -> np.ndarray:
     return (recent | ((day >= chosen.first) & (day <= chosen.last))) & (day >= read[0]) & (day <= read[-1])
 
 
-def _measured(kind: str, recent: pd.DataFrame, load_kw: pd.Series, report: Report) -> pd.Series | None:
-    own = recent.get(f"{kind}_kw")
-    if own is None or not _is_enough(own, load_kw):
-        return None
-    report.details.append(f"Its column {kind}_kw was taken out of the readings.")
-    if kind != "batteries" and own.sum() < -own.abs().sum() / 2:
-        cause = f"The column {kind}_kw of {report.origin} is negative, so its sign was turned."
-        _assumed(cause, "If it holds something else, the load is wrong.", "Write it as positive values.", report)
-        return -own
-    return own
+def _given(
+    kind: str,
+    site: Site,
+    recent: pd.DataFrame,
+    load_kw: pd.Series,
+    estimate: Callable[[], pd.Series | None],
+    report: Report,
+) -> pd.Series | None:
+    """What was measured, and an estimate for the rest if too little was."""
+    own = sensors.measured_kw(kind, site, recent, report)
+    if own is not None and _is_enough(own, load_kw):
+        return own
+    if getattr(site, kind):
+        estimated = estimate()
+    else:
+        estimated = None
+        _left_in(kind, f"the site has no {kind}.csv", f"Describe the {_WORDS[kind]} there", report)
+    return estimated if own is None else own.fillna(0 if estimated is None else estimated)
 
 
 def _is_enough(values: pd.Series, load_kw: pd.Series) -> bool:
@@ -113,7 +118,7 @@ def _estimated(
                 f"The sunlight is not known for {unknown.sum() * (QUARTER / HOUR):,.0f} h of {report.origin}, so PV "
                 "was estimated from the readings, with their sunniest days taken as clear."
             )
-            _assumed(cause, "After weeks without a clear day, the load by day comes out too high.", weather_too, report)
+            assumed(cause, "After weeks without a clear day, the load by day comes out too high.", weather_too, report)
         return modelled.fillna(generation.pv_from_dent(load_kw, clear, report.span.timezone))
     if kind == "wind":
         modelled = _by_step(generation.wind_kw(site, sky), step)
@@ -123,7 +128,7 @@ def _estimated(
         cause = (
             f"Past wind is not known, so turbines are taken to have given {_WIND_CAPACITY_FACTOR:.0%} of their rating."
         )
-        _assumed(cause, "The load is too low after windy weeks, and too high after calm ones.", weather_too, report)
+        assumed(cause, "The load is too low after windy weeks, and too high after calm ones.", weather_too, report)
         return modelled.fillna(_WIND_CAPACITY_FACTOR * sum(turbine.rated_kw for turbine in site.wind))
     if kind == "lots":
         return _charging(site, load_kw, log, report)
@@ -143,14 +148,14 @@ def _charging(site: Site, load_kw: pd.Series, log: Reading | None, report: Repor
     report.details.append(f"Charging was taken out of the readings, which show {share:.0%} of the stays' energy.")
     if share < 0.7:
         cause = f"{report.origin} shows only {share:.0%} of the energy that vehicles are said to have drawn."
-        _assumed(cause, "The meter may not include them, and then the load is too low.", f"{action}.", report)
+        assumed(cause, "The meter may not include them, and then the load is too low.", f"{action}.", report)
     if log is not None and len(log.frame):
         first, last = log.frame["arrival"].min() - DAY, log.frame["departure"].max() + DAY
         logged = drawn_kw.where((drawn_kw.index >= first) & (drawn_kw.index <= last))
         if _is_enough(logged, load_kw):
             return logged
         cause = f"The charger log covers too little of {report.origin}, so some charging stays in the load."
-        _assumed(cause, "It counts twice.", f"{action}.", report)
+        assumed(cause, "It counts twice.", f"{action}.", report)
     return drawn_kw
 
 
@@ -159,11 +164,6 @@ def _by_step(kw: pd.Series, step: pd.Timedelta) -> pd.Series:
     if step <= QUARTER:
         return kw
     return kw.groupby(pd.DatetimeIndex(kw.index).floor(min(step, HOUR))).transform("mean").where(kw.notna())
-
-
-def _assumed(cause: str, consequence: str, action: str, report: Report) -> None:
-    report.mark("estimated", cause)
-    report.add("load_includes_estimated", "warning", cause, consequence, action)
 
 
 def _left_in(kind: str, reason: str, action: str, report: Report) -> None:
@@ -234,6 +234,10 @@ def _marks(
     if "lots" in kinds and len(stays := past_stays(site, log, pd.DatetimeIndex(net_kw.index))):
         marks += ["it steps up when vehicles arrive"] * bool(shows_arrivals(net_kw, stays))
     return marks
+
+
+def _columns(kinds: list[str], known: pd.DataFrame) -> list[str]:
+    return [f"it has a column {kind}_kw" for kind in kinds if f"{kind}_kw" in known]
 
 
 def _falls_with(net_kw: pd.Series, given_kw: pd.Series, minute: np.ndarray) -> bool:

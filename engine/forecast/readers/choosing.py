@@ -9,7 +9,7 @@ from engine.forecast.readers import units
 from engine.forecast.readers.layouts import MISSING, Layout, columns
 from engine.forecast.readers.measures import LETTERS
 from engine.forecast.readers.reading import Job, listing
-from engine.forecast.readers.registers import is_register_column, role
+from engine.forecast.readers.registers import is_register_column, likeliest_load, role
 from engine.tables import Table, key_of
 from engine.tables.grids import is_number
 from engine.tables.numerals import tidy_cell
@@ -79,6 +79,7 @@ def named_columns(table: Table, name: str, among: list[str]) -> list[str]:
     """The columns of that name, or failing that, those whose name holds it."""
     wanted = key_of(name)
     exact = [key for key in among if key == wanted or identity(short_title(table.title(key))) == identity(name)]
+    exact = [key for key in exact if table.title(key) == name] or exact
     zone = identity(name)
     return (
         exact
@@ -105,7 +106,8 @@ def select_rows(table: Table, layout: Layout, job: Job) -> tuple[Table, list[str
     for_columns: list[str] = []
     for_rows: dict[str, list[str]] = {}
     whole = select and (_rows_named(table, select, naming) or named_columns(table, select, list(table.titles)))
-    for name in [select] if whole else filter(None, map(str.strip, select.split(","))):
+    parts = [select] if whole else list(filter(None, map(str.strip, select.split(","))))
+    for name in parts:
         if name == table.chosen:
             continue
         if found := _rows_named(table, name, naming):
@@ -127,13 +129,17 @@ def select_rows(table: Table, layout: Layout, job: Job) -> tuple[Table, list[str
             if set(values) & set(imports) and (left := [label for label in sold if label not in values]):
                 job.warnings.append(f"The export in {listing(left)} was left out, since --select does not name it.")
         table = table.where(table.frame[key].isin(values))
+        # Only what is named one by one: a word that fits many may fit a total and its parts.
+        named = {identity(value) for value in values}
+        if job.kind == "load" and len(named) > 1 and named <= set(map(identity, parts)):
+            job.summed = job.summed if is_register_column(table, key) or all(map(units.is_unit, values)) else key
     if job.kind != "sessions":
         table = _first_auction(table, job)
         for key in columns(table, layout.series) or columns(table, f"{_PLACES}|{_SENSORS}|nmi"):
             names = [name for name in table.distinct(key) if name]
             if len({identity(name) for name in names}) == 1:
                 job.notes.append(f"{table.title(key)} is {quoted(names[0])}.")
-            elif names and not (job.kind == "load" and is_register_column(table, key)):
+            elif names and key != job.summed and not (job.kind == "load" and is_register_column(table, key)):
                 raise several(table, key, job)
     return table, for_columns
 
@@ -189,7 +195,15 @@ def _first_auction(table: Table, job: Job) -> Table:
 def several(table: Table, key: str, job: Job) -> Exception:
     names = [name for name in table.distinct(key) if name]
     cause = f"The file holds {len(names):,} series, told apart by column {table.title(key)}"
-    return job.ask(cause, f"Choose one with --select: {listing(names)}", select=names[0])
+    return _choice(cause, names, job)
+
+
+def _choice(cause: str, names: list[str], job: Job) -> Exception:
+    remedy = f"Choose one with --select: {listing(names)}"
+    if job.kind != "load":
+        return job.ask(cause, remedy, select=names[0])
+    remedy += ". Name parts of one load, such as phases, together with commas, and they add up"
+    return job.ask(cause, remedy, select=likeliest_load(names))
 
 
 def refuse_interleaved(table: Table, wall: pd.Series, used: tuple[str, ...], job: Job) -> None:
@@ -241,7 +255,6 @@ def only_column(table: Table, keys: list[str], job: Job) -> str:
         raise job.refuse("The table has times but no column of values", "Check the file")
     if len(keys) > 1:
         choices = [short_title(table.title(key)) for key in keys]
-        cause = f"{len(keys)} columns could hold the {job.kind}"
-        parts = ". Name parts of one load, such as phases, together with commas, and they add up" * (job.kind == "load")
-        raise job.ask(cause, f"Choose one with --select: {listing(choices)}{parts}", select=choices[0])
+        choices = choices if len(set(choices)) == len(keys) else [table.title(key) for key in keys]
+        raise _choice(f"{len(keys)} columns could hold the {job.kind}", choices, job)
     return keys[0]

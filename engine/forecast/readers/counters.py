@@ -128,6 +128,20 @@ def without_jumps(rate: np.ndarray, tell: Teller) -> np.ndarray:
     return np.where(jumps, np.nan, rate)
 
 
+def unchanged(power_kw: np.ndarray, hours: np.ndarray, least_hours: float) -> np.ndarray:
+    """Where one value goes on for at least that long."""
+    found = np.zeros(len(power_kw), bool)
+    for first, stop in runs(np.r_[False, np.abs(np.diff(power_kw)) < 1e-9]):
+        found[first - 1 : stop] |= hours[first:stop].sum() >= least_hours
+    return found
+
+
+def frozen(power_kw: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """Where a value that is more than a device's standby goes on for half a day."""
+    size = np.nan_to_num(np.abs(power_kw))
+    return unchanged(power_kw, hours, 2 * _LONGEST_STILL_HOURS) & (size > _CREEP * size.max())
+
+
 def stuck(power_kw: np.ndarray, hours: np.ndarray) -> np.ndarray:
     """Where a sensor that otherwise never rests repeats one value for half a day or more."""
     same = np.r_[False, np.diff(power_kw) == 0]
@@ -135,8 +149,33 @@ def stuck(power_kw: np.ndarray, hours: np.ndarray) -> np.ndarray:
     long = [(first, stop) for first, stop in runs(same) if hours[first:stop].sum() >= 2 * _LONGEST_STILL_HOURS]
     for first, stop in long:
         found[first - 1 : stop] = True
-    is_rare = len(long) <= 1 + hours.sum() / 24 / 14 and found.mean() < 0.4
+    is_rare = len(long) <= 1 + hours.sum() / 24 / 14 and (found.mean() < 0.4 or (~found).sum() >= 24)
     return found & (is_rare and same[~found].mean() < 0.05)
+
+
+def dropouts(power_kw: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """Where a load that otherwise never comes near zero reads nothing, or one that never rests repeats for hours."""
+    running = power_kw[np.abs(power_kw) > 0]
+    if len(np.unique(running.round(6))) < 4 or len(running) < 20:  # too coarse or too short to tell
+        return np.zeros(len(power_kw), bool)
+    low, usual = np.quantile(running, [0.02, 0.5])
+    zero, same = power_kw == 0, np.r_[False, np.diff(power_kw) == 0]
+    found = unchanged(power_kw, hours, max(_LONGEST_STILL_HOURS, 4 * np.median(hours))) & ~zero
+    found &= same[~found & ~zero].sum() < 0.05 * (~found & ~zero).sum()
+    return found | (zero & (low > usual / 10 and hours[zero].sum() < 0.2 * hours.sum()))
+
+
+def _stalls(rate: np.ndarray, hours: np.ndarray, stretches: list[tuple[int, int]]) -> list[bool]:
+    """For each standstill: whether it is short, and the next reading, spread over it, gives the power around it."""
+    even = np.r_[rate, np.nan, np.nan]
+    for first, stop in stretches:
+        even[first : stop + 1] = np.average(rate[first : stop + 1], weights=hours[first : stop + 1])
+    found = []
+    for first, stop in stretches:
+        least, most = np.fmin(even[first - 1], even[stop + 1]), np.fmax(even[first - 1], even[stop + 1])
+        is_short = stop < len(rate) and hours[first : stop + 1].sum() <= _LONGEST_SPREAD_HOURS
+        found.append(bool(is_short and 0 < 0.75 * least < even[stop] < 1.35 * most and rate[stop] > 1.2 * most))
+    return found
 
 
 def thawed(rate: np.ndarray, hours: np.ndarray, exporting: np.ndarray, is_total: bool, tell: Teller) -> np.ndarray:
@@ -146,13 +185,21 @@ def thawed(rate: np.ndarray, hours: np.ndarray, exporting: np.ndarray, is_total:
     stretches = runs(still)
     padded, bursts = np.r_[rate, np.nan, np.nan], np.isin(np.arange(len(rate)), [stop for _, stop in stretches])
     ordinary = rate[(rate > creep) & ~bursts]
+    ordinary = ordinary if len(ordinary) else rate[rate > creep]
     if not stretches or not len(ordinary):
         return rate
     high, usual = np.quantile(ordinary, [0.99, 0.5])
     # A load that is often nothing, or a coarse counter, stands still for good reason.
     rare = len(stretches) <= 3 or hours[(rate < usual / 10) & ~exporting].sum() < 0.2 * hours.sum()
     result, spread, lost, dead = rate.copy(), *np.zeros((3, len(rate)), bool)
-    for first, stop in stretches:
+    stalls = _stalls(rate, hours, stretches)
+    # One may be chance in a load that often rests, but not most of them.
+    is_habit = sum(stalls) > max(2, len(stalls) / 2)
+    for (first, stop), is_stall in zip(stretches, stalls, strict=True):
+        if is_stall and (rare or is_habit):
+            span = slice(first, stop + 1)
+            result[span], spread[span] = np.average(rate[span], weights=hours[span]), True
+            continue
         # The backlog may come over several readings.
         last = stop
         while last < min(stop + _CATCH_UP_READINGS, len(rate) - 1) and padded[last + 1] > 1.5 * max(

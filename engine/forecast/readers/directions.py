@@ -1,10 +1,11 @@
-"""Whether a file says, beside its values or above them, that they are export."""
+"""Whether a file says, beside its values or above them, that they are export or no electricity."""
 
 import re
 
 from engine.forecast.readers.choosing import holds
-from engine.forecast.readers.reading import Job
-from engine.forecast.readers.registers import FROM_GRID, role
+from engine.forecast.readers.layouts import columns
+from engine.forecast.readers.reading import Job, listing
+from engine.forecast.readers.registers import FROM_GRID, is_feed_in, is_other_commodity, role
 from engine.tables import Table, key_of
 from engine.tables.table import quoted
 
@@ -12,6 +13,7 @@ from engine.tables.table import quoted
 _LOOSE = r"export|received|return|reverse|sold|(?<![\d_])_?2_\d+_\d"
 _NAMES_A_REGISTER = r"obis|register|direction|richt[iu]ng|flow|channel|kana+l|kennzahl|quantity|measure"
 _OF_ENERGY = r"(^|_)(energy|power|grid|active|[km]wh?)(_|$)"
+_DESCRIBES = r".*(register|direction|flow|channel|entity|sensor|commodity|consumption|service|fuel|series).*|(.*_)?type"
 _OF_THE_FILE = r"\d{4}|exported_(on|at|by|from)|(data|csv|file|excel)_export"
 
 
@@ -42,3 +44,28 @@ def question_direction(table: Table, imports: list[str], values: list[str], job:
         may_be = key == "export" or re.search(_OF_ENERGY, key)
         if is_sure or (may_be and not re.search(_OF_THE_FILE, key)):
             job.warnings.append(f"The file says {quoted(label)}. If the values are export, they are not the load.")
+
+
+def question_labels(table: Table, job: Job) -> None:
+    """Refuses a file that says, in a column or above the table, that all of it is something else."""
+    asked = [part for part in (job.options.select or "").split(",") if part]
+    said = []
+    for key in columns(table, _DESCRIBES):
+        labels = list(filter(None, table.frame[key].unique()[:20]))
+        is_sure = all(role(label) in ("export", "reactive") or is_other_commodity(label) for label in labels)
+        said += [labels] if is_sure or re.search("register|entity|sensor", key) else []
+    for row in table.preamble:
+        found = re.match(r"(?i)\W*(?:commodity|service(?: type)?|fuel|type of readings?)\W+(.+)", " ".join(row))
+        said += [[found[1]]] if found and is_other_commodity(found[1]) else []
+    for labels in filter(None, said):
+        if any(holds(key_of(label), part) for label in labels for part in asked):
+            continue
+        if all(role(label) != "load" for label in labels):
+            remedy = "Export the electricity that is drawn from the grid. If this is it, name it with --select"
+            raise job.refuse(f"The file holds {listing(labels, 3)}, which does not look like the site's load", remedy)
+        if len(labels) == 1 and is_feed_in(labels[0]):
+            doubt_feed_in(labels[0], job)
+
+
+def doubt_feed_in(name: str, job: Job) -> None:
+    job.warnings.append(f"{quoted(name)} was read as import. If it counts what goes to the grid, it is not the load.")

@@ -12,6 +12,7 @@ from engine.forecast.readers.json_tables import json_table
 from engine.forecast.readers.layouts import recognise
 from engine.forecast.readers.load import read_load
 from engine.forecast.readers.measures import with_unit_columns
+from engine.forecast.readers.plausibility import doubts
 from engine.forecast.readers.quality import heed_quality
 from engine.forecast.readers.quantities import read_prices
 from engine.forecast.readers.questions import all_questions, with_command
@@ -140,5 +141,5 @@ def _read_table(table: Table, job: Job, standard: str = "") -> Reading:
         layout = replace(layout, value="value")
     when = find_times(table, layout, job)
     reading = _SERIES_READERS[job.kind](heed_quality(table, when, job), when, names, layout, job)
-    reading = replace(reading, layout=standard or reading.layout)
+    reading = replace(reading, layout=standard or reading.layout, warnings=(*reading.warnings, *doubts(reading)))
     return as_typical_year(reading, job) if layout.typical_year else reading

@@ -15,8 +15,9 @@ from engine.forecast.readers.lengths import HOUR
 from engine.forecast.readers.load_columns import LoadColumns, load_columns
 from engine.forecast.readers.measures import measure
 from engine.forecast.readers.quantities import say_columns, scaled
-from engine.forecast.readers.reading import Job, Reading
-from engine.forecast.readers.registers import added, take_turns
+from engine.forecast.readers.reading import Job, Reading, listing
+from engine.forecast.readers.registers import added, is_phase, take_turns, tariff
+from engine.forecast.readers.subjects import doubt_load_names, names_of
 from engine.forecast.readers.time_columns import TimeColumns
 from engine.forecast.readers.timeline import Series, edges, read_series
 from engine.forecast.readers.units import Unit
@@ -40,6 +41,7 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
     values, sizes = _values(table, chosen, layout, job)
     _doubt_multiplier(table, job)
     unit = sizes[chosen.imports[0]]
+    doubt_load_names(table, chosen.imports, unit, job)
     said = key_of(job.options.unit or "")
     if re.search("total|cumul", said) and not unit.per_interval:
         raise job.refuse(f"A running total is energy, not {unit.label}", f"Give --unit '{unit.label}h total'")
@@ -60,15 +62,16 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
     parts = pd.DataFrame(
         {key: series.frame[key] / (hours if sizes[key].per_interval and not is_total else 1) for key in values}
     )
-    if is_total and len(chosen.imports) > 1 and not take_turns(parts[chosen.imports]):
-        # A phase or a circuit that freezes would be hidden in the sum.
+    tell = partial(_tell, series, job)
+    if len(chosen.imports) > 1 and not take_turns(parts[chosen.imports]):
         exporting = parts[exports].gt(0).any(axis=1).to_numpy()
-        for key in (key for key in chosen.imports if parts[key].eq(0).mean() < _SELDOM):
-            parts[key] = counters.thawed(
-                parts[key].to_numpy(), hours.to_numpy(), exporting, True, partial(_tell, series, job)
-            )
+        for key in chosen.imports:  # a phase or a circuit with a fault would be hidden in the sum
+            own = parts[key].to_numpy()
+            if unit.per_interval and (own == 0).mean() < _SELDOM:
+                parts[key] = own = counters.thawed(own, hours.to_numpy(), exporting, is_total, tell)
+            _doubt_part(table.title(key), np.where(exporting, np.nan, own), hours.to_numpy(), tell)
     frame = _added_up(series, parts, chosen.imports, exports, is_total, job)
-    load_kw, tell = frame["load_kw"].to_numpy(), partial(_tell, series, job)
+    load_kw = frame["load_kw"].to_numpy()
     if layout.on_change:
         unheard = silences.unheard(parts[chosen.imports + exports], silent, hours.to_numpy(), chosen.imports)
         tell(unheard, "A sensor is silent {}, and no other counts in its place. That time was left out.")
@@ -83,6 +86,7 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
         stuck, f"The value never changes {{}}, as if the meter were stuck. It was {'kept' if is_kept else 'left out'}."
     )
     frame["load_kw"] = load_kw if is_kept else np.where(stuck, np.nan, load_kw)
+    _doubt_rests(frame.mask(pd.Series(stuck, frame.index), axis=0), hours.to_numpy(), table, chosen, tell)
     frame = frame.assign(**{name: parts[key] for name, key in chosen.others.items()})
     if not (known := frame["load_kw"].notna()).any():
         cause = "The running total has no two readings in a row that rise" if is_total else "No row holds a load"
@@ -96,12 +100,43 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
         job.notes.append(f"Export, from {' + '.join(map(table.title, exports))}, is kept apart as export_kw.")
     else:
         frame = frame.drop(columns="export_kw", errors="ignore")
+        if exports:
+            said = job.warnings if frame["load_kw"].eq(0).mean() > 0.02 else job.notes
+            said.append(f"{listing(map(table.title, exports))} never shows any export, as if there were no sensor.")
     if count := (frame["load_kw"] < 0).sum():
         job.warnings.append(f"{count:,} values are negative: {NET_OF_GENERATION}")
     order = dict.fromkeys(name for name in ("time", "load_kw", "load_kvar", *frame) if name in frame)
     label = f"{unit.label} total" if is_total else f"{unit.label} per interval" if unit.per_interval else unit.label
     series = replace(series, frame=frame[list(order)], durations=series.durations[known])
     return job.reading(layout.name, series.frame, table, unit=label, **series.facts())
+
+
+def _doubt_part(title: str, power_kw: np.ndarray, hours: np.ndarray, tell: counters.Teller) -> None:
+    name, known = quoted(title).replace("{", "{{").replace("}", "}}"), power_kw[~np.isnan(power_kw)]
+    is_dead = is_phase(title) and len(known) > 0 and not known.any()
+    still = counters.stuck(power_kw, hours) | counters.dropouts(power_kw, hours) | is_dead
+    tell(still, f"{name} does not move {{}}. If its sensor is dead, the load is wrong then.")
+    if (known < 0).sum() > 0.8 * len(known):
+        tell(power_kw < 0, f"{name} is negative {{}}. If its clamp is the wrong way round, the load is too low.")
+    if len(known) > 24 and counters.looks_like_total(known):
+        tell(power_kw > 0, f"{name} only rises {{}}, like a running total, but was not read as one.")
+
+
+def _doubt_rests(
+    frame: pd.DataFrame, hours: np.ndarray, table: Table, chosen: LoadColumns, tell: counters.Teller
+) -> None:
+    """Names what is kept though it may be a dead sensor's, or one register's of several."""
+    load_kw, export_kw = frame["load_kw"].to_numpy(), frame["export_kw"].to_numpy()
+    unexplained = np.where(export_kw > 0, np.nan, load_kw)
+    tell(
+        counters.dropouts(unexplained, hours),
+        "The load is nothing or never changes {}, unlike the rest of the time. That was kept, but may be a fault.",
+    )
+    is_part = len(chosen.imports) == 1 and any(map(tariff, names_of(table, chosen.imports[0])))
+    if is_part and (unexplained == 0).mean() > _SELDOM:
+        tell(unexplained == 0, "The only register is named for a tariff, and rests {}. Another may count then.")
+    if frame["load_kw"].nunique() > 1:
+        tell(counters.frozen(export_kw, hours), "The export never changes {}, as if its sensor were stuck.")
 
 
 def _values(table: Table, chosen: LoadColumns, layout: Layout, job: Job) -> tuple[pd.DataFrame, dict[str, Unit]]:
@@ -116,7 +151,8 @@ def _values(table: Table, chosen: LoadColumns, layout: Layout, job: Job) -> tupl
     if len({own.per_interval for _, own in measured.values()}) > 1:
         raise job.refuse("Power and energy cannot be added up", "Name columns of one kind with --select")
     for key in chosen.exports:
-        measured[key] = read(key, units.power, given=None, usual=unit)
+        is_unclear = (own := units.power(table.title(key))) and own.unclear
+        measured[key] = read(key, units.power, given=job.options.unit if is_unclear else None, usual=unit)
     for name, key in chosen.others.items():
         measured[key] = read(key, units.reactive if name == "load_kvar" else units.power, given=None, usual=unit)
     values = pd.DataFrame({key: scaled(table, key, *measured[key]) for key in measured})

@@ -7,8 +7,8 @@ from functools import partial
 import pandas as pd
 
 from engine.forecast.readers import units
-from engine.forecast.readers.choosing import asked_columns, holds, only_column
-from engine.forecast.readers.directions import question_direction
+from engine.forecast.readers.choosing import asked_columns, only_column
+from engine.forecast.readers.directions import doubt_feed_in, question_direction, question_labels
 from engine.forecast.readers.layouts import MISSING, Layout, columns
 from engine.forecast.readers.measures import is_letters, stated_unit, unit_columns
 from engine.forecast.readers.quantities import candidates
@@ -20,6 +20,7 @@ from engine.forecast.readers.registers import (
     is_feed_in,
     is_other_commodity,
     is_register_column,
+    phases,
     role,
     take_turns,
     tariff,
@@ -36,7 +37,6 @@ _BOUND = r"(^|_)((max|min)(imum)?|contract(ed)?|subscribed)(_|$)"
 # Not a tariff's energy, such as "Peak load (kWh)", nor its power, such as "Off-peak demand".
 _PEAK = r"^peak_(demand|power|load)(_[km]?w)?$"
 _INTERVALS_IN_AN_HOUR = (1, 2, 3, 4, 6, 12, 30, 60)
-_DESCRIBES = r".*(register|direction|flow|channel|entity|sensor|commodity|consumption|service|fuel|series).*|(.*_)?type"
 
 
 @dataclass(frozen=True)
@@ -62,13 +62,16 @@ def load_columns(
         lambda found: _are_registers(table, found),
     )
     imports = asked or columns(table, layout.value)[:1] or _imports(table, keys, job)
-    _question_labels(table, job)
+    question_labels(table, job)
     title = table.title(imports[0])
-    if len(imports) == 1 and (labels := _register_labels(table, when, imports[0])):
+    beside: list[str] = []
+    if len(imports) == 1 and (labels := _register_labels(table, when, imports[0], job)):
         times = when.keys + (when.end.keys if when.end else [])
         unit = next(iter(unit_columns(table, imports[0])), None)
+        beside = [table.title(key) for key in keys if key not in (*imports, *labels)]
         table, keys = widened(table, imports[0], labels, list(dict.fromkeys(times)), unit)
-        asked, imports = [], _imports(table, keys, job)
+        named = [key for key in keys if job.summed and _role(table, key) not in ("export", "reactive")]
+        asked, imports = [], named or _imports(table, keys, job)
     else:
         question_direction(table, imports, [*when.keys, *imports, *filter(partial(_varies, table), keys)], job)
     if foreign := [table.title(key) for key in imports if units.other_commodity(table.title(key))]:
@@ -83,13 +86,15 @@ def load_columns(
         imports, rest, rivals = imports + turning, [key for key in rest if key not in turning], []
     if asked and rivals and (turning or _are_registers(table, imports + rivals)):
         job.warnings.append(f"This is only part of the import: {listing(map(table.title, rivals))} was not added.")
+    if not asked:
+        _doubt_rivals(table, imports, rivals, job)
     # Beside its net or the site's consumption, the one import still has the export to itself.
     from_grid = [key for key in imports + rivals if re.search(FROM_GRID, key) and not re.search(_NET, key)]
     one_meter = (not (asked and rivals) or from_grid == imports) and all(_role(table, key) == "load" for key in imports)
     exports = [key for key in rest if _role(table, key) == "export" or _is_sold(table, key, keys)]
     # An inverter's portal gives consumption beside production. That is the load itself, with no export to set off.
     produced = [key for key in rest if re.search("produ[ckz]|erzeug|opwek", key) and key not in exports]
-    if produced and re.search("consum|verbr|load", key_of(title)):
+    if produced and re.search("consum|verbr|load", key_of(title)) and not _rests(table, imports, exports):
         exports = []
     sold = exports
     exports = _one_quantity(table, [key for key in exports if key not in DEVICE_COLUMNS]) if one_meter else []
@@ -103,14 +108,32 @@ def load_columns(
         others["load_kvar"] = reactive[0]
     elif reactive:
         job.notes.append("Reactive power was left out: it is not clear which column goes with the load.")
-    if sold and not exports:
+    if lost := [table.title(key) for key in sold if not exports] + [name for name in beside if role(name) == "export"]:
         job.warnings.append(
-            f"The export in {listing(map(table.title, sold))} was left out: it is not clear that it goes with this "
+            f"The export in {listing(lost)} was left out: it is not clear that it goes with this "
             "load. If it does, keep only this meter's import and export in the file."
         )
-    if left := [table.title(key) for key in rest if key not in (*exports, *others.values())]:
+    if left := [table.title(key) for key in rest if key not in (*exports, *others.values())] + beside:
         job.notes.append(f"Left out {listing(left)}, taken not to be the load.")
     return table, LoadColumns(imports, title, exports, others)
+
+
+def _doubt_rivals(table: Table, imports: list[str], rivals: list[str], job: Job) -> None:
+    """Warns of columns that were passed over only because their names say nothing."""
+    # A column that states its unit, or is named as a bound, was weighed against the load already.
+    unweighed = [key for key in rivals if not re.search(rf"(?i)[(\[%]|{_BOUND}", f"{key}_{table.title(key)}")]
+    unweighed = [key for key in unweighed if not stated_unit(table, key, units.power) and len(table.distinct(key)) > 2]
+    twins = {table.title(key).partition(" #")[0] for key in imports}
+    unweighed = [key for key in unweighed if table.title(key).partition(" #")[0] not in twins]
+    if unweighed and not _are_registers(table, rivals * (len(rivals) > 1) or imports + rivals):
+        names = listing(map(table.title, unweighed), 5)
+        job.warnings.append(f"{names} was not read. If it is the load or a part of it, name it with --select.")
+
+
+def _rests(table: Table, imports: list[str], exports: list[str]) -> bool:
+    """Whether the import is mostly nothing while there is export, as a grid meter's is and a load is not."""
+    values = _numbers(table, imports + exports)
+    return bool(values.loc[values[exports].abs().gt(0).any(axis=1), imports].eq(0).all(axis=1).mean() > 0.5)
 
 
 def _takes_turns(table: Table, imports: list[str], rivals: list[str]) -> list[str]:
@@ -163,12 +186,8 @@ def _imports(table: Table, keys: list[str], job: Job) -> list[str]:
     if len(found) == 1 and named(found[0], f"{_BOUND}|{_PEAK}"):
         job.warnings.append(f"{quoted(table.title(found[0]))} was read as the mean load, though it may be a bound.")
     if is_feed_in(table.title(found[0])) and not any(named(key, "feed_?out") for key in keys):
-        _doubt_feed_in(table.title(found[0]), job)
+        doubt_feed_in(table.title(found[0]), job)
     return found
-
-
-def _doubt_feed_in(name: str, job: Job) -> None:
-    job.warnings.append(f"{quoted(name)} was read as import. If it counts what goes to the grid, it is not the load.")
 
 
 def _numbers(table: Table, keys: list[str]) -> pd.DataFrame:
@@ -208,10 +227,12 @@ def _alike(one: float, other: float) -> bool:
 
 
 def _are_registers(table: Table, keys: list[str]) -> bool:
-    """Whether the columns are one meter's registers, each for another tariff."""
+    """Whether the columns are one meter's registers, each for another tariff or phase."""
     titles = [table.title(key) for key in keys]
     if len(keys) > 12 or len(set(map(role, titles))) > 1:
         return False
+    if phases(titles) == titles:
+        return True
     sizes = [stated_unit(table, key, units.power) for key in keys]
     if by_tariff(titles):
         # A peak and a low in kW may be statistics of one load.
@@ -225,35 +246,14 @@ def _are_registers(table: Table, keys: list[str]) -> bool:
     )
 
 
-def _register_labels(table: Table, when: TimeColumns, key: str) -> list[str]:
+def _register_labels(table: Table, when: TimeColumns, key: str, job: Job) -> list[str]:
     """The columns that say which register a row is of. One that only names the hour's tariff does not."""
     labels = [other for other in table.titles if other not in (key, *when.keys) and is_register_column(table, other)]
     repeats = table.frame.duplicated(when.keys).sum()
-    return [
+    return [job.summed] * bool(job.summed) + [
         other
         for other in labels
         if re.search("register|entity|sensor|channel", other)
         or any(role(label) == "export" or is_other_commodity(label) for label in table.frame[other].unique())
         or table.frame.duplicated([*when.keys, other]).sum() < repeats - len(table.frame) / 10
     ]
-
-
-def _question_labels(table: Table, job: Job) -> None:
-    """Refuses a file that says, in a column or above the table, that all of it is something else."""
-    asked = [part for part in (job.options.select or "").split(",") if part]
-    said = []
-    for key in columns(table, _DESCRIBES):
-        labels = list(filter(None, table.frame[key].unique()[:20]))
-        is_sure = all(role(label) in ("export", "reactive") or is_other_commodity(label) for label in labels)
-        said += [labels] if is_sure or re.search("register|entity|sensor", key) else []
-    for row in table.preamble:
-        found = re.match(r"(?i)\W*(?:commodity|service(?: type)?|fuel|type of readings?)\W+(.+)", " ".join(row))
-        said += [[found[1]]] if found and is_other_commodity(found[1]) else []
-    for labels in filter(None, said):
-        if any(holds(key_of(label), part) for label in labels for part in asked):
-            continue
-        if all(role(label) != "load" for label in labels):
-            remedy = "Export the electricity that is drawn from the grid. If this is it, name it with --select"
-            raise job.refuse(f"The file holds {listing(labels, 3)}, which does not look like the site's load", remedy)
-        if len(labels) == 1 and is_feed_in(labels[0]):
-            _doubt_feed_in(labels[0], job)

@@ -10,12 +10,15 @@ from engine.forecast.readers.layouts import Layout, columns
 from engine.forecast.readers.measures import Parser, measure, stated_unit
 from engine.forecast.readers.reading import Job, Reading, listing
 from engine.forecast.readers.registers import IMPORT, is_other_commodity, is_register_column
+from engine.forecast.readers.subjects import doubt_price_names
 from engine.forecast.readers.time_columns import TimeColumns, date_columns
 from engine.forecast.readers.timeline import read_series
 from engine.forecast.readers.units import Unit
 from engine.tables import Table, key_of
+from engine.tables.table import quoted
 
 _PRICE = r"price|preis|prijs|prix|precio|pris|lb?mp|tariff?|rate|spot"
+_CHARGES = r"total|(^|_)(tax(es)?|vat|btw|mwst|fees?|levy|(sur)?charges?|markup)(_|$)"
 _NOT_PRICE = r"volume|quantity|load|demand|consum|usage|generat|temperat|co2|carbon"
 _CURRENCY = r"currency(?:_(?:code|name|unit))?|wahrung|währung|valuta|devise|moneda"
 _SENTINELS = (-999.9, -9999, -9999.9, -99999, -999999)
@@ -60,10 +63,30 @@ def read_prices(table: Table, when: TimeColumns, names: list[str], layout: Layou
         parse_given=_price_unit,
     )
     say_columns(table, when, [key], layout, job)
+    _name_others(table, when, key, bool(asked or (layout.value and not layout.plain)), job)
     prices = scaled(table, key, values, unit).to_frame("price_per_mwh")
     series = read_series(table, when, prices, layout, job, sampled=layout.on_change)
     currency = unit.currency or layout.currency or _stated_currency(table, key, job)
     return job.reading(layout.name, series.frame, table, unit=unit.label, currency=currency, **series.facts())
+
+
+def _name_others(table: Table, when: TimeColumns, key: str, is_chosen: bool, job: Job) -> None:
+    """Every column of values that is passed over. `is_chosen` if the user or a known layout says which is meant."""
+    others = [other for other in candidates(table, when) if other != key and table.sample(other)]
+    titles = [table.title(other) for other in others]
+    rivals = [
+        title
+        for title in titles
+        if (units.is_money(title) or re.search(f"{_PRICE}|{_CHARGES}", key_of(title))) and not is_other_commodity(title)
+    ]
+    if rivals and not is_chosen:
+        job.warnings.append(
+            f"The price is that of {quoted(table.title(key))} alone; {listing(rivals, 5)} was not read. "
+            "--column names another, and tariff.import_adder_per_mwh adds charges."
+        )
+    if others:
+        job.notes.append(f"Not read: {listing(titles, 50)}.")
+    doubt_price_names(table, key, is_chosen, job)
 
 
 def _price_unit(text: str) -> Unit | None:

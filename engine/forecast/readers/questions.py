@@ -17,19 +17,24 @@ def all_questions(first: Question, kind: str, options: Options, probe: Callable[
     """Reads the file again with a trial answer to each question, until no further one comes."""
     problems, question = list(first.problems), first
     answers: dict[str, Any] = {}
+    repeats = 0
     for _ in range(_MOST_QUESTIONS):
         for key, trial in question.trials.items():
             earlier = answers.get(key) or getattr(options, key)
-            adds = earlier and (key == "select" or (key == "unit" and kind == "weather"))
+            # A question that comes straight back comes of the earlier choice, which the trial then replaces.
+            adds = earlier and not repeats and (key == "select" or (key == "unit" and kind == "weather"))
             answers[key] = f"{earlier},{trial}" if adds else trial
         # Any other fault may come of a trial answer, so it waits until the true ones are given.
         with suppress(InputError):
             try:
                 probe(replace(options, **answers))
             except Question as further:
-                if further.problems[0] not in problems:
-                    problems, question = [*problems, *further.problems], further
-                    continue
+                repeats = repeats + 1 if further.problems[0] == question.problems[0] else 0
+                if repeats > 1:  # no flag answers it, so no command is offered
+                    return InputError(*problems)
+                problems += [problem for problem in further.problems if problem not in problems]
+                question = further
+                continue
         break
     return ask(InputError(*problems), **answers)
 

@@ -100,6 +100,8 @@ class Job:
     """The options that had a say. Any other that was given is reported."""
     named: list[tuple[pd.Timestamp, pd.Timestamp]] = field(default_factory=list)
     """The stretches of time that a warning names."""
+    summed: str = ""
+    """The column in which --select names several sensors or meters, whose loads add up."""
     probing: bool = False
     """Whether it is read with trial answers, only to find the next question."""
 

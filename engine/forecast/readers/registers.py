@@ -25,7 +25,9 @@ _NOT_ELECTRIC = (
     r"(^|_)(gas|gaz|aardgas|erdgas|water|wasser|eau|steam|(?<!electric_)heat|district_heating|warmte|(fern)?warme)"
     r"(_|$)|^(gas|water|wasser)"
 )
-_APPLIANCES = r"pump|heater|boiler|plant|treatment|works|tower|station|street"
+# A register of its own for what the utility switches, though the same name may be a heat meter's or a submeter's.
+HEATER = r"hot_?water|water_heat(?:er|ing)|storage_heat(?:ers?|ing)|warm_?wa(?:ss|t)er"
+_APPLIANCES = rf"pump|heater|boiler|plant|treatment|works|tower|station|street|{HEATER}"
 _NOT_LOAD = (
     r"generat|produ[ckz]|erzeug|opwek|yield|(^|_)(pv|solar|wind|batter(y|ies)|soc|temp|co2|pf|cos_?phi)(_|$)|factor|apparent|"
     r"kvah?(_|$)|volt|current(?!_(power|load|demand|consum))|frequen|temperat|humid|carbon|emission|^(tariff?|rate)$|"
@@ -34,8 +36,10 @@ _NOT_LOAD = (
 _TARIFF = (
     r"(?<![a-z0-9])(?:(?:t|tariff?|tarief|rate|f|p|e)_?[1-6]|[12]_8_[1-9]|(?:(?:super_)?off|on|mid|part)?_?peak|shoulder|"
     r"weekday|weekend|day|night|dag|nacht|tag|jour|nuit|low|high|normal|normaal|laag|hoog|dal|piek|[hn]t|h[pc]|pleines|creuses|"
-    r"(?:hoch|nieder)tarif|punta|llano|valle|controlled|general)(?![a-z0-9])"
+    r"(?:hoch|nieder)tarif|punta|llano|valle|(?:controlled(?:_load)?|dedicated_circuit|cl)(?:_?[12])?|general|anytime|"
+    rf"{HEATER})(?![a-z0-9])"
 )
+_PHASE = r"(?<![a-z0-9])(?:(?:ph|f)ase_?(?:l?[123]|[abc])|l[123])(?![a-z0-9])"
 _FILLERS = r"\d+|tarif+|tarief|rate|heures|load|usage|use|consumption|import|[km]?wh?"
 _MOST_REGISTERS = 12
 
@@ -78,6 +82,24 @@ def by_tariff(names: list[str]) -> bool:
     return all(tariffs) and len(set(tariffs)) == len(names) and len(rests) == 1
 
 
+def is_phase(name: str) -> bool:
+    return bool(re.search(_PHASE, key_of(name)))
+
+
+def phases(names: list[str], mark: str = _PHASE) -> list[str]:
+    """The first three names that differ in a phase and in nothing else, if there are such."""
+    groups: dict[str, list[str]] = {}
+    for name in [name for name in names if re.search(mark, key_of(name))]:
+        groups.setdefault(re.sub(mark, "", key_of(name)), []).append(name)
+    return next((group for group in groups.values() if len(group) == 3), [])
+
+
+def likeliest_load(names: list[str]) -> str:
+    """An answer for --select, to stand in a command."""
+    loads = [name for name in names if role(name) == "load"] or names
+    return ",".join(phases(loads) or phases(loads, r"(?<![a-z0-9])[abc](?![a-z0-9])") or loads[:1])
+
+
 def is_register_column(table: Table, key: str) -> bool:
     """Whether the column says which of one meter's registers each row is of."""
     labels = table.distinct(key) if len(set(table.sample(key))) <= _MOST_REGISTERS else []
@@ -88,11 +110,12 @@ def is_register_column(table: Table, key: str) -> bool:
     ):
         return False
     loads = [label for label in labels if role(label) == "load"]
-    named = all(re.search(IMPORT, key_of(label)) or tariff(label) for label in loads)
+    named = all(re.search(IMPORT, key_of(label)) or tariff(label) or is_phase(label) for label in loads)
     numbered = len({re.sub(r"\d", "", label) for label in loads}) == 1 and re.search("(?i)import|elec|regist", loads[0])
     # One of them may be the total of the others.
     tariffs = any(by_tariff([label for label in loads if label != total]) for total in ["", *loads * (len(loads) > 2)])
-    return bool(loads and named and (len(loads) == 1 or numbered or tariffs or any(map(is_feed_in, loads))))
+    are_parts = numbered or tariffs or phases(loads) == loads
+    return bool(loads and named and (len(loads) == 1 or are_parts or any(map(is_feed_in, loads))))
 
 
 def widened(table: Table, key: str, labels: list[str], times: list[str], unit: str | None) -> tuple[Table, list[str]]:

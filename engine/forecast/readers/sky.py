@@ -9,10 +9,11 @@ from engine.tables import Table, key_of
 
 # In words, or as METAR abbreviates them.
 _WMO_CODES = {
-    "thunderstorm|t_storm|(^|_)(vc)?ts(ra|sn|dz|g[rs]|pl|up)*(_|$)": "95",
+    "thunder|t_storm|(^|_)(vc)?ts(ra|sn|dz|g[rs]|pl|up)*(_|$)": "95",
     "freezing_rain|fzra": "66",
     "freezing_drizzle|fzdz": "56",
 }
+_SKY = r"weather|condition|summary|descri|forecast|(^|_)(wx|sky|text|icon|symbol|remarks?)(_|$)"
 _UNLIKELY = "chance|isolated|scattered|patchy"
 _BRIGHT_SKY = {
     "wind_gust_speed": "gust_m_s",
@@ -30,6 +31,9 @@ def weather_code(words: str) -> str:
 
 def in_known_terms(table: Table, layout: Layout, job: Job) -> tuple[Table, Layout]:
     codes = None
+    if not layout.sky and not table.matching("weather_?code|wmo_code"):
+        worded = (key for key in table.matching(_SKY) if any(map(weather_code, table.distinct(key)[:500])))
+        layout = replace(layout, sky=next(worded, ""))
     if layout.name == "KNMI hourly" and "o" in table.titles:
         codes = table.frame["o"].replace("1", "95")
     elif layout.sky in table.titles:

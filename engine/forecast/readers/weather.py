@@ -126,8 +126,9 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
         series = _moved_back(series, ending + ["weather_code"] * ("weather_code" in frame), job)
     if absent := [name for name in ("gust_m_s", "ghi_w_m2") if name not in frame]:
         job.notes.append(f"The file has no {' and no '.join(absent)}.")
-        if unread := [table.title(key) for key in numeric_columns(table, but=(*keys.values(), *when.keys))]:
-            job.notes.append(f"Not read: {listing(unread)}.")
+    used = (*keys.values(), *when.keys, *(when.end.keys if when.end else ()), layout.sky)
+    if unread := [key for key in table.titles if key not in used and table.sample(key) and table.titles[key] != "unit"]:
+        job.notes.append(f"Not read: {listing(map(table.title, unread), 50)}.")
     if not layout.plain:
         job.notes.append(f"Read the columns {', '.join(table.title(keys[name]) for name in frame.columns[1:])}.")
     for name in frame.columns[1:]:
@@ -139,8 +140,8 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
 def _name_unread(table: Table, read: dict[str, str], taken: set[str], job: Job) -> None:
     """Warns of columns that may hold what the reading lacks, and of wind from another height than 10 m."""
     rest = {key: title for key, title in table.titles.items() if key not in taken}
-    for name in sorted({"wind_m_s", "ghi_w_m2"} - set(read)):
-        unread = [key for key in rest if not re.search(_OTHER, key) and QUANTITIES[name].parse(rest[key])]
+    for name in sorted({"wind_m_s", "ghi_w_m2", "temperature_c"} - set(read)):
+        unread = [key for key in rest if not re.search(_OTHER, key) and stated_unit(table, key, QUANTITIES[name].parse)]
         if titles := [rest.pop(key) for key in unread]:
             job.warnings.append(f"{listing(titles, 3)} was not read. If it holds {name}, name it with --column.")
     for name in ("gust_m_s", "wind_m_s"):

@@ -102,10 +102,11 @@ def test_a_25th_hour_needs_a_day_that_has_one():
         prices("2025-11-02")
 
 
-def test_the_question_for_phases_says_that_they_can_be_added():
+def test_phases_add_up_and_the_question_for_other_parts_says_that_they_can():
     phases = ("load", "L1 (kW),L2 (kW),L3 (kW)", ["1,2,3", "2,3,4"])
+    assert read(*phases).frame["load_kw"].tolist() == [6, 9]
     with pytest.raises(InputError, match="together with commas, and they add up"):
-        read(*phases)
+        read("load", "Ward (kW),Lab (kW)", ["1,2", "2,3"])
     assert read(*phases, select="L1,L2,L3").frame["load_kw"].tolist() == [6, 9]
 
 
