@@ -24,6 +24,14 @@ VAN = {"vehicle": "van", "lot": "yard", "arrival": "18:00", "departure": "06:00"
 VANS = LOT | {"vehicles": [VAN | {"capacity_kwh": 100, "arrival_kwh": 30, "departure_kwh": 90}]}
 
 
+@pytest.fixture(scope="module", autouse=True)
+def no_trial_forecasts():
+    """Measuring a forecast's error takes fourteen more, and is tested elsewhere."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("engine.forecast.gaps.relative_error", lambda *_: None)
+        yield
+
+
 def forecast(folder, tables, includes, files=None, **columns):
     site = small_site(tables=tables, timezone="UTC", sources={"load": {"includes": includes}})
     load = plain_file(folder / "meter.csv", START, 24 * DAYS, **columns)
@@ -244,3 +252,13 @@ def test_a_battery_with_the_wrong_sign_and_a_column_that_includes_omits(tmp_path
     given = 18 * (HOURS == 19) - 20 * (HOURS == 12)
     said = causes(forecast(tmp_path, LOT, ["batteries"], load_kw=OFFICE - given, batteries_kw=-given, lots_kw=HOURS))
     assert "more energy than it takes" in said and "has a column lots_kw" in said
+
+
+def test_wind_by_the_cube_of_its_speed_and_a_generator_that_logs_only_its_runs(tmp_path):
+    speed = np.repeat(np.random.default_rng(1).uniform(0, 12, DAYS * 4), 6)
+    mill = WIND["wind"][0] | {"hub_height_m": 10, "cut_in_m_s": 3, "rated_m_s": 11}
+    wind_kw, runs = 50 * np.clip((speed**3 - 3**3) / (11**3 - 3**3), 0, 1), np.arange(len(HOURS)) % 168 == 10
+    files = {"weather": plain_file(tmp_path / "w.csv", START, len(HOURS), wind_m_s=speed)}
+    columns = grid(BUSY - wind_kw - 35 * runs) | {"generators_kw": np.where(runs, 35, np.nan)}
+    result = forecast(tmp_path, {"wind": [mill]}, ["wind", "generators"], files, **columns)
+    assert day_of(result) == pytest.approx(BUSY[:24]) and "taken as idle" in causes(result)

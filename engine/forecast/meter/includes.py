@@ -83,11 +83,14 @@ def _given(
     own = sensors.measured_kw(kind, site, recent, report)
     if own is not None and _is_enough(own, load_kw):
         return own
-    if getattr(site, kind):
-        estimated = estimate()
-    else:
-        estimated = None
+    if own is not None and (kind in ("batteries", "generators") or not getattr(site, kind)):
+        cause = f"The column {kind}_kw of {report.origin} often has no usable value, which was taken as idle."
+        assumed(cause, "If the devices ran then, the load is wrong.", "Fill it in, with 0 where they rested.", report)
+        return own.fillna(0)
+    if not getattr(site, kind):
         _left_in(kind, f"the site has no {kind}.csv", f"Describe the {_WORDS[kind]} there", report)
+        return None
+    estimated = estimate()
     return estimated if own is None else own.fillna(0 if estimated is None else estimated)
 
 

@@ -71,22 +71,22 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
                 parts[key] = own = counters.thawed(own, hours.to_numpy(), exporting, is_total, tell)
             _doubt_part(table.title(key), np.where(exporting, np.nan, own), hours.to_numpy(), tell)
     frame = _added_up(series, parts, chosen.imports, exports, is_total, job)
-    load_kw = frame["load_kw"].to_numpy()
+    load_kw, export_kw = frame["load_kw"].to_numpy(), frame["export_kw"].to_numpy()
     if layout.on_change:
         unheard = silences.unheard(parts[chosen.imports + exports], silent, hours.to_numpy(), chosen.imports)
         tell(unheard, "A sensor is silent {}, and no other counts in its place. That time was left out.")
         load_kw = np.where(unheard, np.nan, load_kw)
     if unit.per_interval:
-        load_kw = counters.thawed(load_kw, hours.to_numpy(), frame["export_kw"].gt(0).to_numpy(), is_total, tell)
+        load_kw = counters.thawed(load_kw, hours.to_numpy(), export_kw > 0, is_total, tell)
         load_kw = counters.without_jumps(load_kw, tell)
-    stuck = counters.stuck(load_kw, hours.to_numpy()) & ~frame["export_kw"].gt(0).to_numpy()
+    stuck = counters.stuck(load_kw, hours.to_numpy()) & ~(export_kw > 0)
     # A flat end to a plain file may be its writer's own forecast.
     is_kept = layout.plain and stuck[-1]
     tell(
         stuck, f"The value never changes {{}}, as if the meter were stuck. It was {'kept' if is_kept else 'left out'}."
     )
     frame["load_kw"] = load_kw if is_kept else np.where(stuck, np.nan, load_kw)
-    _doubt_rests(frame.mask(pd.Series(stuck, frame.index), axis=0), hours.to_numpy(), table, chosen, tell)
+    _doubt_rests(np.where(stuck, np.nan, load_kw), export_kw, hours.to_numpy(), table, chosen, tell)
     frame = frame.assign(**{name: parts[key] for name, key in chosen.others.items()})
     if not (known := frame["load_kw"].notna()).any():
         cause = "The running total has no two readings in a row that rise" if is_total else "No row holds a load"
@@ -96,7 +96,7 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
         unnamed &= ~series.frame["time"].between(start, end, inclusive="left").to_numpy()
     tell(unnamed, "No load could be read {}, though the file covers that time.")
     frame = frame[known].dropna(axis=1, how="all")
-    if "export_kw" in frame and frame["export_kw"].gt(0).any():
+    if "export_kw" in frame and (frame["export_kw"].to_numpy() > 0).any():
         job.notes.append(f"Export, from {' + '.join(map(table.title, exports))}, is kept apart as export_kw.")
     else:
         frame = frame.drop(columns="export_kw", errors="ignore")
@@ -123,10 +123,14 @@ def _doubt_part(title: str, power_kw: np.ndarray, hours: np.ndarray, tell: count
 
 
 def _doubt_rests(
-    frame: pd.DataFrame, hours: np.ndarray, table: Table, chosen: LoadColumns, tell: counters.Teller
+    load_kw: np.ndarray,
+    export_kw: np.ndarray,
+    hours: np.ndarray,
+    table: Table,
+    chosen: LoadColumns,
+    tell: counters.Teller,
 ) -> None:
     """Names what is kept though it may be a dead sensor's, or one register's of several."""
-    load_kw, export_kw = frame["load_kw"].to_numpy(), frame["export_kw"].to_numpy()
     unexplained = np.where(export_kw > 0, np.nan, load_kw)
     tell(
         counters.dropouts(unexplained, hours),
@@ -135,7 +139,7 @@ def _doubt_rests(
     is_part = len(chosen.imports) == 1 and any(map(tariff, names_of(table, chosen.imports[0])))
     if is_part and (unexplained == 0).mean() > _SELDOM:
         tell(unexplained == 0, "The only register is named for a tariff, and rests {}. Another may count then.")
-    if frame["load_kw"].nunique() > 1:
+    if (np.abs(np.diff(load_kw)) > 0).any():
         tell(counters.frozen(export_kw, hours), "The export never changes {}, as if its sensor were stuck.")
 
 
@@ -174,7 +178,8 @@ def _doubt_multiplier(table: Table, job: Job) -> None:
 def _is_total(series: Series, chosen: LoadColumns, unit: Unit, job: Job) -> bool:
     """Whether the energies are a meter's running total, not each interval's own."""
     said, title = key_of(job.options.unit or ""), chosen.title
-    total = series.frame[chosen.imports].ffill().dropna().sum(axis=1).to_numpy()
+    total = np.sum([series.frame[key].ffill().to_numpy() for key in chosen.imports], axis=0)
+    total = total[~np.isnan(total)]
     if "interval" in said:
         if len(total) > 12 and (np.diff(total) >= 0).mean() > 0.99 and counters.looks_like_total(total):
             job.warnings.append("The values only rise, like a running total, but --unit says per interval.")
@@ -211,6 +216,8 @@ def _rises(series: Series, keys: list[str], job: Job) -> Series:
 def _added_up(
     series: Series, parts: pd.DataFrame, imports: list[str], exports: list[str], is_total: bool, job: Job
 ) -> pd.DataFrame:
+    if len(imports) == 1 and not exports:
+        return pd.DataFrame({"time": series.frame["time"], "load_kw": parts[imports[0]], "export_kw": np.nan})
     own = parts[imports]
     load_kw = own.sum(axis=1, skipna=False) if is_total or len(imports) == 1 else added(own)
     export_kw = added(parts[exports].abs()) if exports else pd.Series(np.nan, parts.index)
@@ -221,7 +228,7 @@ def _added_up(
                 _tell(series, job, lacking, "An import register has no reading {}. That time was left out.")
             else:
                 _tell(series, job, lacking, "An export register has no reading {}.")
-    elif len(imports) > 1 or exports:
+    else:
         if len(imports) > 1:
             partly = own.isna().any(axis=1) & own.notna().any(axis=1)
             _tell(series, job, (partly & load_kw.isna()).to_numpy(), "A register has no value {}. That was left out.")

@@ -30,7 +30,8 @@ def with_unit_columns(table: Table) -> Table:
     for key in [key for key in table.titles if not re.fullmatch(_UNIT, key)]:
         cells = table.frame[key]
         said = [cell for cell in table.sample(key) if re.search(r"\d", cell)]
-        said = said or cells[cells.str.contains(r"\d")].head(20).tolist()
+        if not said and len(cells) > len(table.sample(key)):
+            said = cells[matches(cells, r"(?s:.*\d.*)")].head(20).tolist()
         sample = [re.match(_WITH_UNIT, cell) for cell in said]
         fitting = sum(bool(found and units.is_unit(found[1] + found[3])) for found in sample)
         if fitting > len(sample) / 2 and f"{key}_unit" not in table.titles:
@@ -46,13 +47,17 @@ def is_letters(cells: pd.Series) -> pd.Series:
     return matches(cells, LETTERS)
 
 
+def _unlisted(cells: pd.Series, missing: tuple[str, ...]) -> pd.Series:
+    return cells[~cells.str.lower().isin(missing)]
+
+
 def numbers(table: Table, key: str, layout: Layout, job: Job) -> pd.Series:
     cells, missing = table.frame[key], layout.missing
     if layout.doubted and (doubted := cells.str.fullmatch(rf".*\d[{layout.doubted}]")).any():
         job.warnings.append(f"The source doubts {doubted.sum():,} values of {table.title(key)}. They were kept.")
         table = replace(table, frame=table.frame.assign(**{key: cells.mask(doubted, cells.str[:-1])}))
-    letters = cells[is_letters(cells)] if not layout.plain else cells[:0]
-    if len(letters) and len(letters := letters[~letters.str.lower().isin(missing)]):
+    lettered = None if layout.plain else is_letters(cells).to_numpy()
+    if lettered is not None and lettered.any() and len(letters := _unlisted(cells[lettered], missing)):
         marks = listing(letters.unique(), 5)
         job.warnings.append(f"In column {table.title(key)}, {len(letters):,} cells say {marks}: read as missing.")
         missing += tuple(letters.str.lower().unique())

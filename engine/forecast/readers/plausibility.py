@@ -6,18 +6,22 @@ import numpy as np
 import pandas as pd
 
 from engine.forecast.readers.counters import looks_like_total, unchanged
-from engine.forecast.readers.lengths import HOUR
 from engine.forecast.readers.reading import Reading
 
 _DAY_HOURS = 22
 _UNIT_STEP = 100
+_LEAST_ROWS = 8
 # Above the price caps of the markets that trade in these.
 _DEAREST_PER_MWH = 5000
 _DEAR_CURRENCIES = ("EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD")
 
 
+def _spans_units(load_kw: np.ndarray) -> bool:
+    return bool(load_kw.max() > _UNIT_STEP * load_kw[load_kw > 0].min(initial=np.inf))
+
+
 def doubts(reading: Reading) -> Iterator[str]:
-    frame, hours = reading.frame, (reading.durations / HOUR).to_numpy()
+    frame, hours = reading.frame, reading.durations.to_numpy() / np.timedelta64(1, "h")
 
     def since(rows: np.ndarray | pd.Series) -> str:
         return f"for {hours[rows].sum():,.0f} h, first at {frame['time'][rows].iloc[0]:%Y-%m-%dT%H:%MZ}"
@@ -32,10 +36,11 @@ def doubts(reading: Reading) -> Iterator[str]:
             dead = unchanged(frame[name].to_numpy(), hours, _DAY_HOURS) & frame[name].eq(0).to_numpy()
             if dead.any():
                 yield f"{name} is zero {since(dead)}. That was kept; if it stands for no value, empty those cells."
-    if "load_kw" in frame:
+    # Most files are spared the grouping by day.
+    if "load_kw" in frame and len(kw := frame["load_kw"].to_numpy()) >= 2 * _LEAST_ROWS and _spans_units(kw):
         used = frame[frame["load_kw"] > 0]
         days = used["load_kw"].groupby(used["time"].dt.floor("D")).agg(["median", "max", "size"])
-        days = days[days["size"] >= 8]
+        days = days[days["size"] >= _LEAST_ROWS]
         if days["median"].max() > _UNIT_STEP * days["max"].min():
             high, low = days["median"].idxmax(), days["max"].idxmin()
             yield f"The load of {high:%Y-%m-%d} is over {_UNIT_STEP} times that of {low:%Y-%m-%d}: the unit may change."

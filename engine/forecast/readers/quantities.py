@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from engine.forecast.readers import units
@@ -169,8 +170,11 @@ def say_columns(table: Table, when: TimeColumns, keys: list[str], layout: Layout
 
 
 def scaled(table: Table, key: str, values: pd.Series, unit: Unit) -> pd.Series:
-    if (bad := values.abs() > 1e10 / unit.factor).any():
-        raise table.refusal(key, bad, "is too large to be true", "Correct it, or leave the cell empty")
-    if (bad := values.isin(_SENTINELS)).any():
-        raise table.refusal(key, bad, "is a logger's mark for a missing value", "Leave the cell empty")
+    bare = values.to_numpy()
+    for bad, cause, remedy in (
+        (np.abs(bare) > 1e10 / unit.factor, "is too large to be true", "Correct it, or leave the cell empty"),
+        (np.isin(bare, _SENTINELS), "is a logger's mark for a missing value", "Leave the cell empty"),
+    ):
+        if bad.any():
+            raise table.refusal(key, pd.Series(bad, values.index), cause, remedy)
     return values * unit.factor

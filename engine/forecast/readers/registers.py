@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from engine.forecast.readers import units
@@ -143,16 +144,17 @@ def widened(table: Table, key: str, labels: list[str], times: list[str], unit: s
 
 def take_turns(parts: pd.DataFrame) -> bool:
     """Whether they seldom count in the same interval, as the registers of day and night."""
-    counting = parts.fillna(0).ne(0).sum(axis=1)
+    counting = np.count_nonzero(np.nan_to_num(parts.to_numpy(dtype=float)), axis=1)
     return bool((counting > 1).sum() <= 0.2 * (counting > 0).sum())
 
 
 def added(parts: pd.DataFrame) -> pd.Series:
     """The sum of each interval's registers; NaN where one that may have counted is missing."""
-    filled = parts.notna()
+    values = parts.to_numpy(dtype=float)
+    filled, counted = ~np.isnan(values), np.nan_to_num(values)
     known = filled.all(axis=1)
     if known.mean() < 0.5:  # such a file leaves an idle register empty
         known = filled.any(axis=1)
     elif take_turns(parts):
-        known |= parts.fillna(0).ne(0).any(axis=1)
-    return parts.sum(axis=1).where(known)
+        known |= counted.any(axis=1)
+    return pd.Series(np.where(known, counted.sum(axis=1), np.nan), parts.index)

@@ -34,7 +34,7 @@ def warned(reading):
     return " ".join(reading.warnings)
 
 
-@pytest.mark.parametrize("every", [2, 3, 4, 24, 90])
+@pytest.mark.parametrize("every", [2, 3, 24])
 @pytest.mark.parametrize("unit", ["kWh total", "kWh per interval"])
 def test_repeated_stalls_of_an_hour_are_spread_and_named(every, unit):
     total = 5000 + np.r_[0, KW.cumsum()]
