@@ -101,8 +101,8 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
     else:
         frame = frame.drop(columns="export_kw", errors="ignore")
         if exports:
-            said = job.warnings if frame["load_kw"].eq(0).mean() > 0.02 else job.notes
-            said.append(f"{listing(map(table.title, exports))} never shows any export, as if there were no sensor.")
+            remarks = job.warnings if frame["load_kw"].eq(0).mean() > 0.02 else job.notes
+            remarks.append(f"{listing(map(table.title, exports))} never shows any export, as if there were no sensor.")
     if count := (frame["load_kw"] < 0).sum():
         job.warnings.append(f"{count:,} values are negative: {NET_OF_GENERATION}")
     order = dict.fromkeys(name for name in ("time", "load_kw", "load_kvar", *frame) if name in frame)
