@@ -103,6 +103,18 @@ def _verdict(operation: Operation, summary: DrillSummary, after_wait: float) -> 
     if data.critical_share.any() and summary.critical_survival_hours > summary.critical_hours_as_run + 0.01:
         hours = summary.critical_survival_hours
         text += f" With other load shed at once it would last {'all ' * (hours >= length)}{words.duration(hours)}."
+    return text + _counted_on(operation, summary)
+
+
+def _counted_on(operation: Operation, summary: DrillSummary) -> str:
+    """The steps take what is on order. The survival of an outage that nobody announced does not."""
+    data, case = operation.scenario.data, operation.scenario.case
+    due = np.flatnonzero(data.delivered_kwh[case.start + 1 : case.stop].any(axis=1)) + case.start + 1
+    if not (len(due) and (due[0] - case.start) * data.hours <= summary.critical_hours_as_run):
+        return ""
+    text = f" That counts on the fuel that is due at {words.clock(data, data.forecast.times[due[0]])}."
+    if data.critical_share.any() and summary.critical_survival_hours < summary.critical_hours_as_run - 0.01:
+        text += f" Without it, critical load lasts {words.duration(summary.critical_survival_hours)} at most."
     return text
 
 

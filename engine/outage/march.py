@@ -97,7 +97,7 @@ def _steps(
             system.risk.rate[step] * (step < system.steps) if outage.failure_rate is None else outage.failure_rate[step]
         )
         _meet_again(system, runs, step, mended, rate)
-    until = float(last) if system.known_out[last - 1] else runs.ends.clip(last - 1, last)
+    until = runs.ends.clip(last - 1 + system.known_out[last - 1], last)
     runs.until[:] = until * system.hours
     out = np.flatnonzero(going & (system.known_out[step:last].any() | (runs.ends > step + 1e-9)))
     if len(out):

@@ -67,6 +67,8 @@ def test_a_delivery_arrives_in_a_drill_but_survival_counts_on_none():
     sudden, announced = drill(result, 12).summary, drill(result, 12, announced=True).summary
     assert (sudden.critical_survival_hours, sudden.critical_hours_as_run) == approx((3, 7))
     assert announced.critical_survival_hours == approx(7)
+    assert "counts on the fuel that is due at" in announced.verdict and "Without it" not in announced.verdict
+    assert sudden.verdict.endswith("Without it, critical load lasts 3 h at most.")
 
 
 def test_a_delivery_is_in_the_plan_and_is_carried_once():

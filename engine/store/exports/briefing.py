@@ -12,6 +12,8 @@ from engine.words import days, duration
 
 # What fits on A4 and on US Letter, the charts shrinking if they must. Whatever is left out is counted.
 MOST_FINDINGS, FINDING_CHARACTERS, MOST_ORDERS, MOST_WINDOWS = 5, 1250, 5, 3
+# A longer verdict is set smaller, since its last sentence may be the fuel to order.
+LONG_VERDICT = 520
 _UNCOMPARED = {"unknown": "the storm risk is unknown", "window": "not worked out for this plan"}
 _MARKS = {"critical": "■ Critical", "warning": "▲ Warning", "info": "● Note"}
 _STYLE = """
@@ -28,7 +30,7 @@ h1 { font-size: 14pt; margin: 0 } p { margin: 0 } ul { margin: 0; padding: 0; li
 h2 { font-size: 8pt; letter-spacing: .06em; text-transform: uppercase; color: #4d5967; margin: 2.4mm 0 .8mm;
   border-bottom: 1px solid #ccd3db }
 .stamp { border: 1.5px solid; padding: 1mm 2.5mm; font-weight: 700; flex: none; max-width: 65mm }
-.verdict { font-size: 11pt; font-weight: 600; margin: 2.4mm 0 }
+.verdict { font-size: 11pt; font-weight: 600; margin: 2.4mm 0 } .verdict.long { font-size: 8.6pt }
 .figures, .pair { display: flex; gap: 3mm } .figures div, .pair section { flex: 1 }
 .figures div { background: #f0f3f6; padding: 1.5mm 2.5mm } .figures b { display: block; font-size: 12pt }
 .quiet { color: #4d5967 } .critical { color: #b3261e } .warning { color: #8a5300 }
@@ -54,7 +56,7 @@ def briefing(plan: Plan, entry: Entry) -> str:
 <header><div><h1>{_text(summary.site, 50)}</h1>
 <p class="quiet">{kind} · {local(summary.start, zone)} to {local(summary.end, zone)}</p></div>
 <p class="stamp {"" if entry.approval else "warning"}">{_text(approval_words(entry), 90)}</p></header>
-<main><p class="verdict">{_text(summary.verdict, 520)}</p>
+<main><p class="verdict{" long" * (len(summary.verdict) > LONG_VERDICT)}">{_text(summary.verdict, 1100)}</p>
 <div class="figures">{_figures(plan)}</div>
 <h2>What needs you</h2>{_findings(plan)}
 <div class="pair">{outages if plan.site.has_grid else ""}
@@ -133,7 +135,7 @@ def _findings(plan: Plan) -> str:
     items: list[str] = []
     room = FINDING_CHARACTERS
     for finding in findings[:MOST_FINDINGS]:
-        what, action = _text(f"{finding.cause} {finding.consequence}", 340), _text(finding.action, 180)
+        what, action = _text(f"{finding.cause} {finding.consequence}", 800), _text(finding.action, 400)
         room -= len(what) + len(action)
         if room < 0 and items:
             break
