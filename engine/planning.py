@@ -3,6 +3,7 @@
 import secrets
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from engine.assess.appraisal import Appraisal
 from engine.assess.baselines import Baselines
 from engine.assess.plan import Plan, Progress, Summary
 from engine.assess.tightening import planned
+from engine.assess.two_grids import hourly_builder, refined
 from engine.errors import refuse
 from engine.forecast.schema import Forecast
 from engine.model.build import Builder
@@ -53,13 +55,23 @@ def make_plan(
 
     watch.begin("model", 0.0, "Stating the model")
     builder = Builder(PlanData(site, forecast, state))
-    risk, baselines = builder.data.risk, Baselines(builder)
-    if not on_draft:
+    risk, hourly, solve = builder.data.risk, hourly_builder(builder.data), METHODS[solver.method]
+    baselines = Baselines(hourly or builder)
+    if hourly or not on_draft:
         baselines.start()
 
     watch.begin("solve", 0.05, "Solving")
     run = Run(solver.threads, solver.time_limit_seconds, watch.within(0.05, 0.75), draft if on_draft else None)
-    appraisal, tightening_cash_cost = planned(builder, METHODS[solver.method], run)
+    appraisal, tightening_cash_cost = planned(hourly or builder, solve, replace(run, on_draft=None) if hourly else run)
+    compared_as = appraisal
+    if hourly:
+        run.say(0.8, "Refining the schedule within each hour")
+        if fine := refined(appraisal, builder, Run(run.threads, run.seconds)):
+            appraisal = fine
+        else:
+            appraisal, tightening_cash_cost = planned(builder, solve, Run(run.threads, run.seconds, run.say))
+        if on_draft:
+            on_draft(as_plan(appraisal, draft=True))
     if model_file and appraisal.solved.cases:
         watch.begin("writing", 0.75, "Writing the model")
         try:
@@ -71,7 +83,7 @@ def make_plan(
     appraisal.survival.work_out(run)
 
     watch.begin("comparison", 0.85, "Comparing with a plan that ignores the weather")
-    compared = baselines.compare(appraisal) | {"tightening_cash_cost": tightening_cash_cost}
+    compared = baselines.compare(compared_as) | {"tightening_cash_cost": tightening_cash_cost}
 
     watch.begin("indices", 0.97, "Writing the findings")
     return as_plan(appraisal, False, **compared)

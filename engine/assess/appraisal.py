@@ -10,7 +10,7 @@ import pandas as pd
 from engine.arrays import Array
 from engine.assess import findings as say
 from engine.assess.deliveries import about_deliveries
-from engine.assess.indices import cash_by_step, flexibility, indices, step_table
+from engine.assess.indices import cash_by_step, flexibility, flexibility_used_kwh, indices, step_table
 from engine.assess.island import island_outlook, known_outages, starts_in_sight
 from engine.assess.islanding import about_known, about_survival
 from engine.assess.operation import Operation, operate
@@ -42,13 +42,15 @@ class Appraisal:
     schedule: Schedule
     timeline: Timeline
     audit_findings: list[Finding]
+    hourly: "Appraisal | None" = None
+    """The plan that this one refines, which holds the other cases."""
 
     @staticmethod
     def of(builder: Builder, risk: Risk, solved: Solved) -> "Appraisal":
         """The AC flow and the audit. A schedule that fails them goes no further."""
         data, published = builder.data, solved.published
         operation = operate(published.built, published.x)
-        schedule = tabulate(operation, partial(published.built.program.read, _with_floors(builder, solved)))
+        schedule = tabulate(operation, partial(published.built.program.read, reserves_kwh(builder, solved)))
         violations = audit(data.site, data.forecast, data.state, schedule)
         if data.ev_margin < 0:
             violations = [violation for violation in violations if violation.code not in PAST_RATINGS]
@@ -91,12 +93,13 @@ class Appraisal:
     def describe(self, now: datetime, draft: bool = False) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
         """The summary's fields that follow from the schedule, and the plan's tables. A draft is not simulated."""
         data, solved, risk, schedule = self.builder.data, self.solved, self.risk, self.schedule
-        cases = [(case.weight, operate(case.built, case.x)) for case in solved.trunk[1:]]
+        with_cases = self.hourly or self
+        cases = [(case.weight, operate(case.built, case.x)) for case in with_cases.solved.trunk[1:]]
         survival = pd.DataFrame(columns=COLUMNS) if draft else self.survival.table
         known, island = known_outages(data), None if draft else island_outlook(self.survival)
         headline = None if draft else self.survival.headline
         eens_kwh = self.shed_kwh if draft else self.eens_kwh
-        found = indices(self.operation, cases, eens_kwh, survival)
+        found = indices(self.operation, flexibility_used_kwh(with_cases.operation, cases), eens_kwh, survival)
         findings = [
             *about_known(data, known, island),
             *(() if draft else about_planned_work(self.survival, island)),
@@ -140,7 +143,8 @@ class Appraisal:
             "worst_case": solved.worst_case,
         }
         up, down = flexibility(self.operation).device_kw
-        voltages = [operation.flow.voltage_pu for operation in (self.operation, *(case for _, case in cases))]
+        in_case = np.arange(data.steps) * data.forecast.step_minutes // with_cases.builder.data.forecast.step_minutes
+        voltages = [self.operation.flow.voltage_pu, *(case.flow.voltage_pu[in_case] for _, case in cases)]
         tables = {
             "devices": schedule.devices.assign(flex_up_kw=up.ravel(), flex_down_kw=down.ravel()),
             "buses": schedule.buses.assign(
@@ -156,7 +160,7 @@ class Appraisal:
         return summary, tables | solved.tables
 
 
-def _with_floors(builder: Builder, solved: Solved) -> Array:
+def reserves_kwh(builder: Builder, solved: Solved) -> Array:
     """The branches' reserves, and the simulator's as far as the plan holds them."""
     program, x, reserve_kwh = solved.published.built.program, solved.published.x, solved.reserve_kwh.copy()
     for floor in (floor for floor in builder.floors if floor.name.endswith("_kwh")):

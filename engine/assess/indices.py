@@ -95,14 +95,16 @@ def cash_by_step(published: Dispatch, operation: Operation) -> dict[str, Array]:
     return costs
 
 
-def indices(
-    operation: Operation, cases: list[tuple[float, Operation]], eens: tuple[float, float], survival: pd.DataFrame
-) -> Indices:
+def flexibility_used_kwh(operation: Operation, cases: list[tuple[float, Operation]]) -> float:
+    moved_kw = sum(weight * np.abs(_flexible_kw(case) - _flexible_kw(operation)).sum() for weight, case in cases)
+    return float(moved_kw * operation.scenario.data.hours)
+
+
+def indices(operation: Operation, used_kwh: float, eens: tuple[float, float], survival: pd.DataFrame) -> Indices:
     data, voltage = operation.scenario.data, operation.flow.voltage_pu
     live = voltage[voltage > 0] if voltage.any() else np.zeros(1)
     held, (wsi, weakest) = flexibility(operation), stability(operation)
     counted = operation.span((*data.site.springs, *data.site.lots))
-    used = sum(weight * np.abs(_flexible_kw(case) - _flexible_kw(operation)).sum() for weight, case in cases)
     lit = wsi[~np.isnan(wsi)] if voltage.any() else np.zeros(1)
     shortest = survival["critical_hours"].min()
     return Indices(
@@ -113,7 +115,7 @@ def indices(
         weakest_bus=weakest[np.nan_to_num(wsi, nan=np.inf).argmin()],
         security_energy_kwh=security_kw(operation).sum() * data.hours,
         flexibility_held_kwh=(held.device_kw[..., counted].sum() + held.spring_load_kw.sum()) * data.hours,
-        flexibility_used_kwh=used * data.hours,
+        flexibility_used_kwh=used_kwh,
         loss_kwh=operation.flow.loss_kw.sum() * data.hours,
         v_min_pu=live.min(),
         v_max_pu=live.max(),

@@ -112,7 +112,7 @@ class Outages:
     def _groups(self, where: Array, length: float, most_hours: int, least: int = 1) -> list[tuple[int, int]]:
         """Stretches of starts that share a branch."""
         stride = int(np.ceil(where.sum() * length / self._budget))
-        least = least if self._small else max(least, self.forecast.steps_per_hour)
+        least = least if self._small and stride == 1 else max(least, self.forecast.steps_per_hour)
         stride = max(min(stride, steps_in(self.forecast, most_hours)), least)
         return [(at, min(at + stride, last)) for first, last in runs(where) for at in range(first, last, stride)]
 

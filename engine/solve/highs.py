@@ -139,6 +139,13 @@ class Lp:
             raise self._failure(status)
         return self._solution(integer=False)
 
+    def interior(self, cost: Array) -> Solution:
+        """Under this cost, from the middle of the optimal face. The basis stays as it was."""
+        other = self.copy()
+        other.set_cost(cost)
+        other._options(solver="ipm", run_crossover="off")
+        return other._solution(integer=False) if other._run() == _Status.kOptimal else other.solve()
+
     def solve_integer(
         self, integers: Array, seconds: float, gap: float = 1e-7, start: Array | None = None, nodes: int = 2**31 - 1
     ) -> Solution:

@@ -48,6 +48,11 @@ class Losses:
     def tangents(self, x: Array) -> Tangents:
         return loss_tangents(self._built, x)
 
+    def seed(self, x: Array) -> None:
+        """Begin with the tangents at flows that are known to be near."""
+        tangents = self.tangents(x)
+        self._add(tangents.rows(tangents.columns[..., 0] != ABSENT, self._built.program.width))
+
     def allowed_kva(self, tolerance: float) -> Array:
         """By step: the loss that may be missing."""
         return tolerance * self._fineness

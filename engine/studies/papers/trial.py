@@ -78,7 +78,7 @@ def measure(trial: Trial) -> Measures:
     solved, rates = appraisal.solved, appraisal.builder.data.settings.incentives
     eens_kwh = appraisal.eens_kwh if trial.variant.outages else appraisal.shed_kwh
     found, lost_load_cost = (
-        indices(appraisal.operation, [], eens_kwh, pd.DataFrame(columns=COLUMNS)),
+        indices(appraisal.operation, 0.0, eens_kwh, pd.DataFrame(columns=COLUMNS)),
         appraisal.value_of(eens_kwh),
     )
     earned = rates.security_per_mwh * found.security_energy_kwh + rates.flexibility_per_mwh * found.flexibility_held_kwh

@@ -1,0 +1,52 @@
+"""A large feeder at steps under an hour: commitment and reserves are decided by the hour, and the schedule refined."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from engine.assess.appraisal import Appraisal, reserves_kwh
+from engine.assess.tightening import tightened
+from engine.forecast.hourly import by_the_hour
+from engine.model.branch import shortfall_prices
+from engine.model.build import Builder
+from engine.model.data import PlanData
+from engine.model.program import ABSENT
+from engine.risk.outages import SMALL_BUSES
+from engine.risk.windows import Risk
+from engine.solve.highs import InfeasibleError
+from engine.solve.run import Run, Solved
+from engine.solve.within_hour import gives_up_more, reserve_floors, within_the_hour
+
+
+def hourly_builder(data: PlanData) -> Builder | None:
+    """None where the plan is best solved at its own steps."""
+    solver = data.settings.solver
+    if data.hours == 1 or data.is_small or data.site.occupied_buses <= SMALL_BUSES or solver.strategy == "whole":
+        return None
+    site = data.site.with_settings(step_minutes=60)
+    state = data.state.model_copy(update={"first_step_charge_kw": {}})
+    return Builder(PlanData(site, by_the_hour(data.forecast), state))
+
+
+def refined(hourly: Appraisal, builder: Builder, run: Run) -> Appraisal | None:
+    """None where the hours' means have hidden something that needs other decisions, such as a short peak."""
+    solved, program = hourly.solved, hourly.solved.published.built.program
+    assert solved.cases is not None
+    # A reserve is worth what the hourly plan would have paid for it.
+    prices = shortfall_prices(solved.cases.branches, program.width)
+    for floor in hourly.builder.floors:
+        at = program.columns(floor.name)
+        there = (at != ABSENT) & ~np.isnan(floor.least)
+        prices[at[there]] += np.broadcast_to(floor.price, at.shape)[there]
+    floors = reserve_floors(solved.published, reserves_kwh(hourly.builder, solved), prices, builder)
+
+    def method(builder: Builder, risk: Risk, run: Run) -> Solved:
+        return within_the_hour(solved, builder, run)
+
+    with suppress(InfeasibleError):
+        held, risk = builder.with_floors(floors), builder.data.risk
+        first = method(held, risk, run)
+        if not gives_up_more(first.published, solved.published):
+            return replace(tightened(Appraisal.of(held, risk, first), method, run, for_loss=False), hourly=hourly)
+    return None
