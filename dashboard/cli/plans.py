@@ -122,10 +122,13 @@ def plans(
 ) -> None:
     """List stored plans, newest first."""
     from dashboard.documents import listed_plan
+    from engine.store.exports.outdated import withheld_entry
     from engine.words import Clock, lasting, money
 
-    stored = Workspace(site, store).store
-    operating, entries = stored.operating(), stored.entries()
+    work = Workspace(site, store)
+    stored = work.store
+    operating, entries = stored.operating(), [withheld_entry(one, work.overtaken(one)) for one in stored.entries()]
+    operating = operating and next(one for one in entries if one.id == operating.id)
     for reason in stored.damaged().values():
         say(reason)
     if as_json:
@@ -203,7 +206,7 @@ def export(
     work = Workspace(site, store)
     _check_out(work, out, format)
     entry = work.store.entry(work.plan(plan_id).id)
-    notes = export_plan(work.store, entry.id, format, out, ocpp_version=ocpp_version)
+    notes = export_plan(work.store, entry.id, format, out, ocpp_version=ocpp_version, outdated=work.overtaken(entry))
     for note in notes:
         say(note)
     if as_json:
@@ -244,9 +247,11 @@ def _check_model_file(path: Path) -> None:
 def _show(work: Workspace, plan_id: str | None, as_json: bool) -> None:
     from dashboard.cli.reports import show_plan
     from engine.store.exports.document import summary_document
+    from engine.store.exports.outdated import withheld
 
     stored = work.plan(plan_id)
     entry = work.store.entry(stored.id)
+    stored = withheld(stored, work.overtaken(entry))
     if as_json:
         show_json(summary_document(stored, entry))
     else:

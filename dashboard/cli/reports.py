@@ -9,6 +9,7 @@ from engine.assess.plan import Plan, Summary
 from engine.records import Finding, gravest_first
 from engine.store import Entry
 from engine.store.exports.document import approval_words, status_words
+from engine.store.exports.outdated import is_withheld
 from engine.words import Clock, buses, lasting, money, number, percent
 
 
@@ -68,6 +69,8 @@ def show_comparison(before: Summary, after: Summary) -> None:
 def _survival(plan: Plan) -> str:
     summary, clock = plan.summary, Clock(plan.summary.timezone)
     hours, curve, island = summary.indices.critical_survival_hours, plan.tables["survival"], summary.island
+    if is_withheld(plan):
+        return "not known"
     if hours is None or curve.empty:
         return "no load is marked critical"
     if island and island.under_way:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from dashboard.server.accounts import Accounts
     from engine.assess.plan import Plan
     from engine.site.schema import Site
-    from engine.store import Store
+    from engine.store import Entry, Store
 
 STORE_NAME = "daybreak-store"
 
@@ -77,6 +77,17 @@ class Workspace:
         from dashboard.server.accounts import Accounts
 
         return Accounts(self.store.folder)
+
+    def overtaken(self, entry: Entry) -> str:
+        """Why this plan's survival no longer holds, by the readings and by the site that a server watches."""
+        from engine.store.schema import utc
+
+        if not entry.covers(now := utc()):
+            return ""
+        from engine.jobs.fit import overtaken
+        from engine.jobs.good_site import watched_site
+
+        return overtaken(self.store, entry, now, watched_site(self.store, entry))
 
     def plan(self, plan_id: str | None) -> Plan:
         """By default the operating plan, with a word on any damaged plan that was passed over."""

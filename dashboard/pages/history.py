@@ -121,20 +121,20 @@ def _plans(view: View) -> Node:
 
 def _compared(view: View) -> Node:
     entries = [view.store.entry(view.query[key]) for key in "ab"]
+    first, second = plans = [view.shown(entry) for entry in entries]
     cards = [
         parts.card(
             f"{name}: {Clock(entry.timezone).span(entry.start, entry.end, dated=True)}",
-            html.P(entry.verdict),
+            html.P(plan.summary.verdict),
             parts.row(
                 parts.badge("What-if, not adopted", "trial") if shell.is_trial(entry) else shell.approval(view, entry),
-                *shell.caveats(view, view.store.load(entry.id)),
+                *shell.caveats(view, plan),
                 html.A("Open", href=address("/", plan=entry.id)),
             ),
             note=f"{shell.kind_of(entry)} {entry.id}",
         )
-        for name, entry in zip(("Plan A", "Plan B"), entries, strict=True)
+        for name, entry, plan in zip(("Plan A", "Plan B"), entries, plans, strict=True)
     ]
-    first, second = (view.store.load(entry.id) for entry in entries)
     return [
         parts.heading("Two plans compared", "", parts.link_button("All plans", PATH)),
         parts.columns(*cards),

@@ -9,12 +9,15 @@ from dashboard.ui.view import View
 from engine import words
 from engine.assess.plan import IslandOutlook, Plan
 from engine.physics.schedule import SHED_KW, switched_off
+from engine.store.exports.outdated import is_withheld
 from engine.words import Clock, number
 
 
 def survival_tile(plan: Plan, clock: Clock) -> Node:
     table, lead, island = series.survival(plan), series.survival_class(plan), plan.summary.island
     name = f"{words.capitalised(lead)} load lasts"
+    if is_withheld(plan):
+        return parts.tile(name, "Not known", "The plan's figure no longer holds.", tone="warning")
     if table.empty:
         return parts.tile(name, words.UNKNOWN, "Not assessed yet.")
     if island and island.under_way and lead == "critical":

@@ -53,7 +53,7 @@ def _outcome(view: View) -> Node:
 
 def _result(view: View, plan: Plan) -> Node:
     """Beside the plan that it was made from, even if another has become the operating one since."""
-    base = view.store.load(plan.summary.parent) if plan.summary.parent else view.plan
+    base = view.shown(view.store.entry(plan.summary.parent)) if plan.summary.parent else view.plan
     operating = view.operating is not None and base.id == view.operating.id
     names = ("Operating plan" if operating else "Its starting plan", "What-if")
     if plan.summary.status == "draft":

@@ -46,9 +46,10 @@ class _Operations(Collector):
         yield _gauge("plan_solve_seconds", "How long it took to make.", plan.seconds)
         yield _gauge("plan_gap_ratio", "Its proven gap.", plan.gap)
         yield _gauge("plan_cash_cost", "Its cash cost, in the site's currency.", plan.cash_cost)
-        yield _gauge("plan_eens_kwh", "Its expected unserved energy.", plan.eens_kwh)
+        holds = not service.overtaken(plan)
+        yield _gauge("plan_eens_kwh", "Its expected unserved energy.", plan.eens_kwh if holds else None)
         yield _gauge("plan_windows", "Its windows in which the grid may be lost.", plan.windows)
-        survival = plan.critical_survival_hours
+        survival = plan.critical_survival_hours if holds else None
         yield _gauge("plan_critical_survival_hours", "How long critical load lasts, at the worst hour.", survival)
 
     def _watch(self) -> Iterator[GaugeMetricFamily]:

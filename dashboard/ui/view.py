@@ -75,9 +75,15 @@ class View:
 
     @cached_property
     def plan(self) -> Plan:
+        """Without its survival, once that no longer holds."""
         if self.entry is None:
             raise DaybreakError("There is no plan yet.")
-        return self.store.load(self.entry.id)
+        return self.shown(self.entry)
+
+    def shown(self, entry: Entry) -> Plan:
+        from engine.store.exports.outdated import withheld
+
+        return withheld(self.store.load(entry.id), self.service.overtaken(entry, self.now))
 
     @cached_property
     def site(self) -> Site:

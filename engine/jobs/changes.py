@@ -1,7 +1,7 @@
 """What has changed since a plan was made, in sentences, and whether it calls for another."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
@@ -80,15 +80,16 @@ def since(plan: Plan, site: Site) -> list[str]:
     return differences(plan.site, still_to_come(site, plan.forecast))
 
 
-def differences(before: Site, after: Site) -> list[str]:
-    """Each setting or cell in which two sites differ."""
+def differences(before: Site, after: Site, counts: Callable[[str], bool] = lambda key: True) -> list[str]:
+    """Each setting or cell in which two sites differ, of those whose key `counts`."""
     old, new = _rows(before), _rows(after)
     found = []
     for row in old | new:
         if row in old and row in new:
             changed = [key for key in old[row] | new[row] if old[row].get(key) != new[row].get(key)]
+            changed = [key for key in changed if counts(row + key)]
             found += [f"{row}{key}: {_shown(old[row].get(key))} → {_shown(new[row].get(key))}." for key in changed]
-        else:
+        elif counts(row):
             found.append(f"{row[:-1]}: {'added' if row in new else 'removed'}.")
     more = len(found) - MOST_DIFFERENCES
     return found if more <= 0 else [*found[:MOST_DIFFERENCES], f"And {more} more changes to the site."]

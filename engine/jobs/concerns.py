@@ -47,7 +47,8 @@ class Concern:
     critical: bool = False
     hours: tuple[datetime, datetime] | None = None
     size: tuple[float, float] | None = None
-    """As a notice's."""
+    harm_at: datetime | None = None
+    """These three are as a notice's."""
 
 
 def concerns(site: Site | None, store: Store, now: datetime) -> list[Concern]:
@@ -124,7 +125,12 @@ class _Look:
         for one in departures(self.site, self.store, self.now):
             # The same fault is graver once the grid has gone.
             key, critical = f"{one.code} {one.name} {island}", island or one.code == "generator_stopped"
-            yield Concern("reserve_short", one.title, one.text, key, critical, size=(one.load_scale, 0.25))
+            if one.empty_at:
+                # Its last hour is worth one more call.
+                key += f" {one.empty_at - self.now < timedelta(hours=1)}"
+                yield Concern("reserve_short", one.title, one.text, key, True, harm_at=one.empty_at)
+            else:
+                yield Concern("reserve_short", one.title, one.text, key, critical, size=(one.load_scale, 0.25))
 
     def deliveries(self) -> Iterator[Concern]:
         for one in delivery_findings(Course(self.site, self.store, self.now, self.now), self.now):
@@ -157,6 +163,9 @@ class _Look:
     def approval_needed(self) -> Iterator[Concern]:
         waiting, approved = self.fit.successor, self.fit.approved
         reasons = [one for one in self.fit.misfits if one.code not in ("ended", "not_started")]
+        if not waiting and (edited := next((one for one in reasons if one.code == "site_edited"), None)):
+            # The plan that follows, or the run's failure, is what is sent.
+            yield Concern("approval_needed", "A new plan is needed", edited.message, None, True)
         if not (waiting and approved and reasons) or waiting.approval:
             return
         refusal = ruling(self.site, self.store, waiting, self.now)

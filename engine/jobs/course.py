@@ -12,7 +12,7 @@ from itertools import pairwise
 from engine.assets.generator import Delivery
 from engine.jobs.evidence import Evidence
 from engine.jobs.grid import outages_at
-from engine.jobs.inference import burnt_unseen_kwh, contradicted, frozen_since, sets_levels, unplanned_kw
+from engine.jobs.inference import burnt_unseen_kwh, contradicted, frozen_since, resized_kwh, sets_levels, unplanned_kw
 from engine.jobs.track import Track, track
 from engine.site.schema import Site
 from engine.site.state import State
@@ -138,6 +138,12 @@ class Course:
         """From then to the end, cut wherever what the devices followed may have changed."""
         return self._between(since, False)
 
+    def islanded_at(self, time: datetime) -> bool:
+        """As reported or announced."""
+        return any(lost <= time and (back is None or time < back) for lost, back in self._islands) or self._known_off(
+            time
+        )
+
     def unseen_from(self, entry: Entry) -> datetime:
         """Older readings are in this plan's own start. A what-if has its parent's, and so knows no reading since."""
         while entry.kind == "what_if" and entry.parent and self.store.is_whole(entry.parent):
@@ -159,6 +165,8 @@ class Course:
         reading = self.reading(name)
         if (level := self._level(name, base, reading)) is None:
             return None
+        if base and not (level.read_at and level.read_at > base.created and level.fresh):
+            level = replace(level, kwh=resized_kwh(self.site, self.store, base, name, level.kwh))
         if reading and level.read_at and (since := frozen_since(self.evidence, name, level.read_at)):
             others = [self._moved(name, reading.energy_kwh[name], max(since, self.until - _EARLIEST), False, [])]
             if base and since <= base.created and not sets_levels(base) and (carried := self._level(name, base, None)):
@@ -236,10 +244,11 @@ class Course:
         return self._stretches[since, hopeful]
 
     def _cut(self, since: datetime, otherwise: Entry | None) -> Iterator[_Stretch]:
-        # Every step of every plan starts on a quarter hour.
-        quarter = timedelta(minutes=15)
-        first = since - timedelta(seconds=since.timestamp() % 900)
-        cuts = {first + number * quarter for number in range((self.until - first) // quarter + 1)}
+        # Every step of every plan starts on a quarter hour. With whole hours and nothing finer known, hours will do.
+        hourly = all(e.step_minutes == 60 and e.start.timestamp() % 3600 == 0 for e in self._entries)
+        grain = timedelta(minutes=60 if hourly and not self.evidence.words and self.evidence.load.empty else 15)
+        first = since - timedelta(seconds=since.timestamp() % grain.total_seconds())
+        cuts = {first + number * grain for number in range((self.until - first) // grain + 1)}
         cuts |= {self._since(entry) for entry in self._approved} | {one.time for one in self.site.deliveries}
         cuts |= {time for one in self.site.outages for time in (one.start, one.end) if time}
         cuts |= {time for span in (*self._islands, *self._gaps) for time in span if time}

@@ -9,12 +9,13 @@ from engine.assess.plan import Plan
 from engine.errors import refuse
 from engine.jobs.charging import left_short
 from engine.jobs.course import Course, sizes_kwh
+from engine.jobs.drain import drains
 from engine.records import Finding
 from engine.site.schema import Site
 from engine.store import Store
 from engine.store.exports.document import local
 
-Code = Literal["generator_stopped", "generator_unplanned", "level_stuck", "load_high", "vehicle_behind"]
+Code = Literal["falling_fast", "generator_stopped", "generator_unplanned", "level_stuck", "load_high", "vehicle_behind"]
 FAR_ABOVE = 1.25
 """Times the load that a plan expects."""
 _LEAST_EXCESS = 0.1
@@ -37,6 +38,8 @@ class Departure:
     """The metered load over the forecast."""
     despite: str | None = None
     """A plan that does not answer it, even if it was made for an earlier one of its kind."""
+    empty_at: datetime | None = None
+    """Where a level falls too fast. No plan answers that, since none knows the cause."""
 
     @property
     def text(self) -> str:
@@ -60,7 +63,7 @@ class Departure:
 
 def departures(site: Site, store: Store, now: datetime) -> list[Departure]:
     course = Course(site, store, now, now)
-    return [*_generators(course), *_stuck(course), *_load(course), *_vehicles(course)]
+    return [*_falling(course), *_generators(course), *_stuck(course), *_load(course), *_vehicles(course)]
 
 
 def as_measured(site: Site, found: list[Departure]) -> Site:
@@ -91,6 +94,20 @@ def vouch(site: Site, store: Store, name: str, who: str, now: datetime) -> None:
 
 def _at(course: Course, time: datetime) -> str:
     return local(time, course.site.settings.timezone, "%a %H:%M")
+
+
+def _falling(course: Course) -> Iterator[Departure]:
+    for one in sorted(drains(course), key=lambda one: one.empty_at):
+        when = "is empty at" if one.empty_at > course.now else "has been empty since"
+        yield Departure(
+            "falling_fast",
+            one.name,
+            "Energy falls too fast",
+            f"{one.name} falls by {one.kw:,.0f} kWh an hour, not the {one.planned_kw:,.0f} planned.",
+            f"At this rate it {when} {_at(course, one.empty_at)}.",
+            f"Check {one.check}.{' Shed what load you can.' * course.islanded_at(course.now)}",
+            empty_at=one.empty_at,
+        )
 
 
 def _generators(course: Course) -> Iterator[Departure]:

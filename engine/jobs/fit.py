@@ -1,12 +1,14 @@
-"""Whether the approved schedule still fits the site."""
+"""Whether the approved schedule still fits the site, and whether a plan's figures may still be quoted."""
 
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
 from engine.assess.plan import Plan
+from engine.errors import DaybreakError
 from engine.jobs.changes import LIKELIER, span
 from engine.jobs.departures import departures
+from engine.jobs.edits import edits
 from engine.jobs.fuel import described, still_to_come
 from engine.jobs.grid import outages_at, unconfirmed_end
 from engine.jobs.shortfall import shortfalls
@@ -28,7 +30,10 @@ Code = Literal[
     "deliveries",
     "window",
     "outages",
+    "site_edited",
 ]
+SURVIVAL_STANDS: tuple[Code, ...] = ("window", "grid_back")
+"""The plan is no longer the right one, but what it holds would last as long as it says."""
 
 
 @dataclass(frozen=True)
@@ -57,31 +62,67 @@ class Fit:
 def fit(store: Store, now: datetime, site: Site | None = None) -> Fit:
     """`site` is as it is now. Default: the operating plan's."""
     approved, operating = store.approved(now), store.operating(now)
-    readings = store.readings(now)
-    island = islanded(readings, now)[0] or bool(site and not site.has_grid)
+    island = _is_island(store, now, site)
     if approved is None or operating is None:
         return Fit(None, operating, False, island, (Misfit("unapproved", "No plan has been approved."),))
-    plan, newest, zone = store.load(approved.id), store.load(operating.id), approved.timezone
-    listed = site is not None
-    own = site or plan.site
-    site, in_force, found = site or newest.site, approved.start <= now < approved.end, []
+    zone, in_force, found = approved.timezone, approved.start <= now < approved.end, []
     if now >= approved.end:
         ended = Misfit("ended", f"The approved plan ended {local(approved.end, zone, '%a %H:%M')}.")
         return Fit(approved, operating, False, island, (ended,))
     if not in_force:
         found.append(Misfit("not_started", f"The approved plan starts {local(approved.start, zone, '%a %H:%M')}."))
-    planned = track(store, approved.id)
+    return Fit(approved, operating, in_force, island, (*found, *_misfits(store, approved, operating, now, site)))
+
+
+def overtaken(store: Store, entry: Entry, now: datetime, site: Site | None = None, verdict: bool = True) -> str:
+    """Why this plan's survival, or its `verdict`, must not be quoted any more. Empty while it may be.
+
+    Only the operating plan and the approved one speak of the present. The others are history.
+    """
+    if not entry.covers(now):
+        return ""
+    operating, approved = store.operating(now), store.approved(now)
+    if operating is None or entry.id not in (operating.id, approved and approved.id):
+        return ""
+    try:
+        found = _misfits(store, entry, operating, now, site, "this")
+        lacking = shortfalls(site or store.load(entry.id).site, store, entry, now)
+    except DaybreakError:
+        return "The plan cannot be checked against the site."
+    said = [one.message for one in found if verdict or one.code not in SURVIVAL_STANDS]
+    return " ".join([*dict.fromkeys([*said, *(one.text for one in lacking)])][:2])
+
+
+def _is_island(store: Store, now: datetime, site: Site | None) -> bool:
+    return islanded(store.readings(now), now)[0] or bool(site and not site.has_grid)
+
+
+def _misfits(
+    store: Store, entry: Entry, operating: Entry, now: datetime, site: Site | None, which: str = "the approved"
+) -> list[Misfit]:
+    plan, newest, zone = store.load(entry.id), store.load(operating.id), entry.timezone
+    readings, island, listed, own = (
+        store.readings(now),
+        _is_island(store, now, site),
+        site is not None,
+        site or plan.site,
+    )
+    site, planned, it = site or newest.site, track(store, entry.id), f"{which} plan"
+    departed = departures(own, store, now)
+    found = [Misfit("off_plan", f"{one.cause} {one.consequence}") for one in departed if one.empty_at]
+    if listed and (edited := edits(site, store, entry)):
+        found.append(Misfit("site_edited", f"The site has been edited since {it} was made: {' '.join(edited[:3])}"))
     step = planned.step(now)
     if island and not planned.islanded[step]:
-        found.append(Misfit("islanded", "The site is islanded, and the approved plan counts on the grid."))
+        found.append(Misfit("islanded", f"The site is islanded, and {it} counts on the grid."))
     elif not planned.islanded[step] and outages_at(site, readings, now):
-        found.append(Misfit("islanded", "The grid is announced to be off now, and the approved plan counts on it."))
+        found.append(Misfit("islanded", f"The grid is announced to be off now, and {it} counts on it."))
     elif not planned.islanded[step] and unconfirmed_end(site, store, now):
         found.append(Misfit("islanded", "Nobody has confirmed that the grid is back, and the plan counts on it."))
     if not island and plan.state.islanded and planned.islanded[: step + 1].all():
-        found.append(Misfit("grid_back", "The grid is back, and the approved plan is for an island."))
-    found += [Misfit("reserve_short", one.text) for one in shortfalls(site, store, approved, now) if one.needed_by]
-    found += [Misfit("off_plan", one.cause) for one in departures(own, store, now) if not one.known_to(plan)]
+        found.append(Misfit("grid_back", f"The grid is back, and {it} is for an island."))
+    found += [Misfit("reserve_short", one.text) for one in shortfalls(site, store, entry, now) if one.needed_by]
+    found += [Misfit("off_plan", one.cause) for one in departed if not (one.empty_at or one.known_to(plan))]
     # Without the site's own table, the newest plan lacks what is already in its starting fuel.
     for one in (plan.site if listed else still_to_come(plan.site, newest.forecast)).deliveries:
         ordered, counted = (
@@ -94,15 +135,15 @@ def fit(store: Store, now: datetime, site: Site | None = None) -> Fit:
         )
         if one.time >= now and ordered < counted:
             found.append(
-                Misfit("deliveries", f"The approved plan counts on {described(one, site)}, which has changed.")
+                Misfit("deliveries", f"{it.capitalize()} counts on {described(one, site)}, which has changed.")
             )
     for window in unprepared(plan, newest, now):
         if operating.approval and now < operating.start <= window.start:
             continue  # the plan for it is approved, and takes over in time
-        found.append(Misfit("window", f"The approved plan is not made for {span(window, zone)}: {window.reason}."))
-    if _out(site, now, approved.end) - _out(plan.site, now, approved.end):
-        found.append(Misfit("outages", "The approved plan does not know of an outage, or of a device out of service."))
-    return Fit(approved, operating, in_force, island, tuple(found))
+        found.append(Misfit("window", f"{it.capitalize()} is not made for {span(window, zone)}: {window.reason}."))
+    if _out(site, now, entry.end) - _out(plan.site, now, entry.end):
+        found.append(Misfit("outages", f"{it.capitalize()} does not know of an outage, or of a device out of service."))
+    return found
 
 
 def unprepared(plan: Plan, newer: Plan, now: datetime) -> list[Window]:

@@ -9,7 +9,7 @@ from pydantic_core import to_json
 from engine.errors import DaybreakError, InputError
 from engine.site.loading import load_site
 from engine.site.schema import Site
-from engine.store import Store
+from engine.store import Entry, Store
 from engine.store.disk import read_json
 
 FILE = "last-good-site.json"
@@ -27,6 +27,12 @@ def usable_site(folder: Path, store: Store, overrides: Mapping[str, object]) -> 
 
 def last_good_site(store: Store) -> Site | None:
     return _remembered(store) or _last_planned(store)
+
+
+def watched_site(store: Store, entry: Entry) -> Site | None:
+    """As a server last read it, if one has been watching since this plan was made."""
+    watched_at = store.status().watched_at
+    return _remembered(store) if watched_at and watched_at >= entry.created else None
 
 
 def remember(site: Site, store: Store) -> None:

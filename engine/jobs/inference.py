@@ -6,8 +6,9 @@ import numpy as np
 
 from engine.jobs.evidence import Evidence
 from engine.jobs.track import Track, track
+from engine.site.schema import Site
 from engine.site.state import State
-from engine.store import Entry
+from engine.store import Entry, Store
 from engine.store.schema import utc
 
 _HOUR = timedelta(hours=1)
@@ -17,17 +18,36 @@ def sets_levels(entry: Entry) -> bool:
     return any(key.endswith((".initial_soc", ".fuel_kwh")) for key in entry.overrides)
 
 
+def resized_kwh(site: Site, store: Store, entry: Entry, name: str, kwh: float) -> float:
+    """A level from this plan's time, if the site's tables have since cut the store's size or the fuel on hand."""
+    if any(key.endswith((".capacity_kwh", ".fuel_kwh")) for key in entry.overrides):
+        return kwh
+    before = store.load(entry.id).site
+    was = {one.name: one.capacity_kwh for one in before.storage}
+    for one in site.storage:
+        if one.name == name and one.capacity_kwh < was.get(name, 0.0):
+            # The cells that were taken out took their charge with them.
+            return kwh * one.capacity_kwh / was[name]
+    had, has = ({unit.name: unit.fuel_kwh for unit in known.generators}.get(name) for known in (before, site))
+    return min(kwh, has) if has is not None and had is not None and has < had else kwh
+
+
 def unplanned_kw(evidence: Evidence, name: str, planned: Track, start: datetime, end: datetime) -> float:
     """What a store or tank loses beyond its plan in this span, which lies inside one step."""
-    site, step, gap_kw = evidence.site, planned.step(start), 0.0
+    site, step, gap_kw, lacking_kw = evidence.site, planned.step(start), 0.0, 0.0
     if planned.islanded[step]:
         gap_kw = max((evidence.load_kw(start, end) or 0.0) - planned.served_kw[step], 0.0)
         stopped = (unit for unit, since in evidence.stopped.items() if since <= start and unit in planned.output_kw)
         gap_kw += sum(planned.output_kw[unit][step] for unit in stopped)
+        for unit_name, (time, said) in evidence.words.items():
+            # One that runs, and says that it gives less than it should.
+            if said.on and said.p_kw is not None and unit_name in planned.output_kw and time <= start < time + _HOUR:
+                asked_kw = min(planned.output_kw[unit_name][at] for at in (step, planned.step(time)))
+                lacking_kw += max(asked_kw - said.p_kw, 0.0)
     for store in site.storage:
         if store.name == name:
             share = store.power_kw / max(sum(other.power_kw for other in site.storage), 1e-9)
-            return float(min(gap_kw * share, store.power_kw) / store.losses[1])
+            return float(min((gap_kw + lacking_kw) * share, store.power_kw) / store.losses[1])
     unit = next(unit for unit in site.generators if unit.name == name)
     if name in planned.running and planned.running[name][step]:
         word = evidence.words.get(name)

@@ -13,11 +13,12 @@ from engine.errors import DaybreakError
 from engine.jobs import tasks
 from engine.jobs.delivery import Sender, send_by_apprise
 from engine.jobs.departures import departures, keep_stopped
+from engine.jobs.edits import edits
 from engine.jobs.good_site import remember, usable_site
 from engine.jobs.grid import keep_island
 from engine.jobs.lookout import Lookout
 from engine.jobs.notices import Notifier
-from engine.jobs.remainder import catching_up
+from engine.jobs.remainder import catching_up, covering
 from engine.jobs.standing import approve_standing
 from engine.jobs.timetable import due, run_time
 from engine.site.schema import Site
@@ -163,6 +164,13 @@ class Loop:
 
     def _watch_is_due(self, settings: Settings, now: datetime, edited: bool) -> bool:
         last, every = self._store.status().watched_at, timedelta(minutes=settings.schedule.watch_minutes)
+        if (
+            edited
+            and self.site
+            and (entry := covering(self.site, self._store, now))
+            and edits(self.site, self._store, entry)
+        ):
+            return True
         return bool(every) and (edited or last is None or not last <= now < last + every)
 
     def _news(self, settings: Settings, now: datetime) -> bool:

@@ -2,7 +2,9 @@
 
 import logging
 from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import cache
 from typing import get_args
 from zoneinfo import ZoneInfo
 
@@ -14,6 +16,7 @@ from engine.forecast.report import age_text
 from engine.jobs.changes import LIKELIER, blindness, span, threats
 from engine.jobs.concerns import concerns
 from engine.jobs.delivery import Courier, Notice, Sender, addresses, send_by_apprise
+from engine.jobs.fit import overtaken
 from engine.jobs.shortfall import SHORT
 from engine.jobs.standing import WHO
 from engine.site.operations import NoticeKind
@@ -21,6 +24,7 @@ from engine.site.schema import Site
 from engine.site.settings import Settings
 from engine.store import Entry, Store
 from engine.store.exports.document import approval_words, local, status_words
+from engine.store.exports.outdated import verdict_instead, withheld
 from engine.store.schema import utc
 
 log = logging.getLogger("daybreak.notices")
@@ -40,16 +44,21 @@ def due_notices(settings: Settings, store: Store, now: datetime, site: Site | No
     wanted = {kind for asked in settings.notices.send for kind in (asked, *FAMILIES.get(asked, ()), "self_approved")}
     entry = store.operating(now, settings.name)
     entry = entry if entry and entry.covers(now) else None
+    why = cache(lambda: overtaken(store, entry, now, site, verdict=False) if entry else "")
     sources: list[Callable[[], Iterable[Notice]]] = [
         lambda: _run_failed(settings, store, now),
         lambda: _concerns(site, store, now),
         lambda: _self_approved(store, now),
-        lambda: _plan_ready(store, entry, now) if entry else (),
-        lambda: _announced(store.load(entry.id), now) if entry else (),
-        lambda: _running_down(store.load(entry.id), now) if entry else (),
-        lambda: _deliveries_needed(store.load(entry.id)) if entry else (),
+        lambda: _plan_ready(store, entry, now, why()) if entry else (),
+        lambda: _unquoted(_announced(store.load(entry.id), now, why()), why()) if entry else (),
+        lambda: _unquoted(_running_down(store.load(entry.id), now), why()) if entry else (),
+        lambda: _unquoted(_deliveries_needed(store.load(entry.id)), why()) if entry else (),
         lambda: _windows(store.load(entry.id)) if entry else (),
-        lambda: _at_risk(store.load(entry.id), _followed_instead(store, entry, now)) if entry else (),
+        lambda: (
+            _unquoted(_at_risk(store.load(entry.id), _followed_instead(store, entry, now, site)), why())
+            if entry
+            else ()
+        ),
     ]
     found: list[Notice] = []
     for source in sources:
@@ -61,6 +70,13 @@ def due_notices(settings: Settings, store: Store, now: datetime, site: Site | No
             log.exception("A notice could not be written")
     found = [one for one in found if one.kind in wanted and (one.hours is None or one.hours[1] > now)]
     return sorted(found, key=lambda notice: get_args(NoticeKind).index(notice.kind))
+
+
+def _unquoted(notices: Iterable[Notice], why: str) -> Iterator[Notice]:
+    """Bad news from a plan that the facts have overtaken is still sent, but without its figures."""
+    for one in notices:
+        body = f"{why} Critical load was at risk even before that, and the plan's figures no longer hold."
+        yield replace(one, body=body) if why and one.kind == "critical_at_risk" else one
 
 
 def _run_failed(settings: Settings, store: Store, now: datetime) -> Iterator[Notice]:
@@ -75,7 +91,8 @@ def _run_failed(settings: Settings, store: Store, now: datetime) -> Iterator[Not
 def _concerns(site: Site | None, store: Store, now: datetime) -> Iterator[Notice]:
     for one in concerns(site, store, now):
         if one.key is not None:
-            yield Notice(one.kind, one.key, one.title[0].lower() + one.title[1:], one.text, one.hours, size=one.size)
+            title = one.title[0].lower() + one.title[1:]
+            yield Notice(one.kind, one.key, title, one.text, one.hours, one.harm_at, one.size)
 
 
 def _self_approved(store: Store, now: datetime) -> Iterator[Notice]:
@@ -84,8 +101,8 @@ def _self_approved(store: Store, now: datetime) -> Iterator[Notice]:
             yield Notice("self_approved", entry.id, "a plan approved itself", f"{act.detail} Plan {entry.id}.")
 
 
-def _plan_ready(store: Store, entry: Entry, now: datetime) -> Iterator[Notice]:
-    plan = store.load(entry.id)
+def _plan_ready(store: Store, entry: Entry, now: datetime, why: str) -> Iterator[Notice]:
+    plan = withheld(store.load(entry.id), why)
     summary, lines = plan.summary, []
     old = [note for note in summary.sources if note.kind in ("weather", "alerts") and note.as_of]
     if blind := blindness(plan.forecast, ("weather", "alerts")):
@@ -107,9 +124,10 @@ def _nearness(lost: datetime | None, now: datetime) -> tuple[float, float]:
     return sum(lost is not None and lost - now < timedelta(hours=mark) for mark in _MARKS_HOURS), 0.5
 
 
-def _announced(plan: Plan, now: datetime) -> Iterator[Notice]:
+def _announced(plan: Plan, now: datetime, why: str) -> Iterator[Notice]:
     """One for each outage, and another when it moves. An estimated end moves by itself, and is no news."""
     summary, zone = plan.summary, plan.summary.timezone
+    verdict = verdict_instead(why) if why else summary.verdict
     known = [one for one in summary.announced if not one.end_estimated]
     for one in known:
         title = "an outage is announced" if one.start and one.start > summary.start else "the grid is off"
@@ -117,7 +135,7 @@ def _announced(plan: Plan, now: datetime) -> Iterator[Notice]:
         end = local(one.end, zone, "%a %H:%M") if one.end else "further notice"
         which = f"{start} until {end}{f': {one.reason}' * bool(one.reason)}. " * (len(known) > 1)
         hours = (one.start or summary.start, one.end or max(summary.end, (one.start or summary.end) + _DAY))
-        yield Notice("outage_announced", f"{one.start} {one.end} {one.reason}", title, which + summary.verdict, hours)
+        yield Notice("outage_announced", f"{one.start} {one.end} {one.reason}", title, which + verdict, hours)
     for finding in summary.findings:
         if finding.code in ("announced_outage", "islanded_now", "fuel_low") and finding.severity == "critical":
             body, since = f"{finding.cause} {finding.consequence} {finding.action}", finding.start or summary.start
@@ -172,9 +190,12 @@ def _windows(plan: Plan) -> Iterator[Notice]:
             yield Notice("window_opened", "", title, chance, (window.start, window.end), window.start, size)
 
 
-def _followed_instead(store: Store, operating: Entry, now: datetime) -> Plan | None:
+def _followed_instead(store: Store, operating: Entry, now: datetime, site: Site | None) -> Plan | None:
+    """The approved plan while this one waits, as long as its survival holds."""
     approved = store.approved(now)
-    return store.load(approved.id) if approved and approved.covers(now) and not operating.approval else None
+    if operating.approval or not (approved and approved.covers(now)):
+        return None
+    return None if overtaken(store, approved, now, site, verdict=False) else store.load(approved.id)
 
 
 def _at_risk(plan: Plan, followed: Plan | None = None) -> Iterable[Notice]:

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from engine.assess.plan import Plan, Progress
-from engine.errors import InputError
 from engine.forecast.schema import Forecast
 from engine.jobs import changes
 from engine.jobs.departures import Departure, as_measured, departures
+from engine.jobs.edits import EDITED, edits, with_assumptions
 from engine.jobs.fuel import still_to_come
 from engine.jobs.outlook import outlook
 from engine.jobs.shortfall import REFILLED, SHORT, refills, shortfalls
 from engine.jobs.starting import starting_findings, starting_state
-from engine.site.overrides import apply_overrides
 from engine.site.schema import Site
 from engine.site.state import State
 from engine.store import Entry, Store
@@ -37,27 +35,26 @@ class Remainder:
     forecast: Forecast
     state: State
     departures: list[Departure]
+    edited: bool
 
     @classmethod
     def of(cls, site: Site, store: Store, entry: Entry, now: dt.datetime, longer: bool = False) -> Remainder:
-        # What an adopted what-if assumed still holds, unless the site has lost the thing that it names.
-        overrides = entry.overrides
-        try:
-            site = apply_overrides(site, overrides)
-        except InputError:
-            overrides = {}
-            for key, value in entry.overrides.items():
-                with suppress(InputError):
-                    site, overrides[key] = apply_overrides(site, {key: value}), value
+        edited = bool(edits(site, store, entry))
+        site, overrides = with_assumptions(site, entry.overrides)
         parent = store.load(entry.id)
         forecast = outlook(site, store, now, end=None if longer else entry.end, parent=parent)
         found = departures(site, store, now)
-        return cls(parent, as_measured(site, found), overrides, *with_state(site, store, forecast, now, found), found)
+        forecast, state = with_state(site, store, forecast, now, found)
+        return cls(parent, as_measured(site, found), overrides, forecast, state, found, edited)
 
     def reasons(self, store: Store, now: dt.datetime) -> list[str]:
         measured = [one.cause for one in self.departures if not one.known_to(self.parent)]
         changed = changes.reasons(self.parent, self.site, self.forecast, self.state)
-        return measured + changed + catching_up(self.site, store, now)
+        fell = {name for one in self.parent.forecast.findings if one.code == "falling_fast" for name in one.subjects}
+        fell -= {one.name for one in self.departures if one.empty_at}
+        measured += [f"{name} no longer falls faster than planned." for name in sorted(fell)]
+        # The new plan lists the edits, whatever its reason.
+        return measured + (changed or [EDITED] * self.edited) + catching_up(self.site, store, now)
 
     @property
     def blindness(self) -> str | None:

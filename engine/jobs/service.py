@@ -6,6 +6,7 @@ import logging
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ from apscheduler.triggers.cron import CronTrigger
 from engine.errors import DaybreakError, InputError
 from engine.jobs import tasks
 from engine.jobs.concerns import Concern, concerns
+from engine.jobs.fit import overtaken
 from engine.jobs.good_site import usable_site
 from engine.jobs.live import BEAT_SECONDS, Live
 from engine.jobs.loop import WATCHING, Clock, Loop, Stopped
@@ -24,7 +26,7 @@ from engine.jobs.timetable import Health, health
 from engine.site.loading import load_site
 from engine.site.schema import Site
 from engine.site.settings import Settings
-from engine.store import Store
+from engine.store import Entry, Store
 from engine.store.schema import utc
 
 if TYPE_CHECKING:
@@ -72,6 +74,10 @@ class Service:
 
     def concerns(self, now: datetime | None = None) -> list[Concern]:
         return concerns(self.loop.site, self.store, utc(now or self.now()))
+
+    def overtaken(self, entry: Entry, now: datetime | None = None) -> str:
+        """Why this plan's survival and verdict must not be shown any more. Empty while they may be."""
+        return overtaken(self.store, entry, utc(now or self.now()), self.loop.site)
 
     def start(self, schedule: bool = True) -> None:
         if not schedule:
@@ -129,8 +135,10 @@ class Service:
         return self.queue.submit(tasks.what_if, *arguments, owner=owner, label="What-if", lane="what_if")
 
     def drill(self, plan_id: str, event: Event) -> Drill:
-        self.store.entry(plan_id)
-        return self.queue.result(self.queue.submit(tasks.drill, self.store, plan_id, event, owner="", lane="drill"))
+        why = self.overtaken(self.store.entry(plan_id))
+        made = self.queue.result(self.queue.submit(tasks.drill, self.store, plan_id, event, owner="", lane="drill"))
+        verdict = f"{why} This drill does not know that, so it may promise too much. {made.summary.verdict}"
+        return replace(made, summary=made.summary.model_copy(update={"verdict": verdict})) if why else made
 
     def prepare_drills(self, plan_id: str) -> None:
         """Have the drill worker compile this plan's model, so that the first drill is as quick as the rest."""

@@ -9,6 +9,7 @@ from engine.assess.plan import Plan
 from engine.jobs.changes import blindness
 from engine.jobs.course import sizes_kwh
 from engine.jobs.departures import departures
+from engine.jobs.edits import edits
 from engine.jobs.shortfall import shortfalls
 from engine.jobs.track import Track, track
 from engine.site.schema import Site
@@ -74,6 +75,8 @@ def _bar(site: Site, store: Store, entry: Entry, before: Entry | None, now: date
     island = site.has_grid and islanded(store.readings(now), now)[0]
     if (island and not planned.islanded[planned.step(now)]) or (plan.state.islanded and not island):
         return "The grid has come or gone since it was made."
+    if edits(site, store, entry):
+        return "The site has been edited since it was made."
     if any(one.needed_by for one in shortfalls(site, store, entry, now)):
         return "It counts on energy that is not there."
     if any(not one.known_to(plan) for one in departures(site, store, now)):

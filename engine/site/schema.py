@@ -1,5 +1,6 @@
 """A whole site: its settings and its tables."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
@@ -62,6 +63,10 @@ class Site(Record):
         """An outage of the grid with no start, end or reason also says that there is none."""
         never = any(one.what == GRID and not (one.start or one.end or one.reason) for one in self.outages)
         return self.settings.grid.connected and not never
+
+    def out_of_service(self, time: datetime) -> set[str]:
+        listed = (one for one in self.outages if (one.start or time) <= time and (one.end is None or time < one.end))
+        return {*self.settings.adjust.devices_out, *(one.what for one in listed)} - {GRID}
 
     @property
     def grid_bus(self) -> str:

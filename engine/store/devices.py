@@ -13,6 +13,10 @@ from engine.store.disk import Disk, read_json
 from engine.store.schema import utc
 
 RUNS_KEPT = 50
+LEVELS_KEPT = 72
+_LEVEL_EVERY = timedelta(minutes=5)
+_JUMP = 0.05
+"""The share by which a level must move within that time to replace the last one kept."""
 _SAME = 0.002
 """The share by which a gauge may flicker and still be at rest."""
 _LONGEST_HOURS = 24 * 365
@@ -23,6 +27,8 @@ class Seen(Record):
     """By generator, oldest first. One that has no end is going on."""
     steady: dict[str, tuple[AwareDatetime, float]] = Field(default_factory=dict)
     """By store or tank: since when it has read this many kWh."""
+    levels: dict[str, list[tuple[AwareDatetime, float]]] = Field(default_factory=dict)
+    """By store or tank: some of its last readings, oldest first."""
     stopped: dict[str, AwareDatetime] = Field(default_factory=dict)
     """By generator: since when it should have been running, or fit to run."""
     vouched: dict[str, AwareDatetime] = Field(default_factory=dict)
@@ -43,7 +49,7 @@ class DeviceLog:
         """Inside `writing`. A value that is older than the last one changes nothing."""
         seen, time = self.read(), utc(reading.time)
         later = [one for one in before if utc(one.time) > time]
-        runs, steady = dict(seen.runs), dict(seen.steady)
+        runs, steady, levels = dict(seen.runs), dict(seen.steady), dict(seen.levels)
         for name, unit in reading.generators.items():
             if any(name in one.generators for one in later):
                 continue
@@ -54,10 +60,12 @@ class DeviceLog:
                 spans = [*spans, (changed, None)] if unit.on else [*spans[:-1], (spans[-1][0], changed)]
                 runs[name] = spans[-RUNS_KEPT:]
         for name, kwh in reading.energy_kwh.items():
-            moved = name not in steady or steady[name][0] > time or abs(kwh - steady[name][1]) > _SAME * kwh
-            if moved and not any(name in one.energy_kwh for one in later):
+            if any(name in one.energy_kwh for one in later):
+                continue
+            if name not in steady or steady[name][0] > time or abs(kwh - steady[name][1]) > _SAME * kwh:
                 steady[name] = (time, kwh)
-        self._put(seen, runs=runs, steady=steady)
+            levels[name] = _with_level(levels.get(name, []), time, kwh)
+        self._put(seen, runs=runs, steady=steady, levels=levels)
 
     def keep_stopped(self, stopped: dict[str, datetime]) -> None:
         """The next plan no longer runs them, so the evidence would be gone."""
@@ -73,3 +81,12 @@ class DeviceLog:
     def _put(self, seen: Seen, **changes: object) -> None:
         if (changed := seen.model_copy(update=changes)) != seen:
             self._disk.put(self._path, to_json(changed))
+
+
+def _with_level(kept: list[tuple[datetime, float]], time: datetime, kwh: float) -> list[tuple[datetime, float]]:
+    kept = [one for one in kept if one[0] < time]
+    if kept and time - kept[-1][0] < _LEVEL_EVERY:
+        if abs(kwh - kept[-1][1]) <= _JUMP * kept[-1][1]:
+            return kept
+        kept = kept[:-1]  # it has been corrected
+    return [*kept, (time, kwh)][-LEVELS_KEPT:]

@@ -15,8 +15,10 @@ from engine.assess.plan import Plan
 from engine.errors import refuse
 from engine.jobs.fit import Misfit, fit
 from engine.records import Finding, Record
+from engine.store import Entry
 from engine.store.exports import FORMATS, download
 from engine.store.exports.document import ExportedSummary, plan_tables, summary_document, table_rows
+from engine.store.exports.outdated import withheld, withheld_entry
 
 api = Routes("Plans")
 
@@ -74,6 +76,21 @@ def load_plan(plan_id: str) -> Plan:
     return current_context().store.load(None if plan_id == OPERATING else plan_id)
 
 
+def _shown(plan_id: str) -> Plan:
+    plan = load_plan(plan_id)
+    return withheld(plan, _overtaken(plan.id))
+
+
+def _listed(entry: Entry) -> ListedPlan:
+    context = current_context()
+    return listed_plan(withheld_entry(entry, context.service.overtaken(entry)))
+
+
+def _overtaken(plan_id: str) -> str:
+    context = current_context()
+    return context.service.overtaken(context.store.entry(plan_id))
+
+
 def _named(plan_id: str) -> str:
     if plan_id == OPERATING:
         raise refuse("The operating plan may have changed since you read it", "Name the plan by its id")
@@ -93,7 +110,7 @@ def list_plans(query: Page) -> PlanList:
     return PlanList(
         total=len(entries),
         operating=operating.id if operating else None,
-        plans=[listed_plan(entry) for entry in entries[query.offset : query.offset + query.limit]],
+        plans=[_listed(entry) for entry in entries[query.offset : query.offset + query.limit]],
         damaged=list(store.damaged()),
     )
 
@@ -101,14 +118,14 @@ def list_plans(query: Page) -> PlanList:
 @api.get("/plans/<plan_id>", "viewer")
 def get_plan(plan_id: PlanId) -> ExportedSummary:
     """A plan's summary: verdict, costs, indices, windows, findings, sources and approval."""
-    plan = load_plan(plan_id)
+    plan = _shown(plan_id)
     return ExportedSummary.model_validate(summary_document(plan, current_context().store.entry(plan.id)))
 
 
 @api.get("/plans/<plan_id>/tables/<table>", "viewer")
 def get_table(plan_id: PlanId, table: str) -> Rows:
     """One table of a plan, such as devices, buses, lines, vehicles or survival."""
-    tables = plan_tables(load_plan(plan_id))
+    tables = plan_tables(_shown(plan_id))
     if table not in tables:
         abort(404, f"The plan has no table {table!r}. It has {', '.join(tables)}.")
     return table_rows(tables[table])
@@ -123,7 +140,7 @@ def export_plan(plan_id: PlanId, format: ExportFormat, query: ExportOptions) -> 
     store, plan = current_context().store, load_plan(plan_id)
     if format == "ocpp" and not store.entry(plan.id).approval:
         abort(409, f"Plan {plan.id} is not approved. Messages for devices need an approved plan.")
-    file = download(store, plan.id, format, ocpp_version=query.ocpp_version)
+    file = download(store, plan.id, format, ocpp_version=query.ocpp_version, outdated=_overtaken(plan.id))
     response = send_file(io.BytesIO(file.data), as_attachment=format != "briefing", download_name=file.name)
     response.content_type = file.media_type
     response.headers["Content-Security-Policy"] = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -141,7 +158,7 @@ def approve_plan(plan_id: str) -> ApprovedPlan:
     elif operating and operating.id != plan_id:
         state = "approved, and takes precedence" if operating.approval else "not approved"
         warning = f"This plan has been superseded by {operating.id}, which is {state}."
-    return ApprovedPlan(**dict(listed_plan(entry)), warning=warning)
+    return ApprovedPlan(**dict(_listed(entry)), warning=warning)
 
 
 @api.post("/plans/<plan_id>/adopt", "operator")
@@ -149,7 +166,7 @@ def adopt_plan(plan_id: str) -> ListedPlan:
     """Make a what-if, or an earlier plan, the operating one."""
     store = current_context().store
     store.adopt(_named(plan_id), current_user().name)
-    return listed_plan(store.entry(plan_id))
+    return _listed(store.entry(plan_id))
 
 
 @api.get("/schedule", "viewer")
@@ -158,21 +175,21 @@ def get_schedule() -> ApprovedSchedule:
     store, service = current_context().store, current_context().service
     found = fit(store, service.now(), service.loop.site)
     approved = found.approved or abort(404, "No plan has been approved.")
-    plan, operating = store.load(approved.id), found.operating
+    plan, operating = _shown(approved.id), found.operating
     ahead = [
         e for e in store.contenders(now=service.now()) if e.approval and e.start > max(service.now(), approved.start)
     ]
     ahead = [e for e in ahead if e.rank() > approved.rank() or e.end > approved.end]
     following = store.first_whole(sorted(ahead, key=lambda e: e.start))
     return ApprovedSchedule(
-        plan=listed_plan(approved),
+        plan=_listed(approved),
         in_force=found.in_force,
         awaiting_approval=operating.id if operating and not operating.approval else None,
         fits=not found.misfits,
         reasons=found.misfits,
         islanded=found.islanded,
         superseded_by=found.successor.id if found.successor else None,
-        next_plan=listed_plan(following) if following else None,
+        next_plan=_listed(following) if following else None,
         findings=plan.summary.findings,
         devices=table_rows(plan.tables["devices"]),
         vehicles=table_rows(plan.tables["vehicles"]),

@@ -34,12 +34,21 @@ class Download:
 
 
 def export_plan(
-    store: Store, plan_id: str | None, format: str, out: Path | str, *, ocpp_version: str | None = None
+    store: Store,
+    plan_id: str | None,
+    format: str,
+    out: Path | str,
+    *,
+    ocpp_version: str | None = None,
+    outdated: str = "",
 ) -> list[str]:
-    """Write the plan, by default the operating one, at `out`. Returns what its receiver must be told."""
+    """Write the plan, by default the operating one, at `out`. Returns what its receiver must be told.
+
+    `outdated` says why its survival no longer holds, and takes the place of that.
+    """
     out = Path(out)
     check_destination(out, format, store.folder)
-    _, content, notes = _render(store, plan_id, format, ocpp_version)
+    _, content, notes = _render(store, plan_id, format, ocpp_version, outdated)
     if isinstance(content, dict) and out.suffix.lower() == ".zip":
         content = zipped(content)
     try:
@@ -49,8 +58,10 @@ def export_plan(
     return notes
 
 
-def download(store: Store, plan_id: str | None, format: str, *, ocpp_version: str | None = None) -> Download:
-    plan_id, content, notes = _render(store, plan_id, format, ocpp_version)
+def download(
+    store: Store, plan_id: str | None, format: str, *, ocpp_version: str | None = None, outdated: str = ""
+) -> Download:
+    plan_id, content, notes = _render(store, plan_id, format, ocpp_version, outdated)
     ending, media_type = _KINDS[format]
     data = zipped(content) if isinstance(content, dict) else content
     return Download(f"daybreak-{plan_id}{ending}", media_type, data, tuple(notes))
@@ -64,13 +75,14 @@ def json_schema() -> dict[str, Any]:
 
 
 def _render(
-    store: Store, plan_id: str | None, format: str, ocpp_version: str | None
+    store: Store, plan_id: str | None, format: str, ocpp_version: str | None, outdated: str
 ) -> tuple[str, bytes | dict[str, bytes], list[str]]:
     from engine.store.exports import briefing, chargers, document, tables, workbook
+    from engine.store.exports.outdated import withheld
 
     if format not in FORMATS:
         raise refuse(f"There is no export format {format!r}", f"Choose from {', '.join(FORMATS)}")
-    plan = store.load(plan_id)
+    plan = withheld(store.load(plan_id), outdated)
     entry = store.entry(plan.id)
     match format:
         case "csv":

@@ -7,6 +7,7 @@ from engine.assess.plan import Plan
 from engine.records import gravest_first
 from engine.store.exports.charts import charts
 from engine.store.exports.document import approval_words, local, status_words
+from engine.store.exports.outdated import is_withheld
 from engine.store.schema import Entry
 from engine.words import days, duration
 
@@ -69,6 +70,8 @@ def briefing(plan: Plan, entry: Entry) -> str:
 
 def survival_words(plan: Plan) -> str:
     summary, table = plan.summary, plan.tables.get("survival")
+    if is_withheld(plan):
+        return "Not known"
     if (hours := summary.indices.critical_survival_hours) is None:
         return "No critical load"
     if (island := summary.island) and island.under_way:
@@ -82,6 +85,8 @@ def survival_words(plan: Plan) -> str:
 
 def _survival_note(plan: Plan) -> str:
     summary = plan.summary
+    if is_withheld(plan):
+        return "the plan's figure no longer holds"
     if summary.island and summary.island.under_way:
         return "with other load shed"
     sure = f"; {duration(summary.survival.hours_90)} nine times in ten" if summary.survival else ""
