@@ -254,6 +254,7 @@ class Course:
         cuts |= {time for span in (*self._islands, *self._gaps) for time in span if time}
         cuts |= {time for runs in self.evidence.seen.runs.values() for span in runs for time in span if time}
         cuts |= set(self.evidence.stopped.values())
+        cuts |= {utc(one.time) for one in self.readings if "islanded" in one.model_fields_set}
         for start, end in pairwise(sorted({since, self.until} | {time for time in cuts if since < time < self.until})):
             if start < since:
                 return

@@ -13,8 +13,9 @@ from engine.jobs.track import track
 from engine.store import Entry
 from engine.store.schema import utc
 
-EXCESS = 0.03
-"""Of a store or tank: three ticks of a gauge that reads whole percents."""
+_TICK = 0.01
+"""Of a store or tank: many gauges read whole percents."""
+EXCESS = 3 * _TICK
 FASTER = 1.1
 """Times the planned fall."""
 _SHORTEST = timedelta(minutes=10)
@@ -70,27 +71,36 @@ def drains(course: Course) -> Iterator[Drain]:
         if size <= 0 or (reading := course.reading(name)) is None:
             continue
         time, kwh = utc(reading.time), reading.energy_kwh[name]
-        if fall := _too_fast(_falls(course, name, time, kwh, size), size):
-            kw, left_kwh = fall.kwh / fall.hours, max(kwh - floors.get(name, 0.0), 0.0)
+        left_kwh, last_moved = max(kwh - floors.get(name, 0.0), 0.0), course.evidence.seen.steady.get(name, (time,))[0]
+        # What is empty cannot fall, and the site may be dark. A gauge that has stopped proves nothing either.
+        empty, falls = left_kwh < _TICK * size and course.islanded_at(course.now), _falls(course, name, time, kwh, size)
+        if falls and last_moved < time and (empty or _drawn_kwh(course, name, last_moved, time, size) > _TICK * size):
+            time, falls = last_moved, _falls(course, name, last_moved, kwh, size)
+        if fall := _too_fast(falls, size, empty):
+            kw = fall.kwh / fall.hours
             check = _suspects(course, fall, time) if name in floors else "for a leak, and how much load it carries"
             yield Drain(name, kw, fall.planned_kwh / fall.hours, time + left_kwh / kw * _HOUR, check)
 
 
-def _too_fast(falls: list[_Fall], size: float) -> _Fall | None:
+def _too_fast(falls: list[_Fall], size: float, empty: bool) -> _Fall | None:
     """The shortest fall that is clearly too fast, unless its later part shows that this is over."""
     for number, fall in enumerate(falls):
         if fall.excess_kwh >= EXCESS * size and fall.kwh > FASTER * fall.planned_kwh:
-            return None if any(_calm(later, fall, size) for later in falls[:number]) else fall
+            return None if not empty and any(_calm(later, fall, size) for later in falls[:number]) else fall
     return None
 
 
 def _calm(later: _Fall, fall: _Fall, size: float) -> bool:
     expected_kwh = fall.excess_kwh / fall.hours * later.hours
-    # A gauge that has stopped proves nothing, nor does a time in which the suspect generators were not needed.
-    frozen = later.kwh == 0 and later.planned_kwh > EXCESS * size / 3
+    # A time in which the suspect generators were not needed says nothing of them.
     tried = sum(later.output_kw.values()) >= sum(fall.output_kw.values()) / 2
-    telling = later.hours >= _CALM / _HOUR and expected_kwh >= EXCESS * size / 2 and tried and not frozen
+    telling = later.hours >= _CALM / _HOUR and expected_kwh >= EXCESS * size / 2 and tried
     return telling and later.excess_kwh < expected_kwh / 4
+
+
+def _drawn_kwh(course: Course, name: str, since: datetime, until: datetime, size: float) -> float:
+    legs = (leg for leg in _legs(course, name, since, size) if leg.start < until)
+    return sum(leg.fall_kw * ((min(leg.end, until) - leg.start) / _HOUR) for leg in legs)
 
 
 def _falls(course: Course, name: str, time: datetime, kwh: float, size: float) -> list[_Fall]:

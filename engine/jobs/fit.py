@@ -85,12 +85,10 @@ def overtaken(store: Store, entry: Entry, now: datetime, site: Site | None = Non
     if operating is None or entry.id not in (operating.id, approved and approved.id):
         return ""
     try:
-        found = _misfits(store, entry, operating, now, site, "this")
-        lacking = shortfalls(site or store.load(entry.id).site, store, entry, now)
+        found = _misfits(store, entry, operating, now, site, quoting=True)
     except DaybreakError:
         return "The plan cannot be checked against the site."
-    said = [one.message for one in found if verdict or one.code not in SURVIVAL_STANDS]
-    return " ".join([*dict.fromkeys([*said, *(one.text for one in lacking)])][:2])
+    return " ".join([one.message for one in found if verdict or one.code not in SURVIVAL_STANDS][:2])
 
 
 def _is_island(store: Store, now: datetime, site: Site | None) -> bool:
@@ -98,8 +96,9 @@ def _is_island(store: Store, now: datetime, site: Site | None) -> bool:
 
 
 def _misfits(
-    store: Store, entry: Entry, operating: Entry, now: datetime, site: Site | None, which: str = "the approved"
+    store: Store, entry: Entry, operating: Entry, now: datetime, site: Site | None, quoting: bool = False
 ) -> list[Misfit]:
+    """A lack that never cuts into the reserve leaves the schedule fit to follow, but not its survival for `quoting`."""
     plan, newest, zone = store.load(entry.id), store.load(operating.id), entry.timezone
     readings, island, listed, own = (
         store.readings(now),
@@ -107,7 +106,7 @@ def _misfits(
         site is not None,
         site or plan.site,
     )
-    site, planned, it = site or newest.site, track(store, entry.id), f"{which} plan"
+    site, planned, it = site or newest.site, track(store, entry.id), "this plan" if quoting else "the approved plan"
     departed = departures(own, store, now)
     found = [Misfit("off_plan", f"{one.cause} {one.consequence}") for one in departed if one.empty_at]
     if listed and (edited := edits(site, store, entry)):
@@ -121,7 +120,8 @@ def _misfits(
         found.append(Misfit("islanded", "Nobody has confirmed that the grid is back, and the plan counts on it."))
     if not island and plan.state.islanded and planned.islanded[: step + 1].all():
         found.append(Misfit("grid_back", f"The grid is back, and {it} is for an island."))
-    found += [Misfit("reserve_short", one.text) for one in shortfalls(site, store, entry, now) if one.needed_by]
+    lacking = shortfalls(site, store, entry, now)
+    found += [Misfit("reserve_short", one.text) for one in lacking if one.needed_by or quoting]
     found += [Misfit("off_plan", one.cause) for one in departed if not (one.empty_at or one.known_to(plan))]
     # Without the site's own table, the newest plan lacks what is already in its starting fuel.
     for one in (plan.site if listed else still_to_come(plan.site, newest.forecast)).deliveries:

@@ -89,4 +89,6 @@ def _with_level(kept: list[tuple[datetime, float]], time: datetime, kwh: float) 
         if abs(kwh - kept[-1][1]) <= _JUMP * kept[-1][1]:
             return kept
         kept = kept[:-1]  # it has been corrected
+    elif len(kept) > 1 and all(abs(kwh - was) <= _SAME * kwh for _, was in kept[-2:]):
+        kept = kept[:-1]  # hours at rest must not push out what came before
     return [*kept, (time, kwh)][-LEVELS_KEPT:]

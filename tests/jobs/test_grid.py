@@ -139,8 +139,9 @@ def test_a_much_worse_shortfall_is_told_again(world):
     counts = []
     for at, kwh in ((1, 450), (1.5, 440), (2, 100)):
         read(world.store, at, kwh)
-        counts.append(len(told(world, at, "reserve_short")))
-    assert counts == [1, 0, 1]
+        counts.append(len(said := told(world, at, "reserve_short")))
+    # The last fall is also told as too fast.
+    assert counts == [1, 0, 2] and "At this rate" in said[0] and "diesel holds 100 kWh" in said[1]
 
 
 def losing(world, at, lost):

@@ -27,6 +27,7 @@ def test_a_month_over_a_clock_change_with_failing_feeds_and_restarts(world):
     days = pd.date_range("2021-03-12", periods=30).strftime("%Y-%m-%d")
     # No outage is looked at here, and with nothing to lead an island there is little to simulate.
     quick = {"schedule.watch_minutes": 0, "islanding.survival_hours": 1, "batteries.store.grid_forming": False}
+    quick |= {"buses.1.critical_kw": 0}
     loop, failed_days = world.loop(quick), 0
     buses = (world.site / "buses.csv").read_text()
     for number, day in enumerate(days):
@@ -41,8 +42,9 @@ def test_a_month_over_a_clock_change_with_failing_feeds_and_restarts(world):
             assert health(loop.settings, world.store, world.now).old
             (world.site / "buses.csv").write_text(buses)
             failed_days += 1
-        # On some days the server is down until the afternoon.
-        (plan,) = world.tick(loop, f"{day} {'15:20' if number % 7 == 3 else '06:00:31'}")
+        # On some days the server is down until the afternoon. A run that is on the dot builds one forecast, not two.
+        late = number in (0, 9, 14, 15, 16, 20)
+        (plan,) = world.tick(loop, f"{day} {'15:20' if number % 7 == 3 else '06:00:31' if late else '06:00'}")
         assert not health(loop.settings, world.store, world.now).old
         assert ("stale" in {source.status for source in plan.summary.sources}) == bool(world.down)
         assert not world.tick(world.loop(quick)) and not world.tick(loop, f"{day} 23:59")

@@ -38,7 +38,11 @@ class Night:
         )
         with (world.site / "site.toml").open("a") as file:
             file.write(LINK.format(port=broker.port) + STANDING * standing)
-        self.loop = world.loop({"islanding.survival_hours": 12, "solver.method": "hsro", "schedule.watch_minutes": 60})
+        # Outages of one length, and only in the storm, keep the solves small.
+        outages = {"survival_hours": 12, "repair_hours": 7, "repair_spread": 0, "min_branch_probability": 0.01}
+        self.loop = world.loop(
+            {f"islanding.{key}": value for key, value in outages.items()} | {"solver.method": "hsro"}
+        )
         self.live = Live(world.store, lambda: world.now)
 
     def until(self, look):

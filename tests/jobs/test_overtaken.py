@@ -16,7 +16,7 @@ from engine.site.overrides import apply_overrides
 from engine.site.state import State
 from engine.store.exports import download
 from engine.store.exports.outdated import withheld
-from tests.jobs.test_departures import ON, codes, island, meter, published, say
+from tests.jobs.test_departures import ON, island, levels, meter, published, say
 from tests.jobs.test_fuel import burning, follow, hour, read
 from tests.jobs.test_grid import told
 from tests.jobs.world import local
@@ -63,8 +63,20 @@ def test_only_a_level_that_keeps_to_the_plan_ends_it(world, kwh, over):
     dead_breaker(world)
     assert falling(world, 3), "silence ends nothing"
     say(world, 1, energy_kwh={"store": kwh}, generators=ON)
-    # A gauge that has stopped brings the mean back to the plan's, and is caught as stuck.
-    assert (not {"falling_fast", "level_stuck"} & set(codes(world, 1))) == over
+    assert bool(falling(world, 1)) != over
+
+
+def test_a_battery_that_has_run_empty_does_not_end_it(world):
+    island(world, 38)
+    for at, kwh in ((0, 100), (1, 60), (2, 20), (2.5, 20), (3, 20), (5, 20)):
+        say(world, at, energy_kwh={"store": kwh}, generators=ON)
+    assert falling(world, 5)[0].consequence == "At this rate it has been empty since Thu 09:00."
+
+
+def test_a_generator_that_reports_no_output_leaves_its_load_to_the_battery(world):
+    island(world, 38)
+    say(world, 0, generators={"diesel": {"on": True, "p_kw": 0}})
+    assert levels(world, 0.5) == (180, 481) and published(world, 0.5)[1] is None
 
 
 def test_so_does_word_that_it_is_mended_or_taking_the_generator_out(world):

@@ -137,3 +137,17 @@ def test_a_comparison_puts_no_figure_on_the_gap_to_an_at_least(village):
         ["Shortest time that critical load lasts", "at least 6\xa0h", "4\xa0h", ""],
     ]
     assert "Losses" in [name for name, _ in same]
+
+
+def test_survival_is_on_no_page_once_the_site_has_been_edited(screen):
+    verdict = screen.store.load().summary.verdict
+    screen.service.loop.read_settings()
+    assert verdict in screen.says("/")
+    site = screen.service.loop.site
+    halved = tuple(one.model_copy(update={"capacity_kwh": one.capacity_kwh / 2}) for one in site.batteries)
+    screen.service.loop.site = site.model_copy(update={"batteries": halved})
+    said, plan_id = screen.says("/"), screen.store.load().id
+    assert "The site has been edited since this plan was made" in said and "Not known" in said
+    assert verdict not in said and "ine times in ten" not in said
+    for url in ("/dispatch", "/security", "/drills", "/what-if", f"/history?a={plan_id}&b={plan_id}"):
+        assert verdict not in screen.says(url)
