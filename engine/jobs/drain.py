@@ -77,7 +77,10 @@ def drains(course: Course) -> Iterator[Drain]:
         if falls and last_moved < time and (empty or _drawn_kwh(course, name, last_moved, time, size) > _TICK * size):
             time, falls = last_moved, _falls(course, name, last_moved, kwh, size)
         if fall := _too_fast(falls, size, empty):
-            kw = fall.kwh / fall.hours
+            # A coarse gauge is right when it ticks, and too high from then on.
+            hours = fall.hours - (time - last_moved) / _HOUR
+            time, hours = (last_moved, hours) if _SHORTEST / _HOUR <= hours < fall.hours else (time, fall.hours)
+            kw = fall.kwh / hours
             check = _suspects(course, fall, time) if name in floors else "for a leak, and how much load it carries"
             yield Drain(name, kw, fall.planned_kwh / fall.hours, time + left_kwh / kw * _HOUR, check)
 
