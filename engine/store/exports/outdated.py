@@ -9,7 +9,7 @@ from engine.store.schema import Entry
 
 WITHHELD = "survival_withheld"
 """The code of the finding that says why."""
-_HOW_LONG = re.compile(r"\b(\w*lasts?|lost|until|empty|arrive by|refill by|runs? (out|dry))\b", re.IGNORECASE)
+_HOW_LONG = re.compile(r"\b(\w*lasts?|lost|until|empty|(arrive|refill) by|runs? (out|dry)|none of it critical)\b", re.I)
 _UNTOLD = "This plan's survival figures no longer hold."
 
 
