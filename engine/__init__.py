@@ -8,6 +8,7 @@ from engine.errors import DaybreakError, InputError
 if TYPE_CHECKING:
     from engine.assess.drill import run_drill
     from engine.assess.event import Event
+    from engine.forecast.billing import make_bill
     from engine.forecast.build import make_forecast
     from engine.forecast.readers import read_file
     from engine.planning import make_plan
@@ -24,6 +25,7 @@ __all__ = [
     "export_plan",
     "init_site",
     "load_site",
+    "make_bill",
     "make_forecast",
     "make_plan",
     "read_file",
@@ -36,6 +38,7 @@ _HOMES = {
     "export_plan": "store.exports",
     "init_site": "site.writing",
     "load_site": "site.loading",
+    "make_bill": "forecast.billing",
     "make_forecast": "forecast.build",
     "make_plan": "planning",
     "read_file": "forecast.readers",

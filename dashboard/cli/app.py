@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from dashboard.cli import access, backtest, drills, measurements, papers, plans, serve, sites, studies
+from dashboard.cli import access, backtest, bills, drills, measurements, papers, plans, serve, sites, studies
 
 # Plain help: Rich's takes longer to import than the whole command may.
 app = typer.Typer(
@@ -39,6 +39,7 @@ for command in (
     sites.init,
     sites.check,
     sites.inspect,
+    bills.bill,
     plans.plan,
     plans.plans,
     plans.show,

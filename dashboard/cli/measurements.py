@@ -77,6 +77,7 @@ def _values(reading: State) -> list[tuple[str, str]]:
     rows += [(f"Position at {at:%Y-%m-%dT%H:%M%z}", f"{kw:g} kW") for at, kw in reading.position_kw.items()]
     if reading.month_peak_kw is not None:
         rows.append(("The month's peak", f"{reading.month_peak_kw:g} kW"))
+    rows += [(f"The month's peak in {name}", f"{kw:g} kW") for name, kw in reading.period_peaks_kw.items()]
     if "islanded" in reading.model_fields_set:
         until = f", until {reading.islanded_until:%Y-%m-%dT%H:%M%z}" if reading.islanded_until else ""
         rows.append(("Islanded", f"yes{until}" if reading.islanded else "no"))

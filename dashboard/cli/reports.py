@@ -5,7 +5,8 @@ from datetime import UTC, datetime
 
 from dashboard.cli.output import show, show_table, show_wrapped
 from engine.assess.event import Drill
-from engine.assess.plan import Plan, Summary
+from engine.assess.peaks import ORIGINS
+from engine.assess.plan import Peak, Plan, Summary
 from engine.records import Finding, gravest_first
 from engine.store import Entry
 from engine.store.exports.document import approval_words, status_words
@@ -32,6 +33,7 @@ def show_plan(plan: Plan, entry: Entry) -> None:
     if summary.storm_risk == "unknown":
         rows.append(("Storm risk", "unknown"))
     rows += [("Critical load lasts", _survival(plan)), ("Cash cost", money(summary.cash_cost, summary.currency))]
+    rows += [("Peak target", _peak(peak, summary)) for peak in summary.peaks]
     if ready := summary.readiness:
         cost, saved = money(ready.cash_cost, summary.currency), number(ready.eens_saved_kwh, "kWh")
         rows.append(("Being ready", f"costs {cost} of that, and saves {saved} of expected unserved energy"))
@@ -52,6 +54,14 @@ def show_plan(plan: Plan, entry: Entry) -> None:
     rows.append(("Solver", f"{summary.method}, {summary.seconds:.1f} s; {status_words(entry, summary)}"))
     show()
     show_table(rows)
+
+
+def _peak(peak: Peak, summary: Summary) -> str:
+    later = " of the next month" * (peak.start > summary.start)
+    margin = f", with a margin of up to {number(peak.margin_kw, 'kW')}" * (peak.margin_kw >= 0.5)
+    planned = "" if peak.planned_kw is None else f"; this plan {number(peak.planned_kw, 'kW')}"
+    so_far = f"so far {number(peak.so_far_kw, 'kW')} ({ORIGINS[peak.so_far_origin]})"
+    return f"{number(peak.target_kw, 'kW')}, {peak.hours}{later}{margin}; {so_far}{planned}"
 
 
 def show_comparison(before: Summary, after: Summary) -> None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Option
 
 from dashboard.cli.options import DateOption, JsonOption, SetOption, SiteOption, StoreOption
-from dashboard.cli.output import say, show, show_json, show_table, show_text
+from dashboard.cli.output import say, show, show_json, show_table, show_text, show_wrapped
 from dashboard.cli.workspace import Workspace
 from engine.errors import InputError, Problem, refuse
 
@@ -76,11 +76,15 @@ def check(
             "It has no prices yet, so it can be planned only with --prices FILE, and not each morning. "
             "Set tariff.price_per_mwh, or name a source under [sources.prices]."
         )
+    notes = _about_money(checked, date)
     if as_json:
-        show_json({"ok": True, "problems": [], **_counts(checked), "sources": sources})
+        money = {"lost_load": checked.settings.lost_load, "notes": notes}
+        show_json({"ok": True, "problems": [], **_counts(checked), "sources": sources, **money})
         return
     show(f"No problems in {checked.settings.name}: {_described(checked)}.")
     show_table([(note.kind, note.origin, note.status, note.detail) for note in sources], indent="  ")
+    for note in notes:
+        show_wrapped(note)
     if not fetch and any((source := checked.settings.sources.of(note.kind)).feed or source.url for note in sources):
         say("The live feeds were not called. Add --fetch to try them.")
 
@@ -145,6 +149,28 @@ def _inspect_network(file: Path) -> None:
     for note in imported.notes:
         say(note)
     show_json(nominal_flow(imported.site))
+
+
+def _about_money(site: Site, date: str | None) -> list[str]:
+    from engine.bill.calendar import Month
+    from engine.bill.demand import demand_charges
+    from engine.bill.invoice import tariff_notes
+    from engine.forecast.horizon import horizon
+
+    settings, lost = site.settings, site.settings.lost_load
+    start = horizon(settings.timezone, settings.step_minutes, date).start
+    values = (
+        f"{getattr(lost, key):,.10g} {settings.currency} per kWh of {key.partition('_')[0]} load"
+        + " (the default)" * (key not in lost.model_fields_set)
+        for key in ("critical_per_kwh", "ordinary_per_kwh")
+    )
+    charges = (
+        f"Demand charge {charge.name!r}: {' then '.join(f'{rate:,.6g}' for rate in charge.tiers.rates)} "
+        f"{settings.currency} per kW over {settings.tariff.interval_minutes} minutes, {charge.hours}."
+        for charge in demand_charges(settings, Month.at(settings, start))
+    )
+    named = [f"Tariff: {settings.tariff.imported.name}."] if settings.tariff.imported else []
+    return [f"Lost load is worth {' and '.join(values)}.", *named, *charges, *tariff_notes(settings, start.date())]
 
 
 def _has_prices(site: Site) -> bool:

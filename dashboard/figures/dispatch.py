@@ -4,7 +4,7 @@ import pandas as pd
 
 from dashboard.figures import series
 from dashboard.figures.chart import BLUE, COLOURS, GREY, INK, RED, Figure, Span, TimeChart
-from dashboard.figures.overview import price_panel
+from dashboard.figures.overview import peak_target, price_panel
 from dashboard.figures.series import KINDS
 from engine.assess.plan import Plan
 from engine.assets.generator import Generator
@@ -83,6 +83,8 @@ def devices(plan: Plan, span: Span, kind: str, name: str | None = None) -> Figur
     chart.steps("Active power", series.total(rows, "p_kw"), colour, fill=True)
     if kind in ("pv", "wind"):
         chart.steps("Available", series.total(rows, "available_kw"), INK, dash="dot")
+    if kind == "grid":
+        peak_target(chart, plan)
     grid = plan.site.settings.grid
     export = None if grid.export_limit_kw is None else -grid.export_limit_kw
     chart.limit("Limit", *(_power_limits(members) if members else (grid.import_limit_kw, export)))

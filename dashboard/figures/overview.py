@@ -13,11 +13,21 @@ def price_panel(chart: TimeChart, plan: Plan, height: int = 90) -> None:
             chart.steps(name, price.where(part), INK, dash=dash)
 
 
+def peak_target(chart: TimeChart, plan: Plan) -> None:
+    if plan.summary.peaks:
+        chart.steps("Peak target", series.by_step(plan)["peak_target_kw"], GREY, dash="dash")
+
+
 def day(plan: Plan, span: Span) -> Figure:
     chart = TimeChart(span)
     steps = series.by_step(plan)
     if not steps["islanded"].all():
         price_panel(chart, plan, 80)
+        if plan.summary.peaks:
+            chart.panel("Import against the month's peak target", "kW", 100, nticks=4)
+            grid_kw = series.total(series.of_kind(plan.tables["devices"], "grid"), "p_kw")
+            chart.steps("Import", grid_kw.clip(lower=0), COLOURS["grid"], fill=True)
+            peak_target(chart, plan)
         chance = 100 * steps["outage_probability"]
         unknown = " (storm risk unknown)" if plan.summary.storm_risk == "unknown" else ""
         chart.panel(f"Chance that an outage starts{unknown}", "%", 60, nticks=3, range=[0, max(1, 1.1 * chance.max())])

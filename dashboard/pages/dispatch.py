@@ -8,6 +8,7 @@ from dash import html
 from dashboard.figures import dispatch, series
 from dashboard.figures.chart import COLOURS
 from dashboard.figures.series import KINDS
+from dashboard.pages.peaks import peaks_card
 from dashboard.ui import forms, parts
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table, table
@@ -106,6 +107,7 @@ def _kind(view: View, kind: str) -> Node:
             tools=html.Div([inside if vehicles else None, picker if len(groups) > 1 else None], className="row low"),
             reveal=bool(name),
         ),
+        peaks_card(view) if kind == "grid" else None,
         parts.card("One by one", paged_table(view, KINDS[kind], headers, list(groups), cells, size=12)),
     ]
 

@@ -4,6 +4,7 @@ from dashboard.figures import overview, series
 from dashboard.pages import drill_form, measured
 from dashboard.pages.agenda import agenda
 from dashboard.pages.lasting import island_card, survival_card, survival_tile
+from dashboard.pages.peaks import peaks_card
 from dashboard.ui import forms, parts, shell
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
@@ -35,7 +36,7 @@ def render(view: View) -> Node:
         ),
         _changes(view),
         parts.columns(
-            parts.stack(island_card(view), _findings(view), measured.card(view), _agenda(view)),
+            parts.stack(island_card(view), _findings(view), measured.card(view), peaks_card(view), _agenda(view)),
             parts.stack(survival_card(view), parts.card("The day", day), _worse(view)),
             split="wide-last",
         ),
@@ -72,6 +73,7 @@ def cost_tile(plan: Plan) -> Node:
     earns = " Below zero: the site earns." if summary.cash_cost < -0.5 else ""
     holds = ", if the grid holds" * (not plan.tables["steps"]["islanded"].all())
     parts_of = (
+        ("new peaks, paid once for the month", summary.cash_costs.get("demand_charge")),
         ("the change-over's headroom", summary.change_over_cash_cost),
         ("the simulator's added reserves", summary.tightening_cash_cost),
     )

@@ -14,6 +14,7 @@ from engine.assess.indices import cash_by_step, flexibility, indices, step_table
 from engine.assess.island import island_outlook, known_outages, starts_in_sight
 from engine.assess.islanding import about_known, about_survival
 from engine.assess.operation import Operation, operate
+from engine.assess.peaks import about_lost_load, about_peaks, metered_kw, peak_rows
 from engine.assess.planned_work import about_planned_work
 from engine.assess.supply import about_supply
 from engine.assess.survival import CHANCE_COLUMNS, COLUMNS, Survival
@@ -22,6 +23,7 @@ from engine.assess.timeline import Timeline
 from engine.assess.verdict import verdict
 from engine.assess.violations import accept
 from engine.model.build import Builder
+from engine.model.demand import believed_kw
 from engine.model.program import ABSENT
 from engine.physics.audit import audit
 from engine.physics.schedule import Schedule
@@ -80,9 +82,26 @@ class Appraisal:
         (total, critical), value = unserved_kwh, self.builder.data.settings.lost_load
         return critical * value.critical_per_kwh + (total - critical) * value.ordinary_per_kwh
 
+    @cached_property
+    def _metered_kw(self) -> pd.Series:
+        data = self.builder.data
+        return metered_kw(data, self.schedule) if data.peaks.charges else pd.Series(index=data.forecast.times[:0])
+
+    @cached_property
+    def _cash_by_step(self) -> dict[str, Array]:
+        charged = self.builder.data.peaks.cost_by_step(self._metered_kw)
+        return cash_by_step(self.solved.published, self.operation) | {"demand_charge": charged}
+
     @property
     def cash_costs(self) -> dict[str, float]:
-        return {name: float(cost.sum()) for name, cost in cash_by_step(self.solved.published, self.operation).items()}
+        return {name: float(cost.sum()) for name, cost in self._cash_by_step.items()}
+
+    @property
+    def compared_cost(self) -> float:
+        """For comparing plans: the cash cost, with each peak at no less than what the month will reach anyway."""
+        data = self.builder.data
+        reached_kw = np.maximum(data.peaks.peaks_kw(self._metered_kw), data.targets.kw)
+        return self.cash_cost - self.cash_costs["demand_charge"] + float(data.peaks.added_cost(reached_kw).sum())
 
     @property
     def cash_cost(self) -> float:
@@ -97,6 +116,7 @@ class Appraisal:
         headline = None if draft else self.survival.headline
         eens_kwh = self.shed_kwh if draft else self.eens_kwh
         found = indices(self.operation, cases, eens_kwh, survival)
+        peaks = peak_rows(data, data.peaks.peaks_kw(self._metered_kw))
         findings = [
             *about_known(data, known, island),
             *(() if draft else about_planned_work(self.survival, island)),
@@ -106,7 +126,9 @@ class Appraisal:
             *say.about_storms(data, risk, solved),
             *say.about_tanks(self.timeline),
             *say.about_idling(self.timeline),
-            *say.about_vehicles(schedule),
+            *say.about_vehicles(schedule, saving=data.settings.lost_load.shed_to_save),
+            *about_peaks(data, peaks, believed_kw(solved.published.built.program, solved.published.x, data)),
+            *about_lost_load(data),
             *self.audit_findings,
             *say.about_solution(data, solved, found.wsi),
             *data.forecast.findings,
@@ -127,6 +149,7 @@ class Appraisal:
                 "flexibility_incentive": 0.0 - incentives.flexibility_per_mwh * found.flexibility_held_kwh / 1000,
                 "security_incentive": 0.0 - incentives.security_per_mwh * found.security_energy_kwh / 1000,
             },
+            "peaks": peaks,
             "verdict": verdict(data, schedule, known, island, survival, headline),
             "survival": headline,
             "announced": [one for one in known if data.site.has_grid and not one.line and starts_in_sight(data, one)],
@@ -139,6 +162,7 @@ class Appraisal:
             "iterations": [dict(zip(("lower", "upper", "seconds"), row, strict=True)) for row in solved.iterations],
             "worst_case": solved.worst_case,
         }
+        cash = np.sum(list(self._cash_by_step.values()), axis=0)
         up, down = flexibility(self.operation).device_kw
         voltages = [operation.flow.voltage_pu for operation in (self.operation, *(case for _, case in cases))]
         tables = {
@@ -149,7 +173,7 @@ class Appraisal:
             "lines": schedule.lines,
             "vehicles": schedule.vehicles,
             "stays": schedule.stays,
-            "steps": step_table(solved, self.operation, risk, None if draft else self.survival.exposure),
+            "steps": step_table(solved, self.operation, risk, None if draft else self.survival.exposure, cash),
             "survival": survival,
             "chances": pd.DataFrame(columns=CHANCE_COLUMNS, dtype=float) if draft else self.survival.chances,
         }

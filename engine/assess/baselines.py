@@ -43,8 +43,8 @@ class Baselines:
             blind = self._weather_blind(quick=False)
         return {
             "readiness": blind and _readiness(appraisal, blind),
-            "incentive_cash_cost": plain and appraisal.cash_cost - plain.cash_cost,
-            "change_over_cash_cost": unguarded and appraisal.cash_cost - unguarded.cash_cost,
+            "incentive_cash_cost": plain and appraisal.compared_cost - plain.compared_cost,
+            "change_over_cash_cost": unguarded and appraisal.compared_cost - unguarded.compared_cost,
         }
 
     def _solve(self) -> Others:
@@ -83,7 +83,7 @@ class Baselines:
 
 def _readiness(appraisal: Appraisal, blind: Appraisal) -> Readiness:
     return Readiness(
-        cash_cost=appraisal.cash_cost - blind.cash_cost,
+        cash_cost=appraisal.compared_cost - blind.compared_cost,
         eens_saved_kwh=blind.eens_kwh[0] - appraisal.eens_kwh[0],
         critical_eens_saved_kwh=blind.eens_kwh[1] - appraisal.eens_kwh[1],
         lost_load_saved=blind.lost_load_cost - appraisal.lost_load_cost,

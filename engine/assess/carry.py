@@ -4,12 +4,12 @@ from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
-import pandas as pd
 
+from engine.assess.peaks import metered_kw
 from engine.assess.plan import Plan
 from engine.assess.timeline import Timeline, as_state
+from engine.bill.calendar import Month
 from engine.model.data import PlanData
-from engine.site.schema import GRID
 from engine.site.state import PluggedVehicle, State
 
 
@@ -47,21 +47,23 @@ def state_on(line: Timeline, time: datetime) -> State:
                 departure_kwh=row["departure_kwh"],
                 capacity_kwh=row["capacity_kwh"],
             )
-    changes = {"time": time, "vehicles": vehicles, "delivered_kwh": delivered}
+    changes: dict[str, object] = {"time": time, "vehicles": vehicles, "delivered_kwh": delivered}
     state = as_state(data, start)
     levels = line.devices(site.sources, "energy_kwh")[step - 1]
     others = {one.name: float(kwh) for one, kwh in zip(site.sources, levels, strict=True) if step and np.isfinite(kwh)}
     kept = {one.name: kwh for one in site.sources if (kwh := data.state.energy_kwh.get(one.name)) is not None}
-    return state.model_copy(
-        update=changes | {"energy_kwh": state.energy_kwh | kept | others, "month_peak_kw": _month_peak_kw(line, time)}
-    )
+    changes |= {"energy_kwh": state.energy_kwh | kept | others, **_peaks(line, time)}
+    return state.model_copy(update=changes)
 
 
-def _month_peak_kw(line: Timeline, time: datetime) -> float:
-    data, zone, devices = line.data, line.data.settings.timezone, line.schedule.devices
-    month_start = pd.Timestamp(time).tz_convert(zone).tz_localize(None).to_period("M").start_time
-    grid = devices[(devices["device"] == GRID) & (devices["time"] < time)]
-    imports = grid["p_kw"][grid["time"].dt.tz_convert(zone).dt.tz_localize(None) >= month_start]
+def _peaks(line: Timeline, time: datetime) -> dict[str, object]:
+    """Those of the billing month in which `time` lies."""
+    data, peaks = line.data, line.data.peaks
+    month, metered = Month.at(data.settings, time), metered_kw(data, line.schedule)
+    metered = metered[(metered.index >= month.start) & (metered.index < time)]
+    reached = zip(peaks.charges, np.maximum(peaks.so_far_kw, peaks.peaks_kw(metered)), strict=True)
+    by_name = {charge.name: float(kw) for charge, kw in reached if charge.month == month}
     known = data.settings.grid.month_peak_kw if data.state.month_peak_kw is None else data.state.month_peak_kw
-    same_month = data.forecast.start.tz_convert(zone).tz_localize(None) >= month_start
-    return float(max(0.0, known * same_month, *imports))
+    highest = max(0.0, known * (month == peaks.month), *metered, *by_name.values())
+    periods = {name: by_name.get(name, 0.0) for name in data.settings.tariff.demand_periods}
+    return {"month_peak_kw": float(highest), "period_peaks_kw": periods}

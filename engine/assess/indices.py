@@ -7,6 +7,7 @@ import pandas as pd
 
 from engine.arrays import Array, column
 from engine.assess.operation import Operation
+from engine.assess.peaks import target_by_step
 from engine.assess.plan import Indices
 from engine.assets.spring import reach
 from engine.assets.storage import band_kwh, rated_kw
@@ -77,7 +78,7 @@ def stability(operation: Operation) -> tuple[Array, list[str]]:
 
 
 def cash_by_step(published: Dispatch, operation: Operation) -> dict[str, Array]:
-    """The model's own prices, on the connection's power as the AC flow found it."""
+    """The model's own prices, on the connection's power as the AC flow found it. Demand charges are the bill's."""
     program, x = published.built.program, published.x.copy()
     for flows, plus, minus in (
         (operation.p_kw, "import_kw", "export_kw"),
@@ -87,11 +88,9 @@ def cash_by_step(published: Dispatch, operation: Operation) -> dict[str, Array]:
             at = program.columns(name)[:, 0]
             x[at[at >= 0]] = np.maximum(sign * flows[at >= 0, -1], 0)
     costs = {}
-    for name in cash_terms():
+    for name in (name for name in cash_terms() if name != "demand_charge"):
         columns, prices = program.terms.get(name, (np.zeros(0, int), np.zeros(0)))
         costs[name] = np.bincount(program.step_of[columns], prices * x[columns], len(flows)).astype(float)
-        if name in program.constants:
-            costs[name][program.step_of[columns].min()] += program.constants[name]
     return costs
 
 
@@ -122,7 +121,9 @@ def indices(
     )
 
 
-def step_table(solved: Solved, operation: Operation, risk: Risk, exposure: Exposure | None) -> pd.DataFrame:
+def step_table(
+    solved: Solved, operation: Operation, risk: Risk, exposure: Exposure | None, cash: Array
+) -> pd.DataFrame:
     data, program = operation.scenario.data, solved.published.built.program
     horizon, connected = data.base.span, data.base.up([GRID])[:, 0]
     probability, hours = (
@@ -143,7 +144,7 @@ def step_table(solved: Solved, operation: Operation, risk: Risk, exposure: Expos
             "sell_per_mwh": 1000 * data.base.sell_per_kwh[horizon],
             "marginal_per_mwh": np.where(lit, 1000 * solved.marginal_per_kwh, np.nan),
             "position_kw": position if data.settings.grid.trades else np.nan,
-            "cash_cost": sum(cash_by_step(solved.published, operation).values()),
+            "cash_cost": cash,
             "failure_rate": risk.rate[horizon],
             "outage_probability": probability,
             "outage_hours": hours,
@@ -156,5 +157,6 @@ def step_table(solved: Solved, operation: Operation, risk: Risk, exposure: Expos
             "security_kw": security_kw(operation),
             "spring_load_up_kw": load_room[0],
             "spring_load_down_kw": load_room[1],
+            "peak_target_kw": target_by_step(data),
         }
     )

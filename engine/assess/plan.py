@@ -7,6 +7,7 @@ from typing import Literal
 import pandas as pd
 from pydantic import AwareDatetime, Field
 
+from engine.forecast.peaks import Origin
 from engine.forecast.schema import Forecast, SourceNote
 from engine.physics.schedule import Schedule
 from engine.records import Finding, Record
@@ -101,6 +102,27 @@ class IslandOutlook(Record):
     """Work on lines that is followed as an outage, since it cuts critical load off from the grid."""
 
 
+class Peak(Record):
+    """One demand charge of one billing month."""
+
+    name: str
+    hours: str
+    """When it holds, in words."""
+    start: AwareDatetime
+    end: AwareDatetime
+    per_kw: float
+    so_far_kw: float
+    so_far_origin: Origin
+    target_kw: float
+    """What the rest of the month can be held to, with the margin in it."""
+    margin_kw: float
+    """The most by which the plan stays under the target, for forecast error."""
+    planned_kw: float | None
+    """The plan's highest billing interval. None if the plan has none of these hours."""
+    added_cost: float
+    """What the plan adds to the month's charge."""
+
+
 class Iteration(Record):
     lower: float
     upper: float
@@ -144,6 +166,7 @@ class Summary(Record):
     """What the headroom for `islanding.change_over` adds."""
     tightening_cash_cost: float | None = None
     """What the reserves that the simulator asked for add. None where it asked for none."""
+    peaks: tuple[Peak, ...] = ()
     verdict: str
     survival: Headline | None = None
     announced: tuple[Announced, ...] = ()
@@ -169,7 +192,8 @@ class Plan:
     devices also has flex_up_kw and flex_down_kw; buses also has voltage_low_pu and voltage_high_pu, over the cases.
     steps: time, buy_per_mwh, sell_per_mwh, marginal_per_mwh, position_kw (NaN unless the site trades), cash_cost,
         failure_rate, outage_probability, outage_hours, eens_kwh, critical_eens_kwh, islanded, wsi, weakest_bus,
-        loss_kw, security_kw, spring_load_up_kw, spring_load_down_kw. EENS is by the step in which the outage starts.
+        loss_kw, security_kw, spring_load_up_kw, spring_load_down_kw, peak_target_kw (NaN outside every demand charge).
+        EENS is by the step in which the outage starts.
     survival and chances: the columns in engine/assess/survival.py. Both are empty in a draft. A plan of the first
         release has no chances, and fewer columns of survival with a row for each hour.
     contingencies (that method only): rank, element, kind, time, hours, critical_unserved_kwh, unserved_kwh,

@@ -76,7 +76,7 @@ def _why(data: PlanData, schedule: Schedule, step: int) -> tuple[str, str]:
         return "Power costs more than the load is said to be worth", worth
     if (floor := data.settings.security.wsi_floor) and lines["wsi"].min() < floor + 0.002:
         return "The stability index is at its floor", "Add support near the weakest bus, or lower security.wsi_floor."
-    if saving and grid.demand_charge_per_kw:
+    if saving and data.peaks.charges:
         remedy = f"Check the month's peak so far. {worth}"
         return "A higher monthly peak would cost more than the load is said to be worth", remedy
     return "The feeder cannot carry the load at an acceptable voltage", MORE_SUPPLY

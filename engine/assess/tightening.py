@@ -42,7 +42,7 @@ def planned(builder: Builder, method: Method, run: Run, for_loss: bool = True) -
     first = Appraisal.of(builder, risk, method(builder, risk, solving))
     run.say(0.5, "Meeting the plan with an outage at every step")
     best = tightened(first, method, solving, for_loss)
-    added = None if best is first else best.cash_cost - first.cash_cost
+    added = None if best is first else best.compared_cost - first.compared_cost
     if later and run.proving:
         solved = method(best.builder, risk, Run(run.threads, run.seconds, run.say, warm_start=best.solved))
         if solved.published is best.solved.published:
@@ -83,7 +83,7 @@ def _total(appraisal: Appraisal) -> float:
     costs = appraisal.solved.published.built.program.costs(appraisal.solved.published.x)
     short_kwh = appraisal.schedule.stays["short_kwh"].sum()
     others = costs.get("carried", 0.0) + short_kwh * appraisal.builder.data.penalties.vehicle_per_kwh
-    return float(appraisal.cash_cost + appraisal.lost_load_cost + others)
+    return float(appraisal.compared_cost + appraisal.lost_load_cost + others)
 
 
 def _ride_through_hours(appraisal: Appraisal) -> Array:
@@ -189,7 +189,8 @@ def _for_loss(appraisal: Appraisal) -> list[Floor]:
     system, lost = survival.system, survival.exposure
     value = data.settings.lost_load
     simulated = value.critical_per_kwh * lost.critical_kwh.sum() + value.ordinary_per_kwh * lost.ordinary_kwh.sum()
-    noticed = NOTICED_SHARE * (sum(map(abs, appraisal.cash_costs.values())) + simulated)
+    gross = sum(abs(cost) for name, cost in appraisal.cash_costs.items() if name != "demand_charge")
+    noticed = NOTICED_SHARE * (gross + simulated)
     if simulated <= CLEARLY * appraisal.solved.believed_loss + noticed:
         return []
     chance = system.risk.failures(~system.known_out[: data.steps], data.hours)

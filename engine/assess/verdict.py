@@ -36,6 +36,9 @@ def verdict(
         sentences.append(_lasting(data, survival, headline))
     elif shed:
         sentences.append(f"The plan {shed}.")
+    if len(short := schedule.stays[schedule.stays["short_kwh"] > SHORT_KWH]):
+        vehicles = words.count(short["vehicle"].nunique(), "vehicle")
+        sentences.append(f"{vehicles} will be {words.amount(short['short_kwh'].sum(), 'kWh')} short.")
     return " ".join(sentences) or "The plan serves all load."
 
 

@@ -12,7 +12,8 @@ from engine.forecast.health import source_health
 from engine.forecast.horizon import DAY, Horizon, grid, horizon, instant
 from engine.forecast.inputs import obtain
 from engine.forecast.load import load_series
-from engine.forecast.prices import own_prices, price_series
+from engine.forecast.meter.imports import past_imports
+from engine.forecast.prices import expected_usage, own_prices, price_series
 from engine.forecast.report import Report
 from engine.forecast.resample import to_steps
 from engine.forecast.schema import ALERT_COLUMNS, Forecast
@@ -51,12 +52,20 @@ def assemble(site: Site, reports: Mapping[Kind, Report]) -> Forecast:
     """The forecast that these sources give, one of each kind. Their reports are written to."""
     settings, span, sky = site.settings, reports["weather"].span, reports["weather"].source
 
-    prices, price_error = price_series(site, reports["prices"])
     load, spreads = load_series(site, reports["load"], sky.reading if sky else None, reports["sessions"].source)
     weather, available_kw = weather_series(site, reports["weather"])
     stays = all_stays(site, reports["sessions"])
     alerts = _alerts(reports["alerts"])
-    later_series, later_available_kw = _later_days(site, reports)
+    later, later_kw = _later_days(site, reports)
+    ahead = pd.DataFrame(
+        {
+            "load_kw": pd.concat([load["load_kw"], later["load_kw"]]),
+            "renewable_kw": pd.concat([available_kw, later_kw]).sum(axis=1),
+        }
+    )
+    usage = expected_usage(ahead["load_kw"], available_kw, stays)
+    prices, price_error = price_series(site, reports["prices"], usage)
+    past = past_imports(site, reports["load"], sky.reading if sky else None)
 
     if price_error is not None:
         # Estimated hours get this spread times the factor, which makes it the error that was measured.
@@ -73,8 +82,9 @@ def assemble(site: Site, reports: Mapping[Kind, Report]) -> Forecast:
         spreads={name: min(error, 1.0) for name, error in spreads.items()},
         sources=tuple(report.note() for report in used),
         findings=(*_example_findings(used), *(finding for report in used for finding in report.findings)),
-        later_series=later_series,
-        later_available_kw=later_available_kw,
+        later_series=to_steps(later, span.later),
+        later_available_kw=to_steps(later_kw, span.later) if site.renewables else pd.DataFrame(index=span.later.times),
+        quarters=pd.concat([past, ahead]).astype(float),
     )
 
 
@@ -84,8 +94,7 @@ def _later_days(site: Site, reports: Mapping[Kind, Report]) -> tuple[pd.DataFram
     of_load, of_weather = (Report(kind, span, span.start, reports[kind].source) for kind in ("load", "weather"))
     load = load_series(site, of_load, sky.reading if sky else None, reports["sessions"].source)[0]
     weather, available_kw = weather_series(site, of_weather)
-    available_kw = to_steps(available_kw, span) if site.renewables else pd.DataFrame(index=span.times)
-    return to_steps(pd.concat([load, weather], axis=1), span), available_kw
+    return pd.concat([load, weather], axis=1), available_kw
 
 
 def check_sources(

@@ -43,14 +43,14 @@ class Input:
 
 
 def obtain(
-    kind: Kind, site: Site, span: Horizon, now: pd.Timestamp, given: Path | None, cache: Path | None
+    kind: Kind, site: Site, span: Horizon, now: pd.Timestamp, given: Path | None, cache: Path | None, near: bool = True
 ) -> Input | None:
-    """None if there is no source of this kind."""
+    """None if there is no source of this kind. If `near`, a file of another time is refused."""
     source = site.settings.sources.of(kind)
     path = Path(given) if given else source_path(site, source)
     if not (path or source.is_set):
         return None
-    found = _from_file(kind, site, path, span, now) if path else _from_feed(kind, site, span, now, cache)
+    found = _from_file(kind, site, path, span, now, near) if path else _from_feed(kind, site, span, now, cache)
     if kind == "load" and found.reading and set(site.settings.sources.load.includes or ()) - {"lots"}:
         # The site has said that its meter is net of generation.
         warnings = tuple(text for text in found.reading.warnings if not text.endswith(NET_OF_GENERATION))
@@ -79,7 +79,7 @@ def extent(reading: Reading) -> tuple[pd.Timestamp, pd.Timestamp]:
     return frame["time"].iloc[0], frame["time"].iloc[-1] + reading.durations.iloc[-1]
 
 
-def _from_file(kind: Kind, site: Site, path: Path, span: Horizon, now: pd.Timestamp) -> Input:
+def _from_file(kind: Kind, site: Site, path: Path, span: Horizon, now: pd.Timestamp, near: bool) -> Input:
     source = site.settings.sources.of(kind)
     data = read_bytes(path)
     own = source_path(site, source)
@@ -90,7 +90,8 @@ def _from_file(kind: Kind, site: Site, path: Path, span: Horizon, now: pd.Timest
             raise with_command(question, kind, str(path), _options(source)) from None
     else:
         reading = _read_stand_in(kind, site, data, str(path))
-    _require_near(reading, span, str(path))
+    if near:
+        _require_near(reading, span, str(path))
     written = modified(path)
     # An alert's issue time says nothing of when the list was last brought up to date.
     as_of = min(written, reading.issued) if kind == "weather" and reading.issued is not None else written

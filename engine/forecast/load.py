@@ -89,10 +89,13 @@ def _from_reading(
     return load, {name: error for name, error in errors.items() if error is not None}
 
 
+def is_spike(load_kw: pd.Series, nominal_kw: float) -> np.ndarray:
+    return (load_kw.abs() > _SPIKE * max(nominal_kw, load_kw.abs().quantile(0.95))).to_numpy()
+
+
 def _without_spikes(load_kw: pd.Series, nominal_kw: float, report: Report) -> pd.Series:
     """One false reading would lift the forecast of its hour for weeks."""
-    usual_kw = load_kw.abs().quantile(0.95)
-    spikes = (load_kw.abs() > _SPIKE * max(nominal_kw, usual_kw)).to_numpy()
+    spikes = is_spike(load_kw, nominal_kw)
     if spikes.any():
         cause = (
             f"{report.origin} has {spikes.sum() * (QUARTER / HOUR):g} h with up to {_kw(load_kw.abs().max())} kW, "

@@ -57,7 +57,10 @@ class Forecast:
         where both lot and driver allow it. `trip_kwh` is NaN unless the stay follows on from the vehicle's last.
     alerts: ALERT_COLUMNS, only those that threaten the grid at this place; severity in lower case.
     spreads: measured relative errors, by `price`, `load`, `reactive`, `pv` or `wind`, where history gave one.
-    later_series, later_available_kw: the days after the look-ahead, without prices. Only outages reach them.
+    later_series, later_available_kw: the days after the look-ahead, without prices. Only outages and the
+        targets of peaks reach them.
+    quarters: by quarter hour, for demand charges. `load_kw` and `renewable_kw` give the swings within steps; before the
+        plan's start it has the columns of engine/forecast/meter/imports.py.
 
     The site's `adjust` table is not applied here, so that a what-if can use a stored forecast.
     """
@@ -73,6 +76,7 @@ class Forecast:
     findings: tuple[Finding, ...] = ()
     later_series: pd.DataFrame = field(default_factory=pd.DataFrame)
     later_available_kw: pd.DataFrame = field(default_factory=pd.DataFrame)
+    quarters: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @cached_property
     def whole(self) -> "Forecast":

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from datetime import datetime
 from typing import Any
+from zlib import crc32
 
 import pandas as pd
 
@@ -165,6 +166,9 @@ def _prices(plan: Plan, forecast: Forecast, zone: str) -> list[str]:
 def _rows(site: Site) -> dict[str, dict[str, Any]]:
     """By what their keys start with: nothing for the settings, `batteries.NAME.` for a table's row."""
     tables = site.model_dump(mode="json")
+    if imported := tables["settings"]["tariff"].pop("imported"):
+        # Its dozens of periods would drown every other change.
+        tables["settings"]["tariff"]["urdb"] += f" (version {crc32(repr(imported).encode()):08x})"
     found = {"": dict(_flat(tables.pop("settings")))}
     for table, rows in tables.items():
         seen: Counter[str] = Counter()

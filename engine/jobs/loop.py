@@ -102,6 +102,7 @@ class Loop:
             self._inputs = self._site_fault = str(error)
             return self.settings or _UNREAD
         files = [file for kind in KINDS if (file := site.settings.sources.of(kind).file)]
+        files += filter(None, [site.settings.sources.export_prices.file])
         self.site, self._site_fault = site, str(fault) if fault else None
         self._inputs = site, self._site_fault, [signature(folder / file) for file in files]
         return site.settings

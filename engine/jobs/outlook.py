@@ -16,7 +16,7 @@ from engine.forecast.schema import Forecast
 from engine.jobs.track import track
 from engine.records import Finding
 from engine.site.schema import GRID, Site
-from engine.site.sources import KINDS, Kind
+from engine.site.sources import KINDS, Kind, PriceSource
 from engine.store import Store
 from engine.store.measured import islanded
 
@@ -130,7 +130,8 @@ def _assembled(
         forecast = assemble(site, reports)
     else:
         # Generated values hold the places of what is borrowed. A source that the site never had must stay absent.
-        filler = site.with_settings(sources=site.settings.sources.model_copy(update={"example": "calm"}))
+        unread = {"export_prices": PriceSource()} if "prices" in faults else {}
+        filler = site.with_settings(sources=site.settings.sources.model_copy(update={"example": "calm", **unread}))
         forecast = _borrowing(assemble(filler, reports), parent, faults)
     return replace(forecast, alerts=forecast.alerts[forecast.alerts["end"] > now].reset_index(drop=True))
 
@@ -182,6 +183,7 @@ def _borrowing(forecast: Forecast, parent: Plan, faults: Mapping[Kind, str]) -> 
         available_kw=available,
         later_series=later,
         later_available_kw=later_kw,
+        quarters=old.quarters if kinds & {"load", "weather"} else forecast.quarters,
         stays=old.stays if "sessions" in faults else forecast.stays,
         alerts=old.alerts if "alerts" in faults else forecast.alerts,
         spreads=forecast.spreads | old.spreads,

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import pandas as pd
 
 from engine.assess.plan import Plan
+from engine.bill.calendar import Month
 from engine.forecast.schema import Forecast
 from engine.jobs.charging import carried_vehicles, moved_kwh
 from engine.jobs.course import Course
@@ -46,13 +46,11 @@ def starting_state(site: Site, store: Store, forecast: Forecast, now: datetime) 
         # A stay that was only expected, and no longer is, would count twice beside the one that replaced it.
         withdrawn = set(previous.forecast.stays["vehicle"]) - set(forecast.stays["vehicle"])
         vehicles = {name: vehicle for name, vehicle in state.vehicles.items() if name not in withdrawn}
-        peaks = [
-            reading.month_peak_kw
-            for reading in course.readings
-            if utc(reading.time) >= course.unseen_from(entry) and _same_month(utc(reading.time), start, site)
-        ]
-        peak_kw = max((kw for kw in (state.month_peak_kw, *peaks) if kw is not None), default=None)
-        state = state.model_copy(update={"vehicles": vehicles, "month_peak_kw": peak_kw})
+        state = state.model_copy(update={"vehicles": vehicles})
+    for reading in course.readings:
+        unseen = entry is None or utc(reading.time) >= course.unseen_from(entry)
+        if unseen and _same_month(utc(reading.time), start, site):
+            state = _with_higher_peaks(state, reading)
     # A plan that starts from the site's tables, and has not begun, has nothing to hand on.
     levels = {
         name: level.kwh
@@ -223,10 +221,18 @@ def _overlaid(carried: State, measured: State, same_month: bool) -> State:
         changes[field] = getattr(carried, field) | getattr(measured, field)
     if measured.month_peak_kw is not None and same_month:
         changes["month_peak_kw"] = measured.month_peak_kw
+    changes["period_peaks_kw"] = carried.period_peaks_kw | (measured.period_peaks_kw if same_month else {})
     changes["position_kw"] = carried.position_kw | measured.position_kw
     return carried.model_copy(update=changes | {"assumed": tuple(dict.fromkeys(assumed))})
 
 
+def _with_higher_peaks(state: State, reading: State) -> State:
+    known = (kw for kw in (state.month_peak_kw, reading.month_peak_kw) if kw is not None)
+    periods = {name: max(kw, state.period_peaks_kw.get(name, 0)) for name, kw in reading.period_peaks_kw.items()}
+    return state.model_copy(
+        update={"month_peak_kw": max(known, default=None), "period_peaks_kw": state.period_peaks_kw | periods}
+    )
+
+
 def _same_month(one: datetime, other: datetime, site: Site) -> bool:
-    zone = ZoneInfo(site.settings.timezone)
-    return f"{one.astimezone(zone):%Y-%m}" == f"{other.astimezone(zone):%Y-%m}"
+    return Month.at(site.settings, one) == Month.at(site.settings, other)

@@ -8,13 +8,13 @@ import pandas as pd
 
 from engine.assess.plan import Plan
 from engine.assets.renewables import Pv, Wind
+from engine.bill.energy import buy_and_sell, tariff_prices
 from engine.errors import InputError, Problem, refuse
 from engine.forecast.horizon import QUARTER, Horizon
-from engine.forecast.prices import own_prices
+from engine.forecast.prices import expected_usage, own_prices
 from engine.forecast.renewables import pv_power_kw, sun_position, wind_power_kw
 from engine.forecast.schema import Forecast
 from engine.forecast.stays import recurring_stays
-from engine.forecast.tariff import buy_and_sell, tariff_prices
 from engine.site.overrides import apply_overrides
 from engine.site.schema import Site
 
@@ -60,10 +60,16 @@ def _prices(forecast: Forecast, before: Site, site: Site, span: Horizon) -> pd.D
     def by_step(fine: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
         return fine.resample(span.step, origin=span.start).mean()
 
-    stored = forecast.series["price_per_mwh"]
-    from_tariff = np.allclose(by_step(tariff_prices(before.settings.tariff, span.quarters, span.timezone)), stored)
-    price = own_prices(site.settings, span.quarters) if from_tariff else stored.reindex(span.quarters, method="ffill")
-    return by_step(buy_and_sell(site.settings.tariff, price, span.timezone))
+    stored, sold = (forecast.series[name] for name in ("price_per_mwh", "sell_per_mwh"))
+    load_kw = forecast.quarters.get("load_kw", forecast.series["load_kw"]).dropna()
+    usage, old = expected_usage(load_kw, forecast.available_kw, forecast.stays), before.settings.tariff
+    if np.allclose(by_step(tariff_prices(old, span.quarters, span.timezone, usage.last_price)), stored):
+        price = own_prices(site.settings, span.quarters, usage)
+    else:
+        price = stored.reindex(span.quarters, method="ffill")
+    export = sold.reindex(span.quarters, method="ffill") - old.export_adder_per_mwh
+    has_series = site.settings.sources.export_prices.file
+    return by_step(buy_and_sell(site.settings.tariff, price, span.timezone, export if has_series else None))
 
 
 def _later_kw(later: Forecast, old: Pv | Wind, new: Pv | Wind, site: Site, span: Horizon) -> np.ndarray:

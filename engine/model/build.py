@@ -11,6 +11,7 @@ from engine.assets import KINDS
 from engine.model import feeder, grid, incentives, load, start_delay
 from engine.model.changeover import with_headroom
 from engine.model.data import PlanData, Scenario, Start
+from engine.model.demand import with_peaks
 from engine.model.directions import exchange_hull
 from engine.model.feeder import topology
 from engine.model.floors import Floor, laid_over, with_rows
@@ -69,8 +70,10 @@ class Builder:
             program = replace(program, terms={name: program.terms[name] for name in kept}, constants={})
         elif case.outage:
             program = _by_chance(program, data, case)
-        elif case.steps == data.steps:
-            program = reduce(laid_over, self.floors, with_headroom(program, scenario))
+        else:
+            program = with_peaks(program, scenario)
+            if case.steps == data.steps:
+                program = reduce(laid_over, self.floors, with_headroom(program, scenario))
         return Built(scenario, program)
 
 

@@ -9,8 +9,10 @@ import numpy as np
 from engine.arrays import Array, column
 from engine.assets import KINDS
 from engine.assets.kind import Device
+from engine.forecast.peaks import Peaks
 from engine.forecast.schema import Forecast
 from engine.model.deferral import later_price_per_kwh
+from engine.model.demand import Targets
 from engine.model.feeder import Network, Topology
 from engine.model.stays import lay_stays
 from engine.risk.announced import delivered_kwh, known_down, known_islanded
@@ -36,6 +38,8 @@ class Start:
     generator_kw: Array
     """NaN where unknown."""
     track_kwh: Array
+    peaks_kw: Array | None = None
+    """By demand charge, where they are no longer those with which the plan began."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,14 @@ class PlanData:
     def later_price_per_kwh(self) -> float:
         net_kw = self.load_kw.sum(axis=1) - self.base.available_kw.sum(axis=1)
         return later_price_per_kwh(self.forecast, self.base, net_kw)
+
+    @cached_property
+    def peaks(self) -> Peaks:
+        return Peaks(self.site, self.forecast, self.state)
+
+    @cached_property
+    def targets(self) -> Targets:
+        return Targets.of(self)
 
     @cached_property
     def risk(self) -> Risk:
@@ -180,9 +192,12 @@ class PlanData:
         grid, units = self.settings.grid, self.site.generators
         bought = np.abs([self.base.buy_per_kwh, self.base.sell_per_kwh])[:, : self.steps].max()
         made = max((unit.cost_per_kwh + unit.running_cost_per_h / unit.p_max_kw for unit in units), default=0)
-        return float(
-            max(bought * (1 + grid.deviation_factor * grid.trades) + grid.demand_charge_per_kw / self.hours, made)
-        )
+        bought *= 1 + grid.deviation_factor * grid.trades
+        # One kWh can set every peak at once: over a step, or over one interval for a vehicle that is there no longer.
+        hours = min(self.hours, self.settings.tariff.interval_minutes / 60) if self.site.lots else self.hours
+        bought += sum(max(charge.tiers.rates) for charge in self.peaks.charges) / hours
+        # A vehicle's kWh is priced at 1.8 times this, which must also cover a poor charger's losses.
+        return float(max(bought, made) * max(1, 0.6 / self.stays.charge_efficiency.min(initial=1)))
 
     def _band_relief_pu_per_kw(self) -> float:
         """The most that shedding 1 kW lifts the buses at risk, summed: priced below this, a band sheds no load."""

@@ -1,4 +1,4 @@
-"""The connection: energy, the day-ahead position, the demand charge and reactive power."""
+"""The connection: energy, the day-ahead position and reactive power. Demand charges are in demand.py."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ POSITION = ("position_kw", "over_position_kw", "under_position_kw")
 
 def equations(m: Model, data: PlanData) -> None:
     grid = data.settings.grid
-    m.decisions(m.grid, *FLOWS, *POSITION, "peak_kw", "excess_kvar")
+    m.decisions(m.grid, *FLOWS, *POSITION, "excess_kvar")
     m.inject(data.network.root, m.import_kw[0] - m.export_kw[0], m.import_kvar[0] - m.export_kvar[0])
     m.either("import_kw", "export_kw")
     active, reactive = m.import_kw[0] + m.export_kw[0], m.import_kvar[0] + m.export_kvar[0]
@@ -37,16 +37,6 @@ def equations(m: Model, data: PlanData) -> None:
     def grid_deviation(m: Model, _: int) -> Model:
         """What flows is the position plus a deviation."""
         return m.import_kw[0] - m.export_kw[0] == m.position_kw[0] + m.over_position_kw[0] - m.under_position_kw[0]
-
-    @m.Constraint(m.grid)
-    def grid_peak(m: Model, _: int) -> Model:
-        """The month's peak is at least this step's import."""
-        return m.peak_kw[0] >= m.import_kw[0]
-
-    @m.Constraint(m.grid)
-    def grid_peak_kept(m: Model, _: int) -> Model:
-        """And it does not fall within the month."""
-        return m.peak_kw[0] >= m.before(m.peak_kw[0])
 
 
 def fill(sheet: Sheet, scenario: Scenario) -> None:
@@ -72,13 +62,3 @@ def fill(sheet: Sheet, scenario: Scenario) -> None:
     sheet.bound("position_kw", np.where(unset, -most_out * up, agreed), np.where(unset, most_in * up, agreed))
     for name in POSITION[1:]:
         sheet.price("deviation", name, grid.deviation_factor * np.abs(buy))
-
-    charged = trunk and grid.demand_charge_per_kw > 0
-    sheet.only(charged, "peak_kw", "grid_peak", "grid_peak_kept")
-    if charged:
-        so_far = grid.month_peak_kw if data.state.month_peak_kw is None else data.state.month_peak_kw
-        new_month = np.diff(times.tz_convert(data.settings.timezone).month) != 0
-        sheet.start("peak_kw", so_far)
-        sheet.only(~np.r_[False, new_month][:, None], "grid_peak_kept")
-        sheet.price("demand_charge", "peak_kw", grid.demand_charge_per_kw * np.r_[new_month, True][:, None])
-        sheet.constants["demand_charge"] = -grid.demand_charge_per_kw * so_far

@@ -12,6 +12,7 @@ import pandas as pd
 
 from engine.arrays import Array, column
 from engine.assets.vehicles import ElasticLoad, Lot
+from engine.bill.demand import has_demand_charges
 from engine.forecast.schema import STAY_COLUMNS, Forecast
 from engine.model.deferral import later_kw, mean_price
 from engine.risk.cases import Case
@@ -111,7 +112,7 @@ def lay_stays(site: Site, forecast: Forecast, state: State, margin: float, base:
     evenly = np.maximum(wanted - start, 0) * (1 - np.minimum(plugged / (leaves - np.maximum(arrives, 0)), 1))
     # A stay that outlasts the look-ahead has time. A demand charge favours an even pace.
     later = np.maximum(later_by_step.sum(axis=0) * (1 - np.maximum(margins, 0)), evenly * (leaves > len(share)))
-    later = np.minimum(later, evenly if site.settings.grid.demand_charge_per_kw else np.maximum(wanted - start, 0))
+    later = np.minimum(later, evenly if has_demand_charges(site.settings) else np.maximum(wanted - start, 0))
     # What cannot be charged by the plan's end is not yet missing.
     beyond_reach = np.minimum(wanted - start - charger * into * plugged * forecast.step_hours, evenly)
     later = np.maximum(later, beyond_reach * later_by_step.any(axis=0))

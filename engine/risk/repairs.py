@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from engine.arrays import Array
-from engine.site.settings import LONGEST_OUTAGE_HOURS, Islanding, LostLoad
+from engine.site.lost_load import LostLoad
+from engine.site.settings import LONGEST_OUTAGE_HOURS, Islanding
 
 CALM_HOURS, FREEZING_RAIN_HOURS, HURRICANE_HOURS = 2.5, 6.5, 45.0
 # Where the weather says nothing of the damage: a window entered by hand, or a line or generator that fails.

@@ -99,7 +99,7 @@ def _parse_settings(text: str) -> dict[str, object]:
 
 def _misnamed(draft: Draft, folder: Path, names: list[str]) -> Iterator[Problem]:
     """Files that look like one of the tables. Beside a table in use, copies and workbooks of it are left alone."""
-    sources = {Path(str(draft.setting(f"sources.{kind}.file"))).name for kind in KINDS}
+    sources = {Path(str(draft.setting(f"sources.{kind}.file"))).name for kind in (*KINDS, "export_prices")}
     read = {f"{table}.csv" for table in site_tables()}
     for name in names:
         path = folder / name

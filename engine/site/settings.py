@@ -8,9 +8,11 @@ from zoneinfo import available_timezones
 from pydantic import AwareDatetime, Field, field_validator, model_validator
 
 from engine.records import Record
+from engine.site.lost_load import LostLoad
 from engine.site.mqtt import Mqtt
 from engine.site.operations import Approval, Notices, Schedule
-from engine.site.sources import Sources, Tariff
+from engine.site.sources import Sources
+from engine.site.tariff import Tariff
 
 SITE_FORMAT = 1
 LONGEST_OUTAGE_HOURS = 336
@@ -32,7 +34,7 @@ class Grid(Record):
     """The lowest power factor at the station; 0 for none."""
     reactive_price_per_mvarh: float = Field(0.0, ge=0)
     demand_charge_per_kw: float = Field(0.0, ge=0)
-    """Paid on import above the month's peak so far."""
+    """Paid on the month's highest import, at any hour."""
     month_peak_kw: float = Field(0.0, ge=0)
     """The month's peak so far, where no measured or carried state gives it."""
     trades: bool = False
@@ -166,19 +168,6 @@ class Islanding(Record):
         return pairs
 
 
-class LostLoad(Record):
-    critical_per_kwh: float = Field(20.0, gt=0)
-    ordinary_per_kwh: float = Field(2.0, gt=0)
-    shed_to_save: bool = False
-    """Whether load may be shed, or a vehicle left short, because serving it costs more than it is worth."""
-
-    @model_validator(mode="after")
-    def _critical_first(self) -> "LostLoad":
-        if self.critical_per_kwh < self.ordinary_per_kwh:
-            raise ValueError("critical load must be worth at least as much as ordinary load")
-        return self
-
-
 class Incentives(Record):
     flexibility_per_mwh: float = Field(0.0, ge=0)
     security_per_mwh: float = Field(0.0, ge=0)
@@ -246,3 +235,9 @@ class Settings(Record):
         if zone not in _zones():
             raise ValueError("not a known time zone; use a name such as Europe/Amsterdam")
         return zone
+
+    @model_validator(mode="after")
+    def _lost_load_in_this_money(self) -> "Settings":
+        # The record is frozen, and an assignment would also mark the table as set.
+        vars(self)["lost_load"] = self.lost_load.fitted(self.currency, self.tariff)
+        return self

@@ -1,8 +1,7 @@
-"""The [tariff] and [sources] tables of site.toml."""
+"""The [sources] table of site.toml."""
 
 import re
-from datetime import time
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 from urllib.parse import parse_qsl, urlsplit
 
 from pydantic import Field, field_validator, model_validator
@@ -12,7 +11,6 @@ from engine.records import Record
 Kind = Literal["prices", "load", "weather", "sessions", "alerts"]
 Feed = Literal["open-meteo", "nws", "entsoe", "energy-charts", "nyiso"]
 Metered = Literal["pv", "wind", "batteries", "generators", "lots"]
-Price = Annotated[float, Field(ge=-1e9, le=1e9)]
 
 KINDS: tuple[Kind, ...] = ("prices", "load", "weather", "sessions", "alerts")
 FEED_KINDS: dict[Feed, Kind] = {
@@ -25,42 +23,6 @@ FEED_KINDS: dict[Feed, Kind] = {
 # The prefix keeps a site file from sending any other part of the environment to a server.
 SECRET_PLACEHOLDER = re.compile(r"\$\{(DAYBREAK_FEED_[A-Z0-9_]+)\}")
 _SECRET_PARAMETER = re.compile(r"token|key$|secret|passw|signature|^sig$|^auth|^appid$", re.IGNORECASE)
-
-
-class TariffPeriod(Record):
-    """Hours of the local clock with their own prices. Where periods overlap, the later one wins."""
-
-    months: tuple[Annotated[int, Field(ge=1, le=12)], ...] = Field(default=tuple(range(1, 13)), min_length=1)
-    days: str = Field(default="1234567", pattern=r"^[1-7]{1,7}$")
-    """The weekdays on which it starts; 1 is Monday."""
-    start: time = time(0)
-    end: time = time(0)
-    """On the next day if not after `start`."""
-    price_per_mwh: Price | None = None
-    import_adder_per_mwh: Price | None = None
-    export_price_per_mwh: Price | None = None
-
-    @model_validator(mode="after")
-    def _sets_a_price(self) -> Self:
-        if self.price_per_mwh is None and self.import_adder_per_mwh is None and self.export_price_per_mwh is None:
-            raise ValueError("a period needs price_per_mwh, import_adder_per_mwh or export_price_per_mwh")
-        return self
-
-
-class Tariff(Record):
-    price_per_mwh: Price | None = None
-    """The energy price outside every period, for a site with no source of prices."""
-    import_adder_per_mwh: Price = 0.0
-    """Network charges and taxes on each MWh bought."""
-    export_price_per_mwh: Price | None = None
-    """Paid for each MWh sold. Unset: the energy price plus `export_adder_per_mwh`."""
-    export_adder_per_mwh: Price = 0.0
-    """Negative for a fee."""
-    periods: tuple[TariffPeriod, ...] = ()
-
-    @property
-    def sets_prices(self) -> bool:
-        return self.price_per_mwh is not None or any(period.price_per_mwh is not None for period in self.periods)
 
 
 class Source(Record):
@@ -152,6 +114,8 @@ class Sources(Record):
     example: Literal["storm", "calm", "off"] = "off"
     """Generate whichever of prices, load and weather has no source."""
     prices: PriceSource = PriceSource()
+    export_prices: PriceSource = PriceSource()
+    """What export earns, in place of the tariff's export price."""
     load: LoadSource = LoadSource()
     weather: Source = Source()
     sessions: SessionSource = SessionSource()
@@ -168,6 +132,8 @@ class Sources(Record):
             feed = self.of(kind).feed
             if feed and FEED_KINDS[feed] != kind:
                 raise ValueError(f"the feed {feed} gives {FEED_KINDS[feed]}, not {kind}")
+        if self.export_prices.is_set and not self.export_prices.file:
+            raise ValueError("export prices are read from a file only; set sources.export_prices.file")
         return self
 
     def of(self, kind: Kind) -> Source:

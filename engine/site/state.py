@@ -39,6 +39,8 @@ class State(Record):
     delivered_kwh: dict[str, Amount] = Field(default_factory=dict)
     """By elastic load: what it has had in the time window now open."""
     month_peak_kw: Amount | None = None
+    period_peaks_kw: dict[str, Amount] = Field(default_factory=dict)
+    """By the name of a period with a demand charge: the month's highest import in its hours."""
     islanded: bool = False
     islanded_until: AwareDatetime | None = None
     """Default: the repair time from the plan's start."""

@@ -22,15 +22,18 @@ voltage_pu = 1.0
 
 [tariff]
 # A plan needs prices: a fixed tariff here, or a source below.
+# urdb = "tariff.json" # a tariff from OpenEI, in place of the prices below
 # price_per_mwh = 180
 # import_adder_per_mwh = 25 # network charges and taxes
 # export_price_per_mwh = 40
+# vat = 0.21
 
 # [[tariff.periods]] # weekday evenings
 # days = "12345"
 # start = "17:00"
 # end = "21:00"
 # price_per_mwh = 260
+# demand_charge_per_kw = 9 # on the month's peak in these hours
 
 # Each input comes from a file in this folder, or from a feed.
 [sources.prices]
@@ -48,8 +51,9 @@ ride_through_hours = 0 # how long critical load must last at any time, storm or 
 
 [lost_load]
 # What a kWh that is not served is worth, in the site's currency. These decide how much readiness a plan buys.
-critical_per_kwh = 20
-ordinary_per_kwh = 2
+# Unset, they follow the currency and the tariff, and `daybreak check` shows them.
+# critical_per_kwh = 20
+# ordinary_per_kwh = 2
 
 [schedule]
 run_at = "06:00" # local time of the morning plan

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from datetime import UTC, tzinfo
+from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -10,6 +11,7 @@ from engine.site.crosschecks import cross_check
 from engine.site.draft import SETTINGS_FILE, Draft, site_tables
 from engine.site.schema import Site
 from engine.site.settings import SITE_FORMAT, Settings
+from engine.site.urdb import read_urdb
 from engine.site.values import Key, make_record, quoted
 
 __all__ = ["upgrade", "validate", "zone_of"]
@@ -44,7 +46,7 @@ def validate(draft: Draft) -> Site:
     zone = zone_of(draft)
     settings = None
     if draft.settings is not None:
-        settings, faults = make_record(Settings, upgrade(draft.settings), zone)
+        settings, faults = make_record(Settings, _with_urdb(draft, upgrade(draft.settings), problems), zone)
         problems += [draft.problem(_dotted(fault.key), fault.cause, fault.remedy) for fault in faults]
     for row in draft.rows(*site_tables()):
         if row.record is None:
@@ -65,6 +67,20 @@ def validate(draft: Draft) -> Site:
         raise InputError(*problems)
     tables: dict[str, Any] = {table: tuple(row.record for row in rows) for table, rows in draft.tables.items()}
     return Site(settings=settings, folder=draft.folder, **tables)
+
+
+def _with_urdb(draft: Draft, settings: dict[str, Any], problems: list[Problem]) -> dict[str, Any]:
+    """A site that was read before keeps the tariff that it had then, unless another is named."""
+    tariff, file = settings.get("tariff"), draft.setting("tariff.urdb")
+    if not isinstance(tariff, dict) or (file and tariff.get("imported") and "tariff.urdb" not in draft.overridden):
+        return settings
+    tariff = {key: value for key, value in tariff.items() if key != "imported"}
+    if file and isinstance(file, str):
+        try:
+            tariff["imported"] = read_urdb((draft.folder or Path()) / file)
+        except InputError as error:
+            problems += error.problems
+    return settings | {"tariff": tariff}
 
 
 def _dotted(key: Key) -> str:

@@ -28,6 +28,7 @@ _WANTED = {
     "model": "a table of keys",
     "dict": "a table of keys",
     "time": "a time of day, such as 06:30",
+    "date": "a date, such as 2026-12-25",
     "datetime": "a date and time, such as 2026-03-11 14:00",
 }
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
@@ -124,6 +125,8 @@ def _scalar(kind: Any, value: Any, zone: tzinfo) -> Any:
         return str(value)
     if kind is time:
         return _clock(value)
+    if kind is date and isinstance(value, int | float):
+        raise _Refused(f"{quoted(value)} is not a date", "Write it as 2026-12-25")
     if kind is AwareDatetime:
         return _instant(value, zone)
     if get_origin(kind) is Literal:

@@ -149,6 +149,14 @@ class _Check:
             "generators": (site.generators, "generator"),
             "delivered_kwh": (site.elastic_loads, "elastic load"),
         }
+        periods = list(site.settings.tariff.demand_periods)
+        for name, kw in self.state.period_peaks_kw.items():
+            if name not in periods:
+                cause = "The site has no period of this name with a demand charge"
+                self.drop(self.faults, "period_peaks_kw", name, cause, _it_has(periods))
+            elif kw > 20 * most_import_kw(site):
+                cause = f"{kw:,.0f} kW is far above what the site could draw"
+                self.drop(self.implausible, "period_peaks_kw", name, cause, "Give it in kW")
         for field in (field for field in BY_NAME if field in known):
             names, what = [row.name for row in known[field][0]], known[field][1]
             for name in getattr(self.state, field):

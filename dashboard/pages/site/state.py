@@ -97,6 +97,7 @@ def _described(reading: State) -> list[str]:
     said += [f"{name} has had {number(kwh, 'kWh')}" for name, kwh in reading.delivered_kwh.items()]
     said += [f"{words.count(len(reading.vehicles), 'vehicle')} plugged in"] if reading.vehicles else []
     said += ["the grid position"] if reading.position_kw else []
+    said += [f"the peak in {name} {number(kw, 'kW')}" for name, kw in reading.period_peaks_kw.items()]
     return said + ([] if reading.month_peak_kw is None else [f"the month's peak {number(reading.month_peak_kw, 'kW')}"])
 
 

@@ -16,6 +16,7 @@ from engine.assets.storage import band_kwh
 from engine.forecast.schema import Forecast
 from engine.model.build import Builder, cash_terms
 from engine.model.data import PlanData
+from engine.model.demand import Targets
 from engine.outage.runs import Runs
 from engine.outage.survival import lasting
 from engine.outage.system import Course, System
@@ -47,6 +48,7 @@ def _least_cost(site: Site, week: Forecast) -> dict[str, Array]:
     rules = site.settings.uncertainty
     exact = rules.model_copy(update={"ev_sigma": min(rules.ev_sigma, rules.ev_delta)})
     data = PlanData(site.with_settings(uncertainty=exact), _as_days_see_trips(week, site.settings.timezone), State())
+    data.targets = Targets.so_far(data)
     built = Builder(data).build(data.base)
     program = replace(built.program, terms={name: term for name, term in built.program.terms.items() if name in PRICED})
     sub = Subproblem(replace(built, program=program))
@@ -54,9 +56,10 @@ def _least_cost(site: Site, week: Forecast) -> dict[str, Array]:
 
     cash = np.zeros(data.steps)
     for name, (columns, prices) in program.terms.items():
-        if name in cash_terms() and len(columns):
+        if name == "demand_charge":
+            cash[-1] += prices @ x[columns]
+        elif name in cash_terms():
             np.add.at(cash, program.step_of[columns], prices * x[columns])
-            cash[program.step_of[columns].min()] += program.constants.get(name, 0.0)
     critical, ordinary = (program.read(x, f"{name}_shed_kw") for name in ("critical", "ordinary"))
     return {"cash_cost": cash, "shed_kw": critical + ordinary, "critical_shed_kw": critical}
 

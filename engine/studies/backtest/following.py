@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from engine.model.build import Builder
+from engine.model.demand import Targets
 from engine.model.floors import at_least
 from engine.model.program import ABSENT
 from engine.solve.run import Dispatch, Solved
@@ -23,6 +24,8 @@ BEFORE_THE_SCHEDULE = ("lost_critical_load", "lost_load", "limits")
 
 def follow(plan: Dispatch, actual: Builder) -> Solved:
     data = actual.data
+    # Set-points are kept even where they let a peak through, which only hindsight would know to shave.
+    data.targets = replace(Targets.so_far(data), per_kw=np.zeros(len(data.peaks.charges)))
     built = actual.build(data.base)
     program = built.program
     for name in FIXED:

@@ -81,7 +81,9 @@ class Past:
         return PastWeek(tuple(days), self._forecast(_span(self.site, week[0], week[-1]), self.inputs), tuple(notes))
 
     def _forecast(self, span: Horizon, inputs: dict[Kind, Input | None]) -> Forecast:
-        return assemble(self.site, {kind: Report(kind, span, span.start, inputs[kind]) for kind in KINDS})
+        made = assemble(self.site, {kind: Report(kind, span, span.start, inputs[kind]) for kind in KINDS})
+        # Each policy sets its own peaks, and those on the real meter are none of them.
+        return replace(made, quarters=made.quarters.loc[span.start :])
 
     def _reading(self, kind: Kind) -> Reading | None:
         source = self.inputs[kind]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from engine.bill.demand import has_demand_charges
 from engine.site.schema import Site
 from engine.studies.backtest.names import ASSUMED, DAYBREAK, MEASURES, POLICIES, RATE_FACTORS, SIMPLE
 from engine.studies.backtest.weeks import Week
@@ -99,7 +100,7 @@ def _notes(site: Site, weeks: list[Week], of_inputs: list[str], unproven: int) -
         notes.append(f"With fewer than {LEAST_WEEKS} weeks the intervals come from single days, and are rough.")
     if unproven:
         notes.append(f"{unproven} of the plans did not prove their gap. If the time limit was why, a rerun may differ.")
-    if site.settings.grid.demand_charge_per_kw:
+    if has_demand_charges(site.settings):
         notes.append("Each week starts from grid.month_peak_kw, so a month's demand charge may be counted again.")
     distinct = list(dict.fromkeys(of_inputs))
     if len(distinct) > MOST_NOTES:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from engine.arrays import Array
 from engine.model.data import Start
@@ -44,8 +43,8 @@ def live(dispatcher: Dispatcher, weather: Case, failures: Sequence[Failure]) -> 
         elif step >= data.steps:
             break
         elif step or unmended:
-            start, peak_kw = _resumed(dispatcher, stretches, step), _peaks_kw(dispatcher, stretches)[-1]
-            planned = ahead = dispatcher.rest_of_day(replace(known, start=step), start, peak_kw)
+            start = replace(_resumed(dispatcher, stretches, step), peaks_kw=_peaks_kw(dispatcher, stretches))
+            planned = ahead = dispatcher.rest_of_day(replace(known, start=step), start)
         ends = [lasts_until, ahead.case.stop, *(one.start for one in failures if one.start > step)]
         stretches.append(replace(ahead, steps=min(ends) - step))
         step = min(ends)
@@ -55,10 +54,8 @@ def live(dispatcher: Dispatcher, weather: Case, failures: Sequence[Failure]) -> 
 def measure(dispatcher: Dispatcher, stretches: list[Stretch]) -> dict[str, float]:
     """What the day came to. Voltages and loadings are the AC flow's, over the buses that were live."""
     data = dispatcher.data
-    grid = data.settings.grid
     cash = sum(float(one.cash[: one.steps].sum()) for one in stretches)
-    peaks_kw = _peaks_kw(dispatcher, stretches)
-    cash += grid.demand_charge_per_kw * (sum(peaks_kw[1:]) - peaks_kw[0])
+    cash += float(data.peaks.added_cost(_peaks_kw(dispatcher, stretches)).sum())
 
     critical, ordinary = (_total_kwh(dispatcher, stretches, f"{name}_shed_kw") for name in ("critical", "ordinary"))
     voltage, loading, converged = (
@@ -138,16 +135,15 @@ def _resumed(dispatcher: Dispatcher, stretches: list[Stretch], step: int) -> Sta
     return _with_energies(dispatcher, stretches, start, step)
 
 
-def _peaks_kw(dispatcher: Dispatcher, stretches: list[Stretch]) -> list[float]:
-    """The month's peak before the plan, and then that of each month that the stretches have reached."""
-    data = dispatcher.data
-    so_far = data.settings.grid.month_peak_kw if data.state.month_peak_kw is None else data.state.month_peak_kw
-    if not (stretches and data.settings.grid.demand_charge_per_kw):
-        return [so_far]
+def _peaks_kw(dispatcher: Dispatcher, stretches: list[Stretch]) -> Array:
+    """By demand charge: the month's peak, as these stretches leave it."""
+    data, schedule = dispatcher.data, dispatcher.timeline.schedule
+    if not (stretches and data.peaks.charges):
+        return data.peaks.so_far_kw
     drawn_kw = np.concatenate([one.operation.p_kw[: one.steps, -1] for one in stretches])[: data.steps]
-    months = data.forecast.times[: len(drawn_kw)].tz_convert(data.settings.timezone).month
-    first, *later = pd.Series(drawn_kw).groupby(months, sort=False).max().clip(lower=0)
-    return [so_far, max(first, so_far), *later]
+    connected = np.concatenate([one.case.up([GRID])[: one.steps, 0] for one in stretches])[: data.steps]
+    metered_kw = data.peaks.metered_kw(np.nan_to_num(drawn_kw), connected, schedule.vehicles, schedule.stays)
+    return np.asarray(np.maximum(data.peaks.so_far_kw, data.peaks.peaks_kw(metered_kw)))
 
 
 def _missing_kwh(dispatcher: Dispatcher, stretches: list[Stretch]) -> tuple[float, float]:

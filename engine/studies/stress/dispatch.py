@@ -64,11 +64,10 @@ class Dispatcher:
                 return _checked(lambda fine: Stretch.of(built, lean.whole_x(sub.refine(fine))), self._tolerance)
         return _solved(self._twin(self._forecast, built), self._tolerance)
 
-    def rest_of_day(self, case: Case, start: Start, peak_kw: float) -> Stretch:
-        """Back on the plan from the case's start. `peak_kw` is the month's highest import by then."""
+    def rest_of_day(self, case: Case, start: Start) -> Stretch:
+        """Back on the plan from the case's start."""
         sub = self._hold(self._subproblem(self.builder.build(case, start)))
         program = sub.program
-        _bound(sub, program.start_columns("peak_kw"), peak_kw, peak_kw)
         # Reserves that an outage has used are made good, but no load is shed for that.
         sub.cost[program.width :] /= case.steps
         return _solved(sub, self._tolerance)

@@ -32,7 +32,7 @@ class Stretch:
         for power, unit in ((operation.p_kw, "kw"), (operation.q_kvar, "kvar")):
             power[lost, -1] = (program.read(x, f"import_{unit}") - program.read(x, f"export_{unit}"))[lost, 0]
         costs = cash_by_step(Dispatch(1.0, built, x), operation)
-        cash = np.sum([cost for name, cost in costs.items() if name != "demand_charge"], axis=0)
+        cash = np.sum(list(costs.values()), axis=0)
         return Stretch(lambda name: program.read(x, name), operation, cash, built.scenario.case.steps)
 
     @staticmethod
