@@ -60,7 +60,8 @@ def with_peaks(program: Program, scenario: Scenario) -> Program:
     target_kw = np.maximum(targets.kw, so_far_kw)
     program, over = with_columns(program, len(charges))
     program, under = with_columns(program, len(charges))
-    program.upper[under] = target_kw - so_far_kw
+    # Errors beyond the margin are rare but add up over a month, so room beyond it is worth a little too.
+    program.upper[under] = target_kw - so_far_kw + targets.margin_kw.max()
 
     intervals = Intervals(data, case.start, case.stop)
     flows = (_picking(program.columns(name)[:, 0], program.width) for name in ("import_kw", "export_kw"))
@@ -79,7 +80,7 @@ def with_peaks(program: Program, scenario: Scenario) -> Program:
     tied, tie_prices = program.terms["tie_break"]
     terms = {
         "demand_charge": (over, targets.per_kw),
-        "tie_break": (np.r_[tied, under], np.r_[tie_prices, -UNDER_TARGET * targets.per_kw]),
+        "tie_break": (np.r_[tied, under], np.r_[tie_prices, -_under_target_per_kw(data)]),
     }
     # What the month pays up to its targets is no cost of this day, and so does not widen the gap that is allowed.
     constants = program.constants | {"targets": float(data.peaks.added_cost(target_kw).sum())}
@@ -90,6 +91,14 @@ def with_peaks(program: Program, scenario: Scenario) -> Program:
 def believed_kw(program: Program, x: Array, data: PlanData) -> Array:
     """By charge: the peak that the optimisation took its solution to stay under."""
     return np.asarray(data.targets.kw + x[program.terms["demand_charge"][0]]) if data.peaks.charges else np.zeros(0)
+
+
+def _under_target_per_kw(data: PlanData) -> Array:
+    """By charge. Together they are worth less than a step of any generator, so that no fuel is burnt for them."""
+    per_kw, price = UNDER_TARGET * data.targets.per_kw, data.base.buy_per_kwh[: data.steps].max()
+    dearer = [unit.cost_per_kwh - price for unit in data.site.generators if not unit.standby_only]
+    most = min((extra for extra in dearer if extra > 0), default=np.inf) * data.hours / (2 * len(per_kw))
+    return np.asarray(np.minimum(per_kw, most))
 
 
 def _picking(columns: Array, width: int) -> sparse.csr_array:

@@ -1,11 +1,10 @@
-"""A clinic's August on SCE's TOU-8 tariff, planned day by day: `python -m tests.benchmarks.bench_bill [--limiter]`.
+"""A clinic's August on SCE's TOU-8 tariff, planned day by day: `python -m tests.benchmarks.bench_bill`.
 
 The load is DOE's outpatient building for Los Angeles. The sunlight is that of Greensboro's typical year, forecast with
 the backtest's errors. Each midnight's plan sees only the meter's past. The battery then keeps its set-points, whatever
-the load does; with --limiter it also holds import to the plan's target, as a battery's own demand limiter would.
+the load does, and the grid makes up the difference.
 """
 
-import argparse
 import json
 import tempfile
 from pathlib import Path
@@ -60,19 +59,6 @@ def forecast_for(site, year, midnight):
     return engine.make_forecast(site, midnight.tz_convert(ZONE).date(), now=midnight)
 
 
-def carried_out(net_kw, planned_kw, planned_kwh, limit_kw, kwh):
-    """The battery's power by hour, and its last energy. With no limit it keeps its set-points."""
-    given = []
-    for net, kw, level, limit in zip(net_kw, planned_kw, planned_kwh, limit_kw, strict=True):
-        if not np.isnan(limit):
-            # Back to the planned level as soon as the limit allows.
-            kw = max((kwh - level) * (EFFICIENCY if kwh > level else 1 / EFFICIENCY), net - limit)
-        kw = float(np.clip(kw, max(-KW, (kwh - KWH) / EFFICIENCY), min(KW, (kwh - LOWEST_KWH) * EFFICIENCY)))
-        kwh -= kw / EFFICIENCY if kw > 0 else kw * EFFICIENCY
-        given.append(kw)
-    return given, kwh
-
-
 def with_foresight(net_kw):
     """The month as one linear program, from the tariff's file. It shares no code with Daybreak."""
     rate, local, hours = json.loads(URDB.read_text())["items"][0], net_kw.index.tz_convert(ZONE), range(len(net_kw))
@@ -117,9 +103,6 @@ def clinic(folder):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--limiter", action="store_true")
-    limiter = parser.parse_args().limiter
     with tempfile.TemporaryDirectory() as folder:
         site, year, month = clinic(Path(folder))
         net_kw, kwh, shed_kwh, fuel_kwh, seconds = year["site_kw"] - year["pv_kw"], START_KWH, 0, 0, []
@@ -127,10 +110,8 @@ def main():
             hours = month[day]
             plan = engine.make_plan(site, forecast_for(site, year, hours[0]), State(energy_kwh={"battery": kwh}))
             devices = plan.tables["devices"].set_index("device")
-            limit_kw = plan.tables["steps"]["peak_target_kw"] * (1 if limiter else np.nan)
-            battery = devices.loc["battery"]
-            given, kwh = carried_out(net_kw[hours], battery["p_kw"], battery["energy_kwh"], limit_kw, kwh)
-            year.loc[hours, "batteries_kw"] = given
+            year.loc[hours, "batteries_kw"] = devices.loc["battery", "p_kw"].to_numpy()
+            kwh = max(devices.loc["battery", "energy_kwh"].iloc[-1], 0)
             shed_kwh += plan.tables["buses"]["shed_kw"].sum()
             fuel_kwh += devices.loc["diesel", "p_kw"].sum()
             seconds.append(plan.summary.seconds)
