@@ -22,7 +22,7 @@ voltage_pu = 1.0
 
 [tariff]
 # A plan needs prices: a fixed tariff here, or a source below.
-# urdb = "tariff.json" # a tariff from OpenEI, in place of the prices below
+# For a tariff from OpenEI, name its JSON file as `urdb` instead.
 # price_per_mwh = 180
 # import_adder_per_mwh = 25 # network charges and taxes
 # export_price_per_mwh = 40

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from datetime import UTC, tzinfo
-from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -75,9 +74,13 @@ def _with_urdb(draft: Draft, settings: dict[str, Any], problems: list[Problem]) 
     if not isinstance(tariff, dict) or (file and tariff.get("imported") and "tariff.urdb" not in draft.overridden):
         return settings
     tariff = {key: value for key, value in tariff.items() if key != "imported"}
-    if file and isinstance(file, str):
+    if file and draft.folder is None:
+        # A what-if may come from the web, and must not read the server's files.
+        remedy = "Change it in the site's folder, then plan again"
+        problems.append(draft.problem("tariff.urdb", "A stored plan keeps the tariff that it was made with", remedy))
+    elif file and draft.folder and isinstance(file, str):
         try:
-            tariff["imported"] = read_urdb((draft.folder or Path()) / file)
+            tariff["imported"] = read_urdb(draft.folder / file)
         except InputError as error:
             problems += error.problems
     return settings | {"tariff": tariff}

@@ -45,7 +45,8 @@ def by_pysam(record, load_kw):
 
 
 def assert_same(path, load_kw):
-    settings, record = apply_overrides(site(), {"tariff.urdb": str(path)}).settings, json.loads(path.read_text())
+    here = site().model_copy(update={"folder": path.parent})
+    settings, record = apply_overrides(here, {"tariff.urdb": path.name}).settings, json.loads(path.read_text())
     for number, expected in enumerate(by_pysam(record.get("items", [record])[0], load_kw)):
         month = Month.at(settings, YEAR[0]).moved(number)
         kw = pd.Series(load_kw, YEAR)[month.quarters]

@@ -157,6 +157,7 @@ def test_a_broken_tariff_is_refused_with_its_place(shop, rate, said):
     [
         ({"holidays": "Narnia"}, "ISO 3166"),
         ({"holidays": "US-XX"}, "ISO 3166"),
+        ({"urdb": "rate.json"}, "A stored plan keeps the tariff"),
         ({"vat": 21}, "shares run from 0 to 1"),
         ({"holiday_dates": [20251225]}, "not a date"),
         ({"periods": [{"import_adder_per_mwh": 1, "tiers": [[5, 1]]}]}, "no first tier"),
