@@ -8,7 +8,7 @@ from dashboard.ui.tables import table
 from dashboard.ui.view import View
 from engine.assess.peaks import ORIGINS
 from engine.assess.plan import Peak
-from engine.words import capitalised, money, number
+from engine.words import capitalised, number
 
 
 def peaks_card(view: View) -> Node:
@@ -18,7 +18,7 @@ def peaks_card(view: View) -> Node:
 
     def cells(peak: Peak) -> list[Node]:
         later = " of the next month" * (peak.start > summary.start)
-        about = f"{money(peak.per_kw, summary.currency)} per kW. So far: {ORIGINS[peak.so_far_origin]}."
+        about = f"{number(peak.per_kw, summary.currency, 2)}/kW. So far: {ORIGINS[peak.so_far_origin]}."
         figures = number(peak.so_far_kw), number(peak.planned_kw), html.Strong(number(peak.target_kw))
         return [[capitalised(peak.hours) + later, parts.muted(about)], *figures]
 

@@ -108,16 +108,16 @@ def tariff_notes(settings: Settings, day: dt.date) -> list[str]:
     export_stated = tariff.export_price_per_mwh is not None or settings.sources.export_prices.file
     has_energy = any(period.price_per_mwh is not None for period in imported.periods)
     notes = {
-        f"Not used from {tariff.urdb}: {words.listed(imported.unused, 20)}.": imported.unused,
-        f"{tariff.urdb} ended on {imported.last_date}.": imported.last_date and imported.last_date < day,
-        f"{tariff.urdb} is in dollars, which are taken as {settings.currency}.": settings.currency.upper() != "USD",
-        f"{tariff.urdb} names no price for export, which so earns nothing. Set tariff.export_price_per_mwh.": (
+        f"Not used from {tariff.origin}: {words.listed(imported.unused, 20)}.": imported.unused,
+        f"{tariff.origin} ended on {imported.last_date}.": imported.last_date and imported.last_date < day,
+        f"{tariff.origin} is in dollars, which are taken as {settings.currency}.": settings.currency.upper() != "USD",
+        f"{tariff.origin} has no price for export. It earns nothing, unless you set tariff.export_price_per_mwh.": (
             has_energy and not (imported.pays_for_export or export_stated)
         ),
-        f"tariff.price_per_mwh is not used, since {tariff.urdb} prices every hour.": (
+        f"tariff.price_per_mwh is not used, since {tariff.origin} prices every hour.": (
             has_energy and tariff.price_per_mwh is not None
         ),
-        f"grid.demand_charge_per_kw is added to the demand charges of {tariff.urdb}.": (
+        f"grid.demand_charge_per_kw is added to the demand charges of {tariff.origin}.": (
             settings.grid.demand_charge_per_kw and any(period.demand_charge_per_kw for period in imported.periods)
         ),
     }

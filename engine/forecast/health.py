@@ -30,7 +30,7 @@ def source_health(site: Site, *, now: dt.datetime | None = None, cache: Path | N
 
 def _without_source(kind: Kind, site: Site) -> SourceNote:
     if kind == "prices" and site.settings.tariff.sets_prices:
-        return SourceNote(kind=kind, origin=site.settings.tariff.urdb or "tariff in site.toml", status="ok")
+        return SourceNote(kind=kind, origin=site.settings.tariff.origin, status="ok")
     if site.settings.sources.example != "off":
         return SourceNote(kind=kind, origin="generated", status="example")
     return SourceNote(kind=kind, origin="none", status="missing", detail="No source is named in site.toml.")

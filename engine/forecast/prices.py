@@ -29,7 +29,7 @@ def price_series(site: Site, report: Report, usage: Usage | None = None) -> tupl
         price, estimated, error = _from_reading(settings, source.reading, report)
     elif settings.tariff.sets_prices:
         price = own_prices(settings, span.quarters, usage)
-        report.origin = settings.tariff.urdb or "tariff in site.toml"
+        report.origin = settings.tariff.origin
         if usage and any(period.tiers for period in settings.tariff.all_periods):
             report.details.append(f"Energy is priced in the tier that a month of {usage.kwh:,.0f} kWh ends in.")
         if source:

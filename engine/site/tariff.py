@@ -1,6 +1,7 @@
 """The [tariff] table of site.toml."""
 
 from datetime import date, time
+from pathlib import PurePath
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -133,6 +134,10 @@ class Tariff(Record):
     @property
     def sets_prices(self) -> bool:
         return self.price_per_mwh is not None or any(period.price_per_mwh is not None for period in self.all_periods)
+
+    @property
+    def origin(self) -> str:
+        return PurePath(self.urdb).name if self.urdb else "tariff in site.toml"
 
     @property
     def interval_minutes(self) -> int:

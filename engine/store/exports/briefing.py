@@ -120,11 +120,9 @@ def _figures(plan: Plan) -> str:
             f"{_kwh(summary.indices.critical_eens_kwh)} of it critical",
         ),
     ]
-    figures += [
-        ("Keep import under", f"{peak.target_kw:,.0f} kW", peak.hours)
-        for peak in summary.peaks
-        if peak.planned_kw is not None
-    ]
+    if peaks := [peak for peak in summary.peaks if peak.planned_kw is not None]:
+        others = (f"{peak.target_kw:,.0f} kW {peak.hours}" for peak in peaks[1:])
+        figures.append(("Peak target", f"{peaks[0].target_kw:,.0f} kW", "; ".join((peaks[0].hours, *others))))
     if not plan.site.has_grid:
         fuel_hours = summary.island.fuel_hours if summary.island else None
         figures[2] = ("Fuel lasts", days(fuel_hours) if fuel_hours is not None else "–", "at full load")
