@@ -50,6 +50,22 @@ def test_a_generator_shaves_only_if_that_pays_on_all_the_days_that_are_left(tmp_
     assert target_kw(one, f"2021-{date}") == approx([kw])
 
 
+def test_energy_that_the_ride_through_holds_shaves_no_peak(tmp_path):
+    # An hour of critical load is 20 kWh after the peak, so 40 of the 60 kWh are free for its two hours.
+    store, rule = battery(capacity_kwh=60, power_kw=200, initial_soc=1), {"islanding": {"ride_through_hours": 1}}
+    one = metered(tmp_path, weekday_evenings(200), rule, includes=[], batteries=[store], critical_kw=20)
+    assert target_kw(one, "2021-06-01") == approx([180])
+
+
+def test_a_charge_whose_hours_are_over_keeps_its_peak(tmp_path):
+    periods = [{"dates": ["2021-06-02"], "demand_charge_per_kw": 5}]
+    one = metered(
+        tmp_path, weekday_evenings(200), {"tariff": {"periods": periods}}, 0, ["batteries"], batteries=[battery()]
+    )
+    (peak,) = make_plan(one, make_forecast(one, "2021-06-30"), method="deterministic").summary.peaks
+    assert (peak.target_kw, peak.planned_kw, peak.added_cost) == (200, None, 0)
+
+
 def test_a_tank_is_spread_over_the_month(tmp_path):
     one = metered(tmp_path, weekday_evenings(200), charge=50, includes=[], generators=[generator(fuel_kwh=440)])
     assert target_kw(one, "2021-06-01") == approx([190])

@@ -7,7 +7,7 @@ from engine.bill.calendar import Month
 from engine.bill.demand import has_demand_charges
 from engine.forecast.horizon import grid
 from engine.forecast.load import is_spike
-from engine.forecast.meter import generation
+from engine.forecast.meter import generation, sensors
 from engine.forecast.readers import Reading
 from engine.forecast.report import Report
 from engine.forecast.resample import to_quarters
@@ -37,11 +37,14 @@ def past_imports(site: Site, report: Report, weather: Reading | None) -> pd.Data
     if not (behind := not_metered(site)):
         return past.assign(import_kw=read_kw)
     net_kw = read_kw - (known["export_kw"].fillna(0) if "export_kw" in known and settings.sources.load.includes else 0)
+    # The load's forecast has already said what is wrong with these columns.
+    unheard, exact = Report("load", report.span, report.span.start, None), True
     for kind in behind:
-        own = known.get(f"{kind}_kw", pd.Series(np.nan, quarters))
-        own = -own.abs() if kind == "lots" else own if kind == "batteries" else own.abs()
+        own = sensors.measured_kw(kind, site, known, unheard)
+        own = pd.Series(np.nan, quarters) if own is None else -own if kind == "lots" else own
+        exact &= bool(own[read_kw.notna()].notna().all())
         net_kw -= own.fillna(_most_kw(site, kind, weather, quarters))
-    if all(f"{kind}_kw" in known and known[f"{kind}_kw"][read_kw.notna()].notna().all() for kind in behind):
+    if exact:
         return past.assign(import_kw=net_kw)
     return past.assign(least_import_kw=net_kw, reading_kw=read_kw if settings.sources.load.includes is None else np.nan)
 
