@@ -47,10 +47,9 @@ def starting_state(site: Site, store: Store, forecast: Forecast, now: datetime) 
         withdrawn = set(previous.forecast.stays["vehicle"]) - set(forecast.stays["vehicle"])
         vehicles = {name: vehicle for name, vehicle in state.vehicles.items() if name not in withdrawn}
         state = state.model_copy(update={"vehicles": vehicles})
-    for reading in course.readings:
-        unseen = entry is None or utc(reading.time) >= course.unseen_from(entry)
-        if unseen and _same_month(utc(reading.time), start, site):
-            state = _with_higher_peaks(state, reading)
+        for reading in course.readings:
+            if utc(reading.time) >= course.unseen_from(entry) and _same_month(utc(reading.time), start, site):
+                state = _with_higher_peaks(state, reading)
     # A plan that starts from the site's tables, and has not begun, has nothing to hand on.
     levels = {
         name: level.kwh

@@ -168,7 +168,8 @@ class RestOfMonth:
         hours = data.settings.islanding.ride_through_hours
         made_kwh = np.minimum(data.start.fuel_kwh, column(data.site.generators, "p_max_kw") * hours).sum()
         ahead = max(data.steps_in(hours), 1)
-        critical_kwh = pd.Series(self._critical_kw[::-1]).rolling(ahead, min_periods=1).mean().to_numpy()[::-1] * hours
+        after_kw = np.r_[self._critical_kw[1:], self._critical_kw[-1]]
+        critical_kwh = pd.Series(after_kw[::-1]).rolling(ahead, min_periods=1).mean().to_numpy()[::-1] * hours
         return Store(
             most_kw=up @ (rated_kw(data) * (usable > 0)),
             usable_kwh=float(usable.sum()),

@@ -45,10 +45,11 @@ class LostLoad(Record):
             raise ValueError("critical load must be worth at least as much as ordinary load")
         return self
 
-    def fitted(self, currency: str, tariff: Tariff) -> Self:
+    def fitted(self, currency: str, tariff: Tariff) -> "LostLoad":
         """With the defaults in this money. They still count as unset, and so follow a later change."""
         usual = LostLoad()
-        prices = [price for one in (tariff, *tariff.all_periods) if (price := one.price_per_mwh) is not None]
+        stated = (tariff.price_per_mwh, *(period.price_per_mwh for period in tariff.all_periods))
+        prices = [price for price in stated if price is not None]
         per_kwh = (median(prices or [0]) + tariff.import_adder_per_mwh) / 1000
         ordinary = max(usual.ordinary_per_kwh * PER_EURO.get(currency.upper(), 1), TIMES_THE_PRICE * per_kwh)
         ordinary, ratio = float(f"{ordinary:.2g}"), usual.critical_per_kwh / usual.ordinary_per_kwh
@@ -59,5 +60,9 @@ class LostLoad(Record):
         if "critical_per_kwh" in self.model_fields_set:
             critical = self.critical_per_kwh
             ordinary = ordinary if ordinary <= critical else critical / ratio
-        values = dict(self) | {"critical_per_kwh": critical, "ordinary_per_kwh": ordinary}
-        return self.model_construct(set(self.model_fields_set), **values)
+        return LostLoad.model_construct(
+            set(self.model_fields_set),
+            critical_per_kwh=critical,
+            ordinary_per_kwh=ordinary,
+            shed_to_save=self.shed_to_save,
+        )
