@@ -113,6 +113,7 @@ class Report:
         reading = source.reading
         if reading is None:
             return
+        self.details += reading.joined
         # A typical year has a finding of its own.
         warnings = [text for text in reading.warnings if not (reading.typical_year and "typical year" in text)]
         if warnings:

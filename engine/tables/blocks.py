@@ -18,6 +18,11 @@ _METER = re.compile(r"(?i)\b(meter|z[äa]hler|compteur|ean|mpan|nmi|serial|accou
 _MOST_SERIES = 200
 
 
+def lasting_words(text: str) -> set[str]:
+    """Without what changes from day to day or page to page."""
+    return {word for word in re.findall(r"[^\W\d_]+", key_of(text)) if not _CALENDAR.fullmatch(word)}
+
+
 @dataclass(frozen=True)
 class Block:
     grid: Grid
@@ -31,9 +36,8 @@ class Block:
 
     @cached_property
     def words(self) -> set[str]:
-        """Of the lines above the header, without what changes from day to day or page to page."""
-        words = re.findall(r"[^\W\d_]+", key_of(" ".join(map(" ".join, self.preamble))))
-        return {word for word in words if not _CALENDAR.fullmatch(word)}
+        """Of the lines above the header."""
+        return lasting_words(" ".join(map(" ".join, self.preamble)))
 
     @cached_property
     def by_time(self) -> dict[tuple[str, ...], list[str]]:

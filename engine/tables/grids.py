@@ -62,7 +62,15 @@ def text_grid(text: str, name: str, label: str = "") -> Grid:
             name,
             f"{label}, row {line}".lstrip(", "),
         ) from None
+    if "~" in text or (not text.isascii() and re.search("[０-９：～〜]", text)):
+        rows = [list(map(_narrow, row)) for row in rows]
     return Grid(label, rows, lines, separator, not text.endswith("\n"))
+
+
+def _narrow(cell: str) -> str:
+    """Times and numbers in full-width signs, and ranges with a wave dash. Names stay as they were written."""
+    plain = re.sub(r"(?<=:\d\d) ?[~〜] ?(?=\d)", "-", unicodedata.normalize("NFKC", cell))
+    return plain if re.fullmatch(r"[-+0-9:/., ]+", plain) and not re.search("[²³¹]", cell) else cell
 
 
 def unwrapped(grid: Grid, name: str) -> Grid:

@@ -116,6 +116,16 @@ def find_table(
         notes=list(dict.fromkeys(notes + [note for block in joined for note in block.notes])),
         chosen=chosen,
         label=joined[0].grid.label,
+        sections=tuple(
+            (
+                parts[block.grid.label] * PART_LINES + block.lines[0],
+                block.grid.label
+                if len(joined) == len(parts)
+                else f"{block.grid.label or 'block'} at row {block.lines[0]}",
+            )
+            for block in joined
+            if block.lines
+        ),
     )
 
 

@@ -60,6 +60,8 @@ class Table:
     """The name by which this sheet, block or list was chosen from several."""
     label: str = ""
     """The sheet or archived file that holds the first rows."""
+    sections: tuple[tuple[int, str], ...] = ()
+    """For each sheet, archived file or block that was joined: the index of its first row, and its name."""
 
     @classmethod
     def of(cls, name: str, columns: dict[str, list[Any]]) -> "Table":

@@ -262,3 +262,9 @@ def test_wind_by_the_cube_of_its_speed_and_a_generator_that_logs_only_its_runs(t
     columns = grid(BUSY - wind_kw - 35 * runs) | {"generators_kw": np.where(runs, 35, np.nan)}
     result = forecast(tmp_path, {"wind": [mill]}, ["wind", "generators"], files, **columns)
     assert day_of(result) == pytest.approx(BUSY[:24]) and "taken as idle" in causes(result)
+
+
+def test_a_column_that_stays_high_beside_export_is_no_import(tmp_path):
+    pv_kw = 150 * np.sin((HOURS - 6) / 12 * np.pi).clip(0)
+    result = forecast(tmp_path, PV, ["pv"], load_kw=OFFICE, export_kw=(pv_kw - OFFICE).clip(0), pv_kw=pv_kw)
+    assert any("stays high while its export" in found.cause for found in result.findings)

@@ -17,6 +17,7 @@ _SUNNY_W_M2 = 100
 # A battery that ends emptier than it began has given a little more than it took.
 _BATTERY_SURPLUS = 0.02
 _BLIND_HOURS = 4
+_BOTH_WAYS = 0.3
 _CHECK = "Check the sensor."
 
 
@@ -69,6 +70,12 @@ def export_kw(site: Site, recent: pd.DataFrame, report: Report) -> pd.Series:
         cause = f"The export of {report.origin} never changes {_when(own, dead, report)}, so it was not used."
         assumed(cause, "The load is too high in the hours in which the site did export.", _CHECK, report)
         own = own.mask(dead, 0)
+    # A meter cannot import much while it exports at its most.
+    most, load_kw = own > own.max() / 2, recent["load_kw"]
+    if most.sum() * _HOURS >= _BLIND_HOURS and load_kw[most].median() > _BOTH_WAYS * load_kw[own.eq(0)].median() > 0:
+        cause = f"{report.origin} stays high while its export is at its highest, unlike a meter's import."
+        consequence = "If it is the load itself, or net of the export already, the load by day is wrong."
+        assumed(cause, consequence, "Check which column is read, and sources.load.includes.", report)
     blind = (recent["load_kw"].eq(0) & own.eq(0)).to_numpy()
     if {"batteries", "generators"} & set(site.settings.sources.load.includes or ()):
         # They can hold the meter at zero, so only days without any export tell.

@@ -17,7 +17,7 @@ from engine.tables.table import quoted
 
 _PLACES = r"(bidding_?|price_?)?(zone|area)(_?(name|code|id))?|p?node(_?(name|id))?|country|region|hub|location"
 _SENSORS = "entity(_id)?|sensor(_id)?|statistic_id"
-_METERS = r"(meter|site|station|building)(_?(id|name|number))?|mpan|ean|esiid"
+METERS = r"(meter|site|station|building)(_?(id|name|number))?|mpan|ean|esiid"
 _OWNERS = r"(meter|site|station|building|garage|cp|channel|series)(_?(id|name|number))?|name|ptid|mpan|nmi|ean|esiid"
 _NAMES = f"{_PLACES}|{_SENSORS}|{_OWNERS}"
 # Bidding zones by their short names: the EIC code, then the names that exports give them.
@@ -208,14 +208,10 @@ def _choice(cause: str, names: list[str], job: Job) -> Exception:
 
 def refuse_interleaved(table: Table, wall: pd.Series, used: tuple[str, ...], job: Job) -> None:
     """Asks for --select where meters overlap in time, or times come again and again and some column says why."""
-    for key in [key for key in columns(table, _METERS) if table.frame[key].nunique() <= len(wall) / 3]:
+    for key in [key for key in columns(table, METERS) if table.frame[key].nunique() <= len(wall) / 3]:
         spans = wall.groupby(table.frame[key].mask(table.frame[key].eq(""))).agg(["min", "max"]).sort_values("min")
         if (spans["min"] < spans["max"].shift()).any():
             raise several(table, key, job)
-        if len(spans) > 1:
-            job.warnings.append(
-                f"The rows of {listing(spans.index)} ({table.title(key)}) follow one another and were joined."
-            )
     repeats = int(wall.dropna().duplicated().sum())
     if repeats <= len(wall) / 5:
         return

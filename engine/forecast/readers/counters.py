@@ -29,6 +29,8 @@ def looks_like_total(values: np.ndarray) -> bool:
     up, down = rises[rises > 0], rises < 0
     if not len(up):
         return False
+    if starts_again(values):
+        return True
     towers = np.median(values) > 100 * np.median(up)
     if len(rises) < 12:
         return bool(towers and len(up) > 2 * down.sum() and len(up) > 1)
@@ -36,11 +38,42 @@ def looks_like_total(values: np.ndarray) -> bool:
     return bool((down.mean() < 0.02 and len(up) > len(rises) / 2) or (len(up) > 6 * down.sum() and (towers or resets)))
 
 
+def starts_again(values: np.ndarray) -> bool:
+    """Whether they climb and drop back at a fixed beat, as a counter does that is reset every hour or quarter."""
+    rises = np.diff(values)
+    falls = np.flatnonzero(rises < 0)
+    if len(falls) < 6:
+        return False
+    beats = np.diff(falls)
+    is_steady = (beats == np.median(beats)).mean() > 0.8 and np.median(beats) > 1
+    is_deep = (values[falls + 1] <= 0.6 * values[falls]).mean() > 0.8
+    return bool(is_steady and is_deep and values.min() >= 0 and (rises > 0).sum() > 0.7 * (rises >= 0).sum())
+
+
+def runs_both_ways(values: np.ndarray, hours: float) -> bool:
+    """Whether readings over so many hours may be a net register's, which runs backwards while the site exports.
+
+    Such a register keeps its direction for hours. So may a smooth load, but that swings widely and comes back each day.
+    """
+    values = values[~np.isnan(values) & (values != 0)]
+    steps = np.diff(values)
+    steps = steps[steps != 0]
+    falls = steps < 0
+    if hours < 22 or falls.sum() < 4 or (falls[1:] == falls[:-1]).mean() < 0.75:
+        return False
+    if (falls[1:] & falls[:-1]).sum() < falls.sum() / 2:  # resets
+        return False
+    travel, swing = np.abs(steps).sum(), np.ptp(values)
+    drifts = (hours > 46 and abs(steps.sum()) > 0.4 * travel) or swing > 4 * travel * 24 / hours
+    return bool(drifts or swing < 0.05 * np.median(values))
+
+
 def power(hours: np.ndarray, readings: np.ndarray, tell: Teller) -> np.ndarray:
     """The mean kW from each time to the next, NaN where unknown. `hours` count from any origin."""
     result = np.full(len(hours) - 1, np.nan)
     read = np.flatnonzero(~np.isnan(readings))
-    kept = read[_trusted(readings[read])]
+    is_net = runs_both_ways(readings, hours[-1] - hours[0])
+    kept = read[readings[read] != 0 if is_net else _trusted(readings[read])]
     if len(kept) < 2:
         return result
 
@@ -54,7 +87,7 @@ def power(hours: np.ndarray, readings: np.ndarray, tell: Teller) -> np.ndarray:
     )
     waits = np.diff(hours[kept])
     rate = np.diff(readings[kept]) / waits
-    falls, jumps = rate < 0, _jumps(rate)
+    falls, jumps = (rate < 0) & (not is_net), _jumps(np.abs(rate) if is_net else rate)
     # A jump that ends a standstill is left to `thawed` if it only catches up. If not, the standstill is as unknown.
     for first, stop in runs(rate == 0):
         if stop < len(rate) and jumps[stop]:
@@ -65,7 +98,7 @@ def power(hours: np.ndarray, readings: np.ndarray, tell: Teller) -> np.ndarray:
     sound = ~falls & ~jumps
     holes = sound & (waits > max(1.01, 1.5 * np.median(waits)))
     # A sensor that logs on change is silent while nothing is used.
-    idle = rate <= _IDLE_SHARE * np.average(rate[sound], weights=waits[sound]) if sound.any() else sound
+    idle = abs(rate) <= _IDLE_SHARE * np.average(abs(rate[sound]), weights=waits[sound]) if sound.any() else sound
     lost = holes & (waits > _LONGEST_SPREAD_HOURS) & ~idle
     tell(
         each(holes & ~lost & (np.diff(np.searchsorted(read, kept)) == 1)),

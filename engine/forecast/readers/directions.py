@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from engine.forecast.readers.choosing import holds
 from engine.forecast.readers.layouts import columns
 from engine.forecast.readers.reading import Job, listing
@@ -65,6 +67,20 @@ def question_labels(table: Table, job: Job) -> None:
             raise job.refuse(f"The file holds {listing(labels, 3)}, which does not look like the site's load", remedy)
         if len(labels) == 1 and is_feed_in(labels[0]):
             doubt_feed_in(labels[0], job)
+
+
+def import_kw(load_kw: np.ndarray, export_kw: np.ndarray, title: str, job: Job) -> np.ndarray:
+    """A column that goes negative beside export is net of it already, and export must not be set off twice."""
+    exporting, noise = export_kw > 0, 0.01 * np.nanmax(np.abs(load_kw), initial=0)
+    if (exporting & (load_kw < -noise)).any():
+        job.warnings.append(
+            f"{quoted(title)} is negative beside export, so it was taken as net: the import is that plus the export."
+        )
+        gross = load_kw + np.where(exporting, export_kw, 0)
+        return np.where(exporting & (gross < 0) & (gross > -noise), 0, gross)
+    if exporting.sum() > 3 and np.isclose(load_kw, export_kw, rtol=0.02)[exporting].mean() > 0.8:
+        job.warnings.append(f"{quoted(title)} equals the export whenever there is any, so it may not be the import.")
+    return load_kw
 
 
 def doubt_feed_in(name: str, job: Job) -> None:

@@ -12,13 +12,13 @@ from engine.forecast.readers.json_tables import json_table
 from engine.forecast.readers.layouts import recognise
 from engine.forecast.readers.load import read_load
 from engine.forecast.readers.measures import with_unit_columns
-from engine.forecast.readers.plausibility import doubts
+from engine.forecast.readers.plausibility import LIKE_THE_SUN, doubts
 from engine.forecast.readers.quality import heed_quality
 from engine.forecast.readers.quantities import read_prices
 from engine.forecast.readers.questions import all_questions, with_command
 from engine.forecast.readers.reading import FLAGS, KINDS, Job, Options, Reading, flag
 from engine.forecast.readers.sessions import read_sessions
-from engine.forecast.readers.shapes import transposed, unpivoted, with_one_date, without_totals
+from engine.forecast.readers.shapes import transposed, unpivoted, with_one_date, with_plain_clock, without_totals
 from engine.forecast.readers.time_columns import find_times
 from engine.forecast.readers.typical_years import as_typical_year, read_typical_year, typical_layout
 from engine.forecast.readers.weather import read_weather
@@ -35,6 +35,10 @@ _NOT_READ = {
         "Download the file itself; the service may have sent an error",
     ),
     r"UNA:\+|UNB\+UNO": ("an EDIFACT message, such as MSCONS", "Ask for the readings as CSV or Excel"),
+    r'"?TOA5"?,': (
+        "a Campbell TOA5 file, with four rows of header",
+        "Keep one row of names, each with its unit, such as 'Time', 'Wind speed (m/s)' and 'Gust (m/s)'",
+    ),
     r"ISA\*\d\d\*": ("an X12 EDI message, such as an 867", "Ask for the readings as CSV or Green Button"),
     r"(?:[\d/ :]+\n)?(?:METAR |TAF |SPECI )?[A-Z]{4} \d{6}Z ": ("a METAR or TAF report", "Download it as a table"),
 }
@@ -136,10 +140,11 @@ def _read_table(table: Table, job: Job, standard: str = "") -> Reading:
         return read_sessions(table, names, layout, job)
     if table.frame.empty:
         raise job.refuse(f"None of the rows holds {job.kind}", "Check what was exported")
-    by_day = with_one_date(table)
+    by_day = with_plain_clock(with_one_date(table))
     if (table := unpivoted(by_day)) is not by_day:  # any other number in a day's row is no interval's own
         layout = replace(layout, value="value")
     when = find_times(table, layout, job)
     reading = _SERIES_READERS[job.kind](heed_quality(table, when, job), when, names, layout, job)
-    reading = replace(reading, layout=standard or reading.layout, warnings=(*reading.warnings, *doubts(reading)))
+    warnings = sorted((*reading.warnings, *doubts(reading, job)), key=lambda text: text != LIKE_THE_SUN)
+    reading = replace(reading, layout=standard or reading.layout, warnings=tuple(warnings))
     return as_typical_year(reading, job) if layout.typical_year else reading

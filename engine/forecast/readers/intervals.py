@@ -68,6 +68,10 @@ def intervals(
             starts = _from_ends(table, when, stamps, zone, job)
         else:
             starts = _instants(table, when, stamps, zone, job)
+    if (first := starts.first_valid_index()) is not None:
+        start = starts[first]
+        written = pd.Timedelta(stamps.wall[first] - start.tz_localize(None)).floor("h")
+        job.clock_offset = pd.Timedelta(start.tz_convert(zone).utcoffset()) if zone else written
     skipped = starts.isna() & used
     # A wrong zone fills the whole hour. One stray row is the meter's own label for the moment of the change.
     if skipped.any() and not _is_stray(stamps.wall, starts):

@@ -83,7 +83,7 @@ def _wanted(found: list[_List], job: Job) -> Table:
         shared = set(best[0].path).intersection(*(one.path for one in best))
         labels = [next((step for step in one.path if step not in shared), "") for one in best]
         columns["series"] = [label for label, one in zip(labels, best, strict=True) for _ in range(len(one))]
-    return replace(_table(columns, job), chosen=chosen)
+    return replace(_table(columns, job), chosen=chosen, label=" ".join(best[0].path[-2:]) * (len(best) == 1))
 
 
 def _table(columns: dict[str, list[Any]], job: Job) -> Table:
@@ -128,7 +128,7 @@ def _records(items: list[dict[str, Any]], path: tuple[str, ...]) -> list[_List]:
     if any(len(value) > 1 or not is_dated for value in inner):
         for number, item in enumerate(items, 1):
             name = next((str(item[key]) for key in _NAME_KEYS if key in item), f"list {number}")
-            found += _lists_in(item, (*path, name) if len(items) > 1 else path)
+            found += _lists_in(item, (*path, name) if len(items) > 1 or "type" in item else path)
     return found
 
 

@@ -203,6 +203,7 @@ LAYOUTS = (
         missing=(*MISSING, "m"),
         weather={
             "gust": ("gust_m_s", "knots"),
+            "peak_wind_gust": ("gust_m_s", "knots"),
             "sknt": ("wind_m_s", "knots"),
             "sped": ("wind_m_s", "mph"),
             "tmpf": ("temperature_c", "F"),

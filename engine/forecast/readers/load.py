@@ -9,6 +9,7 @@ import pandas as pd
 
 from engine.arrays import runs
 from engine.forecast.readers import counters, silences, units
+from engine.forecast.readers.directions import import_kw
 from engine.forecast.readers.intervals import any_value
 from engine.forecast.readers.layouts import Layout, columns
 from engine.forecast.readers.lengths import HOUR
@@ -57,7 +58,7 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
         series = _rises(series, [key for key in values if sizes[key].per_interval], job)
     elif unit.per_interval and not series.is_regular:
         cause = "The rows come at uneven times, so it is not known how long each took to use its energy"
-        raise job.refuse(cause, "Export even intervals, the start and end of each, or the running total")
+        raise job.refuse(cause, "Export even intervals, the start and end of each, or a total (--unit 'kWh total')")
     hours = series.durations / HOUR
     parts = pd.DataFrame(
         {key: series.frame[key] / (hours if sizes[key].per_interval and not is_total else 1) for key in values}
@@ -71,7 +72,8 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
                 parts[key] = own = counters.thawed(own, hours.to_numpy(), exporting, is_total, tell)
             _doubt_part(table.title(key), np.where(exporting, np.nan, own), hours.to_numpy(), tell)
     frame = _added_up(series, parts, chosen.imports, exports, is_total, job)
-    load_kw, export_kw = frame["load_kw"].to_numpy(), frame["export_kw"].to_numpy()
+    export_kw = frame["export_kw"].to_numpy()
+    load_kw = import_kw(frame["load_kw"].to_numpy(), export_kw, chosen.title, job)
     if layout.on_change:
         unheard = silences.unheard(parts[chosen.imports + exports], silent, hours.to_numpy(), chosen.imports)
         tell(unheard, "A sensor is silent {}, and no other counts in its place. That time was left out.")
@@ -180,17 +182,21 @@ def _is_total(series: Series, chosen: LoadColumns, unit: Unit, job: Job) -> bool
     said, title = key_of(job.options.unit or ""), chosen.title
     total = np.sum([series.frame[key].ffill().to_numpy() for key in chosen.imports], axis=0)
     total = total[~np.isnan(total)]
+    is_net = counters.runs_both_ways(total, series.durations.sum() / HOUR)
+    does = "drift" if is_net else "climb and drop back at a fixed beat" if counters.starts_again(total) else "only rise"
     if "interval" in said:
-        if len(total) > 12 and (np.diff(total) >= 0).mean() > 0.99 and counters.looks_like_total(total):
-            job.warnings.append("The values only rise, like a running total, but --unit says per interval.")
+        rise = len(total) > 12 and (np.diff(total) >= 0).mean() > 0.99 and counters.looks_like_total(total)
+        if rise or does != "only rise":
+            job.warnings.append(f"The values {does}, like a running total, but --unit says per interval.")
         return False
     if re.search("total|cumul", said):
         return True
     if re.search(_TOTAL, key_of(title)) and (np.diff(total) < 0).sum() <= len(total) / 5:
         return True
-    if counters.looks_like_total(total):
+    # Rows at uneven times keep no beat.
+    if is_net or (counters.looks_like_total(total) and (series.is_regular or does == "only rise")):
         remedy = f"Say which with --unit '{unit.label} total' or --unit '{unit.label} per interval'"
-        cause = "The values only rise, like a meter's running total"
+        cause = f"The values {does}, like a meter's running total"
         raise job.ask(cause, remedy, f"column {title}", unit=f"{unit.label} total")
     return False
 
@@ -205,8 +211,10 @@ def _rises(series: Series, keys: list[str], job: Job) -> Series:
     result = Series(series.frame.assign(time=times).iloc[:-1], -times.diff(-1).iloc[:-1])
     hours = ((times - times.iloc[0]) / HOUR).to_numpy()
     for key in keys:
-        rises = series.frame[key].dropna().diff()
-        if len(rises) > 12 and (rises < 0).sum() > 0.6 * (rises > 0).sum() > 2:
+        readings = series.frame[key].dropna().to_numpy()
+        rises = np.diff(readings)
+        may_fall = counters.starts_again(readings) or counters.runs_both_ways(readings, hours[-1])
+        if len(rises) > 11 and not may_fall and (rises < 0).sum() > 0.6 * (rises > 0).sum() > 2:
             cause = "The values fall about as often as they rise, so they are no running total"
             raise job.refuse(cause, "If each is its own interval's energy, give --unit 'kWh per interval'")
         result.frame[key] = counters.power(hours, series.frame[key].to_numpy(), partial(_tell, result, job))

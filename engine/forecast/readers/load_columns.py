@@ -68,6 +68,8 @@ def load_columns(
     if len(imports) == 1 and (labels := _register_labels(table, when, imports[0], job)):
         times = when.keys + (when.end.keys if when.end else [])
         unit = next(iter(unit_columns(table, imports[0])), None)
+        if unit and unit not in labels and len(set(map(role, table.distinct(unit)[:20]))) > 1:
+            labels.append(unit)  # one label may stand for both active and reactive energy
         beside = [table.title(key) for key in keys if key not in (*imports, *labels)]
         table, keys = widened(table, imports[0], labels, list(dict.fromkeys(times)), unit)
         named = [key for key in keys if job.summed and _role(table, key) not in ("export", "reactive")]
@@ -82,7 +84,10 @@ def load_columns(
     rivals = [key for key in rest if _role(table, key) == "load" and not _is_sold(table, key, keys)]
     turning = _takes_turns(table, imports, rivals)
     if turning and not asked:
-        job.notes.append(f"{listing(map(table.title, turning))} counts only while the rest do not, so it was added.")
+        said = job.joined if all(tariff(table.title(key)) for key in turning) else job.warnings
+        said.append(
+            f"{listing(map(table.title, turning))} counts only while the rest do not, so it was added as import."
+        )
         imports, rest, rivals = imports + turning, [key for key in rest if key not in turning], []
     if asked and rivals and (turning or _are_registers(table, imports + rivals)):
         job.warnings.append(f"This is only part of the import: {listing(map(table.title, rivals))} was not added.")

@@ -32,6 +32,10 @@ def with_unit_columns(table: Table) -> Table:
         said = [cell for cell in table.sample(key) if re.search(r"\d", cell)]
         if not said and len(cells) > len(table.sample(key)):
             said = cells[matches(cells, r"(?s:.*\d.*)")].head(20).tolist()
+        in_cents = said and said[0].endswith("¢") and matches(cells, r".*¢|\D*").all()
+        if in_cents and not units.currency_in(table.title(key)):
+            titles = table.titles | {key: f"¢ {table.title(key)}"}
+            table = replace(table, frame=table.frame.assign(**{key: cells.str.rstrip("¢ ")}), titles=titles)
         sample = [re.match(_WITH_UNIT, cell) for cell in said]
         fitting = sum(bool(found and units.is_unit(found[1] + found[3])) for found in sample)
         if fitting > len(sample) / 2 and f"{key}_unit" not in table.titles:

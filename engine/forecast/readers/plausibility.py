@@ -5,11 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from engine.arrays import runs
 from engine.forecast.readers.counters import looks_like_total, unchanged
-from engine.forecast.readers.reading import Reading
+from engine.forecast.readers.lengths import ZERO
+from engine.forecast.readers.reading import Job, Reading
+from engine.tables.times import zone_of
 
+LIKE_THE_SUN = (
+    "This may not be the load at all: it is nothing or negative every night, and rises and falls with the sun. "
+    "If it is generation, export, or a net with its sign turned, do not plan on it."
+)
 _DAY_HOURS = 22
 _UNIT_STEP = 100
+_DARK_SHARE = 0.02
 _LEAST_ROWS = 8
 # Above the price caps of the markets that trade in these.
 _DEAREST_PER_MWH = 5000
@@ -20,12 +28,37 @@ def _spans_units(load_kw: np.ndarray) -> bool:
     return bool(load_kw.max() > _UNIT_STEP * load_kw[load_kw > 0].min(initial=np.inf))
 
 
-def doubts(reading: Reading) -> Iterator[str]:
+def _follows_sun(frame: pd.DataFrame, job: Job) -> bool:
+    """Whether the mean day is one hump, with nothing drawn in the night around it."""
+    times, zone = frame["time"], job.options.site_timezone
+    if times.iloc[-1] - times.iloc[0] < pd.Timedelta(hours=_DAY_HOURS):
+        return False
+    hour = (times.dt.tz_convert(zone_of(zone)) if zone else times + (job.clock_offset or ZERO)).dt.hour.to_numpy()
+    # An inverter writes no rows at night, so an hour without any counts as nothing.
+    day = np.bincount(hour, frame["load_kw"].clip(lower=0), 24) / np.bincount(hour, minlength=24).clip(1)
+    # Times in UTC do not tell night from noon, at which the import beside PV rests. That import is long and flat.
+    is_local = zone or abs(job.clock_offset or ZERO) > ZERO
+    if (not 8 <= day.argmax() <= 16) if is_local else "export_kw" in frame:
+        return False
+    day = np.roll(day, -day.argmin())
+    lit = runs(day > _DARK_SHARE * day.max())
+    if len(lit) != 1 or not 3 <= len(hump := day[slice(*lit[0])] / day.max()) <= 19:
+        return False
+    return bool(max(hump[0], hump[-1]) < 0.7 and (is_local or (len(hump) <= 15 and hump.mean() < 0.75)))
+
+
+def doubts(reading: Reading, job: Job) -> Iterator[str]:
     frame, hours = reading.frame, reading.durations.to_numpy() / np.timedelta64(1, "h")
 
     def since(rows: np.ndarray | pd.Series) -> str:
         return f"for {hours[rows].sum():,.0f} h, first at {frame['time'][rows].iloc[0]:%Y-%m-%dT%H:%MZ}"
 
+    if "load_kw" in frame and _follows_sun(frame, job):
+        yield LIKE_THE_SUN
+    elif "load_kw" in frame and "export_kw" not in frame and (job.options.select or job.options.column):
+        idle = frame["load_kw"].eq(0)
+        if idle.mean() > 0.01 and not any("export" in text for text in reading.warnings):
+            yield f"The chosen load is zero {since(idle)}. If the file has export for that time, it was left out."
     for name in ("load_kw", "ghi_w_m2"):
         values = frame[name].dropna().to_numpy() if name in frame else np.zeros(0)
         was_asked = name == "load_kw" and "Wh" in reading.unit

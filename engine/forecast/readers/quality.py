@@ -58,6 +58,7 @@ def _doubt_zeros(table: Table, key: str, values: list[str], job: Job) -> None:
     cells = table.frame[key]
     zero = pd.DataFrame({own: matches(table.frame[own], _ZERO) for own in values}).all(axis=1)
     if not zero.all() and (marks := sorted(set(cells[zero]) - set(cells[~zero].unique()))):
+        job.statuses.append(key)
         job.warnings.append(
             f"Wherever {table.title(key)} says {listing(marks, 3)} the value is zero, which was kept. "
             "If that marks a missing value, name the column Status."
@@ -105,6 +106,7 @@ def _verdict(flag: str, text: str) -> str:
 
 
 def _heed(table: Table, flag: str, keys: list[str], is_status: bool, is_all: bool, job: Job) -> Table:
+    job.statuses.append(flag)
     cells, title, values = table.frame[flag], table.title(flag), table.frame[keys]
     filled = values.ne("").any(axis=1)
     verdicts = {text: _verdict(flag, text) for text in cells[filled].unique().tolist()}

@@ -81,6 +81,8 @@ class Reading:
     """Assumptions and dropped data that the operator must see."""
     typical_year: bool = False
     issued: pd.Timestamp | None = None
+    joined: tuple[str, ...] = ()
+    """Those of the notes that name the sheets, blocks or labelled rows that were read as one series."""
 
 
 @dataclass
@@ -92,8 +94,13 @@ class Job:
     options: Options
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    joined: list[str] = field(default_factory=list)
+    statuses: list[str] = field(default_factory=list)
+    """The columns that were heeded as marks of quality."""
     timezone: str = ""
     issued: pd.Timestamp | None = None
+    clock_offset: pd.Timedelta | None = None
+    """How far the file's own clock is ahead of UTC."""
     shifted: bool = False
     """Whether the times marked the ends of intervals and were moved to their starts."""
     heeded: set[str] = field(default_factory=set)
@@ -128,7 +135,8 @@ class Job:
             layout,
             frame.reset_index(drop=True),
             timezone=self.timezone,
-            notes=tuple(dict.fromkeys(self.notes)),
+            notes=tuple(dict.fromkeys(self.notes + self.joined)),
+            joined=tuple(self.joined),
             warnings=tuple(dict.fromkeys((table.notes if table else []) + self.warnings)),
             issued=self.issued,
             **facts,

@@ -17,7 +17,7 @@ IMPORT = (
 FROM_GRID = r"import|deliver|from_grid|bezug|bezogen|afname|of+take|purchas|prelev|soutir|(^|_)1_(8|29)_\d(_|$)"
 _EXPORT = (
     r"export|einspeis|eingespeist|terug|return|inje[ck]|surplus|received|reverse|to_grid|feed_?out|sold|vertid|exced|immess|"
-    r"(^|_)2_(8|29)_\d|"
+    r"ruck(lief|speis)|(^|_)2_(8|29)_\d|"
     # A grid meter's "production" is what leaves the site. An inverter counts by no tariff.
     r"produc[a-z]*_tarif|electricity_meter_(energy|power)_production"
 )
@@ -29,8 +29,9 @@ _NOT_ELECTRIC = (
 # A register of its own for what the utility switches, though the same name may be a heat meter's or a submeter's.
 HEATER = r"hot_?water|water_heat(?:er|ing)|storage_heat(?:ers?|ing)|warm_?wa(?:ss|t)er"
 _APPLIANCES = rf"pump|heater|boiler|plant|treatment|works|tower|station|street|{HEATER}"
+GENERATION = r"generat|produ[ckz]|erzeug|opwek|yield|(^|_)(pv|solar)(_|$)"
 _NOT_LOAD = (
-    r"generat|produ[ckz]|erzeug|opwek|yield|(^|_)(pv|solar|wind|batter(y|ies)|soc|temp|co2|pf|cos_?phi)(_|$)|factor|apparent|"
+    rf"{GENERATION}|(^|_)(wind|batter(y|ies)|soc|temp|co2|pf|cos_?phi)(_|$)|factor|apparent|"
     r"kvah?(_|$)|volt|current(?!_(power|load|demand|consum))|frequen|temperat|humid|carbon|emission|^(tariff?|rate)$|"
     r"pressure|extra_device"
 )
@@ -65,7 +66,7 @@ def is_other_commodity(name: str) -> bool:
 
 def is_feed_in(name: str) -> bool:
     """Most mean by it what goes to the grid, and some what comes from it."""
-    return bool(re.search("feed_?in", key_of(name)))
+    return bool(re.search("feed_?in|^(netz_?)?lieferung", key_of(name)))
 
 
 def tariff(name: str) -> tuple[str, ...]:

@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from engine.forecast.readers.reading import Job
-from engine.forecast.readers.time_columns import date_columns
+from engine.forecast.readers.time_columns import clock_columns, date_columns
 from engine.tables import Table, key_of
 from engine.tables.grids import is_number
 from engine.tables.numerals import matches
@@ -17,7 +18,10 @@ from engine.tables.table import PART_LINES
 _SLOT = r"(?i)(?:h|he|hr|hour|hh|p|period)? ?(\d{1,3})[ab]?|(\d{1,2}:\d\d(?::00)?(?: ?[ap]m)?(?: ?- ?\d{1,2}:\d\d)?)"
 _DAY = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}")
 _MOST_SERIES = 500
-_TOTALS = r"(?i)^\W*(grand )?(total|sum|gesamt|totaal|average|avg|mean|mittel|min|max|count|source|quelle|note|end of)"
+_TOTALS = (
+    r"(?i)^\W*(?:grand |daily )?(?:total|sum|gesamt|totaal|average|avg|mean|mittel|min|max|count|source|quelle|note|"
+    r"end of)"
+)
 
 
 def with_one_date(table: Table) -> Table:
@@ -31,6 +35,26 @@ def with_one_date(table: Table) -> Table:
     if hour and minute:
         frame["date"] += " " + frame.pop(hour) + ":" + frame.pop(minute).str.zfill(2)
     return replace(table, frame=frame, titles={key: table.titles.get(key, key) for key in frame})
+
+
+def with_plain_clock(table: Table) -> Table:
+    """Where AM and PM have a column of their own, or a spreadsheet left the time as a share of the day."""
+    for before, key in pairwise(list(table.titles)):
+        cells, sample = table.frame[key], table.sample(key)
+        if sample and all(re.fullmatch("(?i)[ap]m", cell) for cell in sample):
+            if all(re.search(r"\d:\d\d$", cell) for cell in table.sample(before)):
+                frame = table.frame.assign(**{before: (table.frame[before] + " " + cells).str.strip()})
+                titles = {other: title for other, title in table.titles.items() if other != key}
+                return replace(table, frame=frame.drop(columns=key), titles=titles)
+        elif any(re.fullmatch(r"0[.,]\d{4,}", cell) for cell in sample) and _is_day_share(key, cells):
+            minutes = (cells.str.replace(",", ".").astype(float) * 1440).round().astype(int)
+            clock = minutes.map(lambda count: f"{count // 60:02}:{count % 60:02}").astype("str")
+            return replace(table, frame=table.frame.assign(**{key: clock}))
+    return table
+
+
+def _is_day_share(key: str, cells: pd.Series) -> bool:
+    return bool(re.fullmatch("time|(uhr)?zeit|tijd", key) and matches(cells, r"[01]|0[.,]\d+").all())
 
 
 def transposed(table: Table) -> Table:
@@ -75,7 +99,7 @@ def _turned(table: Table, label: str, slots: list[str], when: dict[str, list[str
     turned = Table.of(
         table.name, dict(zip(table.frame[label], table.frame[slots].to_numpy().tolist(), strict=True)) | when
     )
-    return replace(table, frame=turned.frame, titles=turned.titles, row_word="interval", parts=())
+    return replace(table, frame=turned.frame, titles=turned.titles, row_word="interval", parts=(), sections=())
 
 
 def unpivoted(table: Table) -> Table:
@@ -95,15 +119,22 @@ def unpivoted(table: Table) -> Table:
     frame.index = frame.index + np.tile(np.arange(len(slots)), len(table.frame)) * span * PART_LINES
     parts = (table.parts or ("",) * span)[:span] * len(slots)
     frame = frame[frame["value"].ne("")] if clock == "period" else frame
-    return replace(table, frame=frame, titles={key: table.titles.get(key, key) for key in frame}, parts=parts)
+    own = [(start, name) for start, name in table.sections if start < span * PART_LINES]
+    sections = tuple((start + slot * span * PART_LINES, name) for slot in range(len(slots)) for start, name in own)
+    titles = {key: table.titles.get(key, key) for key in frame}
+    return replace(table, frame=frame, titles=titles, parts=parts, sections=sections)
 
 
 def without_totals(table: Table, job: Job) -> Table:
     """Without the totals and remarks that exports put around and between their rows."""
-    frame = table.frame
     dates = date_columns(table)
     if not dates:
         return table
+    for key in clock_columns(table)[:1]:
+        sums = table.frame[key].str.contains(_TOTALS)
+        job.drop(table, sums, "a day's total")
+        table = table.where(~sums)
+    frame = table.frame
     timeless = ~matches(frame[dates[0]], r"(?s)\W?\d.*|.*\d:\d\d.{0,12}")
     if not 0 < timeless.sum() <= 1000:
         return table

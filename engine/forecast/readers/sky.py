@@ -43,11 +43,6 @@ def in_known_terms(table: Table, layout: Layout, job: Job) -> tuple[Table, Layou
     if codes is not None:
         titles = table.titles | {"weather_code": "weather_code"}
         table = replace(table, frame=table.frame.assign(weather_code=codes), titles=titles)
-    if layout.name == "Iowa Mesonet ASOS" and {"gust", "peak_wind_gust"} <= set(table.titles):
-        # A report's gust is of its last ten minutes only; the strongest since the report before stands apart.
-        gust, peak = (table.numbers(key, layout.missing) for key in ("gust", "peak_wind_gust"))
-        cells = table.frame["gust"].mask(peak > gust.fillna(0), table.frame["peak_wind_gust"])
-        table = replace(table, frame=table.frame.assign(gust=cells))
     if layout.name == "Bright Sky" and "temperature" in table.titles:
         # A reply does not say which of the service's two systems it is in, but only one has kelvin.
         warmth = table.numbers("temperature", MISSING).dropna()

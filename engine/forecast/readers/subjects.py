@@ -5,7 +5,7 @@ import re
 from engine.forecast.readers import units
 from engine.forecast.readers.layouts import columns
 from engine.forecast.readers.reading import Job, listing
-from engine.forecast.readers.registers import HEATER, is_other_commodity, is_phase, role
+from engine.forecast.readers.registers import GENERATION, HEATER, is_other_commodity, is_phase, role
 from engine.forecast.readers.units import Unit
 from engine.tables import Table, key_of
 from engine.tables.table import quoted
@@ -38,7 +38,8 @@ def doubt_load_names(table: Table, imports: list[str], unit: Unit, job: Job) -> 
         for name in own:
             key, stated = key_of(name), units.power(name)
             is_sheet = name in table.label
-            if is_other_commodity(name) or (is_sheet and role(name) == "export"):
+            is_given = role(name) == "export" or re.search("feed_?in", key) if is_sheet else False
+            if is_other_commodity(name) or is_given or (re.search(GENERATION, key) and not is_asked):
                 job.warnings.append(f"{quoted(name)} was read as load, though it may be no electricity that is drawn.")
             elif re.search(_NOT_WHOLE, key) and not is_asked:
                 job.warnings.append(f"{quoted(name)} was read as the site's load, though it may be one device's share.")

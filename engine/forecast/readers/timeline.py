@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import runs
+from engine.forecast.readers.groups import name_groups
 from engine.forecast.readers.intervals import any_value, intervals
 from engine.forecast.readers.layouts import Layout
 from engine.forecast.readers.lengths import (
@@ -105,6 +106,7 @@ def read_series(
         frame, lengths = frame[~again], lengths[~again]
     series = Series(frame, lengths.astype("timedelta64[us]"), has_ends)
     _refuse_overlaps(table, series, job)
+    name_groups(table, when, frame["time"], list(values), job)
     return series
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from engine.forecast.readers import units
@@ -103,6 +104,7 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
         cause = f"No column holds gusts, wind, radiation or temperature. There are {listing(table.titles.values())}"
         raise job.refuse(cause, "Name the columns gust_m_s, wind_m_s, ghi_w_m2, temperature_c or weather_code")
     raw, sizes = _measured(table, keys, layout, job)
+    peaks = _with_peak_gusts(table, keys, names, raw, sizes, layout, job)
     series = read_series(table, when, raw, layout, job, sampled=not any(unit.per_interval for unit in sizes.values()))
     frame, labels = series.frame.dropna(axis=1, how="all"), []
     for name in frame.columns[1:]:
@@ -126,7 +128,7 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
         series = _moved_back(series, ending + ["weather_code"] * ("weather_code" in frame), job)
     if absent := [name for name in ("gust_m_s", "ghi_w_m2") if name not in frame]:
         job.notes.append(f"The file has no {' and no '.join(absent)}.")
-    used = (*keys.values(), *when.keys, *(when.end.keys if when.end else ()), layout.sky)
+    used = (*keys.values(), *peaks, *when.keys, *(when.end.keys if when.end else ()), layout.sky)
     if unread := [key for key in table.titles if key not in used and table.sample(key) and table.titles[key] != "unit"]:
         job.notes.append(f"Not read: {listing(map(table.title, unread), 50)}.")
     if not layout.plain:
@@ -135,6 +137,34 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
         if count := frame[name].isna().sum():
             job.notes.append(f"{name} is missing in {count:,} rows.")
     return job.reading(layout.name, series.frame, table, unit=", ".join(labels), **series.facts())
+
+
+def _with_peak_gusts(
+    table: Table,
+    keys: dict[str, str],
+    asked: list[str],
+    raw: pd.DataFrame,
+    sizes: dict[str, Unit],
+    layout: Layout,
+    job: Job,
+) -> list[str]:
+    """Takes the highest of all columns of gusts, since one too low hides a storm. Returns the further ones."""
+    if not (first := keys.get("gust_m_s")) or any(named_columns(table, text, [first]) for text in asked):
+        return []
+    taken = []
+    for key in _winds(table, [key for key in table.matching(_GUSTS) if key not in keys.values()]):
+        usual = units.speed(layout.weather.get(key, ("", ""))[1])
+        if re.search(f"{_OTHER}|da(il)?y|month", _stem(key)) or ("gust_m_s" in raw and _stem(key) == _stem(first)):
+            continue
+        if not (usual or stated_unit(table, key, units.speed)):
+            job.warnings.append(f"{quoted(table.title(key))} states no unit and was not read, so gusts may be too low.")
+            continue
+        values, unit = measure(table, key, units.speed, layout, job, given=None, examples=_SPEEDS, usual=usual)
+        values = values * (unit.factor / sizes.setdefault("gust_m_s", unit).factor)
+        raw["gust_m_s"] = np.fmax(raw.get("gust_m_s", values), values)
+        job.notes.append(f"{table.title(key)} counts as the gust wherever it is higher.")
+        taken.append(key)
+    return taken
 
 
 def _name_unread(table: Table, read: dict[str, str], taken: set[str], job: Job) -> None:

@@ -100,7 +100,7 @@ def workbook(hidden="", **sheets):
 
 def test_what_a_workbook_says_outside_its_header():
     first, second = ([["Time", "kWh"], *zip(TIMES[n : n + 4], KW, strict=False)] for n in (0, 4))
-    assert not workbook(Export=first, More=second).warnings
+    assert not workbook(Export=first, Export2=second).warnings
     assert "hidden sheet Feb" in warned(workbook("Feb", Jan=first, Feb=second))
     assert "'sheet Gas'" in warned(workbook(Gas=first))
     assert "sheet Feb differ" in warned(workbook(Jan=[["Meter 11"], *first], Feb=[["Meter 12"], *second]))
