@@ -13,7 +13,7 @@ def approx(values, within=1e-3):
 
 def chain(*buses, **line):
     """Buses a, b, c… at 10 kV in a row, joined by lines ab, bc… At 10 kV, 100 Ω is 0.001 pu on 1 kVA."""
-    names = "abcdefghijk"[: len(buses)]
+    names = "abcdefghijkl"[: len(buses)]
     return {
         "buses": [{"bus": name, "kv": 10} | bus for name, bus in zip(names, buses, strict=True)],
         "lines": [
