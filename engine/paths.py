@@ -12,3 +12,9 @@ def resource_dir(name: str) -> Path:
 
 def example_site_dir() -> Path:
     return resource_dir("data") / "example"
+
+
+def examples() -> dict[str, Path]:
+    """By name. Any site's folder in data/examples is one."""
+    others = sorted((resource_dir("data") / "examples").glob("*/site.toml"))
+    return {"town": example_site_dir()} | {path.parent.name: path.parent for path in others}

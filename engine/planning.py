@@ -13,7 +13,7 @@ from engine.assess.baselines import Baselines
 from engine.assess.plan import Plan, Progress, Summary
 from engine.assess.tightening import planned
 from engine.assess.two_grids import hourly_builder, refined
-from engine.errors import refuse
+from engine.errors import InputError, refuse
 from engine.forecast.schema import Forecast
 from engine.model.build import Builder
 from engine.model.data import PlanData
@@ -40,6 +40,9 @@ def make_plan(
 ) -> Plan:
     """Nothing is stored. `on_draft` is given an audited schedule as soon as there is one."""
     site, state, watch = _with_method(site, method), state or State(), _Watch(progress)
+    state, problems = state.in_kwh(site.tanks)
+    if problems:
+        raise InputError(*problems)
     solver, created = site.settings.solver, now or datetime.now(UTC)
 
     def as_plan(appraisal: Appraisal, draft: bool = False, **more: Any) -> Plan:

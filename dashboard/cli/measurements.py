@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -61,14 +62,23 @@ def state(
         show_json(work.store.state())
     elif readings:
         # Later readings replace earlier ones, but each value keeps its own time.
-        rows = {what: (value, f"{one.time:%Y-%m-%dT%H:%M:%SZ}") for one in readings for what, value in _values(one)}
+        known = None
+        with suppress(InputError):
+            known = work.site
+        rows = {
+            what: (value, f"{one.time:%Y-%m-%dT%H:%M:%SZ}") for one in readings for what, value in _values(one, known)
+        }
         show_table([(what, *rest) for what, rest in rows.items()], ("What", "Value", "Measured"))
     else:
         say("No state has been reported. Plans carry it on from the plan before.")
 
 
-def _values(reading: State) -> list[tuple[str, str]]:
-    rows = [(name, f"{kwh:g} kWh") for name, kwh in reading.energy_kwh.items()]
+def _values(reading: State, site: Site | None) -> list[tuple[str, str]]:
+    rows = []
+    for name, kwh in reading.energy_kwh.items():
+        per_unit, symbol = site.tanks.measure(name) if site else (1, "kWh")
+        rows.append((name, f"{kwh / per_unit:g} {symbol}"))
+    rows += [(f"{name} on the grid this year", f"{hours:g} h") for name, hours in reading.run_hours.items()]
     rows += [
         (f"{name} runs", f"{'yes' if g.on else 'no'}, for {g.hours:g} h") for name, g in reading.generators.items()
     ]

@@ -13,6 +13,7 @@ from dashboard.cli.options import DateOption, JsonOption, SetOption, SiteOption,
 from dashboard.cli.output import say, show, show_json, show_table, show_text, show_wrapped
 from dashboard.cli.workspace import Workspace
 from engine.errors import InputError, Problem, refuse
+from engine.paths import examples
 
 if TYPE_CHECKING:
     from engine.site.schema import Site
@@ -24,16 +25,19 @@ def init(
     folder: Annotated[Path, Argument(metavar="DIR")],
     network: Annotated[Path | None, Option(metavar="FILE", help="A MATPOWER case or pandapower JSON file.")] = None,
     single_bus: Annotated[bool, Option("--single-bus", help="One meter and no feeder model.")] = False,
+    example: Annotated[
+        str | None, Option(metavar="NAME", help=f"Which example: {', '.join(examples())}. Default: town.")
+    ] = None,
     settings: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Write a site: the example, an imported feeder, or one meter."""
+    """Write a site: an example, an imported feeder, or one meter."""
     from engine.site.importers import import_network
     from engine.site.overrides import parse_overrides
     from engine.site.writing import init_site
 
     overrides = parse_overrides(settings)
-    site = init_site(folder, network, single_bus, overrides)
+    site = init_site(folder, network, single_bus, overrides, example)
     notes = list(import_network(network).notes) if network else []
     if network or single_bus:
         if unset := [key for key in ("timezone", "latitude", "longitude") if key not in overrides]:
@@ -62,6 +66,7 @@ def check(
     Each comes with its file, row, cause and remedy. The exit status is 2 if there is one.
     """
     from engine.forecast.build import source_health
+    from engine.site.doubts import about_columns, about_equipment
 
     try:
         work = Workspace(site, store, settings)
@@ -76,15 +81,20 @@ def check(
             "It has no prices yet, so it can be planned only with --prices FILE, and not each morning. "
             "Set tariff.price_per_mwh, or name a source under [sources.prices]."
         )
+    findings = [*about_columns(checked), *about_equipment(checked)]
     notes = _about_money(checked, date)
     if as_json:
         money = {"lost_load": checked.settings.lost_load, "notes": notes}
-        show_json({"ok": True, "problems": [], **_counts(checked), "sources": sources, **money})
+        show_json({"ok": True, "problems": [], **_counts(checked), "sources": sources, "findings": findings, **money})
         return
     show(f"No problems in {checked.settings.name}: {_described(checked)}.")
     show_table([(note.kind, note.origin, note.status, note.detail) for note in sources], indent="  ")
     for note in notes:
         show_wrapped(note)
+    for one in findings:
+        show_wrapped(
+            f"{'Warning' if one.severity == 'warning' else 'Note'}: {one.cause} {one.consequence} {one.action}"
+        )
     if not fetch and any((source := checked.settings.sources.of(note.kind)).feed or source.url for note in sources):
         say("The live feeds were not called. Add --fetch to try them.")
 

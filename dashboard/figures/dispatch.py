@@ -1,5 +1,7 @@
 """Who makes and takes the power."""
 
+import math
+
 import pandas as pd
 
 from dashboard.figures import series
@@ -49,8 +51,14 @@ def island(schedule: Schedule, site: Site, span: Span) -> Figure:
         kind: series.total(series.of_kind(schedule.devices, kind), "energy_kwh")
         for kind in ("generator", *series.STORES, "ev_lot")
     }
+    tanks = series.of_kind(schedule.devices, "generator").dropna(subset="energy_kwh")
+    held, _, unit = series.fuel(site, tanks)
+    if unit != "kWh":
+        del stocks["generator"]
+        chart.panel("Fuel left", unit, 90)
+        chart.level(KINDS["generator"], held, COLOURS["generator"], legend=False)
     if stocks := {kind: energy for kind, energy in stocks.items() if energy.notna().any()}:
-        chart.panel("Energy and fuel left", "kWh", 110)
+        chart.panel("Energy and fuel left" if "generator" in stocks else "Energy left", "kWh", 110)
         for kind, energy in stocks.items():
             chart.level(KINDS[kind], energy, COLOURS[kind])
     voltage, limits = series.live_voltages(schedule.buses), site.settings.islanding
@@ -63,14 +71,30 @@ def island(schedule: Schedule, site: Site, span: Span) -> Figure:
 
 def _power_limits(members: list[Device]) -> tuple[float, ...]:
     if all(isinstance(device, Storage) for device in members):
-        power = sum(device.power_kw for device in members if isinstance(device, Storage))
-        return (power, -power)
+        powers = [device.powers_kw for device in members if isinstance(device, Storage)]
+        return (sum(out for _, out in powers), -sum(into for into, _ in powers))
     if all(isinstance(device, Generator) for device in members):
         return (sum(device.p_max_kw for device in members if isinstance(device, Generator)),)
     only = members[0]
     if len(members) == 1 and isinstance(only, Lot) and only.limit_kw:
         return (only.limit_kw, -only.limit_kw)
     return ()
+
+
+def _fuel_panel(chart: TimeChart, plan: Plan, names: list[str]) -> None:
+    """Of the tanks that these generators draw on. One on a gas main has none."""
+    tanks = {tank.name: tank for tank in map(plan.site.tanks.of, names) if tank}
+    if not tanks:
+        return
+    held, reserve, unit = series.fuel(plan.site, plan.tables["devices"][plan.tables["devices"]["device"].isin(tanks)])
+    chart.panel("Fuel on hand", unit, 140)
+    chart.level("Fuel", held, COLOURS["generator"], fill=True)
+    chart.level("Reserve", reserve, INK, dash="dash")
+    size, floor = (
+        sum(getattr(tank, limit) / (1 if unit == "kWh" else tank.kwh_per_unit) for tank in tanks.values())
+        for limit in ("size_kwh", "floor_kwh")
+    )
+    chart.limit("Limit", size if math.isfinite(size) else None, floor or None)
 
 
 def devices(plan: Plan, span: Span, kind: str, name: str | None = None) -> Figure:
@@ -90,11 +114,11 @@ def devices(plan: Plan, span: Span, kind: str, name: str | None = None) -> Figur
     chart.limit("Limit", *(_power_limits(members) if members else (grid.import_limit_kw, export)))
     chart.panel("Reactive power into the feeder", "kvar", 80, nticks=4)
     chart.steps("Reactive power", series.total(rows, "q_kvar"), colour, legend=False)
-    # A generator on a gas main has no fuel to count, and so no reserve to compare with it.
     stocked = rows[rows["energy_kwh"].notna()]
-    if len(stocked) and kind in ("generator", "ev_lot", *series.STORES):
-        titles = {"generator": "Fuel on hand", "ev_lot": "Energy in vehicles plugged in"}
-        chart.panel(titles.get(kind, "Energy stored"), "kWh", 140)
+    if kind == "generator":
+        _fuel_panel(chart, plan, [device.name for device in members])
+    elif len(stocked) and kind in ("ev_lot", *series.STORES):
+        chart.panel("Energy in vehicles plugged in" if kind == "ev_lot" else "Energy stored", "kWh", 140)
         energy = series.stored_kwh(plan, stocked) if kind in series.STORES else series.total(stocked, "energy_kwh")
         chart.level("Energy", energy, colour, fill=True)
         chart.level("Reserve", series.total(stocked, "reserve_kwh"), INK, dash="dash")

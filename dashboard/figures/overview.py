@@ -39,9 +39,10 @@ def day(plan: Plan, span: Span) -> Figure:
         chart.steps("Wanted", series.total(plan.tables["buses"], "demand_kw"), GREY, dash="dot")
     tanks = series.of_kind(plan.tables["devices"], "generator").dropna(subset="energy_kwh")
     if len(tanks) and plan.summary.island:
-        chart.panel("Fuel", "kWh", 90, nticks=4)
-        chart.level("Fuel", series.total(tanks, "energy_kwh"), COLOURS["generator"], fill=True)
-        chart.level("Reserve", series.total(tanks, "reserve_kwh"), INK, dash="dash")
+        held, reserve, unit = series.fuel(plan.site, tanks)
+        chart.panel("Fuel", unit, 90, nticks=4)
+        chart.level("Fuel", held, COLOURS["generator"], fill=True)
+        chart.level("Reserve", reserve, INK, dash="dash")
     stores = series.of_kind(plan.tables["devices"], *series.STORES)
     if len(stores):
         chart.panel("Energy in batteries and springs", "kWh", 130)

@@ -4,6 +4,7 @@ import pandas as pd
 
 from engine.assess.plan import Plan
 from engine.assets import Device, asset_tables
+from engine.site.schema import Site
 
 # In the order in which they are stacked. The registry's other kinds follow.
 KINDS = dict.fromkeys(("grid", "pv", "wind", "generator", "battery", "spring", "ev_lot", "elastic_load"), "Grid") | {
@@ -30,6 +31,15 @@ def stored_kwh(plan: Plan, rows: pd.DataFrame) -> pd.Series:
         if unit.name in names
     )
     return pd.concat([pd.Series([first], [plan.forecast.start - plan.forecast.step]), total(rows, "energy_kwh")])
+
+
+def fuel(site: Site, rows: pd.DataFrame) -> tuple[pd.Series, pd.Series, str]:
+    """What these generators' tanks hold together and must hold, in the tanks' own unit if they have one in common."""
+    measures = {name: site.tanks.measure(name) for name in rows["device"].unique()}
+    symbols = {symbol for _, symbol in measures.values()}
+    per_unit = rows["device"].map({name: kwh for name, (kwh, _) in measures.items()}) if len(symbols) == 1 else 1
+    rows = rows.assign(held=rows["energy_kwh"] / per_unit, reserve=rows["reserve_kwh"] / per_unit)
+    return total(rows, "held"), total(rows, "reserve"), symbols.pop() if len(symbols) == 1 else "kWh"
 
 
 def by_step(plan: Plan) -> pd.DataFrame:

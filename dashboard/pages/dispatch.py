@@ -90,15 +90,16 @@ def _kind(view: View, kind: str) -> Node:
         rows = groups[device]
         bus = rows["bus"].iloc[0]
         amounts = (*energies(rows, plan.forecast.step_hours), rows["q_kvar"].abs().max())
-        stock = rows["energy_kwh"].notna()
+        stock, (per_unit, symbol) = rows["energy_kwh"].notna(), plan.site.tanks.measure(device)
         return [
             html.A(device, href=view.link(device=device)),
             html.A(bus, href=view.to("/network", bus=bus)),
             *map(number, amounts),
-            number(rows["reserve_kwh"].where(stock).max()),
+            number(rows["reserve_kwh"].where(stock).max() / per_unit, symbol * (kind == "generator")),
         ]
 
-    headers = ["Device", "Bus", ">Gives (kWh)", ">Takes (kWh)", ">Most reactive (kvar)", ">Highest reserve (kWh)"]
+    reserve = ">Highest reserve" + " (kWh)" * (kind != "generator")
+    headers = ["Device", "Bus", ">Gives (kWh)", ">Takes (kWh)", ">Most reactive (kvar)", reserve]
     inside = parts.link_button("Its vehicles" if name else "Vehicles", view.to(view.path, tab="vehicles", lot=name))
     return [
         parts.card(

@@ -100,7 +100,7 @@ def island_card(view: View) -> Node:
     if island.under_way:
         facts["Shed now"] = _shed_now(view)
     if island.order_by and island.order_lasts_until:
-        tanks = words.listed((f"{number(kwh, 'kWh')} for {name}" for name, kwh in island.order_kwh.items()), 9)
+        tanks = _by_tank(plan, island.order_kwh)
         by, until = (_when(plan, clock, time) for time in (island.order_by, island.order_lasts_until))
         then = "With other load shed from then on, critical load" if "Critical load" in facts else "The load then"
         facts["Fuel to order"] = f"{tanks}, to arrive by {by}. {then} lasts until {until}"
@@ -109,14 +109,23 @@ def island_card(view: View) -> Node:
         and island.critical_until is None
         and not island.later_order_kwh
         and plan.site.has_grid
-        and any(u.fuel_kwh is not None for u in plan.site.generators)
+        and plan.site.tanks.named
+        and not island.further_kwh
     ):
         facts["Fuel to order"] = "None for critical load" if "Critical load" in facts else "None"
+    if island.further_kwh:
+        facts["Further fuel"] = f"{_by_tank(plan, island.further_kwh)}, which fits only as the tank empties again"
     if island.later_order_kwh:
         after = _when(plan, clock, island.followed_until)
-        facts["Fuel for later"] = f"About {number(island.later_order_kwh, 'kWh')} more, for the time after {after}"
+        later = plan.site.tanks.told_together(island.later_order_kwh)
+        facts["Fuel for later"] = f"About {later} more, for the time after {after}"
     title = "Running as an island" if island.under_way else "Announced outage"
     return parts.card(title if plan.site.has_grid else "Fuel and supply", parts.facts(facts))
+
+
+def _by_tank(plan: Plan, fuel_kwh: dict[str, float]) -> str:
+    measured = ((name, kwh, *plan.site.tanks.measure(name)) for name, kwh in fuel_kwh.items())
+    return words.listed((f"{number(kwh / per_unit, symbol)} for {name}" for name, kwh, per_unit, symbol in measured), 9)
 
 
 def _shed_now(view: View) -> str:

@@ -59,7 +59,8 @@ def _levels(view: View, plan: Plan) -> Iterator[list[Node]]:
             short = parts.badge("Short", "warning") if begun and kwh < wanted - BEHIND * size else None
             later = None if begun else html.Small(f"at {view.clock.time(plan.summary.start)}")
             label = [name, html.Small(words.age(time, view.now))]
-            yield [label, [short, " ", number(kwh, "kWh")], [number(wanted, "kWh"), later]]
+            per_unit, symbol = plan.site.tanks.measure(name)
+            yield [label, [short, " ", number(kwh / per_unit, symbol)], [number(wanted / per_unit, symbol), later]]
 
 
 def _powers(view: View, plan: Plan) -> Iterator[list[Node]]:

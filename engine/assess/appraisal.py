@@ -10,6 +10,7 @@ import pandas as pd
 from engine.arrays import Array
 from engine.assess import findings as say
 from engine.assess.deliveries import about_deliveries
+from engine.assess.generators import about_generators
 from engine.assess.indices import cash_by_step, flexibility, flexibility_used_kwh, indices, step_table
 from engine.assess.island import island_outlook, known_outages, starts_in_sight
 from engine.assess.islanding import about_known, about_survival
@@ -29,6 +30,7 @@ from engine.physics.audit import audit
 from engine.physics.schedule import Schedule
 from engine.records import Finding, gravest_first
 from engine.risk.windows import Risk
+from engine.site.doubts import about_equipment
 from engine.solve.run import Solved
 
 # What a study that lets δ pass the chargers' ratings has chosen to overlook.
@@ -127,14 +129,14 @@ class Appraisal:
             *about_supply(data, schedule),
             *(() if draft else about_survival(self.survival)),
             *say.about_storms(data, risk, solved),
-            *say.about_tanks(self.timeline),
-            *say.about_idling(self.timeline),
+            *about_generators(self.timeline),
             *say.about_vehicles(schedule, saving=data.settings.lost_load.shed_to_save),
             *about_peaks(data, peaks, believed_kw(solved.published.built.program, solved.published.x, data)),
             *about_lost_load(data),
             *self.audit_findings,
             *say.about_solution(data, solved, found.wsi),
             *data.forecast.findings,
+            *about_equipment(data.site),
             *say.about_assumptions(data),
             *say.about_position(data, now),
         ]

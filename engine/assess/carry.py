@@ -4,10 +4,13 @@ from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
+import pandas as pd
 
+from engine.assess.generators import runs_on_grid
 from engine.assess.peaks import metered_kw
 from engine.assess.plan import Plan
 from engine.assess.timeline import Timeline, as_state
+from engine.assets.generator.duties import hours_used
 from engine.bill.calendar import Month
 from engine.model.data import PlanData
 from engine.site.state import PluggedVehicle, State
@@ -27,9 +30,10 @@ def state_on(line: Timeline, time: datetime) -> State:
         on, kw = line.on[step - 1], line.generator_kw[step - 1]
         now = forecast.start + step * forecast.step
         # Fuel that came during the last step is in no step's figure yet.
-        came = [one for one in site.deliveries if now - forecast.step < one.time < now]
+        came = [one for one in site.refills if now - forecast.step < one.time < now]
         came_kwh = [sum(one.fuel_kwh for one in came if one.generator == unit.name) for unit in site.generators]
-        energies = {"store_kwh": line.store_kwh[step], "fuel_kwh": line.fuel_kwh[step] + came_kwh}
+        fuel_kwh = np.minimum(line.fuel_kwh[step] + came_kwh, site.tanks.size_kwh)
+        energies = {"store_kwh": line.store_kwh[step], "fuel_kwh": fuel_kwh}
         start = replace(start, on=on, hours=line.hours_in(on, step), generator_kw=kw, **energies)
 
     vehicles, delivered = {}, {}
@@ -48,12 +52,26 @@ def state_on(line: Timeline, time: datetime) -> State:
                 capacity_kwh=row["capacity_kwh"],
             )
     changes: dict[str, object] = {"time": time, "vehicles": vehicles, "delivered_kwh": delivered}
+    changes["run_hours"] = _run_hours(line, time)
     state = as_state(data, start)
     levels = line.devices(site.sources, "energy_kwh")[step - 1]
     others = {one.name: float(kwh) for one, kwh in zip(site.sources, levels, strict=True) if step and np.isfinite(kwh)}
     kept = {one.name: kwh for one in site.sources if (kwh := data.state.energy_kwh.get(one.name)) is not None}
     changes |= {"energy_kwh": state.energy_kwh | kept | others, **_peaks(line, time)}
     return state.model_copy(update=changes)
+
+
+def _run_hours(line: Timeline, time: datetime) -> dict[str, float]:
+    """Of the units whose hours are limited."""
+    data, zone = line.data, line.data.settings.timezone
+    limited = {unit.name: g for g, unit in enumerate(data.site.generators) if unit.permitted_hours_per_year is not None}
+    if not limited:
+        return {}
+    this_year = line.times.tz_convert(zone).year == pd.Timestamp(time).tz_convert(zone).year
+    hours = (
+        hours_used(data) * this_year[0] + runs_on_grid(line)[this_year & (line.times < time)].sum(axis=0) * data.hours
+    )
+    return {name: float(hours[g]) for name, g in limited.items()}
 
 
 def _peaks(line: Timeline, time: datetime) -> dict[str, object]:

@@ -11,11 +11,19 @@ from engine.model.changeover import BRIDGE_HOURS
 from engine.model.data import PlanData, Scenario
 
 
-def _apparent_short(running: list[Storage | Generator], kvar: float, spare_kw: float) -> float:
-    """The active power that the leaders lack once they carry the reactive load. Generators take what they can of it."""
+def _apparent_short(
+    running: list[Storage | Generator], kvar: float, spare_kw: float, pv: dict[str, tuple[float, float]]
+) -> float:
+    """The active power that the leaders lack once they carry the reactive load. Generators take what they can of it.
+
+    `pv` is by store: the output of the PV on its inverter, and that inverter's rating.
+    """
     stores = [unit for unit in running if isinstance(unit, Storage)]
     left = abs(kvar) - sum(abs(unit.q_range_kvar[int(kvar > 0)]) for unit in running if isinstance(unit, Generator))
-    kva, kw = sum(store.kva for store in stores), sum(min(store.kva, store.power_kw) for store in stores)
+    kva = kw = 0.0
+    for store in stores:
+        pv_kw, rating = pv.get(store.name, (0.0, np.inf))
+        kva, kw = kva + min(store.kva + pv_kw, rating), kw + min(store.out_kw + pv_kw, rating)
     if left <= 0:
         return 0.0
     return max(kw - spare_kw, 0) + left - kva if left > kva else kw - (kva**2 - left**2) ** 0.5 - spare_kw
@@ -54,7 +62,11 @@ class Changeover:
         p_kw = self.p_kw[step] * in_service
         scale = outage.case.load_scale[step]
         floor, ceiling = band_kwh(data)
-        dry = [unit for unit, fuel in zip(site.generators, start.fuel_kwh, strict=True) if fuel <= DRY_KWH]
+        dry = [unit for unit, at in zip(site.generators, site.tanks.at, strict=True) if start.fuel_kwh[at] <= DRY_KWH]
+        shared = {
+            site.storage[i].name: (p_kw[self.devices.index(site.pv[array])], site.pv[array].kva)
+            for i, array in site.shared_inverters.items()
+        }
         islands = []
         for part in outage.topology.parts[0]:
             here = np.isin(self.bus_of, part.buses)
@@ -72,9 +84,10 @@ class Changeover:
                         continue
                     most, least = unit.p_max_kw, unit.p_min_kw
                 else:
-                    i, rated = site.storage.index(unit), min(unit.power_kw, unit.kva)
-                    most = np.clip((start.store_kwh[i] - floor[i]) / BRIDGE_HOURS, 0, rated)
-                    least = -np.clip((ceiling[i] - start.store_kwh[i]) / BRIDGE_HOURS, 0, rated)
+                    i, (pv_kw, rating) = site.storage.index(unit), shared.get(unit.name, (0.0, np.inf))
+                    out_kw, in_kw = min(unit.out_kw, rating - pv_kw), min(unit.in_kw, rating + pv_kw)
+                    most = np.clip((start.store_kwh[i] - floor[i]) / BRIDGE_HOURS, 0, out_kw)
+                    least = -np.clip((ceiling[i] - start.store_kwh[i]) / max(BRIDGE_HOURS, unit.taper_hours), 0, in_kw)
                 up, down = up + most - now, down + now - least
                 running.append(unit)
             short = float(max(lost_import - up, -lost_import - down, 0))
@@ -84,7 +97,7 @@ class Changeover:
                 kvar += column(site.buses, "shunt_kvar")[part.buses].sum()
                 followers = here & ~np.isin(np.arange(len(here)), [self.devices.index(unit) for unit in running])
                 kvar -= (self.q_kvar[step] * in_service)[followers].sum()
-                short = max(short, _apparent_short(running, kvar, up - lost_import))
+                short = max(short, _apparent_short(running, kvar, up - lost_import, shared))
             quick = [u for u in formers if isinstance(u, Generator) and rules.starts_in_time(u.start_delay_minutes)]
             smooth = bool(running) and short < 0.5
             leader = next((unit.name for unit in (running if smooth else quick or running or formers)), None)

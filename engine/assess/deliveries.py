@@ -31,7 +31,7 @@ def about_deliveries(survival: Survival) -> Iterator[Finding]:
         stop,
         [True, False],
     )
-    runs.fuel_kwh[:, 1] -= system.delivered_kwh[step]
+    runs.fuel_kwh[:-1, 1] = system.course.fuel_kwh[step]
     on_time, late = march(system, runs, FIRST_LOSS).cut
     if late < on_time - INSTANT_HOURS:
         time = min(one.time for one in data.site.deliveries if one.time > data.forecast.start)

@@ -29,6 +29,7 @@ from engine.physics.audit import audit
 from engine.records import Finding
 from engine.risk.cases import Case
 from engine.risk.windows import steps_in
+from engine.site.doubts import about_fuel
 from engine.site.schema import GRID
 
 PLANS_KEPT = 3
@@ -82,6 +83,7 @@ def run_drill(plan: Plan, event: Event) -> Drill:
         data, audit(data.site, system.forecast, state, schedule, outage=True, load_scale=event.load_scale)
     )
     findings += about_later_days(data, step + steps, "The drill")
+    findings += (one for one in about_fuel(data.site) if not set(one.subjects) <= set(event.without))
     if data.forecast.times[step] != event.start or steps * data.hours != event.hours:
         start = words.clock(data, data.forecast.times[step])
         findings.append(

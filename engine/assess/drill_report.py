@@ -173,6 +173,8 @@ def _why(spell: Spell, wanted_kw: float, is_critical: bool) -> str:
     if not (spell.sources["up"] & spell.sources["forming"]).any():
         return "it has no grid-forming source"
     rated_kw = spell.sources["rated_kw"][spell.sources["up"]].sum() + now["free_kw"] + now["fleet_kw"]
+    crowded = of_stores["paired"] & (of_stores["kwh"] > EMPTY_KWH)
+    rated_kw -= (of_stores["rated_kw"] - of_stores["most_kw"])[crowded].sum()
     if rated_kw < wanted_kw - SHED_KW:
         return f"power runs out, with {words.amount(rated_kw, 'kW')} for {words.amount(wanted_kw, 'kW')} of load"
     lacking = spell.sources["most_kw"].sum() < wanted_kw - SHED_KW or not now["led"]
@@ -181,7 +183,10 @@ def _why(spell: Spell, wanted_kw: float, is_critical: bool) -> str:
             return f"{_names(units, resting)} still within the least down time"
         return f"{_names(units, waiting)} too slow to start"
     spent = [f"the fuel of {units[g].name}" for g in np.flatnonzero(of_units["up"] & (of_units["kwh"] <= EMPTY_KWH))]
-    spent += [f"the charge of {stores[i].name}" for i in np.flatnonzero(of_stores["up"] & (of_stores["most_kw"] == 0))]
+    spent += [
+        f"the charge of {stores[i].name}"
+        for i in np.flatnonzero(of_stores["up"] & (of_stores["most_kw"] == 0) & ~crowded)
+    ]
     spent += ["what the vehicles can spare"] * bool(pools["full_kwh"].any() and not now["fleet_kw"])
     if lacking:
         return (

@@ -76,11 +76,10 @@ def instructions(replay: Replay, event: Event, islands: list[Island]) -> tuple[I
     if (scenario.data.stays.share[scenario.case.span] > 0).any() and any(island.leader for island in islands):
         steps.append((start, "Stop vehicle charging and elastic loads; chargers that can feed back follow the island."))
     steps += _changes(replay, islands, start)
-    for delivery in scenario.data.site.deliveries:
+    for delivery in scenario.data.site.refills:
         if start < (hours := (delivery.time - scenario.data.forecast.start) / pd.Timedelta(hours=1)) < end:
-            steps.append(
-                (hours, f"Take the delivery of {delivery.fuel_kwh:,.0f} kWh of fuel for {delivery.generator}.")
-            )
+            fuel = scenario.data.site.tanks.told(delivery.generator, delivery.fuel_kwh)
+            steps.append((hours, f"Take the delivery of {fuel} of fuel for {delivery.generator}."))
     known = scenario.data.base.down.get(GRID)
     if scenario.data.site.has_grid and known is not None and known[min(scenario.case.stop, len(known) - 1)]:
         steps.append((end, "The drill ends here. The announced outage goes on."))

@@ -4,16 +4,11 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
 from engine import words
-from engine.arrays import column
-from engine.assess.timeline import Timeline
 from engine.model.data import PlanData
-from engine.physics.schedule import SHED_KW, SHORT_KWH, Schedule
+from engine.physics.schedule import SHORT_KWH, Schedule
 from engine.records import Finding
 from engine.risk.windows import Risk
-from engine.site.schema import GRID
 from engine.solve.run import Solved
 
 
@@ -37,10 +32,6 @@ def about_vehicles(schedule: Schedule, outage: bool = False, saving: bool = Fals
             end=short["departure"].max(),
             subjects=names,
         )
-
-
-# A plan that burns more than this share of a tank on a healthy grid says so.
-TANK_SHARE = 0.25
 
 
 def about_storms(data: PlanData, risk: Risk, solved: Solved) -> Iterator[Finding]:
@@ -87,46 +78,6 @@ def about_storms(data: PlanData, risk: Risk, solved: Solved) -> Iterator[Finding
             cause="The weather and alerts are switched off for this plan.",
             consequence="No storm opens a window, and the unserved energy shown assumes calm weather.",
             action="Set islanding.use_weather to true.",
-        )
-
-
-def about_tanks(timeline: Timeline) -> Iterator[Finding]:
-    """Fuel that is burnt while the grid is there is not there for an outage."""
-    data = timeline.data
-    on_grid = ~data.whole_known_out[: data.steps, None]
-    burnt_kwh = (
-        (timeline.generator_kw + timeline.on * column(data.site.generators, "idle_fuel_kwh_per_h")) * on_grid
-    ).sum(axis=0) * data.hours
-    for unit, burnt, levels in zip(data.site.generators, burnt_kwh, timeline.fuel_kwh.T, strict=True):
-        if np.isfinite(levels[0]) and burnt > TANK_SHARE * levels[0] > 0:
-            yield Finding(
-                code="tank_used",
-                severity="warning",
-                cause=f"{unit.name} burns {words.amount(burnt, 'kWh')} of fuel while the grid is there.",
-                consequence=f"Its tank falls to {words.amount(levels.min(), 'kWh')}, and a delivery can be late.",
-                action="If its fuel is for outages, mark it standby_only, or set islanding.ride_through_hours.",
-                subjects=(unit.name,),
-            )
-
-
-def about_idling(timeline: Timeline) -> Iterator[Finding]:
-    """Generators that run on a healthy grid for no gain in cash, so that the site is ready."""
-    data, units = timeline.data, timeline.data.site.generators
-    on_grid = data.base.up([GRID]) & (data.base.buy_per_kwh[: data.steps, None] < column(units, "cost_per_kwh"))
-    idling = (timeline.on > 0) & on_grid
-    rules = data.settings.islanding
-    wanted = data.risk.in_window[: data.steps, None] | bool(rules.ride_through_hours or rules.change_over == "always")
-    idling &= timeline.generator_kw <= SHED_KW + column(units, "p_min_kw") * wanted
-    if idling.any() and data.critical_share.any():
-        names = [unit.name for unit, flags in zip(units, idling.T, strict=True) if flags.any()]
-        yield Finding(
-            code="generator_idling",
-            severity="warning",
-            cause=f"The plan runs {words.listed(names)} at the least output at "
-            f"{words.periods(data, timeline.times[idling.any(axis=1)])}, though the grid is cheaper.",
-            consequence="Survival and the change-over count on that.",
-            action="Have it running then, or mark it standby_only and plan again.",
-            subjects=tuple(names),
         )
 
 

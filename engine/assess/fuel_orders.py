@@ -1,5 +1,6 @@
 """How much fuel to order, and by when."""
 
+from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
@@ -18,9 +19,45 @@ _AMPLE_KWH = 1e9
 ORDER_MARGIN = 0.1
 
 
+@dataclass(frozen=True)
+class Order:
+    needed_kwh: dict[str, float]
+    """By tank. And next, as much of it as fits when it is due."""
+    kwh: dict[str, float]
+    by: datetime | None = None
+    lasts_until: datetime | None = None
+
+    @property
+    def further_kwh(self) -> dict[str, float]:
+        return {name: rest for name, kwh in self.needed_kwh.items() if (rest := kwh - self.kwh.get(name, 0)) > 0}
+
+
+def fitted(
+    system: System, run: Runs, needed_kwh: dict[str, float], due: int, last: int
+) -> tuple[dict[str, float], int, Runs]:
+    """What the tanks have room for as step `due` begins; that step; and the run to which it is to be added.
+
+    Where they are still too full then to be worth the trip, it is put off to `last`, when the fuel runs out.
+    """
+    at = [system.site.tanks.names.index(name) for name in needed_kwh]
+    needed, size = np.array([*needed_kwh.values()]), system.tank_kwh[at, 0]
+    if np.isinf(size).all():
+        return needed_kwh, due, run
+    for step in (due, max(last, due)):
+        # With other load shed, which leaves the least room.
+        then = march(system, run, stop=step)
+        if step > run.start[0]:
+            then.start[:], then.fuel_kwh[:] = step, system.refilled(then.fuel_kwh, system.delivered_kwh[step, :, None])
+        fits = np.floor(np.clip(size - then.fuel_kwh[at, 0] + 1e-6, 0, needed))
+        if fits.sum() >= np.minimum(needed, size).sum() / 2:
+            break
+    return {name: float(kwh) for name, kwh in zip(needed_kwh, fits, strict=True) if kwh > 0}, step, then
+
+
 def fuel_to_order(system: System, run: Runs, until: int) -> dict[str, float]:
     """The least that saves all the critical load that fuel can save, with every tank filled for equally long."""
-    rated_kw, rules = system.units.most_kw[system.limited], rules_for(system)
+    tanks, rules = system.site.tanks, rules_for(system)
+    rated_kw = (tanks.draws.T @ system.units.most_kw[:-1])[system.limited[:-1]]
 
     def lost_kwh(hours: Array) -> Array:
         # The rule that suits too little fuel may not suit enough.

@@ -10,7 +10,7 @@ from engine.assess.operation import Operation
 from engine.assess.peaks import target_by_step
 from engine.assess.plan import Indices
 from engine.assets.spring import reach
-from engine.assets.storage import band_kwh, rated_kw
+from engine.assets.storage import band_kwh, out_kw
 from engine.assets.vehicles.equations import charger_kw
 from engine.model.build import cash_terms
 from engine.model.incentives import least_kwh
@@ -32,15 +32,20 @@ def flexibility(operation: Operation) -> Flexibility:
     scenario, data = operation.scenario, operation.scenario.data
     site, stays = data.site, data.stays
 
-    def room(p_kw: Array, out_kw: Array, in_kw: Array, spare_kwh: Array, space_kwh: Array) -> Array:
-        up, down = np.minimum(out_kw - p_kw, spare_kwh / data.hours), np.minimum(in_kw + p_kw, space_kwh / data.hours)
+    def room(p_kw: Array, gives: Array, takes: Array, spare_kwh: Array, space_kwh: Array) -> Array:
+        up, down = np.minimum(gives - p_kw, spare_kwh / data.hours), np.minimum(takes + p_kw, space_kwh / data.hours)
         return np.maximum([up, down], 0)
 
     held = np.zeros((2, *operation.p_kw.shape))
     stores, (floor, ceiling), energy = operation.span(site.storage), band_kwh(data), operation.store_kwh
-    power = scenario.usable(site.storage) * rated_kw(data)
+    most_out = out_kw(scenario, operation.p_kw[:, operation.span(site.pv)])
+    untapered = (column(site.storage, "capacity_kwh") - energy) / column(site.storage, "taper_hours").clip(1e-9)
+    most_in = scenario.usable(site.storage) * column(site.storage, "in_kw")
+    most_in = np.where(column(site.storage, "taper_hours") > 0, np.minimum(most_in, untapered), most_in)
     into, out, _ = np.array([store.losses for store in site.storage]).reshape(-1, 3).T
-    held[..., stores] = room(operation.p_kw[:, stores], power, power, (energy - floor) * out, (ceiling - energy) / into)
+    held[..., stores] = room(
+        operation.p_kw[:, stores], most_out, most_in, (energy - floor) * out, (ceiling - energy) / into
+    )
 
     chargers, energy = charger_kw(scenario), operation.stay_kwh
     spare = (energy - least_kwh(scenario)) * stays.discharge_efficiency

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Array
-from engine.assess.fuel_orders import ORDER_MARGIN, fuel_to_order, refill_by
+from engine.assess.fuel_orders import ORDER_MARGIN, Order, fitted, fuel_to_order, refill_by
 from engine.assess.plan import IslandOutlook
 from engine.assess.simulation import samples_for, system_of
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
@@ -62,8 +62,8 @@ def island_outlook(survival: Survival) -> IslandOutlook | None:
     if not data.site.has_grid and system.limited.any():
         fuel_hours = _fuel_hours(system_of(survival.timeline, all_critical=True))
         refill = refill_by(system, fuel_hours, shed["time"].min())
-    order_kwh, order_by, order_until = island.order(refill)
-    later_kwh = island.later_kwh(order_kwh)
+    order = island.order(refill)
+    later_kwh = island.later_kwh(order.needed_kwh)
     chance, (planned_chance, planned_sure) = float(np.isinf(island.sampled).mean()), island.odds_as_planned()
     told = not unmarked and not planned < until - 0.1
     return IslandOutlook(
@@ -82,9 +82,10 @@ def island_outlook(survival: Survival) -> IslandOutlook | None:
         enough=(until if island.open_ended else planned) >= island.provided * system.hours - INSTANT_HOURS,
         planned_until=time(planned) if planned < until - 0.1 and not unmarked else None,
         shed_now_kw=dict(zip(now["bus"], now["shed_kw"], strict=True)),
-        order_kwh=order_kwh,
-        order_by=order_by,
-        order_lasts_until=order_until,
+        order_kwh=order.kwh,
+        further_kwh=order.further_kwh,
+        order_by=order.by,
+        order_lasts_until=order.lasts_until,
         later_order_kwh=later_kwh,
         fuel_hours=fuel_hours,
         refill_by=refill,
@@ -124,7 +125,9 @@ class _Island:
         """And the fuel that it lacks itself."""
         if stormy := after_storms(system, self.run, len(many)):
             lacking = np.quantile(stormy.critical_kwh * np.isfinite(stormy.dry), SURE)
-            idle = system.units.idle_kw[system.limited].sum() / max(system.critical_kw.sum(axis=1).mean(), 1e-9)
+            idle = system.units.idle_kw[system.limited[system.tank_at]].sum() / max(
+                system.critical_kw.sum(axis=1).mean(), 1e-9
+            )
             self.storm_short_kwh = float((1 + ORDER_MARGIN) * (1 + idle) * lacking)
             many, self.after_storm = stormy, self.run.take([0])
             left = np.quantile(many.fuel_kwh[system.limited], 1 - SURE, axis=1, method="lower")
@@ -181,15 +184,14 @@ class _Island:
             sure = min(sure, np.quantile(cut, 1 - SURE, axis=1, method="lower").min())
         return chance, sure
 
-    def order(self, refill: datetime | None) -> tuple[dict[str, float], datetime | None, datetime | None]:
-        """By tank; when it is due; and until when critical load then lasts."""
+    def order(self, refill: datetime | None) -> Order:
         system, forecast, wanted = self.system, self.system.forecast, self.last
         if self.open_ended:
             wanted = min(max(self.provided, self.first + system.steps_in(ORDER_HOURS[self.guessed])), self.last)
         stormy = float(march(system, self.after_storm, FIRST_LOSS).cut[0]) if self.after_storm else np.inf
         lost = min(self.planned, stormy)
         if lost >= wanted * system.hours - INSTANT_HOURS:
-            return {}, None, None
+            return Order({}, {})
         # Fuel is burnt from the first step that begins with it there.
         due = (min(filter(None, (refill, self.time(min(self.sure, lost))))) - forecast.start) // forecast.step
         states = [self.run, self.handed_over, self.after_storm]
@@ -198,13 +200,15 @@ class _Island:
         orders = [(fuel_to_order(system, run, wanted), run) for run in filter(None, states)]
         order_kwh, run = max(orders, key=lambda pair: sum(pair[0].values()))
         if not order_kwh:
-            return {}, None, None
-        filled = self._with(run, order_kwh).take([0] * len(rules_for(system)))
-        filled.rule[:] = rules_for(system)
-        lasts = float(march(system, filled, FIRST_LOSS).cut.max())
+            return Order({}, {})
         more = 1 + self.storm_short_kwh / sum(order_kwh.values())
-        order_kwh = {name: float(round(kwh * more)) for name, kwh in order_kwh.items()}
-        return order_kwh, self.time(due * system.hours), self.time(min(lasts, wanted * system.hours))
+        needed_kwh = {name: float(round(kwh * more)) for name, kwh in order_kwh.items()}
+        fits_kwh, due, run = fitted(system, run, needed_kwh, due, int(lost / system.hours + 1e-9))
+        filled = self._with(run, {name: min(kwh, order_kwh[name]) for name, kwh in fits_kwh.items()})
+        filled = filled.take([0] * len(rules_for(system)))
+        filled.rule[:] = rules_for(system)
+        lasts = min(float(march(system, filled, FIRST_LOSS).cut.max()), wanted * system.hours)
+        return Order(needed_kwh, fits_kwh, *((self.time(due * system.hours), self.time(lasts)) if fits_kwh else ()))
 
     def later_kwh(self, order_kwh: dict[str, float]) -> float:
         """The fuel that is lacking for the hours beyond those followed, at the pace of those."""
@@ -217,9 +221,7 @@ class _Island:
         burnt_kwh = run.fuel_kwh[limited].sum() + system.delivered_kwh[span][1:, limited].sum() - left_kwh
         need_kwh = burnt_kwh * self.later_hours / (system.known_out[span].sum() * system.hours)
         followed = system.forecast.start + self.last * system.forecast.step
-        coming = [
-            one.fuel_kwh for one in system.site.deliveries if followed <= one.time < system.forecast.start + SERIES
-        ]
+        coming = [one.fuel_kwh for one in system.site.refills if followed <= one.time < system.forecast.start + SERIES]
         return float(max(np.ceil((1 + ORDER_MARGIN) * need_kwh - left_kwh - sum(coming)), 0))
 
     def _with(self, run: Runs, order_kwh: dict[str, float]) -> Runs:
@@ -239,5 +241,5 @@ def _as_planned_at(system: System, run: Runs, step: int) -> Runs:
         then.ready[:], then.store_kwh[:], then.fuel_kwh[:] = 0, left.store_kwh, left.fuel_kwh
         if step <= system.steps:
             then.fuel_kwh[:-1, 0] = np.minimum(then.fuel_kwh[:-1, 0], system.course.fuel_kwh[step])
-        then.fuel_kwh[:, 0] += system.delivered_kwh[step]
+        then.fuel_kwh[:] = system.refilled(then.fuel_kwh, system.delivered_kwh[step, :, None])
     return then

@@ -9,7 +9,7 @@ import pandas as pd
 from engine import words
 from engine.assess.plan import IslandOutlook
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
-from engine.assess.verdict import known_words, later_words, odds_sentences, order_words
+from engine.assess.verdict import further_words, known_words, later_words, odds_sentences, order_words
 from engine.model.data import PlanData
 from engine.records import Finding, Severity
 from engine.risk.schema import Announced
@@ -25,7 +25,7 @@ RUNS_OUT = "Run a drill to see what runs out; bring in a generator or a store, o
 def about_known(data: PlanData, announced: tuple[Announced, ...], island: IslandOutlook | None) -> Iterator[Finding]:
     if not announced or island is None:
         return
-    names = words.listed([unit.name for unit in data.site.generators if unit.fuel_kwh is not None])
+    names = words.listed(data.site.tanks.named)
     order = ""
     if island.order_kwh and island.order_lasts_until:
         then = "With other load shed from then on, critical load" if data.critical_share.any() else "The load then"
@@ -33,8 +33,11 @@ def about_known(data: PlanData, announced: tuple[Announced, ...], island: Island
             f"{order_words(data, island)}, and enter it in deliveries.csv. {then} lasts until "
             f"{words.clock(data, island.order_lasts_until)}."
         )
-        if island.order_lasts_until < (announced[-1].end or island.order_lasts_until) <= island.followed_until:
+        short = island.order_lasts_until < (announced[-1].end or island.order_lasts_until) <= island.followed_until
+        if short and not island.further_kwh:
             order += " Fuel alone is not enough: run a drill to see what else runs out."
+    if island.further_kwh:
+        order = f"{order} {further_words(data, island)}".strip()
     if island.later_order_kwh:
         order = f"{order} {later_words(data, island)}".strip()
     shed = ""

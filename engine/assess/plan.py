@@ -90,7 +90,9 @@ class IslandOutlook(Record):
     shed_now_kw: dict[str, float]
     """By bus: what the plan sheds in its first step."""
     order_kwh: dict[str, float]
-    """By generator: fuel to order beyond what is on order, as the electricity that it makes."""
+    """By tank: fuel to order beyond what is on order, as the electricity that its generator makes of it."""
+    further_kwh: dict[str, float] = Field(default_factory=dict)
+    """Likewise: what is needed beyond that order, and does not fit in the tank with it."""
     order_by: AwareDatetime | None
     order_lasts_until: AwareDatetime | None
     later_order_kwh: float = 0.0

@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.arrays import Array, column
 from engine.assess.operation import Operation, Simulated, operate_on
+from engine.assets.storage import levels_kwh
 from engine.assets.vehicles.set_points import stay_start_kwh
 from engine.model.data import Scenario
 from engine.model.feeder import VOLT
@@ -76,9 +77,9 @@ def _by_step(
     tripped_kw, count = np.zeros(lit.shape), len(system.free_devices)
     feeding = system.free_bus[count:]
     tripped_kw[:, feeding] = np.maximum(-scenario.load_kw[:, feeding] - free_kw[:, count:], 0)
-    burnt_kwh = (unit_kw + on * system.units.idle_kw[:, 0]) * system.hours
+    burnt_kwh = (unit_kw + on * system.units.idle_kw[:, 0])[:, :-1] @ site.tanks.draws * system.hours
     delivered_kwh = system.delivered_kwh[case.span] * (np.arange(case.steps) > 0)[:, None] * ended.deliveries[0]
-    fuel_kwh = np.maximum(run.fuel_kwh[:, 0] + (delivered_kwh - burnt_kwh).cumsum(axis=0), 0)[:, :-1]
+    fuel_kwh = np.maximum(site.tanks.levels_kwh(run.fuel_kwh[:-1, 0], delivered_kwh[:, :-1], burnt_kwh), 0)
 
     def none(items: tuple) -> Array:
         return np.zeros((case.steps, len(items)))
@@ -94,7 +95,7 @@ def _by_step(
         "store_charge_kw": np.maximum(-store_kw, 0),
         "store_give_kvar": store_kvar,
         "store_take_kvar": none(site.storage),
-        "store_kwh": run.store_kwh[:, 0] - drawn_kwh.cumsum(axis=0),
+        "store_kwh": levels_kwh(scenario.data, run.store_kwh[:, 0], drawn_kwh),
         "renewable_kw": free_kw[:, : len(site.renewables)],
         "pv_give_kvar": free_kvar[:, : len(site.pv)],
         "pv_take_kvar": none(site.pv),
@@ -126,7 +127,8 @@ def breach(operation: Operation) -> str | None:
         return f"line {site.lines[over.any(axis=0).argmax()].line} is overloaded"
     for group, power, rating in (
         (site.generators, operation.p_kw, "p_max_kw"),
-        (site.storage, operation.p_kw, "power_kw"),
+        (site.storage, operation.p_kw.clip(0), "out_kw"),
+        (site.storage, (-operation.p_kw).clip(0), "in_kw"),
         (site.storage, np.hypot(operation.p_kw, operation.q_kvar), "kva"),
     ):
         over = np.abs(power[:, operation.span(group)]) > column(group, rating) * (1 + RATING_SLACK) + 0.5

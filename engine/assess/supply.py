@@ -24,7 +24,8 @@ def about_supply(data: PlanData, schedule: Schedule) -> Iterator[Finding]:
     # Load that is shed to save fuel leaves a generator nothing to do, which is no fault of the island's.
     can_be_lit = topology(data.network, data.base).live
     at = data.forecast.times.get_indexer(shed["time"]), shed["bus"].map(data.network.index).to_numpy(int)
-    fuelled = [unit for unit, kwh in zip(data.site.generators, data.start.fuel_kwh, strict=True) if kwh > DRY_KWH]
+    fuel_kwh = data.start.fuel_kwh[data.site.tanks.at]
+    fuelled = [unit for unit, kwh in zip(data.site.generators, fuel_kwh, strict=True) if kwh > DRY_KWH]
     is_dark &= ~(
         can_be_lit[at]
         & any([unit.grid_forming for unit in data.site.storage] + [unit.grid_forming for unit in fuelled])

@@ -104,11 +104,13 @@ def _missed(appraisal: Appraisal) -> Array:
 
 def _fullest(system: System) -> tuple[Array, Array]:
     """By step boundary: the most that stores and tanks could hold."""
-    stores, course, steps = system.stores, system.course, np.arange(system.steps + 1)[:, None]
-    charged = course.store_kwh[0] + (stores.kw * stores.into)[:, 0] * steps * system.hours
+    stores, course = system.stores, system.course
+    charged = stores.charged_by_step(
+        course.store_kwh[0], system.intake_kw[: system.steps] * stores.into[:, 0], system.hours
+    )
     delivered = system.delivered_kwh[: system.steps + 1, :-1]
-    store_kwh = np.maximum(np.minimum(charged, stores.full_kwh[:, 0]), course.store_kwh)
-    return store_kwh, course.fuel_kwh[0] + delivered.cumsum(axis=0) - delivered
+    fuel_kwh = np.minimum(course.fuel_kwh[0] + delivered.cumsum(axis=0) - delivered, system.site.tanks.size_kwh)
+    return np.maximum(charged, course.store_kwh), fuel_kwh
 
 
 def _room(system: System, steps: Array) -> tuple[Array, Array]:

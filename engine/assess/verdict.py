@@ -106,7 +106,10 @@ def island_sentences(data: PlanData, island: IslandOutlook) -> list[str]:
     sentences += odds_sentences(data, island)
     if island.order_kwh and data.site.has_grid:
         short = island.to_the_end and island.order_lasts_until and island.order_lasts_until < island.followed_until
+        short = short and not island.further_kwh
         sentences.append(f"{order_words(data, island)}{', though fuel alone is not enough' * bool(short)}.")
+    if island.further_kwh and data.site.has_grid:
+        sentences.append(further_words(data, island))
     return sentences + [later_words(data, island)] * bool(island.later_order_kwh)
 
 
@@ -119,18 +122,26 @@ def odds_sentences(data: PlanData, island: IslandOutlook) -> list[str]:
 
 
 def later_words(data: PlanData, island: IslandOutlook) -> str:
-    kwh, after = words.amount(island.later_order_kwh, "kWh"), words.clock(data, island.followed_until)
-    return f"For the time after {after}, which is not simulated, about {kwh} more fuel will be needed."
+    fuel, after = data.site.tanks.told_together(island.later_order_kwh), words.clock(data, island.followed_until)
+    return f"For the time after {after}, which is not simulated, about {fuel} more fuel will be needed."
+
+
+def further_words(data: PlanData, island: IslandOutlook) -> str:
+    each = (f"{data.site.tanks.told(name, kwh)} more for {name}" for name, kwh in island.further_kwh.items())
+    return f"The tank cannot hold all that is needed: {words.listed(each, 9)} must follow as it empties."
 
 
 def order_words(data: PlanData, island: IslandOutlook) -> str:
-    tanks = words.listed(
-        (f"{words.amount(kwh, 'kWh')} of fuel for {name}" for name, kwh in island.order_kwh.items()), 9
-    )
+    tanks = data.site.tanks
+    each = words.listed((f"{tanks.told(name, kwh)} of fuel for {name}" for name, kwh in island.order_kwh.items()), 9)
     more = " beyond what is on order" * bool(data.whole.delivered_kwh.any())
     if island.order_by is None or island.order_by <= data.forecast.start + data.forecast.step:
-        return f"Order {tanks}{more}, to arrive at once"
-    return f"Order {tanks}{more}, to arrive by {words.clock(data, island.order_by)}"
+        return f"Order {each}{more}, to arrive at once"
+    room_kwh = {name: tanks.size_kwh[g] - data.start.fuel_kwh[g] for g, name in enumerate(tanks.names)}
+    not_yet = " (much sooner, it will not all fit)" * any(
+        kwh > room_kwh[name] for name, kwh in island.order_kwh.items()
+    )
+    return f"Order {each}{more}, to arrive by {words.clock(data, island.order_by)}{not_yet}"
 
 
 def _opening(data: PlanData) -> str:

@@ -26,13 +26,15 @@ class Pv(Device):
     """The inverter's rating. Default: `peak_kw`."""
     tilt_deg: float = Field(30.0, ge=0, le=90)
     azimuth_deg: float = Field(180.0, ge=0, le=360)
-    """Clockwise from north."""
+    """Clockwise from north. Where it is not given, a site turns it to the equator."""
     temperature_coefficient: float = Field(-0.004, ge=-0.02, le=0)
     loss_share: Share = 0.14
     reactive: bool = False
     """Whether it gives reactive power while it produces."""
     var_mode: bool = False
     """Whether it does so at night too."""
+    forecast_file: str | None = Field(None, min_length=1)
+    """A forecast of its output that stands in for Daybreak's own. Relative to the site's folder."""
 
     @property
     def kva(self) -> float:
@@ -51,6 +53,7 @@ class Wind(Device):
     cut_in_m_s: Amount = 3.0
     rated_m_s: Size = 12.0
     cut_out_m_s: Size = 25.0
+    forecast_file: str | None = Field(None, min_length=1)
 
     @model_validator(mode="after")
     def _curve(self) -> Self:

@@ -14,12 +14,14 @@ from engine.forecast.inputs import obtain
 from engine.forecast.load import load_series
 from engine.forecast.meter.imports import past_imports
 from engine.forecast.prices import expected_usage, own_prices, price_series
+from engine.forecast.production import production_problems
 from engine.forecast.report import Report
 from engine.forecast.resample import to_steps
 from engine.forecast.schema import ALERT_COLUMNS, Forecast
 from engine.forecast.sessions import all_stays
 from engine.forecast.weather import weather_series
 from engine.records import Finding
+from engine.site.doubts import about_columns
 from engine.site.schema import Site
 from engine.site.sources import KINDS, Kind
 
@@ -81,7 +83,7 @@ def assemble(site: Site, reports: Mapping[Kind, Report]) -> Forecast:
         alerts=alerts,
         spreads={name: min(error, 1.0) for name, error in spreads.items()},
         sources=tuple(report.note() for report in used),
-        findings=(*_example_findings(used), *(finding for report in used for finding in report.findings)),
+        findings=(*_example_findings(used), *(one for report in used for one in report.findings), *about_columns(site)),
         later_series=to_steps(later, span.later),
         later_available_kw=to_steps(later_kw, span.later) if site.renewables else pd.DataFrame(index=span.later.times),
         quarters=pd.concat([past, ahead]).astype(float),
@@ -133,7 +135,7 @@ def check_sources(
             problems += [Problem(f.cause, f.action, report.origin) for f in report.findings if f.severity == "critical"]
         except InputError as error:
             problems += error.problems
-    return problems
+    return problems + production_problems(site, span.quarters)
 
 
 def _given(files: Files | None) -> dict[str, Path]:

@@ -26,7 +26,7 @@ _IF_OLD: dict[Kind, str] = {
 
 class Report:
     def __init__(self, kind: Kind, span: Horizon, now: pd.Timestamp, source: Input | None) -> None:
-        self.kind, self.span, self.source = kind, span, source
+        self.kind, self.span, self.now, self.source = kind, span, now, source
         self.origin = source.origin if source else "none"
         self.status: Status = "ok"
         self.uncovered_hours = 0.0

@@ -6,6 +6,7 @@ import pandas as pd
 from engine.forecast.example import example_weather
 from engine.forecast.horizon import DAY, QUARTER
 from engine.forecast.inputs import TYPICAL_YEAR, extent
+from engine.forecast.production import given_kw
 from engine.forecast.readers import Reading
 from engine.forecast.renewables import clear_sky_w_m2, pv_power_kw, sun_position, wind_power_kw
 from engine.forecast.report import Report
@@ -31,7 +32,9 @@ def weather_series(site: Site, report: Report) -> tuple[pd.DataFrame, pd.DataFra
     else:
         weather = pd.DataFrame(index=span.quarters)
     weather = weather.reindex(columns=COLUMNS).astype(float)
-    available = _pv_kw(site, weather, report) | _wind_kw(site, weather, report)
+    given = given_kw(site, report)
+    own = _pv_kw(site, weather, report, given) | _wind_kw(site, weather, report, given)
+    available = {name: np.where(np.isnan(given[name]), kw, given[name]) for name, kw in own.items()}
     return _with_gusts(weather, settings.islanding.gust_factor, report), pd.DataFrame(available, span.quarters)
 
 
@@ -73,13 +76,17 @@ def _with_gusts(weather: pd.DataFrame, factor: float, report: Report) -> pd.Data
     return weather.assign(gust_m_s=gust, gust_estimated=estimated)
 
 
-def _pv_kw(site: Site, weather: pd.DataFrame, report: Report) -> dict[str, np.ndarray]:
+def _left_to_us(given: dict[str, np.ndarray], names: tuple[str, ...]) -> np.ndarray:
+    return np.asarray(np.isnan([given[name] for name in names]).any(axis=0))
+
+
+def _pv_kw(site: Site, weather: pd.DataFrame, report: Report, given: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     if not site.pv:
         return {}
     quarters, names = report.span.quarters, tuple(array.name for array in site.pv)
     sun = sun_position(quarters + QUARTER / 2, site.settings.latitude, site.settings.longitude)
     ghi, zenith = weather["ghi_w_m2"].to_numpy().clip(0), sun[0]
-    if (unknown := np.isnan(ghi) & (zenith < 90)).any():
+    if (unknown := np.isnan(ghi) & (zenith < 90) & _left_to_us(given, names)).any():
         consequence = f"PV is planned as under a heavy overcast, at {OVERCAST_SHARE:.0%} of a clear sky."
         _report_gap("pv_estimated", "sunlight", consequence, unknown, names, report)
     if (dark := (ghi > 50) & (zenith > 100)).sum() >= 4:
@@ -98,15 +105,15 @@ def _pv_kw(site: Site, weather: pd.DataFrame, report: Report) -> dict[str, np.nd
     return {array.name: pv_power_kw(array, quarters, sun, ghi, temperature, wind) for array in site.pv}
 
 
-def _wind_kw(site: Site, weather: pd.DataFrame, report: Report) -> dict[str, np.ndarray]:
+def _wind_kw(site: Site, weather: pd.DataFrame, report: Report, given: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     if not site.wind:
         return {}
     factor, names = site.settings.islanding.gust_factor, tuple(turbine.name for turbine in site.wind)
     wind = weather["wind_m_s"].fillna(weather["gust_m_s"] / factor).to_numpy()
-    if (from_gusts := weather["wind_m_s"].isna().to_numpy() & ~np.isnan(wind)).any():
+    if (from_gusts := weather["wind_m_s"].isna().to_numpy() & ~np.isnan(wind) & _left_to_us(given, names)).any():
         consequence = f"Wind power is estimated from the gusts, divided by {factor:g}."
         _report_gap("wind_estimated", "mean wind", consequence, from_gusts, names, report)
-    if (unknown := np.isnan(wind)).any():
+    if (unknown := np.isnan(wind) & _left_to_us(given, names)).any():
         consequence = "Wind power then is unknown, and the plan does not count on any."
         _report_gap("wind_unknown", "wind", consequence, unknown, names, report)
     return {turbine.name: np.nan_to_num(wind_power_kw(turbine, wind)) for turbine in site.wind}

@@ -34,7 +34,7 @@ def reasons(plan: Plan, site: Site, forecast: Forecast, state: State) -> list[st
     if site.settings.grid.connected != plan.site.settings.grid.connected:
         urgent.append("The site now has a grid." if site.settings.grid.connected else "The site now has no grid.")
     was, due = (
-        Counter((one.generator, one.time, one.fuel_kwh) for one in known.deliveries if one.time >= forecast.start)
+        Counter((one.generator, one.time, one.fuel_kwh) for one in known.refills if one.time >= forecast.start)
         for known in (still_to_come(plan.site, forecast), still_to_come(site, forecast))
     )
     if was != due:

@@ -3,13 +3,14 @@
 Devices follow only approved plans, and only from the moment of approval. In doubt, the lower level counts.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import pairwise
 
-from engine.assets.generator import Delivery
+from engine.assets.generator import Refill
 from engine.jobs.evidence import Evidence
 from engine.jobs.grid import outages_at
 from engine.jobs.inference import burnt_unseen_kwh, contradicted, frozen_since, resized_kwh, sets_levels, unplanned_kw
@@ -55,7 +56,7 @@ class _Stretch:
 def sizes_kwh(site: Site) -> dict[str, float]:
     """By store or tank."""
     sizes = {store.name: store.capacity_kwh for store in site.storage}
-    return sizes | {unit.name: unit.fuel_kwh for unit in site.generators if unit.fuel_kwh is not None}
+    return sizes | {name: tank.scale_kwh for name, tank in site.tanks.named.items()}
 
 
 class Course:
@@ -82,7 +83,7 @@ class Course:
         self.unapproved = store.first_whole(reaching)
         """Where none is in force: the newest plan that reaches the end."""
         ended = (entry for entry in self._approved if entry.end < until)
-        self._last_approved = self.followed or max(ended, key=lambda entry: entry.end, default=None)
+        self.last_approved = self.followed or max(ended, key=lambda entry: entry.end, default=None)
 
     def in_force(self, time: datetime) -> Entry | None:
         def rank(entry: Entry) -> tuple[object, ...]:
@@ -95,7 +96,7 @@ class Course:
         """By store or tank, at the end. One that neither a plan nor a fresh reading speaks of is left out."""
         found = {}
         for name in sizes_kwh(self.site):
-            bases: list[Entry | None] = [entry for entry in (self._last_approved, self.unapproved) if entry]
+            bases: list[Entry | None] = [entry for entry in (self.last_approved, self.unapproved) if entry]
             if levels := [level for base in bases or [None] if (level := self._checked(name, base))]:
                 found[name] = min(levels, key=lambda level: level.kwh)
         return found
@@ -105,13 +106,13 @@ class Course:
         return next((one for one in self.readings[::-1] if name in one.energy_kwh), None)
 
     @cached_property
-    def came_early(self) -> list[Delivery]:
+    def came_early(self) -> list[Refill]:
         """Those due within a day of a reading that is above its plan by half of them or more."""
-        newest = self.store.first_whole(self._entries) if self.site.deliveries else None
+        newest = self.store.first_whole(self._entries) if self.site.refills else None
         told = self.store.load(newest.id).forecast.findings if newest else ()
         known = {(one.subjects, one.start) for one in told if one.code == CAME_EARLY}
-        found = [one for one in self.site.deliveries if ((one.generator,), one.time) in known]
-        for name in {one.generator for one in self.site.deliveries}:
+        found = [one for one in self.site.refills if ((one.generator,), one.time) in known]
+        for name in {one.generator for one in self.site.refills}:
             if (reading := self.reading(name)) is None:
                 continue
             time = utc(reading.time)
@@ -120,18 +121,20 @@ class Course:
                 continue
             # A plan made inside a step runs up to that step's fuel below the tank.
             expected = max(planned.level_kwh(name, at) for at in (time, planned.time(planned.step(time))))
-            extra = reading.energy_kwh[name] - expected
-            for one in sorted(self.site.deliveries, key=lambda one: one.time):
+            extra, size = reading.energy_kwh[name] - expected, self._most_kwh(name)
+            room_kwh = max(size - expected, 2 * BEHIND * size)
+            for one in sorted(self.site.refills, key=lambda one: one.time):
                 unexpected = one.generator == name and (one not in found or one in planned.deliveries)
-                if unexpected and time <= one.time <= time + _EARLIEST and extra >= one.fuel_kwh / 2:
-                    found, extra = [*found, one], extra - one.fuel_kwh
+                fits_kwh = min(one.fuel_kwh, room_kwh)
+                if unexpected and time <= one.time <= time + _EARLIEST and extra >= fits_kwh / 2:
+                    found, extra = [*found, one], extra - fits_kwh
         return found
 
     def adrift_hours(self) -> float:
         """Of island with no approved plan for it, since the oldest value that the levels rest on."""
-        base = self._last_approved or self.unapproved
+        base = self.last_approved or self.unapproved
         since = [level.read_at or (base.start if base else self.until) for level in self.levels().values()]
-        stretches = self._between(min(since, default=self.until), self._last_approved is None)
+        stretches = self._between(min(since, default=self.until), self.last_approved is None)
         return sum((one.end - one.start) / timedelta(hours=1) for one in stretches if one.adrift_kw is not None)
 
     def stretches(self, since: datetime) -> list[_Stretch]:
@@ -156,7 +159,7 @@ class Course:
         time = entry.approval.time
         return max(entry.start, time) if time < entry.end and time <= self.now + CLOCK_SKEW else entry.start
 
-    def unconfirmed(self, one: Delivery) -> bool:
+    def unconfirmed(self, one: Refill) -> bool:
         """Its time has passed, so only a reading can add it. In a day replayed, it counts as entered."""
         return not self._replay and one.time < self.now and one not in self.came_early
 
@@ -179,7 +182,7 @@ class Course:
         return replace(level, inferred=level.stuck or contradicted(self.evidence, name))
 
     def _level(self, name: str, base: Entry | None, reading: State | None) -> Level | None:
-        due = [one for one in self.site.deliveries if one.generator == name and not self.unconfirmed(one)]
+        due = [one for one in self.site.refills if one.generator == name and not self.unconfirmed(one)]
         planned = track(self.store, base.id) if base else None
         hopeful = base is not None and base is self.unapproved
         if reading and ((fresh := reading in self.fresh) or (base and utc(reading.time) >= self.unseen_from(base))):
@@ -203,18 +206,22 @@ class Course:
         if name in (plan := self.store.load(base.id)).state.energy_kwh:
             # Its starting fuel holds what was due between its making and its start.
             made = self.unseen_from(base) + self._fresh_for
-            hoped = (one for one in plan.site.deliveries if one.generator == name and made <= one.time < base.start)
-            kwh -= sum(one.fuel_kwh for one in hoped if self.unconfirmed(one) or one not in self.site.deliveries)
-        return Level(self._moved(name, max(kwh, 0.0), time, hopeful, due), None, False)
+            hoped = (one for one in plan.site.refills if one.generator == name and made <= one.time < base.start)
+            kwh -= sum(one.fuel_kwh for one in hoped if self.unconfirmed(one) or one not in self.site.refills)
+        return Level(self._moved(name, min(max(kwh, 0.0), self._most_kwh(name)), time, hopeful, due), None, False)
+
+    def _most_kwh(self, name: str) -> float:
+        """What deliveries can fill it to."""
+        return tank.size_kwh if (tank := self.site.tanks.named.get(name)) else math.inf
 
     def _moved(
-        self, name: str, kwh: float, since: datetime, hopeful: bool, due: list[Delivery], gains: bool = True
+        self, name: str, kwh: float, since: datetime, hopeful: bool, due: list[Refill], gains: bool = True
     ) -> float:
         store = next((store for store in self.site.storage if store.name == name), None)
         floor, ceiling = (store.min_soc, store.max_soc) if store else (0.0, 0.0)
-        size = sizes_kwh(self.site)[name]
+        size, most_kwh = sizes_kwh(self.site)[name], self._most_kwh(name)
         for stretch in self._between(since, hopeful):
-            kwh += sum(one.fuel_kwh for one in due if one.time == stretch.start)
+            kwh = min(kwh + sum(one.fuel_kwh for one in due if one.time == stretch.start), most_kwh)
             hours = (stretch.end - stretch.start) / timedelta(hours=1)
             if stretch.adrift_kw is not None:
                 kwh = max(kwh - self._drain_kw(name, stretch.adrift_kw) * hours, min(kwh, floor * size))
@@ -225,6 +232,8 @@ class Course:
                 if extra_kw := unplanned_kw(self.evidence, name, stretch.followed, stretch.start, stretch.end):
                     change = max(change - extra_kw * hours, min(change, floor * size - kwh))
                 kwh = min(max(kwh + change, 0.0), max(kwh, ceiling * size))
+            elif store:
+                kwh *= math.exp(-store.leak_per_h * hours)
         return kwh
 
     def _drain_kw(self, name: str, load_kw: float) -> float:
@@ -232,10 +241,11 @@ class Course:
         site = self.site
         for store in site.storage:
             if store.name == name:
-                share = min(load_kw / max(sum(other.power_kw for other in site.storage), 1e-9), 1.0)
-                return share * store.power_kw / store.losses[1]
-        unit = next(unit for unit in site.generators if unit.name == name)
-        return min(load_kw, unit.p_max_kw) + unit.idle_fuel_kwh_per_h
+                share = min(load_kw / max(sum(other.powers_kw[1] for other in site.storage), 1e-9), 1.0)
+                return share * store.powers_kw[1] / store.losses[1] + store.leak_per_h * store.capacity_kwh
+        tanks, burners = site.tanks, site.tanks.burners(name)
+        output_kw = min(load_kw, sum(site.generators[g].p_max_kw for g in burners))
+        return float((output_kw + tanks.idle_kw[burners].sum()) * tanks.rate[burners].max())
 
     def _between(self, since: datetime, hopeful: bool) -> list[_Stretch]:
         """`hopeful` takes the unapproved plan for followed while no other was in force."""

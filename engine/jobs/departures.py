@@ -126,7 +126,7 @@ def _generators(course: Course) -> Iterator[Departure]:
             cause = f"{name} has been running since {_at(course, since)}, and the plan has it off."
             consequence = "It is taken to burn fuel for all the load that it can carry."
             action = "Stop it, or report the fuel in its tank."
-            if unit.fuel_kwh is None:
+            if not site.tanks.of(name):
                 consequence, action = "The plan's costs and levels do not hold.", "Stop it, if it is not needed."
             yield Departure("generator_unplanned", name, "A generator runs unplanned", cause, consequence, action)
 
@@ -135,12 +135,14 @@ def _stuck(course: Course) -> Iterator[Departure]:
     for name, level in course.levels().items() if course.evidence.seen.steady else ():
         if level.stuck:
             since, kwh = course.evidence.seen.steady[name]
+            per_unit, symbol = course.site.tanks.measure(name)
+            read, counted = (f"{value / per_unit:,.0f} {symbol}" for value in (kwh, level.kwh))
             yield Departure(
                 "level_stuck",
                 name,
                 "A level does not move",
-                f"{name} has read {kwh:,.0f} kWh since {_at(course, since)}, although it should have been drawn on.",
-                f"It or its gauge may have failed, so it counts as {level.kwh:,.0f} kWh.",
+                f"{name} has read {read} since {_at(course, since)}, although it should have been drawn on.",
+                f"It or its gauge may have failed, so it counts as {counted}.",
                 "Check it. Under Site, Outages, say that it works or take it out of service.",
             )
 

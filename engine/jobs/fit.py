@@ -124,13 +124,9 @@ def _misfits(
     found += [Misfit("reserve_short", one.text) for one in lacking if one.needed_by or quoting]
     found += [Misfit("off_plan", one.cause) for one in departed if not (one.empty_at or one.known_to(plan))]
     # Without the site's own table, the newest plan lacks what is already in its starting fuel.
-    for one in (plan.site if listed else still_to_come(plan.site, newest.forecast)).deliveries:
+    for one in (plan.site if listed else still_to_come(plan.site, newest.forecast)).refills:
         ordered, counted = (
-            sum(
-                due.fuel_kwh
-                for due in known.deliveries
-                if due.generator == one.generator and now <= due.time <= one.time
-            )
+            sum(due.fuel_kwh for due in known.refills if due.generator == one.generator and now <= due.time <= one.time)
             for known in (site, plan.site)
         )
         if one.time >= now and ordered < counted:

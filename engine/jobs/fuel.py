@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from engine.assets.generator import Delivery
+from engine.assets.generator import Refill
 from engine.forecast.schema import Forecast
 from engine.jobs.course import CAME_EARLY, REMEMBERED, Course
 from engine.records import Finding
@@ -15,8 +15,8 @@ _IN_START = "delivery_in_start"
 
 
 def delivery_findings(course: Course, start: datetime) -> Iterator[Finding]:
-    levels = course.levels() if course.site.deliveries else {}
-    for one in (one for one in course.site.deliveries if one.generator in levels):
+    levels = course.levels() if course.site.refills else {}
+    for one in (one for one in course.site.refills if one.generator in levels):
         what, about = described(one, course.site), {"start": one.time, "subjects": (one.generator,)}
         reading = course.reading(one.generator)
         read = reading is not None and utc(reading.time) >= one.time
@@ -51,10 +51,11 @@ def delivery_findings(course: Course, start: datetime) -> Iterator[Finding]:
 def still_to_come(site: Site, forecast: Forecast) -> Site:
     """Without the deliveries that this forecast's starting fuel already answers for."""
     had = {(one.subjects, one.start) for one in forecast.findings if one.code in (CAME_EARLY, _IN_START)}
-    left = tuple(one for one in site.deliveries if ((one.generator,), one.time) not in had)
+    pairs = zip(site.deliveries, site.refills, strict=True)
+    left = tuple(entered for entered, one in pairs if ((one.generator,), one.time) not in had)
     return site.model_copy(update={"deliveries": left}) if had else site
 
 
-def described(delivery: Delivery, site: Site) -> str:
+def described(delivery: Refill, site: Site) -> str:
     time = local(delivery.time, site.settings.timezone, "%a %H:%M")
-    return f"the delivery of {delivery.fuel_kwh:,.0f} kWh for {delivery.generator} ({time})"
+    return f"the delivery of {site.tanks.told(delivery.generator, delivery.fuel_kwh)} for {delivery.generator} ({time})"

@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from engine.assets.generator import Generator
 from engine.jobs.evidence import Evidence
 from engine.jobs.track import Track, track
 from engine.site.schema import Site
@@ -12,15 +13,16 @@ from engine.store import Entry, Store
 from engine.store.schema import utc
 
 _HOUR = timedelta(hours=1)
+_FUEL = (".fuel_kwh", ".fuel_litres", ".fuel_gallons")
 
 
 def sets_levels(entry: Entry) -> bool:
-    return any(key.endswith((".initial_soc", ".fuel_kwh")) for key in entry.overrides)
+    return any(key.endswith((".initial_soc", *_FUEL)) for key in entry.overrides)
 
 
 def resized_kwh(site: Site, store: Store, entry: Entry, name: str, kwh: float) -> float:
     """A level from this plan's time, if the site's tables have since cut the store's size or the fuel on hand."""
-    if any(key.endswith((".capacity_kwh", ".fuel_kwh")) for key in entry.overrides):
+    if any(key.endswith((".capacity_kwh", *_FUEL)) for key in entry.overrides):
         return kwh
     before = store.load(entry.id).site
     was = {one.name: one.capacity_kwh for one in before.storage}
@@ -28,8 +30,8 @@ def resized_kwh(site: Site, store: Store, entry: Entry, name: str, kwh: float) -
         if one.name == name and one.capacity_kwh < was.get(name, 0.0):
             # The cells that were taken out took their charge with them.
             return kwh * one.capacity_kwh / was[name]
-    had, has = ({unit.name: unit.fuel_kwh for unit in known.generators}.get(name) for known in (before, site))
-    return min(kwh, has) if has is not None and had is not None and has < had else kwh
+    had, has = (known.tanks.named.get(name) for known in (before, site))
+    return min(kwh, has.on_hand_kwh) if had and has and has.on_hand_kwh < had.on_hand_kwh else kwh
 
 
 def unplanned_kw(evidence: Evidence, name: str, planned: Track, start: datetime, end: datetime) -> float:
@@ -46,9 +48,17 @@ def unplanned_kw(evidence: Evidence, name: str, planned: Track, start: datetime,
                 lacking_kw += max(asked_kw - said.p_kw, 0.0)
     for store in site.storage:
         if store.name == name:
-            share = store.power_kw / max(sum(other.power_kw for other in site.storage), 1e-9)
-            return float(min((gap_kw + lacking_kw) * share, store.power_kw) / store.losses[1])
-    unit = next(unit for unit in site.generators if unit.name == name)
+            share = store.powers_kw[1] / max(sum(other.powers_kw[1] for other in site.storage), 1e-9)
+            return float(min((gap_kw + lacking_kw) * share, store.powers_kw[1]) / store.losses[1])
+    tanks = site.tanks
+    return float(
+        sum(tanks.rate[g] * _unplanned_burn_kw(evidence, g, planned, start, gap_kw) for g in tanks.burners(name))
+    )
+
+
+def _unplanned_burn_kw(evidence: Evidence, g: int, planned: Track, start: datetime, gap_kw: float) -> float:
+    unit, step = evidence.site.generators[g], planned.step(start)
+    name = unit.name
     if name in planned.running and planned.running[name][step]:
         word = evidence.words.get(name)
         if word and word[1].on and word[1].p_kw and word[0] - _HOUR <= start <= word[0] + _HOUR:
@@ -60,14 +70,20 @@ def unplanned_kw(evidence: Evidence, name: str, planned: Track, start: datetime,
     # It may also be charging the stores, so only a metered output would say less than its rating.
     word = evidence.words.get(name)
     output_kw = word[1].p_kw if word and word[1].on and word[1].p_kw else unit.p_max_kw
-    return output_kw + unit.idle_fuel_kwh_per_h
+    return float(output_kw + evidence.site.tanks.idle_kw[g])
 
 
 def burnt_unseen_kwh(evidence: Evidence, name: str, entry: Entry, readings: list[State]) -> float:
-    """The load of an island that the stores were to carry and did not, which this generator may have."""
+    """The load of an island that the stores were to carry and did not, which this tank's generators may have."""
+    tanks, units = evidence.site.tanks, evidence.site.generators
+    burners = tanks.burners(name) if name in tanks.named else []
+    return float(sum(tanks.rate[g] * _made_unseen_kwh(evidence, units[g], entry, readings) for g in burners))
+
+
+def _made_unseen_kwh(evidence: Evidence, unit: Generator, entry: Entry, readings: list[State]) -> float:
     site, planned, since = evidence.site, track(evidence.store, entry.id), max(entry.start, entry.created)
-    unit = next((unit for unit in site.generators if unit.name == name), None)
-    if unit is None or name in evidence.stopped or evidence.ran_since(name, since) is False:
+    name = unit.name
+    if name in evidence.stopped or evidence.ran_since(name, since) is False:
         return 0.0
     spared_kwh, until = 0.0, since
     for store in (store for store in site.storage if store.name in planned.levels_kwh):
@@ -96,7 +112,7 @@ def frozen_since(evidence: Evidence, name: str, read_at: datetime) -> datetime |
         return None
     since = max(seen.steady[name][0], seen.vouched.get(name, seen.steady[name][0]))
     if name in units:
-        explained = evidence.ran_since(name, since) is False
+        explained = all(evidence.ran_since(units[g], since) is False for g in evidence.site.tanks.burners(name))
     else:
         explained = any(evidence.running(unit, read_at) and evidence.unasked(unit) for unit in units)
         # A run that is over explains the time before its end.

@@ -55,17 +55,18 @@ def set_points(store: Store, now: datetime, site: Site) -> dict[str, Any]:
     planned, rows = track(store, found.approved.id), store.load(found.approved.id).tables["devices"]
     step, stores = planned.step(now), {one.name: one for one in site.storage}
     levels, left_hours = Course(site, store, now, now).levels(), (planned.time(step + 1) - now) / timedelta(hours=1)
-    ratings = {one.name: one.power_kw for one in site.storage} | {one.name: one.p_max_kw for one in site.generators}
+    ratings = {one.name: one.powers_kw for one in site.storage}
+    ratings |= {one.name: (0.0, one.p_max_kw) for one in site.generators}
     # A plan that does not know of a device's outage has nothing to ask of it.
     unusable = site.out_of_service(now) - store.load(found.approved.id).site.out_of_service(now)
     for row in rows[(rows["time"] == planned.time(step)) & rows["device"].isin(devices.keys() - unusable)].itertuples():
         p_kw, target_kwh, reserve_kwh, percent = row.p_kw, row.energy_kwh, row.reserve_kwh, None
         if found.has("site_edited") and row.device in ratings:
-            p_kw = min(max(p_kw, -ratings[row.device]), ratings[row.device])
+            p_kw = min(max(p_kw, -ratings[row.device][0]), ratings[row.device][1])
         if (unit := stores.get(row.device)) and row.device in levels:
             # A store that lags its plan is asked for nothing that it cannot reach.
             kwh = levels[row.device].kwh
-            charge_kw = max(-p_kw, 0.0) if found.islanded or found.has("reserve_short") else unit.power_kw
+            charge_kw = max(-p_kw, 0.0) if found.islanded or found.has("reserve_short") else unit.powers_kw[0]
             most_kwh = min(kwh + charge_kw * unit.losses[0] * left_hours + _ROUNDING_KWH, unit.capacity_kwh)
             target_kwh, reserve_kwh = min(target_kwh, most_kwh), min(reserve_kwh, most_kwh)
             p_kw = p_kw if kwh > unit.min_soc * unit.capacity_kwh else min(p_kw, 0.0)

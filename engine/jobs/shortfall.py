@@ -49,10 +49,13 @@ def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Sh
         cut = np.flatnonzero(missed | planned.islanded[step:] | (name not in floors))
         needed_by = planned.time(step + int(cut[0]) + 1) if len(cut) else None
         read = level.fresh and not level.stuck
-        holds = f"{name} holds {level.kwh:,.0f} kWh" if read else f"{name} is down to about {level.kwh:,.0f} kWh"
-        text = f"{holds}, where plan {entry.id} expects {wanted:,.0f}"
+        per_unit, symbol = site.tanks.measure(name)
+        holds = f"{name} {'holds' if read else 'is down to about'} {level.kwh / per_unit:,.0f} {symbol}"
+        text = f"{holds}, where plan {entry.id} expects {wanted / per_unit:,.0f}"
         if needed_by and missed[cut[0]]:
-            text += f" and needs a reserve of {reserves[cut[0]]:,.0f} by {local(needed_by, zone, '%a %H:%M')}"
+            text += (
+                f" and needs a reserve of {reserves[cut[0]] / per_unit:,.0f} by {local(needed_by, zone, '%a %H:%M')}"
+            )
         measured = level.read_at is not None or level.inferred
         found.append(Shortfall(name, level.kwh, wanted, measured, needed_by, f"{text}."))
     return found
@@ -61,7 +64,7 @@ def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Sh
 def refills(site: Site, store: Store, entry: Entry, now: datetime) -> list[str]:
     """Tanks measured above a plan that is still to shed load in an island, for which the fuel may be enough."""
     planned, at = track(store, entry.id), max(now, entry.start)
-    tanks = {unit.name: unit.fuel_kwh for unit in site.generators if unit.name in planned.levels_kwh}
+    tanks = {name: tank for name, tank in site.tanks.named.items() if name in planned.levels_kwh}
     step, buses, found = planned.step(at), store.load(entry.id).tables["buses"], []
     if not (
         tanks and planned.islanded[step:].any() and (buses["shed_kw"][buses["time"] >= planned.time(step)] > 0.01).any()
@@ -71,6 +74,9 @@ def refills(site: Site, store: Store, entry: Entry, now: datetime) -> list[str]:
         if name in tanks and level.read_at and level.read_at > entry.created:
             # A plan made inside a step runs up to that step's fuel below the tank.
             wanted = max(planned.level_kwh(name, time) for time in (at, planned.time(step)))
-            if level.kwh - wanted > max(BEHIND * (tanks[name] or 0.0), 1.0):
-                found.append(f"{name} holds {level.kwh:,.0f} kWh, where plan {entry.id} expects {wanted:,.0f}.")
+            if level.kwh - wanted > max(BEHIND * tanks[name].scale_kwh, 1.0):
+                expected = wanted / tanks[name].kwh_per_unit
+                found.append(
+                    f"{name} holds {tanks[name].told(level.kwh)}, where plan {entry.id} expects {expected:,.0f}."
+                )
     return found

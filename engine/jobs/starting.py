@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 
@@ -29,7 +30,8 @@ _NAMED = ("energy_kwh", "generators", "vehicles", "delivered_kwh")
 # The columns that stand in for a state, and the part of the state that each yields to.
 _STAND_INS = {
     "initial_soc": "energy_kwh",
-    "fuel_kwh": "energy_kwh",
+    **dict.fromkeys(("fuel_kwh", "fuel_litres", "fuel_gallons"), "energy_kwh"),
+    "run_hours": "run_hours",
     "initially_on": "generators",
     "initial_hours": "generators",
     "arrival_kwh": "vehicles",
@@ -64,6 +66,7 @@ def starting_state(site: Site, store: Store, forecast: Forecast, now: datetime) 
     if measured := merged([_moved_on(reading, course, followed, start) for reading in course.fresh]):
         state = _overlaid(state, measured, _same_month(utc(measured.time), start, site))
     changes: dict[str, Any] = {"position_kw": state.position_kw | approved_position(site, store, forecast)}
+    changes["run_hours"] = _run_hours(course, start)
     if not site.has_grid:
         # With no grid to lose, a contact's word on it is no news.
         changes["islanded"], changes["islanded_until"] = False, None
@@ -105,6 +108,25 @@ def starting_findings(site: Site, store: Store, forecast: Forecast, now: datetim
             consequence="The starting state may not be the site's.",
             action="Send the right values, and plan again.",
         )
+
+
+def _run_hours(course: Course, start: datetime) -> dict[str, float]:
+    """By the last plan that was approved, or by a reading which that plan did not know and what it has run since."""
+    site, entry = course.site, course.last_approved or course.unapproved
+    listed = {unit.name: unit.run_hours for unit in site.generators if unit.permitted_hours_per_year is not None}
+    if not listed:
+        return {}
+    zone, plan = ZoneInfo(site.settings.timezone), course.store.load(entry.id) if entry else None
+    hours = dict(_carried(plan, start).run_hours) if plan else {}
+    for reading in course.readings:
+        time = utc(reading.time)
+        known = entry is not None and time < course.unseen_from(entry)
+        if reading.run_hours and not known and time.astimezone(zone).year == start.astimezone(zone).year:
+            then, now = (_carried(plan, moment).run_hours if plan else {} for moment in (min(time, start), start))
+            for name in listed.keys() & reading.run_hours.keys():
+                since = now.get(name, 0) - max(then.get(name, 0), listed[name])
+                hours[name] = reading.run_hours[name] + max(since, 0)
+    return {name: hours[name] for name in listed if name in hours}
 
 
 def _course(site: Site, store: Store, forecast: Forecast, now: datetime) -> Course:
@@ -167,7 +189,7 @@ def fitted(state: State, site: Site, forecast: Forecast) -> State:
     """Without what the site no longer has, or cannot hold."""
     most_kwh = {store.name: store.capacity_kwh for store in site.storage}
     most_kwh |= {device.name: float("inf") for device in site.sources}
-    most_kwh |= {unit.name: float("inf") for unit in site.generators if unit.fuel_kwh is not None}
+    most_kwh |= {name: tank.size_kwh for name, tank in site.tanks.named.items()}
     units, loads, lots = ({row.name for row in rows} for rows in (site.generators, site.elastic_loads, site.lots))
     changes: dict[str, Any] = {
         "energy_kwh": {name: min(kwh, most_kwh[name]) for name, kwh in state.energy_kwh.items() if name in most_kwh},

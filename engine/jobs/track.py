@@ -1,5 +1,6 @@
 """What one plan expects at any moment, also between the starts of its steps."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
@@ -9,7 +10,7 @@ import pandas as pd
 
 from engine.arrays import Array
 from engine.assess.plan import Plan
-from engine.assets.generator import Delivery
+from engine.assets.generator import Refill
 from engine.store import Store
 
 
@@ -24,18 +25,20 @@ class Track:
     charge_kw: dict[str, Array]
     islanded: Array
     load_kw: Array
-    deliveries: tuple[Delivery, ...]
+    deliveries: tuple[Refill, ...]
     """Those that the levels count."""
     served_kw: Array
     running: dict[str, Array]
     """By generator."""
     output_kw: dict[str, Array]
+    taken_kwh: tuple[float, ...]
+    """By delivery: as much of it as fits."""
 
     @classmethod
     def of(cls, plan: Plan) -> "Track":
         site, forecast = plan.site, plan.forecast
         first = {store.name: store.initial_soc * store.capacity_kwh for store in site.storage}
-        first |= {unit.name: unit.fuel_kwh for unit in site.generators if unit.fuel_kwh is not None}
+        first |= {name: tank.on_hand_kwh for name, tank in site.tanks.named.items()}
         levels, reserves, charge = {}, {}, {}
         devices = plan.tables["devices"]
         for name, rows in devices[devices["device"].isin(first)].sort_values("time").groupby("device"):
@@ -45,26 +48,38 @@ class Track:
         edges = forecast.start.timestamp() + 60.0 * forecast.step_minutes * np.arange(forecast.steps + 1)
         load_kw = forecast.series["load_kw"].to_numpy(float) * site.settings.adjust.load_scale
         islanded = plan.tables["steps"]["islanded"].to_numpy(bool)
-        deliveries = tuple(one for one in site.deliveries if forecast.start <= one.time < forecast.end)
+        deliveries = tuple(one for one in site.refills if forecast.start <= one.time < forecast.end)
         served_kw = plan.tables["buses"].groupby("time")["load_kw"].sum().to_numpy(float)
         units = devices[devices["kind"] == "generator"].sort_values("time").groupby("device")
         running = {name: rows["on"].to_numpy(bool) for name, rows in units}
         output = {name: rows["p_kw"].to_numpy(float) for name, rows in units}
-        return cls(edges, levels, reserves, charge, islanded, load_kw, deliveries, served_kw, running, output)
+        taken, filled = [], defaultdict[tuple[str, int], float](float)
+        for one in deliveries:
+            at, room_kwh = (one.generator, int(np.searchsorted(edges, one.time.timestamp()))), np.inf
+            if one.generator in levels:
+                room_kwh = site.tanks.named[one.generator].size_kwh - levels[one.generator][at[1]] - filled[at]
+            taken.append(float(np.clip(room_kwh, 0, one.fuel_kwh)))
+            filled[at] = filled[at] + taken[-1]
+        known = (edges, levels, reserves, charge, islanded, load_kw, deliveries, served_kw, running, output)
+        return cls(*known, tuple(taken))
 
     def step(self, time: datetime) -> int:
         """The one that holds this time, else the nearest."""
         return int(np.clip(np.searchsorted(self.edges, time.timestamp(), "right") - 1, 0, len(self.edges) - 2))
 
     def level_kwh(self, name: str, time: datetime) -> float:
-        came = (one.fuel_kwh for one in self.deliveries if one.generator == name and one.time < time)
-        return self.undelivered_kwh(name, time) + sum(came)
+        return self.undelivered_kwh(name, time) + sum(kwh for due, kwh in self._refills(name) if due < time)
+
+    def _refills(self, name: str) -> list[tuple[datetime, float]]:
+        return [
+            (one.time, kwh) for one, kwh in zip(self.deliveries, self.taken_kwh, strict=True) if one.generator == name
+        ]
 
     def undelivered_kwh(self, name: str, time: datetime) -> float:
         """The level without deliveries. The tables show one from the end of the first step that begins with it."""
         levels = self.levels_kwh[name]
-        for one in (one for one in self.deliveries if one.generator == name):
-            levels = levels - one.fuel_kwh * np.r_[False, self.edges[:-1] >= one.time.timestamp()]
+        for due, kwh in self._refills(name):
+            levels = levels - kwh * np.r_[False, self.edges[:-1] >= due.timestamp()]
         return float(np.interp(time.timestamp(), self.edges, levels))
 
     def time(self, edge: int) -> datetime:

@@ -99,6 +99,10 @@ def _available_kw(forecast: Forecast, old: Pv | Wind, new: Pv | Wind, site: Site
     changed = {name for name, value in old if value != getattr(new, name)} - {"bus", "reactive", "var_mode"}
     if not changed:
         return stored
+    if "forecast_file" in changed:
+        raise refuse(
+            f"{_KEEPS}, so the forecast_file of {old.name} cannot change", "Change the site's folder, then plan again"
+        )
     if changed == {size} and getattr(old, size) > 0 and getattr(old, "rating_kva", None) is None:
         return stored * getattr(new, size) / getattr(old, size)
     if np.isnan(ghi if isinstance(old, Pv) else wind).any():

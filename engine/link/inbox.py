@@ -9,7 +9,7 @@ from typing import Any
 from engine.link import payloads
 from engine.link.meter import Meter
 from engine.link.payloads import Unreadable
-from engine.site.mqtt import METERED, MqttInput
+from engine.site.mqtt import METERED, VOLUMES, MqttInput
 from engine.site.schema import Site
 from engine.store.schema import CLOCK_SKEW
 from engine.store.screening import ROUNDING_UNATTENDED, most_import_kw
@@ -154,7 +154,7 @@ class Inbox:
     def _check(self, source: MqttInput, value: float) -> None:
         if source.quantity == "soc_percent" and not 0 <= value <= 100 * (1 + ROUNDING_UNATTENDED):
             raise Unreadable("The value is outside 0 to 100%; check the scale")
-        if source.quantity in ("energy_kwh", "month_peak_kw") and value < 0:
+        if source.quantity in ("energy_kwh", *VOLUMES, "month_peak_kw") and value < 0:
             raise Unreadable("The value is below zero; check the scale")
         if source.quantity.endswith("_kw") and abs(value) > self._most_kw:
             raise Unreadable("The value is far beyond the site's size; for W, set scale = 0.001")
@@ -166,9 +166,12 @@ def _misfit(source: MqttInput, site: Site, own_topics: Collection[str]) -> str:
     if source.topic in own_topics:
         return "Daybreak itself publishes this topic, and a plan is no measurement"
     stores = [store.name for store in site.storage]
-    tanks = [unit.name for unit in site.generators if unit.fuel_kwh is not None]
+    tanks = list(site.tanks.named)
+    sized = [name for name, tank in site.tanks.named.items() if tank.size_kwh < _MOST]
+    by_volume = [name for name, tank in site.tanks.named.items() if tank.unit != "kwh"]
     names, what = {
-        "soc_percent": (stores, "battery or spring"),
+        "soc_percent": (stores + sized, "battery or spring, nor a tank with a size,"),
+        **dict.fromkeys(VOLUMES, (by_volume, "tank in litres or gallons")),
         "energy_kwh": (stores + tanks, "battery, spring or generator with a tank"),
         "running": ([unit.name for unit in site.generators], "generator"),
     }.get(source.quantity, ([""], ""))

@@ -9,7 +9,7 @@ import pandas as pd
 from engine.errors import DaybreakError, Problem
 from engine.link.inbox import RETAINED_ISLAND, Heard, Inbox
 from engine.link.meter import INTERVAL_SECONDS
-from engine.site.mqtt import METERED
+from engine.site.mqtt import METERED, VOLUMES
 from engine.site.schema import Site
 from engine.site.state import GeneratorState, State
 from engine.store import Store
@@ -97,6 +97,10 @@ class Recorder:
                     fields[quantity] = value
                 elif quantity == "energy_kwh":
                     fields[quantity][name] = value
+                elif quantity in VOLUMES:
+                    fields.setdefault(quantity, {})[name] = value
+                elif tank := self._site.tanks.named.get(name):
+                    fields["energy_kwh"][name] = value / 100 * tank.scale_kwh
                 else:
                     fields["energy_kwh"][name] = value / 100 * stores[name].capacity_kwh
                     if 0 < value <= min(1, 50 * stores[name].min_soc):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from engine.assets import KINDS
-from engine.model import feeder, grid, incentives, load, start_delay
+from engine.model import feeder, grid, incentives, interconnection, inverters, load, start_delay
 from engine.model.changeover import with_headroom
 from engine.model.data import PlanData, Scenario, Start
 from engine.model.demand import with_peaks
@@ -23,7 +23,7 @@ from engine.risk.cases import Case
 
 def parts() -> tuple[Any, ...]:
     """Each has `equations` and `fill`. The feeder comes last: it balances what the others inject."""
-    return (grid, load, *KINDS, start_delay, incentives, feeder)
+    return (grid, load, *KINDS, inverters, interconnection, start_delay, incentives, feeder)
 
 
 def cash_terms() -> tuple[str, ...]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.arrays import Array, column
 from engine.assets.generator import DRY_KWH
-from engine.assets.storage import band_kwh, rated_kw
+from engine.assets.storage import band_kwh
 from engine.model.data import Scenario
 from engine.model.floors import at_least, with_rows, with_shortfalls
 from engine.model.program import Program, Rows
@@ -24,15 +24,18 @@ def with_headroom(program: Program, scenario: Scenario) -> Program:
     if rules.change_over == "any" or not wanted.any():
         return program
     stores = scenario.usable(site.storage) * column(site.storage, "grid_forming")
-    units = (
-        scenario.usable(site.generators) * column(site.generators, "grid_forming") * (scenario.start.fuel_kwh > DRY_KWH)
-    )
+    fuelled = scenario.start.fuel_kwh[site.tanks.at] > DRY_KWH
+    units = scenario.usable(site.generators) * column(site.generators, "grid_forming") * fuelled
     quick = units * np.array([rules.starts_in_time(unit.start_delay_minutes) for unit in site.generators])
     most_kw, trip = column(site.generators, "p_max_kw"), rules.instant_trip_share
     left_kvar = np.abs(((scenario.load_kw - trip * scenario.ordinary_kw) * data.kvar_per_kw[span]).sum(axis=1))
     kva = column(site.storage, "kva")
     reactive = np.minimum(left_kvar / np.maximum(stores @ kva, 1e-9), 1)[:, None]
-    store_kw = stores * np.minimum(rated_kw(data), kva * np.sqrt(1 - reactive**2))
+    rated_kw, active = column(site.storage, "out_kw"), np.sqrt(1 - reactive**2)
+    store_kw = stores * np.minimum(rated_kw, kva * active)
+    for i, pv in site.shared_inverters.items():
+        beside_pv = site.pv[pv].kva * active[:, 0] - scenario.case.available_kw[span, pv]
+        store_kw[:, i] = np.clip(beside_pv, 0, store_kw[:, i])
     given_kw = (store_kw.sum(axis=1) + quick @ most_kw) * (1 - MARGIN * bool(site.lines))
     given_kw += trip * scenario.ordinary_kw.sum(axis=1)
 
@@ -51,7 +54,7 @@ def with_headroom(program: Program, scenario: Scenario) -> Program:
     values = [np.broadcast_to(value, columns.shape) for columns, (_, value) in zip(at, terms, strict=True)]
     columns, ones = np.c_[np.hstack(at)[wanted], short], np.ones(len(short))
     rows = Rows.of(columns, np.c_[np.hstack(values)[wanted], ones], -given_kw[wanted], np.inf, program.width)
-    bridge = np.where(wanted[:, None] & (stores > 0), band_kwh(data)[0] + 2 * BRIDGE_HOURS * rated_kw(data), np.nan)
+    bridge = np.where(wanted[:, None] & (stores > 0), band_kwh(data)[0] + 2 * BRIDGE_HOURS * rated_kw, np.nan)
     # Energies are at a step's end, and the headroom is needed from its start.
     bridge = np.fmax(bridge, np.vstack([bridge[1:], bridge[-1:]]))
     return at_least(with_rows(program, rows), program.columns("store_kwh"), bridge, price)

@@ -32,6 +32,7 @@ class Start:
 
     store_kwh: Array
     fuel_kwh: Array
+    """By generator, of the tank in its own row. `site.tanks.at` says which one it draws on."""
     on: Array
     hours: Array
     """For how long each generator has been on, or off."""
@@ -143,10 +144,13 @@ class PlanData:
             state.generators.get(unit.name, GeneratorState(on=unit.initially_on, hours=unit.initial_hours))
             for unit in site.generators
         ]
-        fuel = zip(site.generators, column(site.generators, "fuel_kwh"), strict=True)
+        fuel_kwh = [
+            kwh if unit.shares_tank_with else state.energy_kwh.get(unit.name, kwh)
+            for unit, kwh in zip(site.generators, site.tanks.on_hand_kwh, strict=True)
+        ]
         return Start(
             store_kwh=np.array([state.energy_kwh.get(s.name, s.initial_soc * s.capacity_kwh) for s in site.storage]),
-            fuel_kwh=np.array([state.energy_kwh.get(unit.name, on_hand) for unit, on_hand in fuel]),
+            fuel_kwh=np.minimum(fuel_kwh, site.tanks.size_kwh),
             on=column(status, "on"),
             hours=column(status, "hours"),
             generator_kw=column(status, "p_kw", np.nan),
@@ -257,6 +261,10 @@ class Scenario:
     @property
     def last_step(self) -> Array:
         return (np.arange(self.case.steps) == self.case.steps - 1)[:, None]
+
+    def on_grid(self, devices: tuple[Device, ...]) -> Array:
+        """By step and device."""
+        return self.topology.on_grid[:, self.data.network.buses_of(devices)]
 
     def usable(self, devices: tuple[Device, ...]) -> Array:
         """By step and device: in service, on a bus that can be live."""

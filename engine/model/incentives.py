@@ -5,7 +5,7 @@ import numpy as np
 from engine.arrays import Array
 from engine.assets.kind import Model
 from engine.assets.spring import Spring, reach
-from engine.assets.storage import band_kwh, rated_kw
+from engine.assets.storage import band_kwh, out_kw
 from engine.assets.vehicles.equations import charger_kw
 from engine.model.data import PlanData, Scenario
 from engine.model.program import Sheet
@@ -89,7 +89,7 @@ def fill(sheet: Sheet, scenario: Scenario) -> None:
     reward = data.settings.incentives.flexibility_per_mwh / 1000 * data.hours
     if not reward:
         return
-    power = scenario.usable(site.storage) * rated_kw(data)
+    power = out_kw(scenario)
     floor, ceiling = band_kwh(data)
     start, chargers = scenario.start.store_kwh, charger_kw(scenario)
     limits = {

@@ -11,7 +11,8 @@ import pandas as pd
 from scipy import sparse
 
 from engine.arrays import Array, column
-from engine.assets.storage import band_kwh, end_target_kwh, rated_kw
+from engine.assets.generator.duties import permitted_on_grid, steps_left
+from engine.assets.storage import band_kwh, end_target_kwh
 from engine.bill.calendar import interval_starts
 from engine.bill.demand import Charge
 from engine.forecast.horizon import DAY, HOUR, QUARTER, Horizon, grid, wall_clock
@@ -59,7 +60,8 @@ class Intervals:
 class Store:
     """All stores as one. Energies count from the floor of their bands."""
 
-    most_kw: Array
+    in_kw: Array
+    out_kw: Array
     usable_kwh: float
     start_kwh: float
     end_kwh: float
@@ -98,6 +100,7 @@ class RestOfMonth:
         self.day_ends = np.asarray(ends == ends.normalize()) | (step == data.steps - 1)
 
         by_bus, renewable_kw = whole.load_kw[like], self._renewable_kw()
+        self._available_kw = renewable_kw
         self._ordinary_kw = by_bus.clip(0) * (1 - data.critical_share)
         self.ordinary_kw, self._critical_kw = self._ordinary_kw.sum(axis=1), by_bus.clip(0) @ data.critical_share
         self.net_kw = by_bus.sum(axis=1) + self._loss_kw() - renewable_kw.sum(axis=1)
@@ -145,33 +148,50 @@ class RestOfMonth:
     @property
     def generators(self) -> list[tuple[float, Array, float]]:
         """Of each: its cost per kWh at full output, its most power, and its fuel for the month."""
-        fuel_kwh = self.data.start.fuel_kwh + self.data.whole.delivered_kwh[: self.steps].sum(axis=0)
+        data, tanks = self.data, self.data.site.tanks
+        delivered_kwh = np.minimum(data.whole.delivered_kwh[: self.steps], tanks.size_kwh - tanks.floor_kwh).sum(axis=0)
+        fuel_kwh = self._shared_out((data.start.fuel_kwh + delivered_kwh - tanks.floor_kwh).clip(0))
+        may = permitted_on_grid(data, pd.date_range(data.forecast.start, periods=self.steps, freq=data.forecast.step))
+        # Hours that may run out before the month does cannot be counted on to hold its peak.
+        may = (may & (steps_left(data) >= may.sum(axis=0))) | ~self.connected[:, None]
         return [
             (
                 unit.cost_per_kwh + unit.running_cost_per_h / unit.p_max_kw,
-                unit.p_max_kw * self._up(unit.name) * ~(self.connected & unit.standby_only),
-                kwh * unit.p_max_kw / (unit.p_max_kw + unit.idle_fuel_kwh_per_h),
+                unit.p_max_kw * self._up(unit.name) * may[:, g],
+                fuel_kwh[g] * unit.p_max_kw / (unit.p_max_kw + tanks.idle_kw[g]),
             )
-            for unit, kwh in zip(self.data.site.generators, fuel_kwh, strict=True)
+            for g, unit in enumerate(data.site.generators)
         ]
+
+    def _shared_out(self, fuel_kwh: Array) -> Array:
+        """By generator: its part of its tank, by rating."""
+        tanks, rated_kw = self.data.site.tanks, column(self.data.site.generators, "p_max_kw")
+        return np.asarray(fuel_kwh[tanks.at] * rated_kw / (rated_kw @ tanks.draws)[tanks.at])
 
     @cached_property
     def store(self) -> Store | None:
         data, stores = self.data, self.data.site.storage
         floor, ceiling = band_kwh(data)
         up = np.array([self._up(store.name) for store in stores]).reshape(-1, self.steps).T
-        usable = (ceiling - floor) * (up.any(axis=0) & (rated_kw(data) > 0))
+        usable = (ceiling - floor) * (up.any(axis=0) & (column(stores, "out_kw") > 0))
         if not usable.any():
             return None
         into, out, wear = np.average([(*one.losses[:2], one.wear_per_kwh) for one in stores], axis=0, weights=usable)
         # The ride-through falls to the stores as far as the generators cannot carry it.
         hours = data.settings.islanding.ride_through_hours
-        made_kwh = np.minimum(data.start.fuel_kwh, column(data.site.generators, "p_max_kw") * hours).sum()
+        made_kwh = np.minimum(
+            self._shared_out(data.start.fuel_kwh), column(data.site.generators, "p_max_kw") * hours
+        ).sum()
         ahead = max(data.steps_in(hours), 1)
         after_kw = np.r_[self._critical_kw[1:], self._critical_kw[-1]]
         critical_kwh = pd.Series(after_kw[::-1]).rolling(ahead, min_periods=1).mean().to_numpy()[::-1] * hours
+        in_kw, out_kw = (up * column(stores, way) * (usable > 0) for way in ("in_kw", "out_kw"))
+        for i, pv in data.site.shared_inverters.items():
+            out_kw[:, i] = np.clip(data.site.pv[pv].kva - self._available_kw[:, pv], 0, out_kw[:, i])
+        from_grid = np.array([getattr(store, "charge_from_grid", True) for store in stores])
         return Store(
-            most_kw=up @ (rated_kw(data) * (usable > 0)),
+            in_kw=in_kw @ from_grid + np.minimum(in_kw @ ~from_grid, self._available_kw.sum(axis=1)),
+            out_kw=out_kw.sum(axis=1),
             usable_kwh=float(usable.sum()),
             start_kwh=float((data.start.store_kwh - floor).clip(0, usable).sum()),
             end_kwh=float((end_target_kwh(data) - floor).clip(0, usable).sum()),

@@ -68,8 +68,8 @@ def hold(month: RestOfMonth) -> tuple[Array, float]:
         lp.keep(0, fuel_kwh, **{name: sparse.csr_array(np.full((1, month.steps), hours))})
         supply[name] = each
     if store:
-        lp.add("charge", 0, store.most_kw)
-        lp.add("discharge", (store.wear_per_kwh + prices.tie_per_kwh) * hours, store.most_kw)
+        lp.add("charge", 0, store.in_kw)
+        lp.add("discharge", (store.wear_per_kwh + prices.tie_per_kwh) * hours, store.out_kw)
         lp.add("stored", 0, store.usable_kwh)
         moved = {"charge": -store.into * hours * each, "discharge": hours / store.out * each}
         lp.keep(store.start_kwh * first, store.start_kwh * first, stored=gain, **moved)
@@ -131,7 +131,7 @@ def _needed_kwh(
         np.minimum.at(most_kw, step, kw - extra_kw[at][interval])
     others_kw = sum(kw for name, kw in x.items() if name.startswith(("generator", "shed", "put_off")))
     drawn_kw = month.net_kw - others_kw + x.get("charging", 0) + x.get("made_up", 0)
-    room_kw = np.clip(most_kw - drawn_kw, -store.most_kw, store.most_kw) * month.connected
+    room_kw = np.clip(most_kw - drawn_kw, -store.out_kw, store.in_kw) * month.connected
     needed = 0.0
     for kw in room_kw[: data.steps - 1 : -1]:
         needed = min(max(needed - data.hours * kw * (store.into if kw > 0 else 1 / store.out), 0), store.usable_kwh)

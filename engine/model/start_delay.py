@@ -9,7 +9,7 @@ import numpy as np
 from engine.arrays import Array
 from engine.assets.generator import delay_steps
 from engine.assets.kind import Model
-from engine.assets.storage import band_kwh, rated_kw
+from engine.assets.storage import lowest_kwh, out_kw
 from engine.model.data import PlanData, Scenario
 from engine.model.program import Sheet
 
@@ -64,9 +64,8 @@ def fill(sheet: Sheet, scenario: Scenario) -> None:
     sheet.only(waiting.any(axis=1, keepdims=True), "wait_vehicles_kw", "wait_vehicles")
     sheet.only(waiting.repeat(len(site.storage), axis=1), "bridge_kw", "wait_store_energy")
     sheet.bound("wait_vehicles_kw", -np.inf)
-    power = scenario.usable(site.storage) * rated_kw(data)
-    sheet.bound("bridge_kw", 0, np.tile(power, len(steps)))
-    sheet.give("bridge_floor_kwh", np.tile(np.minimum(band_kwh(data)[0], scenario.start.store_kwh), len(steps)))
+    sheet.bound("bridge_kw", 0, np.tile(out_kw(scenario), len(steps)))
+    sheet.give("bridge_floor_kwh", np.tile(lowest_kwh(scenario), len(steps)))
 
     free_kw = (case.available_kw[case.span] * scenario.usable(site.renewables)).sum(axis=1, keepdims=True)
     free_kw -= np.minimum(scenario.load_kw, 0).sum(axis=1, keepdims=True)

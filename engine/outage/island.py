@@ -32,8 +32,8 @@ class Island:
         places = [np.flatnonzero(local[bus] >= 0) for bus in at_bus]
         self.unit_at, self.store_at, _, self.free_at = places
         self.source_buses = [local[bus[at]] for bus, at in zip(at_bus, places, strict=True)]
-        self.units, self.stores = Units([system.generators[g] for g in self.unit_at]), Stores(site, self.store_at)
-        self.limited = system.limited[self.unit_at, None]
+        self.units = Units([system.generators[g] for g in self.unit_at], system.units.idle_kw[self.unit_at])
+        self.stores, self.limited = Stores(site, self.store_at), system.limited[system.tank_at[self.unit_at], None]
         self.unit_up = system.up([unit.name for unit in system.generators], lost)[:, self.unit_at]
         self.store_up = system.up([store.name for store in site.storage], lost)[:, self.store_at]
         self.can_be_led = bool(self.units.forming.any() or self.stores.forming.any())
@@ -41,6 +41,12 @@ class Island:
             np.arange(len(system.free_bus)), [i for i, d in enumerate(system.free_devices) if d.name in lost]
         )
         self.free_kw = (system.free_kw * ~gone)[:, self.free_at]
+        self.pairs = [
+            (self.store_at.tolist().index(store), self.free_at.tolist().index(array))
+            for store, array in site.shared_inverters.items()
+            if store in self.store_at
+        ]
+        """A store and the PV on its inverter, by their places in this island."""
         self.shunt_kw = sum(site.buses[b].shunt_kw for b in buses)
 
         self.blocks = Blocks(system, self.buses, self.bus_records["fixed_kvar"])
@@ -81,7 +87,15 @@ class Island:
             of_units[name] = values[:, 0]
         for name in ("kva", "floor_kwh", "full_kwh", "into", "out", "per_kvar", "forming"):
             of_stores[name] = getattr(stores, name)[:, 0]
-        of_units["up"], of_stores["up"], of_stores["rated_kw"] = self.unit_up, self.store_up, stores.kw[:, 0]
+        for name in ("capacity_kwh", "taper_hours", "leak_per_h", "inverter_kva"):
+            of_stores[name] = getattr(stores, name)[:, 0]
+        of_stores["charge_kw"] = (stores.in_kw * (stores.from_grid | (not self.on_grid)))[:, 0]
+        tank = of_units["tank"] = system.tank_at[self.unit_at]
+        of_units["rate"], of_units["paired"] = (
+            np.r_[system.site.tanks.rate, 1][self.unit_at],
+            np.bincount(tank)[tank] > 1,
+        )
+        of_units["up"], of_stores["up"], of_stores["rated_kw"] = self.unit_up, self.store_up, stores.out_kw[:, 0]
         # The connection leads, else the largest store, since it needs no start.
         kind = np.r_[np.where(self.unit_at == len(system.generators) - 1, 0, 2), np.ones(len(self.store_at))]
         sources["rank"][:, : len(kind)] = np.argsort(np.lexsort((-np.r_[units.most_kw, stores.kva][:, 0], kind)))
@@ -92,6 +106,11 @@ class Island:
             pv = system.site.pv[i]
             awake = pv.var_mode | (pv.reactive & (system.free_kw[:, i] > 0))
             free["kva"][:, column] = pv.kva * awake * system.up([pv.name], lost)[:, 0]
+        for store, array in self.pairs:
+            of_stores["paired"][:, store] = free["paired"][:, array] = True
+            of_stores["partner"][:, store], free["partner"][:, array] = self.edges[3] + array, self.edges[1] + store
+            # The store speaks for the inverter's reactive power.
+            free["kva"][:, array] *= ~self.store_up[:, store]
         return sources
 
     def _lay_steps(self) -> Array:

@@ -89,7 +89,8 @@ def _steps(
 ) -> None:
     """Up to step `last`. Several are taken at once only if the grid returns in none of them to a run that goes on."""
     if system.delivered_kwh[step].any():
-        runs.fuel_kwh[:] += system.delivered_kwh[step, :, None] * (going & runs.deliveries & (runs.start < step))
+        due_kwh = system.delivered_kwh[step, :, None] * (going & runs.deliveries & (runs.start < step))
+        runs.fuel_kwh[:] = system.refilled(runs.fuel_kwh, due_kwh)
     if outage.load_by_step is not None and outage.free_by_step is not None:
         runs.load[:], runs.free[:] = outage.load_by_step[step], outage.free_by_step[step, :, None]
     if (mended := going & (runs.ends <= step + 1e-9)).any():
@@ -190,8 +191,8 @@ def _recover(system: System, runs: Runs, step: int, back: Array) -> None:
         gain_kw = np.maximum(gain_kw, planned_kw)
         # A store that has more than the plan thought keeps its lead.
         target = np.maximum(target, np.minimum(runs.store_kwh + planned_kw[:, None] * hours, stores.full_kwh))
-    charged = np.minimum(runs.store_kwh + gain_kw[:, None] * hours, target)
+    charged = np.minimum(stores.charged(runs.store_kwh, gain_kw[:, None], hours), target)
     runs.store_kwh[:] = np.where(hours > INSTANT_HOURS, charged, runs.store_kwh)
     if planned:
         burnt_kw = course.generator_kw[step, :, None] + course.on[step, :, None] * system.units.idle_kw[:-1]
-        runs.fuel_kwh[:-1] = np.maximum(runs.fuel_kwh[:-1] - burnt_kw * hours, 0)
+        runs.fuel_kwh[:-1] = np.maximum(runs.fuel_kwh[:-1] - system.site.tanks.draws.T @ burnt_kw * hours, 0)

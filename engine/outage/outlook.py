@@ -41,7 +41,11 @@ class Outlook:
 
         self._critical_kw = blocks.total_kw[:, blocks.critical] * (1 + LOSS_SHARE * (len(island.buses) > 1))
         self._net_kw = self._critical_kw + island.shunt_kw * bool(blocks.critical) - island.free_kw.sum(axis=1)
-        self._store_kw = island.store_up @ stores.kw[:, 0]
+        self._net_kw = self._net_kw + (stores.leak_per_h * stores.full_kwh).sum()
+        out_kw = island.store_up * stores.out_kw[:, 0]
+        for store, array in island.pairs:
+            out_kw[:, store] = np.clip(stores.inverter_kva[store] - island.free_kw[:, array], 0, out_kw[:, store])
+        self._store_kw, self._charge_kw = out_kw.sum(axis=1), island.store_up @ stores.in_kw[:, 0]
         self.round_trip = float((stores.into * stores.out).min(initial=1))
         self._working = 1.0 * island.sets[:, None, :] * island.unit_up
         self._most_kw = self._working @ island.units.most_kw[:, 0]
@@ -85,7 +89,7 @@ class Outlook:
         has_fuel = limited.any(axis=1, keepdims=True)
         lacking = self._lacking(0)
         # With fuel the stores may be full when the sun comes, so no surplus is counted on.
-        refill = np.minimum(-lacking, self._store_kw) * self.round_trip * ~has_fuel
+        refill = np.minimum(-lacking, self._charge_kw) * self.round_trip * ~has_fuel
         from_stores = np.where(lacking > 0, lacking, -refill)
         left = self._net_kw - self._most_kw + tanks @ units.most_kw[:, 0]
         smallest = np.where(limited, units.most_kw[:, 0], np.inf).min(axis=1, keepdims=True, initial=np.inf)
@@ -98,7 +102,7 @@ class Outlook:
         # What peaks take from the stores is put back from the tanks, at a loss.
         pooled = np.where(has_fuel, burnt + np.maximum(lacking, 0) * (1 / self.round_trip - 1), from_stores)
         several = (limited.sum(axis=1, keepdims=True) > 1) & (left > smallest)
-        coming = island.sets @ island.system.delivered_kwh[:, island.unit_at].T
+        coming = island.sets @ np.minimum(island.system.delivered_kwh.T, island.system.tank_kwh)[island.unit_at]
         drawn = (
             np.array([from_stores, pooled, pooled, has_fuel * (left > self._store_kw), several]) * island.system.hours
         )

@@ -129,11 +129,12 @@ class Runs:
         at = np.minimum(steps, system.steps)
         runs.store_kwh[:], runs.fuel_kwh[:-1] = course.store_kwh[at].T, course.fuel_kwh[at].T
         # After the plan's end the stores are charged while there is a grid, and what was ordered comes.
-        by_then = np.pad(system.recharge_kw.cumsum(axis=0), ((1, 0), (0, 0))) * system.hours
-        charged = (by_then[steps] - by_then[at]).T
-        runs.store_kwh[:] += np.clip(system.stores.full_kwh - runs.store_kwh, 0, charged)
+        if (later := steps > at).any():
+            runs.store_kwh[:, later] = system.later_store_kwh[(steps - at)[later]].T
         delivered = system.delivered_kwh.cumsum(axis=0)
-        runs.fuel_kwh[:] += (delivered[steps] - delivered[at] + system.delivered_kwh[at]).T
+        runs.fuel_kwh[:] = system.refilled(
+            runs.fuel_kwh, (delivered[steps] - delivered[at] + system.delivered_kwh[at]).T
+        )
         runs.begin(system, steps)
         runs.end_after(system, hours)
         return runs

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,10 +47,10 @@ class Course:
 class Units:
     """Generators, as columns. The connection is the last of them: it needs no fuel and no start."""
 
-    def __init__(self, units: Sequence[Generator]) -> None:
+    def __init__(self, units: Sequence[Generator], idle_kw: Array) -> None:
         self.most_kw, self.least_kw = numbers(units, "p_max_kw"), numbers(units, "island_min_kw")
         self.least_kvar, self.most_kvar = np.array([unit.q_range_kvar for unit in units]).reshape(-1, 2).T[..., None]
-        self.idle_kw, self.ramp_kw_per_h = numbers(units, "idle_fuel_kwh_per_h"), numbers(units, "ramp_kw_per_h")
+        self.idle_kw, self.ramp_kw_per_h = idle_kw, numbers(units, "ramp_kw_per_h")
         self.up_hours, self.down_hours = numbers(units, "min_up_hours"), numbers(units, "min_down_hours")
         self.delay_hours = numbers(units, "start_delay_minutes") / 60
         self.forming = numbers(units, "grid_forming")
@@ -67,7 +68,12 @@ class Stores:
         stores = [site.storage[i] for i in np.arange(len(site.storage))[which]]
         capacity, self.kva = numbers(stores, "capacity_kwh"), numbers(stores, "kva")
         self.floor_kwh, self.full_kwh = capacity * numbers(stores, "min_soc"), capacity * numbers(stores, "max_soc")
-        self.kw = np.minimum(numbers(stores, "power_kw"), self.kva)
+        inverters = {i: site.pv[array].kva for i, array in site.shared_inverters.items()}
+        self.inverter_kva = np.array([inverters.get(i, np.inf) for i in range(len(site.storage))])[which, None]
+        self.out_kw, self.in_kw = (np.minimum(numbers(stores, way), self.inverter_kva) for way in ("out_kw", "in_kw"))
+        self.capacity_kwh, self.taper_hours = capacity, numbers(stores, "taper_hours")
+        self.leak_per_h = numbers(stores, "leak_per_h")
+        self.from_grid = np.array([getattr(store, "charge_from_grid", True) for store in stores], bool)[:, None]
         self.into, self.out, self.per_kvar = np.array([store.losses for store in stores]).reshape(-1, 3).T[..., None]
         self.forming = numbers(stores, "grid_forming") * (self.kva > 0)
         self.availability = np.array([getattr(store, "availability", 1.0) for store in stores])[:, None]
@@ -75,6 +81,20 @@ class Stores:
 
     def drain_kw(self, kw: Array, kvar: Array) -> Array:
         return np.asarray(np.where(kw > 0, kw / self.out, kw * self.into) + self.per_kvar * np.abs(kvar))
+
+    def charged(self, kwh: Array, gain_kw: Array, hours: Array | float) -> Array:
+        """By store and run: after so long at this gain, as far as the taper allows, and less what leaks."""
+        if self.taper_hours.any():
+            most_kw = np.maximum(self.capacity_kwh - kwh, 0) / (self.taper_hours / self.into + hours + 1e-9)
+            gain_kw = np.minimum(gain_kw, most_kw)
+        return np.asarray(kwh * (np.exp(-self.leak_per_h * hours) if self.leak_per_h.any() else 1) + gain_kw * hours)
+
+    def charged_by_step(self, start_kwh: Array, gain_kw: Array, hours: float) -> Array:
+        """By step boundary and store."""
+        levels = [start_kwh[:, None]]
+        for kw in gain_kw[..., None]:
+            levels.append(np.minimum(self.charged(levels[-1], kw, hours), np.maximum(self.full_kwh, levels[-1])))
+        return np.array(levels)[..., 0]
 
 
 class System:
@@ -124,10 +144,15 @@ class System:
         ][:, None]
 
         self.generators = (*site.generators, self._connection())
-        self.units, self.stores = Units(self.generators), Stores(site)
+        tanks = site.tanks
+        self.units, self.stores = Units(self.generators, np.r_[tanks.idle_kw, 0][:, None]), Stores(site)
         self.limited = np.r_[np.isfinite(course.fuel_kwh[0]), False]
+        """By generator: whether a tank stands in its row. `tank_at` is the row of the one that it draws on."""
+        self.tank_at, self.tank_kwh = np.r_[tanks.at, len(tanks.at)], np.r_[tanks.size_kwh, np.inf][:, None]
         self.delivered_kwh = np.pad(delivered_kwh(site, self.forecast), ((0, 0), (0, 1)))
         self.known_end, self.protected_until = self._known_ends()
+        self.intake_kw = self._intake_kw()
+        """By step and store: the most that it may take while there is a grid."""
         self.recharge_kw = self._recharge_kw()
         """By step and store: what the grid can put into it beside the load."""
         self.layouts: dict[bytes, Any] = {}
@@ -146,6 +171,27 @@ class System:
     def steps_in(self, hours: float) -> int:
         return steps_in(self.forecast, hours)
 
+    def refilled(self, fuel_kwh: Array, delivered_kwh: Array) -> Array:
+        """By generator and run. Only the search for what to order tries more than a tank holds, and it keeps that."""
+        return np.asarray(
+            np.minimum(fuel_kwh + delivered_kwh, np.where(fuel_kwh > self.tank_kwh, np.inf, self.tank_kwh))
+        )
+
+    @cached_property
+    def later_store_kwh(self) -> Array:
+        """By step from the plan's end on, and store: charged while there is a grid."""
+        return self.stores.charged_by_step(
+            self.course.store_kwh[self.steps], self.recharge_kw[self.steps :], self.hours
+        )
+
+    def _intake_kw(self) -> Array:
+        site, own_only = self.site, ~self.stores.from_grid[:, 0]
+        intake_kw = self.up([store.name for store in site.storage]) * self.stores.in_kw[:, 0]
+        if own_only.any():
+            made_kw = self.free_kw.sum(axis=1) / (intake_kw[:, own_only].sum(axis=1) + 1e-9)
+            intake_kw[:, own_only] *= np.minimum(made_kw, 1)[:, None]
+        return np.asarray(intake_kw)
+
     def _connection(self) -> Generator:
         grid, site = self.site.settings.grid, self.site
         ample = 10 * (np.hypot(self.load_kw, self.load_kvar).sum(axis=1).max() + sum(s.kva for s in site.storage) + 1)
@@ -163,8 +209,7 @@ class System:
         )
 
     def _recharge_kw(self) -> Array:
-        site, grid = self.site, self.site.settings.grid
-        rated_kw = self.up([store.name for store in site.storage]) * self.stores.kw[:, 0]
+        site, grid, rated_kw = self.site, self.site.settings.grid, self.intake_kw
         lines, at_bus = [line for line in site.lines if not line.normally_open], self.buses_of(site.storage)
         start, end = ([self.bus_index[getattr(line, side)] for line in lines] for side in ("from_bus", "to_bus"))
         graph = sparse.csr_array((np.ones(len(lines)), (start, end)), shape=(len(site.buses),) * 2)

@@ -4,7 +4,7 @@ It shares no code with the model: all is worked out again from the inputs, so th
 """
 
 from engine.forecast.schema import Forecast
-from engine.physics.checks import generators, loads, network, stores, vehicles
+from engine.physics.checks import generators, loads, network, permits, stores, vehicles
 from engine.physics.checks.evidence import Evidence, Malformed, Violation
 from engine.physics.schedule import Schedule
 from engine.site.schema import Site
@@ -40,7 +40,10 @@ def audit(
         generators.check_commitment(evidence)
         generators.check_fuel(evidence)
         generators.check_renewables(evidence)
+        permits.check_running(evidence)
+        permits.check_exchange(evidence)
         stores.check_stores(evidence)
+        stores.check_inverters(evidence)
         stores.check_reserves(evidence)
         vehicles.check_vehicles(evidence)
     except Malformed as error:

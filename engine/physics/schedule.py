@@ -23,8 +23,9 @@ class Schedule:
     """Tidy tables with a row for every step and name. Power is positive into the feeder; energy is at a step's end.
 
     devices: time, device, kind, bus, p_kw, q_kvar, energy_kwh, reserve_kwh, on, leads, available_kw.
-        The connection is device `grid`. A generator's energy is its fuel (NaN if unlimited) and `on` is its
-        commitment; for the rest `on` says that it is in service on a live bus. `leads` marks the unit from which
+        The connection is device `grid`. A generator's energy is its fuel (NaN if unlimited, or in
+        another's tank) and `on` is its commitment;
+        for the rest `on` says that it is in service on a live bus. `leads` marks the unit from which
         a live part takes its voltage. A lot is the sum of its vehicles. Shiftable loads are part of `buses`.
     buses: time, bus, voltage_pu, load_kw, load_kvar, shed_kw, critical_shed_kw, demand_kw, critical_kw, shifted_kw.
         `load_kw` is served, `demand_kw` was wanted, `shed_kw` includes the critical part. A dark bus is at 0 pu.

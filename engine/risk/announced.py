@@ -80,10 +80,10 @@ def islanding_work(site: Site, forecast: Forecast) -> list[Announced]:
 
 
 def delivered_kwh(site: Site, forecast: Forecast) -> Array:
-    """By step and generator: the fuel that can be burnt from the step's start on."""
+    """By step and tank: the fuel that is there from the step's start on, if it fits."""
     names = [unit.name for unit in site.generators]
     fuel = np.zeros((len(forecast.times), len(names)))
-    for delivery in site.deliveries:
+    for delivery in site.refills:
         step = -((forecast.start - delivery.time) // forecast.step)
         if forecast.start <= delivery.time and step < len(fuel):
             fuel[step, names.index(delivery.generator)] += delivery.fuel_kwh

@@ -168,7 +168,7 @@ class Outages:
             if len(starts) and chance[starts].any():
                 still_out = self._still_out(self.risk.repairs, starts, chance[starts], from_first=True)
                 begin = max(self.steps, starts[0] - steps_in(self.forecast, RECHARGE_HOURS))
-                if begin == self.steps or any(unit.fuel_kwh is not None for unit in self.site.generators):
+                if begin == self.steps or self.site.tanks.named:
                     case = self.base.branch(int(starts[0]), len(still_out))
                     weights = np.r_[np.zeros(starts[0] - begin), still_out]
                     found.append((float(chance[starts].sum()), replace(case, start=int(begin), still_out=weights)))
@@ -189,7 +189,7 @@ class Outages:
         day_cost = np.abs(self.base.buy_per_kwh * load_kw.sum(axis=1))[: self.steps].mean() * 24
         at_stake = chance_per_h * hours * np.sum(worth[case.span] * case.still_out)
         units, site = self.site.generators, self.site
-        prepares = any(unit.fuel_kwh is not None or unit.min_down_hours or unit.start_delay_minutes for unit in units)
+        prepares = any(unit.has_tank or unit.min_down_hours or unit.start_delay_minutes for unit in units)
         at_stake *= bool(prepares or site.storage or any(lot.v2g for lot in site.lots))
         return bool(in_window or at_stake >= NEGLIGIBLE_SHARES[not self._small] * day_cost)
 

@@ -5,6 +5,7 @@ from datetime import time
 from itertools import pairwise
 
 from engine.assets import device_tables
+from engine.assets.generator.tanks import consumption
 from engine.errors import Problem
 from engine.site.draft import Draft, Row, name_column
 from engine.site.schema import GRID
@@ -22,6 +23,8 @@ def cross_check(draft: Draft) -> Iterator[Problem]:
     yield from _references(draft)
     yield from _one_per_bus(draft, "springs", "spring")
     yield from _one_per_bus(draft, "shiftable_loads", "shiftable load")
+    yield from _tanks(draft)
+    yield from _inverters(draft)
     yield from _topology(draft)
     yield from _stays(draft)
 
@@ -63,6 +66,7 @@ def _references(draft: Draft) -> Iterator[Problem]:
     lots = (_names(draft, "lots"), "lot", "lots.csv")
     names = _names(draft, "lines", *device_tables())
     equipment = (names, "device or line", "the device tables or lines.csv")
+    generators = (_names(draft, "generators"), "generator", "generators.csv")
     subjects = (None if names is None else names | {GRID}, "device or line", f"the site's tables, or {GRID}")
     for rows, column, target in (
         (draft.rows("lines"), "from_bus", buses),
@@ -70,7 +74,9 @@ def _references(draft: Draft) -> Iterator[Problem]:
         (draft.rows(*device_tables()), "bus", buses),
         (draft.rows("vehicles"), "lot", lots),
         (draft.rows("outages"), "what", subjects),
-        (draft.rows("deliveries"), "generator", (_names(draft, "generators"), "generator", "generators.csv")),
+        (draft.rows("deliveries"), "generator", generators),
+        (draft.rows("generators"), "shares_tank_with", generators),
+        (draft.rows("batteries"), "shares_inverter_with", (_names(draft, "pv"), "PV array", "pv.csv")),
     ):
         for row in rows:
             if fault := _unknown(row.text(column), *target):
@@ -89,6 +95,41 @@ def _one_per_bus(draft: Draft, table: str, what: str) -> Iterator[Problem]:
         if row.text("bus") and first is not row:
             cause = f"Bus {row.text('bus')} already has the {what} {first.name}"
             yield row.problem("bus", cause, "A bus can have only one: enter the two as one")
+
+
+def _tanks(draft: Draft) -> Iterator[Problem]:
+    units = {row.name: row.record for row in draft.rows("generators") if row.record}
+    for row in draft.rows("generators"):
+        if not (row.record and (owner := units.get(row.record.shares_tank_with))):
+            continue
+        if not owner.has_tank:
+            cause = f"{owner.name} has no fuel in its own row"
+            yield row.problem("shares_tank_with", cause, "Name the generator in whose row the tank stands")
+        elif owner.fuel_kwh is not None and consumption(row.record):
+            cause = f"The maker's consumption is given, and the tank of {owner.name} is in kWh"
+            yield row.problem("shares_tank_with", cause, "Give that tank in litres or gallons")
+        elif owner.fuel_kwh is None and row.record.idle_fuel_kwh_per_h:
+            cause = f"The tank of {owner.name} is not in kWh"
+            yield row.problem("idle_fuel_kwh_per_h", cause, "Give the maker's consumption instead")
+    for row in draft.rows("deliveries"):
+        unit = units.get(row.text("generator"))
+        owner = unit and units.get(unit.shares_tank_with or unit.name)
+        if owner and owner.fuel_litres is None and owner.fuel_gallons is None:
+            for column in sorted({"fuel_litres", "fuel_gallons"} & set(row.cells)):
+                cause = f"The fuel of {owner.name} is not given in litres or gallons"
+                yield row.problem(column, cause, "Give it so in generators.csv, or give this delivery as fuel_kwh")
+
+
+def _inverters(draft: Draft) -> Iterator[Problem]:
+    arrays, column = {row.name: row for row in draft.rows("pv")}, "shares_inverter_with"
+    taken: dict[str, Row] = {}
+    for row in draft.rows("batteries"):
+        if not row.text(column) or (array := arrays.get(row.text(column))) is None:
+            continue
+        if array.text("bus") != row.text("bus"):
+            yield row.problem(column, f"{array.name} is at bus {array.text('bus')}", "Put both at one bus")
+        if (first := taken.setdefault(array.name, row)) is not row:
+            yield row.problem(column, f"{first.name} is on that inverter already", "Enter the two batteries as one")
 
 
 def _topology(draft: Draft) -> Iterator[Problem]:

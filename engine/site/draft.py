@@ -15,7 +15,7 @@ OVERRIDE = "--set"
 
 def site_tables() -> dict[str, type[Record]]:
     """Every table that a site's folder may hold, and its row."""
-    own = {name: field for name, field in Site.model_fields.items() if name not in ("settings", "folder")}
+    own = {name: field for name, field in Site.model_fields.items() if name != "settings" and not field.exclude}
     return {name: get_args(field.annotation)[0] for name, field in own.items()} | asset_tables()
 
 
@@ -68,11 +68,12 @@ class Draft:
     folder: Path | None = None
     problems: list[Problem] = field(default_factory=list)
     overridden: set[str] = field(default_factory=set)
+    passed_over: list[Problem] = field(default_factory=list)
 
     @classmethod
     def of(cls, site: Site) -> Self:
         tables = {table: [Row.of(table, record) for record in site.table(table)] for table in site_tables()}
-        return cls(site.settings.model_dump(exclude_unset=True), tables, site.folder)
+        return cls(site.settings.model_dump(exclude_unset=True), tables, site.folder, passed_over=[*site.passed_over])
 
     def rows(self, *tables: str) -> list[Row]:
         return [row for table in tables for row in self.tables.get(table, ())]

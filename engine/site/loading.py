@@ -43,7 +43,9 @@ def read_draft(folder: Path, overrides: Mapping[str, object] | None = None) -> D
         file = f"{table}.csv"
         try:
             if file in names:
-                draft.tables[table] = read_rows(table, read_bytes(folder / file), zone, draft.problems)
+                draft.tables[table] = read_rows(
+                    table, read_bytes(folder / file), zone, draft.problems, draft.passed_over
+                )
             elif table == "buses":
                 raise refuse("The site has no such file", "Add it, with at least the columns bus and kv")
             else:
@@ -100,6 +102,7 @@ def _parse_settings(text: str) -> dict[str, object]:
 def _misnamed(draft: Draft, folder: Path, names: list[str]) -> Iterator[Problem]:
     """Files that look like one of the tables. Beside a table in use, copies and workbooks of it are left alone."""
     sources = {Path(str(draft.setting(f"sources.{kind}.file"))).name for kind in (*KINDS, "export_prices")}
+    sources |= {Path(row.text("forecast_file")).name for row in draft.rows("pv", "wind")}
     read = {f"{table}.csv" for table in site_tables()}
     for name in names:
         path = folder / name

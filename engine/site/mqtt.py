@@ -9,6 +9,8 @@ from engine.records import Record
 Quantity = Literal[
     "soc_percent",
     "energy_kwh",
+    "fuel_litres",
+    "fuel_gallons",
     "running",
     "islanded",
     "month_peak_kw",
@@ -18,7 +20,9 @@ Quantity = Literal[
     "wind_kw",
     "price_per_mwh",
 ]
-OF_A_DEVICE = ("soc_percent", "energy_kwh", "running")
+VOLUMES = ("fuel_litres", "fuel_gallons")
+LEVELS = ("soc_percent", "energy_kwh", *VOLUMES)
+OF_A_DEVICE = (*LEVELS, "running")
 SWITCHES = ("running", "islanded")
 SUMMED = ("load_kw", "grid_kw", "pv_kw", "wind_kw")
 METERED = (*SUMMED, "price_per_mwh")
@@ -80,7 +84,7 @@ class Mqtt(Record):
         if self.ca_file and not self.tls:
             raise ValueError("ca_file is given without TLS; set tls = true")
         things = [
-            (one.quantity.replace("soc_percent", "energy_kwh"), one.device)
+            ("energy_kwh" if one.quantity in LEVELS else one.quantity, one.device)
             + ((one.topic, one.path) if one.quantity in SUMMED else ())
             for one in self.inputs
         ]

@@ -4,16 +4,18 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import ConfigDict, Field, TypeAdapter, model_validator
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from engine.assets import KINDS, asset_tables, device_tables
 from engine.assets.generator import Delivery, Generator
+from engine.assets.generator.tanks import Refill, Tanks, tanks_of
 from engine.assets.kind import Device
 from engine.assets.renewables import Pv, Wind
 from engine.assets.shiftable import ShiftableLoad
 from engine.assets.spring import Spring
 from engine.assets.storage import Battery, Storage
 from engine.assets.vehicles import ElasticLoad, Lot, Vehicle
+from engine.errors import Problem
 from engine.records import Record
 from engine.site.equipment import Bus, Line, PlannedOutage
 from engine.site.settings import Settings
@@ -42,6 +44,19 @@ class Site(Record):
     deliveries: tuple[Delivery, ...] = ()
     folder: Path | None = Field(None, exclude=True)
     """Where it was read from. Not stored with a plan."""
+    passed_over: tuple[Problem, ...] = Field((), exclude=True)
+    """The columns of its files that were not read. A plan keeps them as findings."""
+
+    @field_validator("pv")
+    @classmethod
+    def _facing_the_equator(cls, arrays: tuple[Pv, ...], known: ValidationInfo) -> tuple[Pv, ...]:
+        """The azimuth stays unset, so that it follows the latitude. A stored plan has its own written out."""
+        south = "settings" in known.data and known.data["settings"].latitude < 0
+        facing: dict[str, Any] = {"azimuth_deg": 0.0 if south else 180.0}
+        return tuple(
+            pv if "azimuth_deg" in pv.model_fields_set else Pv.model_construct(pv.model_fields_set, **dict(pv) | facing)
+            for pv in arrays
+        )
 
     @model_validator(mode="after")
     def _other_tables(self) -> Self:
@@ -75,6 +90,22 @@ class Site(Record):
     @property
     def storage(self) -> tuple[Storage, ...]:
         return tuple(row for table in device_tables(Storage) for row in self.table(table))
+
+    @property
+    def tanks(self) -> Tanks:
+        return tanks_of(self.generators)
+
+    @property
+    def refills(self) -> tuple[Refill, ...]:
+        """The deliveries, each by its tank and in kWh."""
+        return tuple(map(self.tanks.refill, self.deliveries))
+
+    @property
+    def shared_inverters(self) -> dict[int, int]:
+        """By place in `storage`: the place of the PV array on whose inverter it is."""
+        arrays = {array.name: i for i, array in enumerate(self.pv)}
+        pairs = ((i, getattr(store, "shares_inverter_with", None)) for i, store in enumerate(self.storage))
+        return {i: arrays[name] for i, name in pairs if name}
 
     @property
     def renewables(self) -> tuple[Pv | Wind, ...]:

@@ -5,7 +5,7 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, time, tzinfo
 from difflib import get_close_matches
@@ -24,7 +24,15 @@ from engine.tables.times import instants
 MAX_ROWS = 50_000
 
 _NOTE = re.compile(r"(note|comment|remark|description)")
-_UNIT = re.compile(r"(^|_)([km]?(wh?|var?|v)|pu|ohms?|soc|share|percent|hours|minutes|deg)$")
+_UNIT = re.compile(r"(^|_)([km]?(wh?|var?|v)|pu|ohms?|soc|share|percent|hours|minutes|deg|litres|liters|gallons)$")
+_VALUE = re.compile(r"\d|^(true|false|yes|no)$", re.IGNORECASE)
+# Other people's words for a column, which its own name does not resemble.
+_OTHER_NAMES = {
+    **dict.fromkeys(("emergency_only", "backup_only", "emergency", "backup"), "standby_only"),
+    **dict.fromkeys(("no_export", "export"), "may_export"),
+    "grid_charging": "charge_from_grid",
+    "orientation": "azimuth_deg",
+}
 _TOTAL = re.compile(r"(grand_|sub_?)?(totals?|sum|summe|gesamt(summe)?|totaal|totale|somme|suma)")
 # A spreadsheet would run such text as a formula, so it is written behind an apostrophe.
 _FORMULA = re.compile(r"'*[=+\-@#]")
@@ -33,7 +41,9 @@ _NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?")
 _ROUNDS = 5
 
 
-def read_rows(table: str, data: bytes, zone: tzinfo, problems: list[Problem]) -> list[Row]:
+def read_rows(
+    table: str, data: bytes, zone: tzinfo, problems: list[Problem], passed_over: list[Problem] | None = None
+) -> list[Row]:
     """The rows as typed cells. Faults in cells go to `problems`; a file that makes no table is an InputError."""
     model, file = site_tables()[table], f"{table}.csv"
     kinds = field_types(model)
@@ -46,8 +56,13 @@ def read_rows(table: str, data: bytes, zone: tzinfo, problems: list[Problem]) ->
         raise refuse(
             "The table has no header", f"Its first row must name the columns, such as {', '.join(needed)}", file
         )
-    misspelt = dict(_misspelt(sheet, kinds, absent))
-    problems += misspelt.values()
+    misspelt = set()
+    for meant, problem in _unread(sheet, kinds, absent):
+        if meant:
+            misspelt.add(meant)
+            problems.append(problem)
+        elif passed_over is not None:
+            passed_over.append(problem)
     problems += [
         Problem(f"The column {column} is missing", "Add it", file) for column in needed if column not in misspelt
     ]
@@ -97,19 +112,23 @@ def _filled(cells: pd.Series) -> dict[int, Any]:
     return {line: cell for line, cell in zip(cells.index.tolist(), cells.tolist(), strict=True) if cell != ""}
 
 
-def _misspelt(sheet: Table, known: Collection[str], absent: list[str]) -> Iterator[tuple[str, Problem]]:
-    """Columns of the user's own are welcome, unless they look as if they were meant to be read."""
+def _unread(sheet: Table, known: dict[str, Any], absent: list[str]) -> Iterator[tuple[str | None, Problem]]:
+    """Each column that is neither read nor a note. One that looks meant to be read comes with the column meant."""
     for key in sheet.titles:
         if key in known or _NOTE.match(key):
             continue
         words = {word for word in key.split("_") if len(word) > 2 or word in ("r", "x")} - {"per", "bus", "name"}
-        related = [column for column in absent if words & set(column.split("_"))]
-        meant = get_close_matches(key, absent, 1, 0.7) or get_close_matches(key, related, 1, 0)
-        if meant or _UNIT.search(key) or get_close_matches(key, known, 1, 0.85):
-            guess = f"Did you mean {meant[0]}?" if meant else f"The columns are {', '.join(known)}."
-            remedy = f"{guess} If it is for your own use, start its name with 'note'"
-            problem = Problem("Daybreak does not read this column", remedy, sheet.name, f"column {sheet.title(key)}")
-            yield meant[0] if meant else key, problem
+        related = get_close_matches(key, [column for column in absent if words & set(column.split("_"))], 1, 0)
+        alike = [_OTHER_NAMES[key]] if _OTHER_NAMES.get(key) in absent else get_close_matches(key, absent, 1, 0.7)
+        # Cells that hold words were not meant for a column of numbers, as with `fuel_type` beside `fuel_kwh`.
+        has_values = any(map(_VALUE.search, sheet.frame[key]))
+        resembles = (alike and known[alike[0]] is str) or ((alike or related) and has_values)
+        slip = resembles or _UNIT.search(key) or get_close_matches(key, known, 1, 0.85)
+        nearest = (alike or related or get_close_matches(key, known, 1, 0))[0]
+        guess = f"Did you mean {nearest}?" if slip and nearest in absent else f"The nearest that it reads is {nearest}."
+        remedy = f"{guess} If it is for your own use, start its name with 'note'"
+        problem = Problem("Daybreak does not read this column", remedy, sheet.name, f"column {sheet.title(key)}")
+        yield ((alike or related or [key])[0] if slip else None), problem
 
 
 def _plainly(texts: dict[int, str], kind: Any, separator: str) -> dict[int, Any] | None:

@@ -4,7 +4,9 @@ from typing import Literal
 
 from pydantic import AwareDatetime, Field
 
+from engine.assets.generator.tanks import LITRES, Tanks
 from engine.assets.kind import Amount, Size
+from engine.errors import Problem
 from engine.records import Record
 
 
@@ -34,7 +36,12 @@ class State(Record):
     """Names in a measured state whose values were carried instead."""
     energy_kwh: dict[str, Amount] = Field(default_factory=dict)
     """By battery or spring; for a generator, its fuel."""
+    fuel_litres: dict[str, Amount] = Field(default_factory=dict)
+    """By generator: what its tank holds. It is kept as `energy_kwh`, and so is the next."""
+    fuel_gallons: dict[str, Amount] = Field(default_factory=dict)
     generators: dict[str, GeneratorState] = Field(default_factory=dict)
+    run_hours: dict[str, Amount] = Field(default_factory=dict)
+    """By generator: how long it has run on the grid in this calendar year."""
     vehicles: dict[str, PluggedVehicle] = Field(default_factory=dict)
     delivered_kwh: dict[str, Amount] = Field(default_factory=dict)
     """By elastic load: what it has had in the time window now open."""
@@ -48,3 +55,21 @@ class State(Record):
     """The grid position that can no longer change, by step."""
     first_step_charge_kw: dict[str, Amount] = Field(default_factory=dict)
     """Set by Daybreak where the first step has begun. By store: the most charging that the whole step can be given."""
+
+    def in_kwh(self, tanks: Tanks) -> tuple["State", list[Problem]]:
+        """With litres and gallons as `energy_kwh`; and what was wrong with those that had to be left out."""
+        if not (self.fuel_litres or self.fuel_gallons):
+            return self, []
+        energy, problems = dict(self.energy_kwh), []
+        for unit, size in LITRES.items():
+            for name, volume in getattr(self, f"fuel_{unit}").items():
+                tank = tanks.of(name) if name in tanks.names else None
+                if tank and tank.unit != "kwh":
+                    # Of two readings of one tank, the lower counts.
+                    energy[tank.name] = min(volume * size * tank.kwh_per_litre, energy.get(tank.name, float("inf")))
+                else:
+                    cause = "The site has no generator of this name whose fuel is in litres or gallons"
+                    problems.append(
+                        Problem(cause, "Check the name, or send energy_kwh", "state", f"fuel_{unit}.{name}")
+                    )
+        return self.model_copy(update={"energy_kwh": energy, "fuel_litres": {}, "fuel_gallons": {}}), problems

@@ -65,7 +65,7 @@ def validate(draft: Draft) -> Site:
     if problems or settings is None:
         raise InputError(*problems)
     tables: dict[str, Any] = {table: tuple(row.record for row in rows) for table, rows in draft.tables.items()}
-    return Site(settings=settings, folder=draft.folder, **tables)
+    return Site(settings=settings, folder=draft.folder, passed_over=tuple(draft.passed_over), **tables)
 
 
 def _with_urdb(draft: Draft, settings: dict[str, Any], problems: list[Problem]) -> dict[str, Any]:

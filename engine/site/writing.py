@@ -16,7 +16,7 @@ from typing import Any
 import tomlkit
 
 from engine.errors import DaybreakError, InputError, Problem, refuse
-from engine.paths import example_site_dir
+from engine.paths import examples
 from engine.records import Record
 from engine.site import template
 from engine.site.draft import SETTINGS_FILE, Draft, Row, site_tables
@@ -26,7 +26,7 @@ from engine.site.overrides import override, plain, set_key, with_siblings
 from engine.site.schema import Site
 from engine.site.sheets import read_rows, tidy_text, write_rows
 from engine.site.validation import validate, zone_of
-from engine.site.values import suggest
+from engine.site.values import quoted, suggest
 
 _EDITING = threading.Lock()
 _COMMENTED_HEADER = re.compile(r"^# ?\[\[?[a-z_.]+\]\]? *(#.*)?$", re.MULTILINE)
@@ -38,13 +38,16 @@ def init_site(
     network: Path | str | None = None,
     single_bus: bool = False,
     overrides: Mapping[str, object] | None = None,
+    example: str | None = None,
 ) -> Site:
-    """Write a new site: the example, an imported feeder, or one meter. Other files in the folder are left alone."""
+    """Write a new site: an example, an imported feeder, or one meter. Other files in the folder are left alone."""
     folder, overrides = Path(folder), overrides or {}
-    if network is not None and single_bus:
-        raise refuse("--network and --single-bus exclude each other", "Give one of them")
+    chosen = {"--network": network is not None, "--single-bus": single_bus, "--example": example is not None}
+    if sum(chosen.values()) > 1:
+        raise refuse(f"{' and '.join(flag for flag in chosen if chosen[flag])} exclude each other", "Give one of them")
     if network is None and not single_bus:
-        source = example_site_dir()
+        if (source := examples().get(example or "town")) is None:
+            raise refuse(f"There is no example {quoted(example)}", f"Choose one of {', '.join(examples())}")
         draft = read_draft(source)
         files = {path.name: path.read_bytes() for path in sorted(source.iterdir()) if path.is_file()}
         text = settings_text(source)
@@ -216,7 +219,7 @@ def _create(folder: Path, files: dict[str, bytes]) -> None:
 
 def _replace(folder: Path, files: dict[str, bytes]) -> None:
     """Every file is on the disk in full before the first takes its place, so a reader never sees half of one."""
-    if folder.resolve() == example_site_dir().resolve():
+    if folder.resolve() in [example.resolve() for example in examples().values()]:
         raise refuse("The bundled example cannot be changed", "Make your own copy with `daybreak init DIR`")
     staged = {}
     try:

@@ -202,7 +202,8 @@ class Store:
         now, name = utc(now), site.settings.name if site else ""
         earlier: list[State] = []
         with suppress(DaybreakError):  # word of an island must get past readings that cannot be opened
-            earlier = self.readings(now) if report.reading.energy_kwh else []
+            sent = report.reading
+            earlier = self.readings(now) if sent.energy_kwh or sent.fuel_litres or sent.fuel_gallons else []
         report = screening.screened(report, site, now, unattended, earlier)
         spoken_of = ", ".join(sorted({field for field, _ in measured.subjects(report.reading)}))
         with self.disk.writing():

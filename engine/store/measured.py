@@ -7,7 +7,7 @@ from typing import Any
 from engine.site.state import State
 from engine.store.schema import CLOCK_SKEW, utc
 
-BY_NAME = ("energy_kwh", "generators", "vehicles", "delivered_kwh", "position_kw", "period_peaks_kw")
+BY_NAME = ("energy_kwh", "generators", "run_hours", "vehicles", "delivered_kwh", "position_kw", "period_peaks_kw")
 LONGEST_STAY = timedelta(days=2)
 """For a vehicle whose reading gives no departure. No plan starts from a reading so old."""
 

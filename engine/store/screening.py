@@ -1,6 +1,7 @@
 """Whether a reading can be true of the site, and what is kept of one that cannot."""
 
 import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import to_json
 
+from engine.assets.generator.tanks import Tank, tanks_of
 from engine.errors import InputError, Problem, refuse
 from engine.site.schema import Site
 from engine.site.state import State
@@ -21,7 +23,7 @@ ROUNDING = 0.004
 ROUNDING_UNATTENDED = 0.05
 """The same where nobody would correct it and send it again."""
 MOST_REFILL = 4
-"""Times `fuel_kwh`. A slip of the unit is tenfold at least."""
+"""Times the fuel in generators.csv, where the tank's size is not known. A slip of the unit is tenfold at least."""
 OFF_SCHEDULE = timedelta(days=7)
 """How early or late a delivery may come, and still explain a full tank."""
 MOST_PROBLEMS = 20
@@ -71,11 +73,12 @@ def screened(
     A fault refuses it whole, unless it reports an island or is `unattended`: then only the faulty value is left out.
     `earlier` are the stored readings, oldest first.
     """
-    state = report.reading
-    if not subjects(state) and not state.islanded_until:
+    state, unconverted = report.reading.in_kwh(site.tanks if site else tanks_of(()))
+    if not (subjects(state) or state.islanded_until or unconverted):
         raise refuse("The reading holds no value", "Give at least one, such as energy_kwh", "state")
     lenient = unattended or state.islanded
     check = _Check(state, now, ROUNDING_UNATTENDED if lenient else ROUNDING)
+    check.faults += unconverted
     check.times()
     if site is None:
         check.no_site()
@@ -92,7 +95,7 @@ def screened(
 
 def most_import_kw(site: Site) -> float:
     """Every load, store and charger at once."""
-    load = sum(abs(bus.load_kw) for bus in site.buses) + sum(store.power_kw for store in site.storage)
+    load = sum(abs(bus.load_kw) for bus in site.buses) + sum(store.powers_kw[0] for store in site.storage)
     chargers = {lot.name: lot.charger_kw for lot in site.lots}
     load += sum(chargers.values()) + sum(chargers[stay.lot] for stay in site.vehicles)
     return max(load, site.settings.grid.month_peak_kw, site.settings.grid.rating_kva or 0.0, 1.0)
@@ -101,7 +104,7 @@ def most_import_kw(site: Site) -> float:
 def _accounted_kwh(site: Site, name: str, listed_kwh: float, earlier: Sequence[State], time: datetime) -> float:
     """The most that a tank had on hand, with the entered deliveries that may have come since."""
     last = next((one for one in earlier[::-1] if name in one.energy_kwh), None)
-    due = [one for one in site.deliveries if one.generator == name and one.time <= time + OFF_SCHEDULE]
+    due = [one for one in site.refills if one.generator == name and one.time <= time + OFF_SCHEDULE]
     if last is None:
         return listed_kwh + sum(one.fuel_kwh for one in due)
     since = utc(last.time) - OFF_SCHEDULE
@@ -143,10 +146,11 @@ class _Check:
             self.dropped.add((field, name))
 
     def names(self, site: Site) -> None:
-        tanks = [unit for unit in site.generators if unit.fuel_kwh is not None]
+        tanks = site.tanks.named.values()
         known: dict[str, tuple[Iterable[Any], str]] = {
             "energy_kwh": ([*site.storage, *tanks], "battery, spring or generator with a tank"),
             "generators": (site.generators, "generator"),
+            "run_hours": (site.generators, "generator"),
             "delivered_kwh": (site.elastic_loads, "elastic load"),
         }
         periods = list(site.settings.tariff.demand_periods)
@@ -176,23 +180,32 @@ class _Check:
                 self.doubts.append(Problem(cause, "If it is a share, send kWh", "state", f"energy_kwh.{store.name}"))
             energy[store.name] = min(kwh, most)
         for unit in site.generators:
-            running, fuel = self.state.generators.get(unit.name), energy.get(unit.name, 0)
+            running = self.state.generators.get(unit.name)
             if running and (running.p_kw or 0) > 1.1 * unit.p_max_kw:
                 cause = f"It is rated {unit.p_max_kw:g} kW"
                 self.drop(self.faults, "generators", unit.name, cause, "Give the power in kW")
-            if unit.fuel_kwh is None or fuel <= MOST_REFILL * (unit.fuel_kwh or 24 * unit.p_max_kw):
-                continue
-            known = _accounted_kwh(site, unit.name, unit.fuel_kwh, earlier, self.time)
-            if fuel > known * (1 + ROUNDING_UNATTENDED):
-                source = "of generators.csv" if known == unit.fuel_kwh else "that was on hand or ordered"
-                cause = f"{fuel:,.0f} kWh of fuel is far above the {known:,.0f} {source}"
-                remedy = "Give it in kWh. If it is true, enter the delivery or raise fuel_kwh, and send it again"
-                self.drop(self.implausible, "energy_kwh", unit.name, cause, remedy)
+            if unit.name in energy and (tank := site.tanks.named.get(unit.name)):
+                self._tank(site, tank, unit.p_max_kw, earlier)
         # The buses' loads may be only shares of a metered total, hence the wide margin.
         if (peak := self.state.month_peak_kw or 0) > 20 * (most_kw := most_import_kw(site)):
             cause = f"{peak:,.0f} kW is far above the {most_kw:,.0f} that the site could draw"
             remedy = "Give it in kW. If it is true, set grid.month_peak_kw"
             self.drop(self.implausible, "month_peak_kw", None, cause, remedy)
+
+    def _tank(self, site: Site, tank: Tank, rated_kw: float, earlier: Sequence[State]) -> None:
+        fuel = self.state.energy_kwh[tank.name]
+        how = "Give it in kWh" if tank.unit == "kwh" else f"Send {tank.unit} as fuel_{tank.unit}"
+        self.changes["energy_kwh"][tank.name] = min(fuel, tank.size_kwh)
+        if fuel > tank.size_kwh * (1 + self.rounding):
+            cause = f"Its tank holds at most {tank.told(tank.size_kwh)}, and not {tank.told(fuel)}"
+            self.drop(self.faults, "energy_kwh", tank.name, cause, how)
+        elif math.isinf(tank.size_kwh) and fuel > MOST_REFILL * (tank.on_hand_kwh or 24 * rated_kw):
+            known = _accounted_kwh(site, tank.name, tank.on_hand_kwh, earlier, self.time)
+            if fuel > known * (1 + ROUNDING_UNATTENDED):
+                source = "of generators.csv" if known == tank.on_hand_kwh else "that was on hand or ordered"
+                cause = f"{tank.told(fuel)} of fuel is far above the {known / tank.kwh_per_unit:,.0f} {source}"
+                remedy = f"{how}. If it is true, enter the delivery or raise fuel_{tank.unit}, and send it again"
+                self.drop(self.implausible, "energy_kwh", tank.name, cause, remedy)
 
     def vehicles(self, site: Site) -> None:
         capacities = {stay.vehicle: stay.capacity_kwh for stay in site.vehicles}

@@ -16,6 +16,7 @@ from engine.link.recording import Recorder
 from engine.site.mqtt import Mqtt
 from engine.site.state import State
 from engine.store import Store, actuals
+from tests.cases import small
 from tests.store.faults import fault_at, full_disk
 from tests.store.handmade import START, site
 
@@ -26,8 +27,9 @@ DATED = {"path": "v", "time_path": "t"}
 
 
 class Wired:
-    def __init__(self, folder, *inputs):
-        self.site, self.store = site().with_settings(mqtt=Mqtt(host="127.0.0.1", inputs=inputs)), Store(folder)
+    def __init__(self, folder, *inputs, described=None):
+        self.site = (described or site()).with_settings(mqtt=Mqtt(host="127.0.0.1", inputs=inputs))
+        self.store = Store(folder)
         self.inbox = Inbox(self.site, ["own"])
         self.recorder = Recorder(self.site, self.store, self.inbox)
 
@@ -85,6 +87,15 @@ def test_a_path_and_a_scale_give_the_stored_energy(tmp_path, rules, payload, kwh
 def test_what_cannot_be_true_is_named_and_not_kept(tmp_path, rules, payload, said):
     wired = Wired(tmp_path, SOC | rules).send((SOC | rules)["topic"], payload)
     assert not wired.state().energy_kwh and said in wired.inbox.heard()[0].fault
+
+
+@pytest.mark.parametrize(("quantity", "value"), [("fuel_litres", 100), ("soc_percent", 40)])
+def test_a_tanks_gauge_gives_its_fuel(tmp_path, quantity, value):
+    # 0.25 L make a kWh.
+    tank = {"fuel_litres": 200, "tank_litres": 250, "full_load_litres_per_h": 25, "half_load_litres_per_h": 12.5}
+    gauge = {"topic": "tank", "quantity": quantity, "device": "diesel"}
+    wired = Wired(tmp_path, gauge, described=small.site(generators=[small.generator(**tank)]))
+    assert wired.send("tank", value).state().energy_kwh == {"diesel": pytest.approx(400)}
 
 
 JSON = st.recursive(

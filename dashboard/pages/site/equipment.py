@@ -10,6 +10,7 @@ from dashboard.ui.view import View
 from engine import words
 from engine.assets import Device
 from engine.jobs.departures import departures
+from engine.site.doubts import about_columns, about_equipment
 from engine.words import number
 
 
@@ -38,6 +39,7 @@ def render(view: View) -> Node:
         ]
 
     devices = sorted(site.devices, key=lambda device: (device.name not in out, device.kind in ("spring", "ev_lot")))
+    doubts = [*about_columns(site), *about_equipment(site)]
     feeder = f"{words.count(len(site.buses), 'bus', 'buses')} and {words.count(len(site.lines), 'line')}."
     return [
         parts.tiles(
@@ -55,6 +57,7 @@ def render(view: View) -> Node:
             parts.tile("PV and wind", number(renewable, "kW"), words.count(len(site.renewables), "unit")),
             parts.tile("Vehicles listed", number(vehicles), f"In {words.count(len(site.lots), 'lot')}"),
         ),
+        parts.card("Worth a look", parts.findings(doubts, view.clock)) if doubts else None,
         parts.card("The feeder", parts.chart(one_line(site), "One-line diagram of the site"), note=feeder)
         if site.lines
         else None,

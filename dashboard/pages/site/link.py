@@ -17,6 +17,8 @@ from engine.words import number
 QUANTITIES = {
     "soc_percent": ("state of charge", "%"),
     "energy_kwh": ("energy", "kWh"),
+    "fuel_litres": ("fuel", "L"),
+    "fuel_gallons": ("fuel", "gal"),
     "running": ("running", ""),
     "islanded": ("Islanded", ""),
     "month_peak_kw": ("The month's peak", "kW"),

@@ -20,6 +20,7 @@ from engine.store.screening import Report, parse_report
 from engine.words import number
 
 UNREPORTED = {"": "Not reported"}
+_FUEL = {"kwh": "Fuel (kWh it can make)", "litres": "Fuel (litres)", "gallons": "Fuel (US gallons)"}
 
 
 def good_site(view: View) -> Site:
@@ -29,6 +30,7 @@ def good_site(view: View) -> Site:
 
 def render(view: View) -> Node:
     site = good_site(view)
+    tanks = site.tanks.named
     charge = [forms.amount(f"{store.name} (%)", f"charge.{store.name}", max=100) for store in site.storage]
     batteries, springs = charge[: len(site.batteries)], charge[len(site.batteries) :]
     generators = [
@@ -36,7 +38,10 @@ def render(view: View) -> Node:
             unit.name,
             forms.choice("Status", f"on.{unit.name}", UNREPORTED | {"on": "Running", "off": "Stopped"}),
             forms.amount("For (hours)", f"hours.{unit.name}"),
-            forms.amount("Fuel (kWh it can make)", f"fuel.{unit.name}") if unit.fuel_kwh is not None else None,
+            forms.amount(_FUEL[tanks[unit.name].unit], f"fuel.{unit.name}") if unit.name in tanks else None,
+            forms.amount("On the grid this year (hours)", f"run_hours.{unit.name}")
+            if unit.permitted_hours_per_year is not None
+            else None,
         )
         for unit in site.generators
     ]
@@ -81,7 +86,7 @@ def render(view: View) -> Node:
 def _latest(view: View) -> Node:
     readings = view.store.readings(view.now)[::-1]
     items = [
-        f"{words.capitalised(words.age(r.time, view.now))}: {words.listed(_described(r), 8)}."
+        f"{words.capitalised(words.age(r.time, view.now))}: {words.listed(_described(good_site(view), r), 8)}."
         for r in readings[:8]
         if r.time
     ]
@@ -90,9 +95,12 @@ def _latest(view: View) -> Node:
     )
 
 
-def _described(reading: State) -> list[str]:
+def _described(site: Site, reading: State) -> list[str]:
     said = ["islanded" if reading.islanded else "connected"] if "islanded" in reading.model_fields_set else []
-    said += [f"{name} holds {number(kwh, 'kWh')}" for name, kwh in reading.energy_kwh.items()]
+    for name, kwh in reading.energy_kwh.items():
+        per_unit, symbol = site.tanks.measure(name)
+        said.append(f"{name} holds {number(kwh / per_unit, symbol)}")
+    said += [f"{name} has run for {number(hours, 'h')} this year" for name, hours in reading.run_hours.items()]
     said += [f"{name} {'running' if unit.on else 'stopped'}" for name, unit in reading.generators.items()]
     said += [f"{name} has had {number(kwh, 'kWh')}" for name, kwh in reading.delivered_kwh.items()]
     said += [f"{words.count(len(reading.vehicles), 'vehicle')} plugged in"] if reading.vehicles else []
@@ -103,7 +111,7 @@ def _described(reading: State) -> list[str]:
 
 def read(site: Site, fields: Fields) -> State:
     """Only what was filled in is set, since only that may replace an earlier reading."""
-    energy, generators = {}, {}
+    energy, generators, run_hours = {}, {}, {}
     for store in site.storage:
         if (percent := forms.read_number(fields, f"charge.{store.name}", store.name)) is not None:
             if not 0 <= percent <= 100:
@@ -111,7 +119,9 @@ def read(site: Site, fields: Fields) -> State:
             energy[store.name] = min(store.capacity_kwh * percent / 100, store.capacity_kwh)
     for unit in site.generators:
         if (fuel := forms.read_number(fields, f"fuel.{unit.name}", unit.name)) is not None:
-            energy[unit.name] = fuel
+            energy[unit.name] = fuel * site.tanks.measure(unit.name)[0]
+        if (used := forms.read_number(fields, f"run_hours.{unit.name}", unit.name)) is not None:
+            run_hours[unit.name] = used
         status, hours = fields.get(f"on.{unit.name}"), forms.read_number(fields, f"hours.{unit.name}", unit.name)
         if bool(status) != (hours is not None):
             raise refuse("Give both its status and for how many hours it has been so", place=unit.name)
@@ -124,6 +134,7 @@ def read(site: Site, fields: Fields) -> State:
     given: dict[str, Any] = {
         "energy_kwh": energy or None,
         "generators": generators or None,
+        "run_hours": run_hours or None,
         "vehicles": {vehicle: {"energy_kwh": vehicle_kwh}} if vehicle else None,
         "month_peak_kw": forms.read_number(fields, "peak", "The month's peak"),
         "islanded": fields["islanded"] == "yes" if fields.get("islanded") else None,

@@ -19,7 +19,7 @@ KIND = "sweep"
 # By table, its columns that can be swept.
 SIZES = {
     "batteries": {"capacity_kwh": "capacity (kWh)", "power_kw": "power (kW)"},
-    "generators": {"p_max_kw": "rating (kW)", "fuel_kwh": "fuel (kWh)"},
+    "generators": {"p_max_kw": "rating (kW)"},
     "pv": {"peak_kw": "peak (kW)"},
     "wind": {"rated_kw": "rating (kW)"},
 }
@@ -42,6 +42,10 @@ def choices(site: Site) -> dict[str, str]:
     for table, columns in SIZES.items():
         for row in getattr(site, table):
             found |= {f"{table}.{row.name}.{column}": f"{row.name}: {label}" for column, label in columns.items()}
+    for unit in (unit for unit in site.generators if not unit.shares_tank_with):
+        tank = site.tanks.named.get(unit.name)
+        column, symbol = (tank.unit, tank.symbol) if tank else ("kwh", "kWh")
+        found[f"generators.{unit.name}.fuel_{column}"] = f"{unit.name}: fuel ({symbol})"
     if site.springs:
         found |= {f"springs.*.{column}": f"Every spring: {label}" for column, label in SIZES["batteries"].items()}
     return found

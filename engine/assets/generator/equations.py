@@ -1,4 +1,4 @@
-"""Commitment, output, ramps, fuel and spinning reserve."""
+"""Commitment, output, ramps and spinning reserve."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from engine.arrays import Array, column
+from engine.assets.generator.duties import permitted
+from engine.assets.generator.fuel import fuelled
 from engine.assets.kind import Model
 
 if TYPE_CHECKING:
     from engine.model.data import PlanData, Scenario
     from engine.model.program import Sheet
 
-# With no more fuel than this a unit cannot run at all, not even to lead an island at no output.
-DRY_KWH = 1e-3
 REACTIVE = ("generator_give_kvar", "generator_take_kvar")
 
 
@@ -34,9 +34,9 @@ def equations(m: Model, data: PlanData) -> None:
     units = data.site.generators
     m.generators = m.indices(len(units))
     # `failed` is a committed unit that breaks down; `tripped` one stopped within its least up time.
-    m.decisions(m.generators, "on", "starts", "stops", "failed", "tripped", "generator_kw", "fuel_kwh", *REACTIVE)
+    m.decisions(m.generators, "on", "starts", "stops", "failed", "tripped", "generator_kw", *REACTIVE)
     m.must_run, m.must_rest = m.given(m.generators), m.given(m.generators)
-    m.turndown_kw, m.delivered_kwh = m.given(m.generators), m.given(m.generators)
+    m.turndown_kw = m.given(m.generators)
     m.spinning_short_kw, m.spinning_kw = m.decision(m.grid), m.given(m.grid)
     kvar = [m.generator_give_kvar[g] - m.generator_take_kvar[g] for g in m.generators]
     for g, b in enumerate(data.network.buses_of(units)):
@@ -87,12 +87,6 @@ def equations(m: Model, data: PlanData) -> None:
         first = max(unit.p_min_kw, ramp)
         return rise <= ramp * m.on[g] + (first - ramp) * m.starts[g] + first * warming
 
-    @m.Constraint(m.generators)
-    def generator_fuel_balance(m: Model, g: int) -> Model:
-        """Fuel is a store that only a delivery fills."""
-        burn = m.generator_kw[g] + units[g].idle_fuel_kwh_per_h * (m.on[g] - m.failed[g])
-        return m.fuel_kwh[g] == m.before(m.fuel_kwh[g]) + m.delivered_kwh[g] - burn * data.hours
-
     @m.Constraint(m.grid)
     def generator_spinning_reserve(m: Model, _: int) -> Model:
         """Running units keep headroom, or pay."""
@@ -104,7 +98,7 @@ def _trip_per_h(data: PlanData) -> Array:
     """More than a stop within the least up time could save, and less than output that has nowhere to go."""
     units, price = data.site.generators, np.abs([data.base.buy_per_kwh, data.base.sell_per_kwh]).max()
     money = column(units, "running_cost_per_h") + column(units, "p_max_kw") * (column(units, "cost_per_kwh") + price)
-    burnt_kw = column(units, "p_min_kw") + column(units, "idle_fuel_kwh_per_h")
+    burnt_kw = column(units, "p_min_kw") + data.site.tanks.idle_kw
     return 2 * money + burnt_kw * max(data.penalties.ordinary_per_kwh, data.penalties.vehicle_per_kwh)
 
 
@@ -113,17 +107,8 @@ def fill(sheet: Sheet, scenario: Scenario) -> None:
     units, usable = data.site.generators, scenario.usable(data.site.generators)
     # A breakdown that only this case meets leaves the commitment, which all cases share, as it is.
     planned = replace(case, down=data.base.down).up(unit.name for unit in units)
-    delivered = data.delivered_kwh[case.span].copy()
-    if case.outage and not case.announced:
-        delivered[1:] = 0
-    if case.start > data.steps:
-        delivered[0] += data.delivered_kwh[data.steps : case.start].sum(axis=0)
-    # A branch's tank is the trunk's, which may have been filled since the plan began.
-    on_hand = start.fuel_kwh + delivered.cumsum(axis=0) + data.delivered_kwh[: case.start].sum(axis=0) * case.outage
-    off_grid = ~scenario.topology.on_grid[:, data.network.buses_of(units)]
-    allowed = off_grid | (column(units, "standby_only") == 0)
-    committable = (usable if case.outage else planned) & (on_hand > DRY_KWH) & allowed
-    sheet.give("delivered_kwh", delivered)
+    off_grid = ~scenario.on_grid(units)
+    committable = (usable if case.outage else planned) & fuelled(scenario) & permitted(scenario)
     sheet.give("turndown_kw", off_grid * (column(units, "p_min_kw") - column(units, "island_min_kw")))
     delay = unready(scenario)
     sheet.start("on", start.on)
@@ -150,9 +135,6 @@ def fill(sheet: Sheet, scenario: Scenario) -> None:
     in_range = (output >= column(units, "p_min_kw")) | (start.on == 0)
     sheet.only(in_range | (np.arange(case.steps) > 0)[:, None], "generator_ramp")
 
-    limited = np.isfinite(start.fuel_kwh)
-    sheet.only(limited, "fuel_kwh", "generator_fuel_balance")
-    sheet.start("fuel_kwh", np.where(limited, start.fuel_kwh, 0), limited)
     sheet.price("fuel", "generator_kw", column(units, "cost_per_kwh") * data.hours)
     sheet.price("fuel", "on", column(units, "running_cost_per_h") * data.hours)
     sheet.price("tie_break", "on", data.penalties.tie_per_kwh * column(units, "p_max_kw") * data.hours)

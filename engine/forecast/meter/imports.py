@@ -68,7 +68,7 @@ def _most_kw(site: Site, kind: str, weather: Reading | None, quarters: pd.Dateti
     feeding = {lot.name: lot.charger_kw for lot in site.lots if lot.v2g}
     return {
         "wind": sum(turbine.rated_kw for turbine in site.wind),
-        "batteries": sum(store.power_kw for store in site.storage),
+        "batteries": sum(store.powers_kw[1] for store in site.storage),
         "generators": sum(unit.p_max_kw for unit in site.generators if not unit.standby_only),
         "lots": sum(stay.charger_kw or feeding[stay.lot] for stay in site.vehicles if stay.lot in feeding),
     }[kind]

@@ -36,15 +36,29 @@ def _drain_kw(one: Record) -> float:
 
 
 @compiled
+def _tank_draw_kw(work: Work, tank: int) -> float:
+    total = 0.0
+    for g in range(work.now[0].units):
+        one = work.sources[g]
+        if one.on and one.tank == tank:
+            total += (one.kw + one.idle_kw) * one.rate
+    return total
+
+
+@compiled
 def _hours_to_next_event(work: Work, state: State, run: Record) -> float:
     now, hours = work.now[0], run.until - run.now
     for i in range(now.pools):
         one = work.sources[i]
         if i >= now.units:
             rate, left = (_drain_kw(one), one.kwh / one.out) if i < now.stores else (one.kw, one.kwh)
+            if one.leak_per_h > 0 and rate > TINY:
+                rate += one.leak_per_h * state.stores[one.at].store_kwh
         else:
             unit = state.units[one.at]
             rate, left = (one.kw + one.idle_kw) * one.on, one.kwh
+            if one.on and one.paired:
+                rate, left = _tank_draw_kw(work, one.tank), state.units[one.tank].fuel_kwh
             if one.on:
                 unit.endurance -= 0.0 if one.was_on else one.start_hazard
                 hours = min(hours, max(unit.endurance, 0.0) / max(one.hazard_per_h, TINY))
@@ -63,16 +77,16 @@ def _run_equipment(work: Work, state: State, run: Record, hours: float) -> None:
         if i >= now.stores:
             state.fleet_share[one.at] -= one.kw * hours / max(one.full_kwh, TINY)
         elif i >= now.units:
-            state.stores[one.at].store_kwh -= _drain_kw(one) * hours
+            store = state.stores[one.at]
+            store.store_kwh -= (_drain_kw(one) + one.leak_per_h * store.store_kwh) * hours
         else:
-            unit = state.units[one.at]
+            unit, tank = state.units[one.at], state.units[one.tank]
             if one.on:
-                unit.fuel_kwh = max(unit.fuel_kwh - (one.kw + one.idle_kw) * hours, 0.0)
+                tank.fuel_kwh = max(tank.fuel_kwh - (one.kw + one.idle_kw) * one.rate * hours, 0.0)
                 unit.endurance -= one.hazard_per_h * hours
                 if unit.endurance <= TINY:
                     unit.endurance, failed = -1.0, True
-            if one.limited:
-                fuel_kwh, burning = fuel_kwh + unit.fuel_kwh, burning or one.on
+            burning = burning or (one.limited and one.on)
             # A start that fails changes nothing else.
             on = one.on if hours > 0 else one.was_on
             if on != unit.on:
@@ -80,6 +94,9 @@ def _run_equipment(work: Work, state: State, run: Record, hours: float) -> None:
                 if not on:
                     unit.stopped, unit.ready = run.now, run.now + one.down_hours
             unit.on, unit.unit_kw = on, one.kw
+    for g in range(now.units):
+        if work.sources[g].limited:
+            fuel_kwh += state.units[work.sources[g].tank].fuel_kwh
     if fuel_kwh <= EMPTY_KWH * now.units:
         run.dry = min(run.dry, run.now + hours * burning)
     for g in range(now.units if failed else 0):

@@ -7,6 +7,17 @@ BRIDGE_SHARE = 0.1
 
 
 @compiled
+def _share_of_tank(work: Work, state: State, g: int) -> float:
+    """By rating, among the units that work, so that no fuel is counted twice."""
+    one, rated_kw = work.sources[g], 0.0
+    for i in range(work.now[0].units):
+        other = work.sources[i]
+        if other.tank == one.tank and (i == g or (other.up and state.units[other.at].endurance > 0)):
+            rated_kw += other.rated_kw
+    return one.rated_kw / rated_kw
+
+
+@compiled
 def take_stock(work: Work, state: State, run: Record, fleet: Records) -> None:
     """`fleet` is by start and pool: the energy of the vehicles now there, had none been used, and their power."""
     now, sources = work.now[0], work.sources
@@ -18,8 +29,10 @@ def take_stock(work: Work, state: State, run: Record, fleet: Records) -> None:
         one = sources[i]
         if i < now.units:
             unit = state.units[one.at]
-            one.kwh = unit.fuel_kwh
-            one.works = one.up and unit.endurance > 0 and unit.fuel_kwh > EMPTY_KWH
+            one.kwh = state.units[one.tank].fuel_kwh / one.rate
+            if one.paired:
+                one.kwh *= _share_of_tank(work, state, i)
+            one.works = one.up and unit.endurance > 0 and one.kwh > EMPTY_KWH
             one.able = one.works and unit.ready <= run.now + INSTANT_HOURS
             one.was_on = unit.on and one.able
             one.most_kw, one.least_kw = unit.ceiling_kw * one.able, one.min_kw * one.able
@@ -35,7 +48,15 @@ def take_stock(work: Work, state: State, run: Record, fleet: Records) -> None:
             one.kwh = max(store.store_kwh - one.floor_kwh, 0.0) * one.out * one.able
             one.most_kw = one.rated_kw if one.kwh > EMPTY_KWH else 0.0
             one.room_kwh = max(one.full_kwh - store.store_kwh, 0.0) / one.into * one.able
-            one.in_kw = min(one.rated_kw, one.room_kwh / now.step_left)
+            one.in_kw = min(one.charge_kw, one.room_kwh / now.step_left)
+            if one.taper_hours > 0:
+                # A steady power that is still possible as the step ends.
+                empty_kwh = max(one.capacity_kwh - store.store_kwh, 0.0)
+                one.in_kw = min(one.in_kw, empty_kwh / (one.taper_hours + one.into * now.step_left))
+            if one.paired:
+                pv = sources[one.partner]
+                sun_kw = min(pv.forecast_kw * state.free[pv.at], pv.rated_kw)
+                one.most_kw = min(one.most_kw, one.inverter_kva - sun_kw)
             now.stored_kwh += one.kwh
             now.out_kw += one.most_kw
             now.in_kw += one.in_kw
@@ -50,6 +71,9 @@ def take_stock(work: Work, state: State, run: Record, fleet: Records) -> None:
             now.fleet_kwh += one.kwh
         else:
             one.share = state.free[one.at]
+            # What has failed may be the inverter.
+            if one.paired and not state.stores[sources[one.partner].at].store_works:
+                one.share = 0.0
             one.most_kw = min(one.forecast_kw * one.share, one.rated_kw)
             now.free_kw += one.most_kw
     now.led |= now.led_by_store

@@ -48,14 +48,17 @@ STORE = _fields("store_kwh", flags="store_works")
 PART = _fields("level capped_until short_since loss_share held_until", "passed_over held_off")
 
 # A source of an island in one step: its ratings, its forecast, what it can give now, and what it gives.
+# A generator takes `rate` kWh from the `tank` of that unit for each of its own, and is `paired` if others do too.
+# A store and PV are `paired` if they share an inverter, and each is then the other's `partner` among the sources.
 SOURCE = _fields(
     "rated_kw min_kw least_kvar most_kvar kva idle_kw ramp_kw up_hours down_hours delay_hours start_hazard "
     "hazard_per_h floor_kwh full_kwh into out per_kvar "
+    "rate charge_kw capacity_kwh taper_hours leak_per_h inverter_kva "
     "forecast_kw in_rest_kw in_dwell_kw "
     "most_kw least_kw in_kw kwh room_kwh share wait_hours "
     "kw kvar room weight intake_kw",
-    "at bus rank",
-    "forming limited up works able was_on on",
+    "at bus rank tank partner",
+    "forming limited paired up works able was_on on",
 )
 # A block of load in one step, with the totals of all before it. One more closes the list.
 # One that is passed over counts as nothing, and `own_kw` and `own_kvar` keep its size.

@@ -108,6 +108,9 @@ def share_reactive(work: Work, kvar: float) -> float:
             i >= now.pools and one.share > 0
         ):
             one.room = math.sqrt(max(one.kva * one.kva - one.kw * one.kw, 0.0))
+            if one.paired and i < now.stores:
+                through_kw = one.kw + sources[one.partner].kw
+                one.room = min(one.room, math.sqrt(max(one.inverter_kva**2 - through_kw * through_kw, 0.0)))
         if one.per_kvar > 0:
             costly += one.room
         else:

@@ -51,12 +51,6 @@ def check_output(e: Evidence) -> None:
         excused=mismatch,
     )
     on_grid, running = e.on_grid[:, e.device_bus[at]], _running_share(e)
-    e.forbid(
-        "standby_only",
-        "A standby generator runs on the grid",
-        names,
-        on & on_grid & (column(units, "standby_only") > 0),
-    )
     lightest = np.where(on_grid, least, column(units, "island_min_kw")) * running
     shortfall = np.where(on & (started == 1), lightest - p.clip(0), 0)
     # A leader gives whatever its island draws. Too little wears the engine, but it can be done.
@@ -123,15 +117,30 @@ def check_commitment(e: Evidence) -> None:
 def check_fuel(e: Evidence) -> None:
     units = e.site.generators
     names, at = [unit.name for unit in units], e.of(units)
-    start = np.array([e.state.energy_kwh.get(unit.name, unit.fuel_kwh) for unit in units], dtype=float)
-    burnt = (e.p_kw[:, at] + column(units, "idle_fuel_kwh_per_h") * _running_share(e)) * e.hours
-    for delivery in e.site.deliveries:
+    tanks, index = e.site.tanks, {name: i for i, name in enumerate(names)}
+    start = [np.nan if unit.shares_tank_with else e.state.energy_kwh.get(unit.name, np.nan) for unit in units]
+    size, floor = np.full(len(units), np.inf), np.zeros(len(units))
+    for name, tank in tanks.named.items():
+        i = index[name]
+        start[i] = min(e.state.energy_kwh.get(name, tank.on_hand_kwh), tank.size_kwh)
+        size[i], floor[i] = tank.size_kwh, tank.floor_kwh
+    own = [index[unit.shares_tank_with or unit.name] for unit in units]
+    burnt, delivered, excused, left = np.zeros((4, e.steps, len(units)))
+    for i, running in enumerate(_running_share(e).T):
+        burnt[:, own[i]] += (e.p_kw[:, at[i]] + tanks.idle_kw[i] * running) * tanks.rate[i] * e.hours
+        excused[:, own[i]] += e.mismatch_kw[:, at[i]].cumsum() * tanks.rate[i] * e.hours
+    for delivery in e.site.refills:
         # It can be burnt from the first step that begins with it there.
-        step = np.searchsorted(e.starts, delivery.time.timestamp() / 3600 - 1e-9)
+        step = int(np.searchsorted(e.starts, delivery.time.timestamp() / 3600 - 1e-9))
         if step < e.steps and delivery.time >= e.times[0] and not (e.outage and step == 0):
-            burnt[step, names.index(delivery.generator)] -= delivery.fuel_kwh
-    left = start - burnt.cumsum(axis=0)
-    excused, allowed = e.mismatch_kw[:, at].cumsum(axis=0) * e.hours, tolerance(start)
+            delivered[step, index[delivery.generator]] += delivery.fuel_kwh
+    level, allowed = np.array(start), tolerance(start)
+    for step in range(e.steps):
+        level = left[step] = np.minimum(level + delivered[step], size) - burnt[step]
+    if not e.outage:
+        under = (floor - left)[:, own] * (e.on[:, at] & e.on_grid[:, e.device_bus[at]] & (floor[own] > 0))
+        text = "A generator on the grid burns fuel that is kept for outages"
+        e.limit("fuel_floor", text, names, under, allowed[own], "kWh", excused=excused[:, own])
     error = e.claimed_beyond(np.nan_to_num(e.energy_kwh[:, at], nan=np.inf), left)
     e.limit(
         "fuel_balance", "The fuel left does not follow from the output", names, error, allowed, "kWh", excused=excused

@@ -82,7 +82,9 @@ def _forewarned(data: PlanData) -> System:
         return np.tile(values, (data.steps + 1, 1))
 
     store_kwh = throughout(np.maximum(band_kwh(data)[1], data.start.store_kwh))
-    fuel_kwh = throughout(data.start.fuel_kwh + data.delivered_kwh[: data.steps].sum(axis=0))
+    fuel_kwh = throughout(data.start.fuel_kwh + data.delivered_kwh[: data.steps].sum(axis=0)).clip(
+        0, data.site.tanks.size_kwh
+    )
     on = throughout(np.ones(len(units)))
     course = Course(store_kwh, fuel_kwh, on, on * np.inf, throughout(column(units, "p_max_kw")))
     return System(

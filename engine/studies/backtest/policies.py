@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.arrays import Array, column
 from engine.assess.tightening import planned
-from engine.assets.storage import band_kwh, rated_kw
+from engine.assets.storage import band_kwh
 from engine.model.build import Builder
 from engine.model.data import PlanData
 from engine.model.floors import Floor
@@ -35,7 +35,7 @@ def plan_day(policy: str, data: PlanData, risk: Risk) -> Solved:
 def _fullest_stores(data: PlanData) -> Array:
     """By step and store: its energy if it charged flat out from the start."""
     stores = data.site.storage
-    rate_kw = rated_kw(data) * [store.losses[0] for store in stores]
+    rate_kw = np.array([store.in_kw * store.losses[0] for store in stores])
     charged = (data.base.up(store.name for store in stores) * rate_kw).cumsum(axis=0) * data.hours
     return np.minimum(data.start.store_kwh + charged, band_kwh(data)[1])
 

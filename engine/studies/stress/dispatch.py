@@ -87,7 +87,7 @@ class Dispatcher:
         run = Runs.starting(system, steps.start, len(steps) * data.hours)
         run.rule[:], run.ordinary[:], run.deliveries[:] = self.survival.lasting.rule[began], True, True
         run.began[:], run.store_kwh[:, 0] = began, start.store_kwh
-        run.fuel_kwh[:-1, 0] = start.fuel_kwh + data.delivered_kwh[steps.start]
+        run.fuel_kwh[:-1, 0] = np.minimum(start.fuel_kwh + data.delivered_kwh[steps.start], data.site.tanks.size_kwh)
         if began < steps.start:
             run.on[:-1, 0], run.unit_kw[:-1, 0], run.ready[:] = (
                 start.on > 0,

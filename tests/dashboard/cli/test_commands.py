@@ -46,6 +46,15 @@ def test_the_choices_spelled_out_for_speed_are_the_engines():
     assert get_args(sites.Kind) == (*KINDS, "network")
 
 
+def test_check_names_a_column_that_is_passed_over_and_an_unlimited_tank(daybreak):
+    daybreak("init hill --example clinic")
+    Path("hill/generators.csv").write_text("name,bus,p_max_kw,cost_per_kwh,colour,notes\ndiesel,meter,90,0.4,red,old\n")
+    said = daybreak("check --site hill").out
+    assert "column colour of generators.csv" in said and "unlimited" in said and "notes" not in said
+    found = daybreak("check --site hill --json").json["findings"]
+    assert [one["code"] for one in found] == ["column_passed_over", "fuel_unlimited"]
+
+
 def test_the_manual_has_every_command_and_flag(daybreak):
     manual = "".join(path.read_text() for name in ("commands", "studies") for path in DOCS.glob(f"{name}.md"))
     for name, command in get_command(app).commands.items():
