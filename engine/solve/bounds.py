@@ -16,7 +16,7 @@ from engine.arrays import Array
 from engine.solve.benders import converge
 from engine.solve.cases import Cases, Outcome
 from engine.solve.dive import fractions, is_whole
-from engine.solve.highs import InfeasibleError, Solution
+from engine.solve.highs import InfeasibleError, Solution, SolverError
 from engine.solve.recourse import Recourse
 from engine.solve.subproblem import EXACT, Subproblem
 
@@ -24,6 +24,10 @@ from engine.solve.subproblem import EXACT, Subproblem
 FLEET_SHARE = 0.4
 # Two at a time whatever the threads, so that they do not change the plan.
 FREED_AT_ONCE, PRICE_ROUNDS = 2, 3
+# HiGHS finds an island's good commitments at the root. More nodes only lift the bound, and slowly.
+SINGLE_CASES, CASE_NODES = 3, 20
+# Above this many columns in all, it does not get past the root of a long island's whole problem in a minute.
+ISLAND_COLUMNS = 15_000
 
 
 def prove(
@@ -45,6 +49,9 @@ def prove(
             search.agree()
     if promising and search.is_open():
         search.branch(most_nodes)
+    if cases.is_long_island and cases.width > ISLAND_COLUMNS and cases.builder.data.affords_binaries:
+        search.commit_as_single_cases()
+        promising = False
     return search.best, min(search.lower, search.best.value), promising
 
 
@@ -121,6 +128,27 @@ class _Search:
         other = cases.with_median_position(cases.evaluate(cases.decision(self.led.x, recourse), recourse))
         self.best = min(self.best, other, key=_value)
         return True
+
+    def commit_as_single_cases(self) -> None:
+        """Try the commitment that is best for the forecast, then for the case that this leaves worst off, and so on."""
+        cases, sub = self.cases, self.cases.master
+        for _ in range(SINGLE_CASES):
+            if not self.is_open():
+                return
+            cases.open(sub, *cases.on_limits)
+            sub.take_cuts()
+            sub.lp.set_cost(sub.cost)
+            with suppress(SolverError):
+                found = sub.lp.copy().solve_integer(
+                    cases.on, cases.run.left, self.gap * self.best.gross, nodes=CASE_NODES
+                )
+                if len(cases.weights) == 1:
+                    self.lower = max(self.lower, found.bound + cases.program.constant)
+                self.attempt(found.x[cases.on])
+            worst = cases.subproblems[int(np.argmax([one.value for one in self.best.trunk]))]
+            if worst is sub:
+                return
+            sub = worst
 
     def branch(self, most_nodes: int) -> None:
         order = count()

@@ -20,6 +20,7 @@ from engine.solve.subproblem import MOST_ROUNDS, Subproblem
 
 # Prices of soft limits and tie-breaks are no cost to anyone, so they do not widen the gap's base.
 NOT_GROSS = ("limits", "targets", "tie_break", "reserve_tie_break", "displaced", "heat")
+SHORT_ISLAND_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,12 @@ class Cases:
     def width(self) -> int:
         """The columns of all cases together."""
         return len(self.weights) * self.program.width + sum(branch.built.program.width for branch in self.branches)
+
+    @property
+    def is_long_island(self) -> bool:
+        """Its generators then have countless schedules that are nearly as good, and no search gets through them."""
+        island_steps = (~self.master.built.scenario.topology.on_grid.all(axis=1)).sum()
+        return bool(len(self.on) and island_steps > SHORT_ISLAND_STEPS)
 
     def parts(self) -> Parts:
         """The model as it now stands."""

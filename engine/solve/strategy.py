@@ -20,7 +20,6 @@ from engine.solve.whole import solve_whole
 DIRECT_COLUMNS = 1000
 # A trunk case this narrow is solved to the end, whatever gap was asked for: it costs next to nothing.
 SMALL_COLUMNS = 600
-SHORT_ISLAND_STEPS = 8
 # The share of the gap kept for what refining the published schedule adds.
 REFINING_SHARE = 0.2
 # Beyond this many nodes, HiGHS's own search of the whole problem is quicker.
@@ -65,11 +64,9 @@ def solve(builder: Builder, problem: Problem, run: Run) -> Solved:
 
 def target_gap(cases: Cases) -> float:
     gap = cases.builder.data.settings.solver.gap * (1 - REFINING_SHARE)
-    island_steps = (~cases.master.built.scenario.topology.on_grid.all(axis=1)).sum()
-    # An island's generators have countless schedules that are nearly as good, and no search gets through them.
-    easy = cases.program.width <= SMALL_COLUMNS and not (len(cases.on) and island_steps > SHORT_ISLAND_STEPS)
+    easy = cases.program.width <= SMALL_COLUMNS and not cases.is_long_island
     case = cases.master.built.scenario.case
-    # So have cases that each choose their own directions.
+    # Cases that each choose their own directions have countless schedules too.
     easy &= len(cases.weights) == 1 or bool((case.sell_per_kwh.clip(0) <= case.buy_per_kwh)[case.span].all())
     return min(gap, EXACT) if easy else gap
 
