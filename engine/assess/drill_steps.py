@@ -68,7 +68,9 @@ def dark_table(replay: Replay) -> pd.DataFrame:
 def instructions(replay: Replay, event: Event, islands: list[Island]) -> tuple[Instruction, ...]:
     scenario = replay.operation.scenario
     start, end = (step * scenario.data.hours for step in (scenario.case.start, scenario.case.stop))
-    steps = [(start, "Open the grid breaker.")] * bool(scenario.data.base.up([GRID])[scenario.case.start, 0])
+    # An announced outage begins with the breaker closed too.
+    connected = scenario.data.base.up([GRID])[max(scenario.case.start - 1, 0) : scenario.case.start + 1].any()
+    steps = [(start, "Open the grid breaker.")] * bool(connected)
     if event.open_lines:
         steps.append((start, f"Isolate line {words.listed(event.open_lines, most=20)}."))
     if event.close_lines:

@@ -54,14 +54,15 @@ def island_outlook(survival: Survival) -> IslandOutlook | None:
         system = system_of(survival.timeline, all_critical=unmarked, through_work=bool(work))
     if not system.known_out.any():
         return None
-    island = _Island(survival, system, known)
+    hungriest = system_of(survival.timeline, all_critical=unmarked, through_work=bool(work), hungriest=True)
+    island = _Island(survival, system, hungriest, known)
     until, planned, time = island.until, island.planned, island.time
     shed = switched_off(data.site, survival.timeline.schedule.buses)
     now = shed[(shed["time"] == data.forecast.start) & (island.first == 0)]
     fuel_hours = refill = None
     if not data.site.has_grid and system.limited.any():
-        fuel_hours = _fuel_hours(system_of(survival.timeline, all_critical=True))
-        refill = refill_by(system, fuel_hours, shed["time"].min())
+        fuel_hours = _fuel_hours(system_of(survival.timeline, all_critical=True, hungriest=True))
+        refill = refill_by(hungriest, fuel_hours, shed["time"].min())
     order = island.order(refill)
     later_kwh = island.later_kwh(order.needed_kwh)
     chance, (planned_chance, planned_sure) = float(np.isinf(island.sampled).mean()), island.odds_as_planned()
@@ -96,13 +97,22 @@ def island_outlook(survival: Survival) -> IslandOutlook | None:
 def _fuel_hours(everything: System) -> float:
     whole = Runs.starting(everything, 0, LONGEST_OUTAGE_HOURS)
     whole.rule[:] = lasting(everything, whole).rule
-    return min(float(march(everything, whole).dry[0]), LONGEST_OUTAGE_HOURS)
+    dry = float(march(everything, whole).dry[0])
+    if dry >= LONGEST_OUTAGE_HOURS:
+        return LONGEST_OUTAGE_HOURS
+    # What the generators were too weak for may be drawn at another hour, so it counts as burnt.
+    step, tanks = int(dry / everything.hours), everything.limited
+    then = march(everything, whole, stop=step)
+    burnt_kwh = (whole.fuel_kwh[tanks] - then.fuel_kwh[tanks]).sum() + everything.delivered_kwh[1:step].sum()
+    return dry * float(burnt_kwh / (burnt_kwh + then.critical_kwh[0])) if burnt_kwh > 0 else dry
 
 
 class _Island:
     """Times are hours from the plan's start, and infinite where critical load lasts as far as it is followed."""
 
-    def __init__(self, survival: Survival, system: System, known: tuple[Announced, ...]) -> None:
+    def __init__(self, survival: Survival, system: System, hungriest: System, known: tuple[Announced, ...]) -> None:
+        """Where other load is served with no end in sight, the site is taken at its `hungriest`."""
+        self.hungriest = hungriest
         self.survival, self.system, out = survival, system, np.flatnonzero(system.known_out)
         self.guessed = any(one.end_estimated for one in known)
         self.open_ended = self.guessed or any(one.end is None for one in known) or (not known and system.known_out[-1])
@@ -160,7 +170,7 @@ class _Island:
             return lost if lost < self.last * system.hours - ROUNDING_HOURS else np.inf
         as_run = self.run.take([0])
         as_run.ordinary[:] = True
-        lost = float(march(system, as_run, FIRST_LOSS).cut[0])
+        lost = min(float(march(one, as_run, FIRST_LOSS).cut[0]) for one in (system, self.hungriest))
         if system is not survival.system:
             return lost
         hours = survival.lasting.hours
@@ -196,7 +206,7 @@ class _Island:
         due = (min(filter(None, (refill, self.time(min(self.sure, lost))))) - forecast.start) // forecast.step
         states = [self.run, self.handed_over, self.after_storm]
         if self.open_ended:
-            states = [_as_planned_at(system, run, max(due, self.first)) for run in filter(None, states)]
+            states = [_as_planned_at(self.hungriest, run, max(due, self.first)) for run in filter(None, states)]
         orders = [(fuel_to_order(system, run, wanted), run) for run in filter(None, states)]
         order_kwh, run = max(orders, key=lambda pair: sum(pair[0].values()))
         if not order_kwh:

@@ -59,6 +59,9 @@ def about_known(data: PlanData, announced: tuple[Announced, ...], island: Island
                 action=shed + (order or f"Order fuel for {names}, and enter it in deliveries.csv."),
             )
         elif dark and dark < data.forecast.start + pd.Timedelta(hours=WARNED_HOURS):
+            if not order and island.planned_until and island.refill_by and island.refill_by <= dark:
+                by = words.clock(data, island.refill_by)
+                order = f"Order fuel for {names}, to arrive by {by}, and enter it in deliveries.csv."
             yield Finding(
                 code="supply_runs_out",
                 severity="critical" if soon else "warning",

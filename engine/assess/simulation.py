@@ -3,10 +3,12 @@
 from collections.abc import Collection
 
 import numpy as np
+import pandas as pd
 
 from engine.arrays import Array, column
 from engine.assess.timeline import Timeline
 from engine.model.data import PlanData
+from engine.model.later_days import stays_until
 from engine.outage.fleet import Fleet
 from engine.outage.system import Course, System
 
@@ -21,14 +23,37 @@ def system_of(
     lost: Collection[str] = (),
     all_critical: bool = False,
     through_work: bool = False,
+    hungriest: bool = False,
 ) -> System:
-    """`lost` matters here only for lots."""
-    data = timeline.data
+    """`lost` matters here only for lots.
+
+    The `hungriest` site burns the most fuel: vehicles and elastic loads are served, and no more is shed than must be.
+    """
+    data, site = timeline.data, timeline.data.site
+    if hungriest:
+        site = site.model_copy(
+            update={"buses": tuple(bus.model_copy(update={"continuous": True}) for bus in site.buses)}
+        )
     hours = np.array([timeline.hours_in(timeline.on[step], step) for step in range(data.steps)])
     course = Course(timeline.store_kwh, timeline.fuel_kwh, timeline.on, hours, np.maximum(timeline.generator_kw, 0))
     fleet = fleet_of(data, timeline.stay_kwh, lost)
-    given = (data.site, data.forecast, data.state, data.risk, course, fleet)
-    return System(*given, load_scale, closed_ties, all_critical, through_work)
+    given = (site, data.forecast, data.state, data.risk, course, fleet)
+    return System(*given, load_scale, closed_ties, all_critical, through_work, _charging_kw(data) if hungriest else 0.0)
+
+
+def _charging_kw(data: PlanData) -> Array:
+    """By step of the whole forecast, and by bus: each stay's need, drawn evenly while it is there."""
+    forecast, hubs = data.forecast.whole, data.stays.hubs
+    stays = stays_until(data, forecast.times[-1] + forecast.step)
+    came, left = (
+        ((pd.to_datetime(stays[name], utc=True) - forecast.start) / forecast.step).to_numpy(float).clip(0)
+        for name in ("arrival", "departure")
+    )
+    edges = np.arange(len(forecast.times))[:, None]
+    there = np.clip(np.minimum(edges + 1, left) - np.maximum(edges, came), 0, 1)
+    kw = stays["kwh"].to_numpy(float).clip(0) / np.maximum((left - came) * data.hours, 1e-9)
+    bus = stays["lot"].map(dict(zip((hub.name for hub in hubs), data.network.buses_of(hubs), strict=True)))
+    return np.asarray(there * kw @ (bus.to_numpy(int)[:, None] == np.arange(len(data.site.buses))))
 
 
 def fleet_of(data: PlanData, stay_kwh: Array, lost: Collection[str] = ()) -> Fleet:

@@ -93,13 +93,25 @@ class Course:
         return max((e for e in self._approved if self._since(e) <= time < e.end), key=rank, default=None)
 
     def levels(self) -> dict[str, Level]:
-        """By store or tank, at the end. One that neither a plan nor a fresh reading speaks of is left out."""
+        """By store or tank, at the end. One that neither a plan nor a reading speaks of is left out."""
         found = {}
         for name in sizes_kwh(self.site):
             bases: list[Entry | None] = [entry for entry in (self.last_approved, self.unapproved) if entry]
             if levels := [level for base in bases or [None] if (level := self._checked(name, base))]:
                 found[name] = min(levels, key=lambda level: level.kwh)
+            elif level := self._last_seen(name):
+                found[name] = level
         return found
+
+    def _last_seen(self, name: str) -> Level | None:
+        """A reading that no plan carries on still counts, if it is under what the site's tables say."""
+        reading = self.reading(name)
+        if reading is None or (time := utc(reading.time)) < self.until - REMEMBERED:
+            return None
+        listed = {store.name: store.initial_soc * store.capacity_kwh for store in self.site.storage}
+        listed |= {tank.name: tank.on_hand_kwh for tank in self.site.tanks.named.values()}
+        kwh = self._moved(name, reading.energy_kwh[name], time, False, [])
+        return Level(kwh, time, False) if kwh < listed[name] else None
 
     def reading(self, name: str) -> State | None:
         """The newest that speaks of this store or tank."""

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
+from engine import words
 from engine.assess.plan import Plan
 from engine.bill.calendar import Month
 from engine.forecast.schema import Forecast
@@ -88,6 +89,15 @@ def starting_findings(site: Site, store: Store, forecast: Forecast, now: datetim
             severity="warning",
             cause=f"The starting state is carried from plan {course.unapproved.id}, which nobody approved.",
             consequence="If the devices did not follow it, survival may be shorter than shown.",
+            action="Enter the measured state, and plan again.",
+            subjects=carried,
+        )
+    if carried and not (course.unapproved or course.last_approved):
+        yield Finding(
+            code="state_old",
+            severity="warning",
+            cause=f"The last reading of {words.listed(carried)} is old, and lower than the site's tables say.",
+            consequence="The plan starts from it. If more has been used since, survival is shorter than shown.",
             action="Enter the measured state, and plan again.",
             subjects=carried,
         )

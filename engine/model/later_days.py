@@ -30,6 +30,29 @@ def _like(data: PlanData, steps: Array) -> Array:
     return np.where(steps < length, steps, length - week + (steps - length) % week)
 
 
+def stays_until(data: PlanData, end: pd.Timestamp) -> pd.DataFrame:
+    """The plan's own; then those of vehicles.csv, and the others of its first day again each day.
+
+    `kwh` is what each draws.
+    """
+    forecast, known = data.forecast, data.stays
+    kwh = (known.wanted_kwh - known.start_kwh) / known.charge_efficiency
+    parts = [known.table.assign(kwh=kwh * (1 + max(data.ev_margin, 0)))]
+    seen = forecast.times[-1] + forecast.step
+    if len(known.hubs) and end > seen:
+        listed = {row.vehicle for row in data.site.vehicles}
+        arrival, later = parts[0]["arrival"], []
+        daily = parts[0][~parts[0]["vehicle"].isin(listed) & (arrival >= seen - DAY)]
+        for days in range(1, (end - seen) // DAY + 2):
+            later.append(daily.assign(**{name: daily[name] + days * DAY for name in ("arrival", "departure")}))
+        rows = recurring_stays(data.site, Horizon(seen, end, forecast.step_minutes, data.settings.timezone, 0))
+        rows = rows[rows["arrival"] >= seen]
+        into = rows["lot"].map({lot.name: lot.charge_efficiency for lot in data.site.lots}).astype(float)
+        kwh = rows["trip_kwh"].fillna(rows["departure_kwh"] - rows["arrival_kwh"]) / into
+        parts += [*later, rows.assign(kwh=kwh * (1 + max(data.ev_margin, 0)))]
+    return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+
+
 class Intervals:
     """The billing intervals of a run of steps, as means over those steps and over their quarter hours."""
 
@@ -203,7 +226,7 @@ class RestOfMonth:
 
     @cached_property
     def fleet(self) -> Fleet | None:
-        stays = self._stays()
+        stays = stays_until(self.data, self.end)
         if stays.empty:
             return None
         start, hours, edges = self.data.forecast.start, self.data.hours, np.arange(self.steps + 1) * self.data.hours
@@ -225,25 +248,6 @@ class RestOfMonth:
         # Sums of floats must not leave the later curve above the sooner.
         soonest = np.maximum.accumulate(drawn_kwh(came, came + busy)[1:].clip(0))
         return Fleet(most_kw, soonest, np.minimum(drawn_kwh(left - busy, left)[1:], soonest))
-
-    def _stays(self) -> pd.DataFrame:
-        """The plan's own; then those of vehicles.csv, and the others of its first day again each day."""
-        data, forecast, known = self.data, self.data.forecast, self.data.stays
-        kwh = (known.wanted_kwh - known.start_kwh) / known.charge_efficiency
-        parts = [known.table.assign(kwh=kwh * (1 + max(data.ev_margin, 0)))]
-        seen = forecast.times[-1] + forecast.step
-        if len(known.hubs) and self.end > seen:
-            listed = {row.vehicle for row in data.site.vehicles}
-            arrival, later = parts[0]["arrival"], []
-            daily = parts[0][~parts[0]["vehicle"].isin(listed) & (arrival >= seen - DAY)]
-            for days in range(1, (self.end - seen) // DAY + 2):
-                later.append(daily.assign(**{name: daily[name] + days * DAY for name in ("arrival", "departure")}))
-            rows = recurring_stays(data.site, Horizon(seen, self.end, forecast.step_minutes, data.settings.timezone, 0))
-            rows = rows[rows["arrival"] >= seen]
-            into = rows["lot"].map({lot.name: lot.charge_efficiency for lot in data.site.lots}).astype(float)
-            kwh = rows["trip_kwh"].fillna(rows["departure_kwh"] - rows["arrival_kwh"]) / into
-            parts += [*later, rows.assign(kwh=kwh * (1 + max(data.ev_margin, 0)))]
-        return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
     @property
     def shifting(self) -> tuple[Array, Array, float]:

@@ -112,8 +112,12 @@ class System:
         closed_ties: Collection[str] = (),
         all_critical: bool = False,
         through_work: bool = False,
+        more_kw: Array | float = 0.0,
     ) -> None:
-        """`through_work` takes work that islands critical load as an outage of the grid for the buses behind it."""
+        """`through_work` takes work that islands critical load as an outage of the grid for the buses behind it.
+
+        `more_kw` is ordinary load beside the buses' own, by step and bus.
+        """
         self.site, self.forecast, self.risk, self.course, self.fleet = site, forecast.whole, risk, course, fleet
         self.rules, self.closed_ties = site.settings.islanding, frozenset(closed_ties)
         self.hours, self.steps, self.length = forecast.step_hours, forecast.steps, len(self.forecast.times)
@@ -128,7 +132,10 @@ class System:
             self._down, load_kw, load_kvar = case.down | {GRID: islanded}, load_kw * followed, load_kvar * followed
         self.known_out = ~self.up([GRID])[:, 0]
         self.load_kw, self.load_kvar = load_kw * load_scale, load_kvar * load_scale
-        self.critical_kw = np.maximum(self.load_kw, 0) * (1 if all_critical else critical_share)
+        self.critical_kw = np.maximum(self.load_kw, 0) * critical_share
+        self.load_kw = self.load_kw + more_kw
+        if all_critical:
+            self.critical_kw = np.maximum(self.load_kw, 0)
         self.ordinary_kw = np.maximum(self.load_kw, 0) - self.critical_kw
         # Generation that is entered as a negative load can only be tripped, which is curtailment too.
         feeding = np.flatnonzero((self.load_kw < 0).any(axis=0))

@@ -15,6 +15,7 @@ from engine.jobs.set_points import survival_now
 from engine.jobs.tasks import plan_now
 from engine.site.loading import load_site
 from engine.site.mqtt import Mqtt
+from engine.site.overrides import apply_overrides
 from engine.site.state import State
 from engine.store import Store
 from tests.store.handmade import HOUR, START, at, plan, site
@@ -92,3 +93,13 @@ def test_survival_shown_never_exceeds_the_plans_in_proportion_to_the_charge(tmp_
     store.save_state(State(energy_kwh={"store": kwh}), "scada", site(), now)
     hours, usable_kwh = survival_now(store, fit(store, now), now), 80 + rate * minutes / 60
     assert hours <= 6 * min((kwh - 20) / usable_kwh, 1) + 0.002 if hours is not None else kwh - 20 < usable_kwh
+
+
+@pytest.mark.parametrize(("read_kwh", "counts"), [(25, True), (90, False)])
+def test_an_old_reading_with_no_plan_counts_where_it_is_under_the_sites_tables(tmp_path, read_kwh, counts):
+    described, store = load_site(Path(__file__).with_name("reading-before-step")), Store(tmp_path)
+    described = apply_overrides(described, {"batteries.b.initial_soc": 0.5})
+    store.save_state(State(time=at("2025-01-15 20:00"), energy_kwh={"b": read_kwh}), "ann", described)
+    made = plan_now(described, store, date="2025-01-16")
+    assert made.state.energy_kwh == ({"b": read_kwh} if counts else {})
+    assert ("state_old" in {finding.code for finding in made.summary.findings}) == counts

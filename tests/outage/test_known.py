@@ -184,3 +184,32 @@ def test_fuel_that_a_storm_exhausts_is_due_before_the_storm_ends():
     small = site(settings, 40, generators=[generator(fuel_kwh=160)], outages=[out("grid", 100, 110)])
     island = plan(small, forecast([50] * 4)).summary.island
     assert island.order_by <= at(6) and island.order_kwh["diesel"] >= 400 + 40
+
+
+def test_days_of_fuel_count_a_pump_that_the_plan_serves():
+    # 40 kW and 600 kWh for the pump are 1,560 kWh a day.
+    pump = {
+        "name": "pump",
+        "bus": site().buses[0].bus,
+        "energy_kwh": 600,
+        "max_kw": 50,
+        "start": "06:00",
+        "end": "20:00",
+    }
+    small = site(
+        EXACT | {"grid": {"connected": False}}, 40, generators=[generator(fuel_kwh=4680)], elastic_loads=[pump]
+    )
+    island = plan(small, forecast([50] * 24, 40)).summary.island
+    assert island.fuel_hours == approx(72, 0.1) and island.refill_by <= at(72) and island.planned_until < at(96)
+
+
+def test_days_of_fuel_do_not_grow_with_a_peak_above_the_generator():
+    # Ten hours of 110 kW and fourteen of 40 are 1,660 kWh a day, of which the generator can give 1,560.
+    unit = generator(p_max_kw=100, fuel_kwh=4680)
+    small = site(EXACT | {"grid": {"connected": False}}, 40, generators=[unit])
+    day = [40] * 8 + [110] * 10 + [40] * 6
+    assert (
+        24 * 4680 / 1660 - 0.5
+        <= plan(small, forecast([50] * 48, day * 2, look_ahead=0)).summary.island.fuel_hours
+        <= 72
+    )
