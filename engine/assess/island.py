@@ -8,6 +8,7 @@ import pandas as pd
 from engine.arrays import Array
 from engine.assess.fuel_orders import ORDER_MARGIN, Order, fitted, fuel_to_order, refill_by
 from engine.assess.plan import IslandOutlook
+from engine.assess.raising import ROUNDING_HOURS
 from engine.assess.simulation import samples_for, system_of
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
 from engine.model.data import PlanData
@@ -25,8 +26,6 @@ from engine.site.settings import LONGEST_OUTAGE_HOURS
 ORDER_HOURS = (168, 72)
 # Outages beyond those that are simulated belong to the same series if they begin within this time of the plan's start.
 SERIES = pd.Timedelta(days=30)
-# A plan rations to the last kWh, so a loss this close to the outage's end is rounding.
-ROUNDING_HOURS = 1 / 60
 # The plan's own steps from which the odds are worked out again, and by how much they must be worse to be told.
 MOST_STARTS, WORSE_CHANCE, WORSE_HOURS = 24, 0.05, 1.0
 

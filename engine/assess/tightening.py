@@ -7,19 +7,19 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.assess.appraisal import Appraisal
+from engine.assess.raising import energy_floors, for_rest_of_outage, raised, room
 from engine.assess.survival import INSTANT_HOURS
 from engine.model.build import Builder
 from engine.model.floors import Floor
 from engine.outage.exposure import loss_by_run
 from engine.outage.runs import Runs
 from engine.outage.survival import lasting
-from engine.outage.system import System
 from engine.risk.windows import Risk
 from engine.solve.methods import DECOMPOSED
 from engine.solve.run import Run, Solved
 
 Method = Callable[[Builder, Risk, Run], Solved]
-RIDE_THROUGH_ROUNDS, LOSS_ROUNDS = 5, 2
+REST_ROUNDS, RIDE_THROUGH_ROUNDS, LOSS_ROUNDS = 2, 5, 2
 # The simulator loses "clearly more" than the branches believed at this factor.
 CLEARLY = 1.25
 # Another solve is worth its time if this share of cash and loss could be saved.
@@ -62,6 +62,12 @@ def tightened(first: Appraisal, method: Method, run: Run, for_loss: bool = True)
         builder = best.builder.with_floors(floors)
         return Appraisal.of(builder, best.risk, method(builder, best.risk, replace(run, warm_start=best.solved)))
 
+    for _ in range(REST_ROUNDS):
+        if run.left <= 0 or not (floors := for_rest_of_outage(best.survival)):
+            break
+        before, best = best, again(floors)
+        if best.shed_kwh[0] <= before.shed_kwh[0] + SLACK_KWH:
+            break
     for _ in range(RIDE_THROUGH_ROUNDS):
         if run.left <= 0 or not (floors := _for_ride_through(best)):
             break
@@ -102,47 +108,6 @@ def _missed(appraisal: Appraisal) -> Array:
     return np.flatnonzero(_ride_through_hours(appraisal) < wanted - INSTANT_HOURS)
 
 
-def _fullest(system: System) -> tuple[Array, Array]:
-    """By step boundary: the most that stores and tanks could hold."""
-    stores, course = system.stores, system.course
-    charged = stores.charged_by_step(
-        course.store_kwh[0], system.intake_kw[: system.steps] * stores.into[:, 0], system.hours
-    )
-    delivered = system.delivered_kwh[: system.steps + 1, :-1]
-    fuel_kwh = np.minimum(course.fuel_kwh[0] + delivered.cumsum(axis=0) - delivered, system.site.tanks.size_kwh)
-    return np.maximum(charged, course.store_kwh), fuel_kwh
-
-
-def _room(system: System, steps: Array) -> tuple[Array, Array]:
-    """By item and start: how much more the stores and the tanks could hold."""
-    (stores, tanks), course, limited = _fullest(system), system.course, system.limited[:-1]
-    fuel = np.zeros(tanks.shape)
-    fuel[:, limited] = tanks[:, limited] - course.fuel_kwh[:, limited]
-    return (stores - course.store_kwh)[steps].T, np.maximum(fuel, 0)[steps].T
-
-
-def _raised(system: System, steps: Array, hours: float, stores: Array, tanks: Array) -> Runs:
-    """Runs whose stores and tanks are these shares of the way to the most that they could hold."""
-    runs, (store_room, tank_room) = Runs.starting(system, steps, hours), _room(system, steps)
-    runs.store_kwh[:] += store_room * stores
-    runs.fuel_kwh[:-1] += tank_room * tanks
-    return runs
-
-
-def _energy_floors(system: System, steps: Array, stores: Array, tanks: Array, price: Array | float) -> list[Floor]:
-    """What a step begins with is what the one before ends with."""
-    floors, course, (store_room, tank_room) = [], system.course, _room(system, steps)
-    for name, now, more in (
-        ("store_kwh", course.store_kwh, store_room * stores),
-        ("fuel_kwh", course.fuel_kwh, tank_room * tanks),
-    ):
-        least, prices = np.full((2, system.steps, now.shape[1]), np.nan)
-        wanted = now[steps] + more.T
-        least[steps - 1], prices[steps - 1] = np.where(np.isfinite(wanted), wanted, np.nan), np.reshape(price, (-1, 1))
-        floors.append(Floor(name, least, prices))
-    return floors
-
-
 def _for_ride_through(appraisal: Appraisal) -> list[Floor]:
     """The least that holds it: more in the stores, else in the tanks, else in both, else with generators on."""
     system, missed = appraisal.survival.system, _missed(appraisal)
@@ -156,7 +121,7 @@ def _for_ride_through(appraisal: Appraisal) -> list[Floor]:
 
     def holds(steps: Array, way: Array, share: Array) -> Array:
         stores, tanks, on = (np.array([one[part] for one in ways])[way] for part in range(3))
-        runs = _raised(system, steps, hours, stores * share, tanks * share)
+        runs = raised(system, steps, hours, stores * share, tanks * share)
         runs.on[:] = runs.on | (on.T > 0)
         rested = np.where(runs.on, 0, system.units.delay_hours) + steps * system.hours
         runs.ready[:] = np.minimum(runs.ready, rested)
@@ -178,7 +143,7 @@ def _for_ride_through(appraisal: Appraisal) -> list[Floor]:
     stores, tanks, on = (np.array([one[part] for one in ways])[way] for part in range(3))
     later, running = steps > 0, np.full((system.steps + 1, len(units)), np.nan)
     share = np.minimum(high + 1e-3, 1)
-    floors = _energy_floors(system, steps[later], (stores * share)[later], (tanks * share)[later], price)
+    floors = energy_floors(system, steps[later], (stores * share)[later], (tanks * share)[later], price)
     late = Runs.starting(system, steps, hours).ready - system.units.delay_hours > steps * system.hours + INSTANT_HOURS
     # A unit that the plan has just stopped is kept running.
     running[steps] = np.where((on[:, :-1] > 0) | late[:-1].T, 1, np.nan)
@@ -196,13 +161,13 @@ def _for_loss(appraisal: Appraisal) -> list[Floor]:
     if simulated <= CLEARLY * appraisal.solved.believed_loss + noticed:
         return []
     chance = system.risk.failures(~system.known_out[: data.steps], data.hours)
-    store_room, tank_room = _room(system, np.arange(data.steps))
+    store_room, tank_room = room(system, np.arange(data.steps))
     worth_trying = (chance > 0) & (store_room.sum(axis=0) + tank_room.sum(axis=0) > SLACK_KWH)
     steps = np.flatnonzero(worth_trying & (np.arange(data.steps) > 0))
     if not len(steps):
         return []
     shares = np.tile(CURVE, len(steps))
-    runs = _raised(system, steps.repeat(len(CURVE)), 0, shares, shares)
+    runs = raised(system, steps.repeat(len(CURVE)), 0, shares, shares)
     runs.rule[:] = survival.lasting.rule[steps].repeat(len(CURVE))
     loss = (chance[steps, None] * loss_by_run(system, runs, CURVE_SAMPLES).reshape(len(steps), -1)).clip(0)
     if (loss[:, 0] - loss.min(axis=1)).sum() <= noticed:
@@ -215,5 +180,5 @@ def _for_loss(appraisal: Appraisal) -> list[Floor]:
         adds, slope_above = slope - slope_above, slope
         if (some := adds > 1e-9).any():
             share = np.full(some.sum(), CURVE[point])
-            floors += _energy_floors(system, steps[some], share, share, adds[some])
+            floors += energy_floors(system, steps[some], share, share, adds[some])
     return floors

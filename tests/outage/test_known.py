@@ -213,3 +213,11 @@ def test_days_of_fuel_do_not_grow_with_a_peak_above_the_generator():
         <= plan(small, forecast([50] * 48, day * 2, look_ahead=0)).summary.island.fuel_hours
         <= 72
     )
+
+
+def test_the_fuel_left_for_the_rest_of_a_shutoff_covers_the_idling():
+    # With a store, a relaxed branch runs the diesel at full output for 40% of the time, which no rule does.
+    unit = generator(p_max_kw=100, fuel_kwh=4500, idle_fuel_kwh_per_h=30)
+    small = site(EXACT, 40, generators=[unit], batteries=[full(capacity_kwh=20)], outages=[out("grid", 0, 60)])
+    island = plan(small, forecast([50] * 6)).summary.island
+    assert island.critical_until is None and island.planned_until is None
