@@ -136,7 +136,7 @@ def about_position(data: PlanData, now: datetime) -> Iterator[Finding]:
 
 def about_solution(data: PlanData, solved: Solved, lowest_wsi: float) -> Iterator[Finding]:
     if solved.status in ("time_limit", "unproven"):
-        dearer = words.dearer(solved.gap_cost or 0, data.settings.currency)
+        dearer = words.dearer(solved.gap_cost or 0, data.settings.currency, solved.gap)
         why = "The solver ran out of time" if solved.status == "time_limit" else "The gap asked for was not proven"
         yield Finding(
             code="not_proven",

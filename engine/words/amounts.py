@@ -32,8 +32,10 @@ def money(value: float | None, currency: str, *, signed: bool = False) -> str:
     return text.removesuffix(digits) + SYMBOLS[currency] + digits
 
 
-def dearer(gap_cost: float, currency: str) -> str:
-    """A bound is rounded up."""
+def dearer(gap_cost: float, currency: str, gap: float | None = None) -> str:
+    """A bound is rounded up. One above the whole cost is made of the prices that rank soft limits, and is no money."""
+    if gap and gap > 1:
+        return "not shown to be near the best plan with these reserves"
     cents = math.ceil(100 * gap_cost - 0.01) / 100
     if cents <= 0:
         return "no plan with these reserves is cheaper"
