@@ -14,6 +14,7 @@ from engine.forecast.history.days import LEAST_DAYS
 from engine.forecast.horizon import DAY, HOUR, Horizon
 from engine.forecast.readers import Place, Reading, read_data
 from engine.forecast.readers.load import NET_OF_GENERATION
+from engine.forecast.readers.load_columns import IS_GROSS
 from engine.forecast.readers.questions import with_command
 from engine.site.schema import Site
 from engine.site.sources import Kind, Source
@@ -54,6 +55,8 @@ def obtain(
     if kind == "load" and found.reading and set(site.settings.sources.load.includes or ()) - {"lots"}:
         # The site has said that its meter is net of generation.
         warnings = tuple(text for text in found.reading.warnings if not text.endswith(NET_OF_GENERATION))
+        twice = "But sources.load.includes says otherwise, so generation is added to it and the load may be too high."
+        warnings += tuple(f"{text} {twice}" for text in found.reading.joined if text.endswith(IS_GROSS))
         return replace(found, reading=replace(found.reading, warnings=warnings))
     return found
 

@@ -12,6 +12,7 @@ from engine.forecast.history import forecast_load
 from engine.forecast.history.days import LEAST_DAYS, RECENT_DAYS, day_and_minute, window
 from engine.forecast.horizon import DAY, HOUR, QUARTER
 from engine.forecast.inputs import Input
+from engine.forecast.load_doubts import doubt_load
 from engine.forecast.meter.includes import without_devices
 from engine.forecast.readers import Reading
 from engine.forecast.report import Report, age_text
@@ -73,6 +74,8 @@ def _from_reading(
     forecast = partial(forecast_load, temperature_c=_temperatures(weather, known))
     active = fill(known["load_kw"], span, forecast)
     _describe(active, known["load_kw"].dropna(), report)
+    if reading.name != "generated":
+        doubt_load(active.values, known["load_kw"], nominal_kw, site.settings.longitude, report)
     load = pd.DataFrame({"load_kw": active.values, "load_estimated": active.estimated})
     errors = {"load": active.error}
 

@@ -160,7 +160,8 @@ class Table:
         if len(marks) == 1:
             return str(marks.pop())
         if self.separator == ";" and not cells.str.contains(".", regex=False).any():
-            self.notes.append(f"In column {self.title(key)} the comma was read as the decimal mark (--decimal).")
+            if numerals.matches(cells, r"[-+]?[1-9][0-9]{1,2}").any():  # 950 beside 1,012
+                self.notes.append(f"In column {self.title(key)} the comma was read as the decimal mark (--decimal).")
             return ","
         error = self.refusal(
             key,

@@ -128,6 +128,8 @@ def select_rows(table: Table, layout: Layout, job: Job) -> tuple[Table, list[str
             sold = [label for label in table.distinct(key) if role(label) == "export"]
             if set(values) & set(imports) and (left := [label for label in sold if label not in values]):
                 job.warnings.append(f"The export in {listing(left)} was left out, since --select does not name it.")
+        if job.kind == "load" and (left := [label for label in table.distinct(key) if label not in (*values, "")]):
+            job.joined.append(f"Left out the rows of {listing(left, 5)}, which --select does not name.")
         table = table.where(table.frame[key].isin(values))
         # Only what is named one by one: a word that fits many may fit a total and its parts.
         named = {identity(value) for value in values}

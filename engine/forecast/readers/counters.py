@@ -161,6 +161,28 @@ def without_jumps(rate: np.ndarray, tell: Teller) -> np.ndarray:
     return np.where(jumps, np.nan, rate)
 
 
+def without_backlogs(rate: np.ndarray, starts: np.ndarray, hours: np.ndarray, tell: Teller) -> np.ndarray:
+    """Without the intervals that also carry the energy of blank or missing rows before them."""
+    at = np.flatnonzero(~np.isnan(rate))
+    own, length, lost = rate[at], hours[at], np.zeros(len(rate), bool)
+    absent = np.r_[0, np.diff(starts[at]) - length[:-1]][: len(at)]
+    resumed = np.flatnonzero(absent > length / 2)
+    if len(at) < 12 or not len(resumed) or not (ordinary := np.delete(own, resumed)).any():
+        return rate
+    high = np.quantile(np.abs(ordinary), 0.99)
+    # In a load that often leaps, one more leap after a hole is chance.
+    is_smooth = (own[1:] > 1.5 * own[:-1]).mean() < 0.1
+    for row in resumed:
+        around = own[row - 1 : row + 2 : 2]
+        spread = own[row] * length[row] / (length[row] + absent[row])
+        fits = is_smooth and own[row] > 1.5 * around.max() and 0 < 0.6 * around.min() < spread
+        # The backlog may come over several readings.
+        towers = np.logical_and.accumulate(own[row : row + _CATCH_UP_READINGS] > 1.5 * high)
+        lost[at[row : row + max(int(fits), towers.sum())]] = True
+    tell(lost, "After rows with no value, the meter seems to catch up {}. That time was left out.")
+    return np.where(lost, np.nan, rate)
+
+
 def unchanged(power_kw: np.ndarray, hours: np.ndarray, least_hours: float) -> np.ndarray:
     """Where one value goes on for at least that long."""
     found = np.zeros(len(power_kw), bool)

@@ -27,6 +27,7 @@ class _Channel:
     unit: str
     rows: pd.DataFrame
     """`start` and `seconds` as Unix gives them, and `value` in the unit."""
+    tariff: str = ""
 
     @property
     def rank(self) -> tuple[bool, float]:
@@ -44,10 +45,15 @@ def green_button_table(roots: list[Element], job: Job) -> Table:
     if not any(channel.register.endswith("import") for channel in channels):
         cause = "This Green Button file holds no readings of electricity drawn from the grid"
         raise job.refuse(
-            " ".join([f"{cause}.", *dict.fromkeys(job.notes)]), "Download the electric meter's interval data"
+            " ".join([f"{cause}.", *dict.fromkeys(job.notes + job.joined)]),
+            "Download the electric meter's interval data",
         )
     kept = [one for meter in dict.fromkeys(one.meter for one in channels) for one in _best(channels, meter, job)]
-    rows = pd.concat([one.rows.assign(meter=one.meter, register=one.register, unit=one.unit) for one in kept])
+    has_tariffs = len({one.tariff for one in kept if one.register == "import"}) > 1
+    labels = [f"{one.register} tariff {one.tariff}" if has_tariffs and one.tariff else one.register for one in kept]
+    rows = pd.concat(
+        one.rows.assign(meter=one.meter, register=label, unit=one.unit) for one, label in zip(kept, labels, strict=True)
+    )
     limits.check(len(rows), limits.MAX_ROWS, "rows", job.name)
     edges = {"start": rows["start"], "end": rows["start"] + rows["seconds"]}
     columns = {
@@ -68,6 +74,15 @@ def _best(channels: list[_Channel], meter: str, job: Job) -> list[_Channel]:
     best = min(imports, key=lambda one: (one.rank, one.register), default=None)
     beside = ("import", "export", "reactive") if best and best.register == "import" else ("net import", "reactive")
     kept = [one for one in own if best and one.rank == best.rank and one.register in beside]
+    # A new meter may read more often, so the old one's intervals count for the time before and after.
+    for one in sorted(set(own) - set(kept), key=lambda one: (one.rank, own.index(one))):
+        like = [other.rows for other in kept if (other.register, other.unit) == (one.register, one.unit)]
+        if like and one.rank[1] <= 3600 and not any(rows["is_total"].any() for rows in (one.rows, *like)):
+            have, starts = pd.concat(like), one.rows["start"]
+            outside = (starts + one.rows["seconds"] <= have["start"].min()) | (
+                starts >= have.eval("start + seconds").max()
+            )
+            kept += [one if outside.all() else replace(one, rows=one.rows[outside])] * bool(outside.any())
     if left := [f"{one.register} in {one.unit}, every {one.rank[1] / 60:g} minutes" for one in own if one not in kept]:
         job.warnings.append(f"Left out further readings: {listing(left)}.")
     return kept
@@ -118,10 +133,11 @@ def _channels(root: Element, job: Job) -> list[_Channel]:
             job.notes.append("Readings of gas, water or another commodity were left out.")
         elif not unit or not flow or ("var" in unit and flow != "import"):
             codes = " and ".join(f"{key} {quoted(about.get(key, ''))}" for key in ("uom", "flowDirection"))
-            job.notes.append(f"Readings with {codes} were left out.")
+            job.joined.append(f"Readings with {codes} were left out.")
         elif values:
             meter = "" if point is None else names[points.index(point)]
-            channels.append(_Channel(meter, "reactive" if "var" in unit else flow, unit, _rows(values, about, job)))
+            register, tariff = "reactive" if "var" in unit else flow, about.get("tou", "").lstrip("0")
+            channels.append(_Channel(meter, register, unit, _rows(values, about, job), tariff))
     return channels
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from engine.forecast.readers import units
 from engine.forecast.readers.choosing import METERS
 from engine.forecast.readers.reading import Job, listing
-from engine.forecast.readers.registers import tariff
+from engine.forecast.readers.registers import is_feed_in, role, tariff
 from engine.forecast.readers.time_columns import TimeColumns, clock_columns, date_columns
 from engine.tables import Table, key_of
 from engine.tables.blocks import lasting_words
@@ -30,7 +30,7 @@ def name_groups(table: Table, when: TimeColumns, times: pd.Series, used: list[st
         if len(spans) < 2:
             continue
         names = f"The rows of {listing(spans.index, 5)}{place}"
-        is_tariff = all(map(tariff, spans.index))
+        is_tariff = _are_tariffs(list(spans.index), labels, times)
         if (spans["min"] < spans["max"].cummax().shift()).any() and not is_tariff:
             job.warnings.append(
                 f"{names} alternate in time, and were read as one series. If they are different things, such as "
@@ -39,6 +39,16 @@ def name_groups(table: Table, when: TimeColumns, times: pd.Series, used: list[st
         else:
             said = job.warnings if is_doubted and not is_tariff else job.joined
             said.append(f"{names} {'take turns' if is_tariff else 'follow one another'} and were joined.")
+
+
+def _are_tariffs(names: list[str], labels: np.ndarray, times: pd.Series) -> bool:
+    """Among tariffs, a label of any name is one more if it comes and goes by the clock, as export does not."""
+    unknown = [name for name in names if not tariff(name)]
+    if len(unknown) >= len(names) / 2 or any(role(name) == "export" or is_feed_in(name) for name in unknown):
+        return False
+    clocks = 2 if times.max() - times.min() > pd.Timedelta(days=60) else 1  # summer time
+    changes = [times.iloc[1:][np.diff(labels == name)] for name in unknown]
+    return all(len(own) >= 6 and own.dt.time.nunique() <= 2 * clocks for own in changes)
 
 
 def _splits(

@@ -9,9 +9,10 @@ import pandas as pd
 
 from engine.arrays import runs
 from engine.forecast.readers import counters, silences, units
+from engine.forecast.readers.beside import doubt_multiplier, doubt_starts
 from engine.forecast.readers.directions import import_kw
 from engine.forecast.readers.intervals import any_value
-from engine.forecast.readers.layouts import Layout, columns
+from engine.forecast.readers.layouts import Layout
 from engine.forecast.readers.lengths import HOUR
 from engine.forecast.readers.load_columns import LoadColumns, load_columns
 from engine.forecast.readers.measures import measure
@@ -28,10 +29,6 @@ from engine.tables.table import quoted
 NET_OF_GENERATION = "the meter may show load net of the site's generation."
 _EXAMPLES = ("kWh per interval", "kWh total", "kW", "W", "MW")
 _TOTAL = r"cumul|register|zahlerstand|meterstand|counter|odometer"
-_MULTIPLIER = (
-    r"(.*_)?(multiplier|meter_constant|[cpv]t_ratio|scal(e|ing)_factor|wandlerfaktor|vermenigvuldigingsfactor)"
-)
-_ONE = r"0*1([.,]0*)?|1[:/]1"
 _SELDOM = 0.2
 _NAMED_STRETCHES = 3
 
@@ -40,7 +37,6 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
     table, chosen = load_columns(table, when, names, layout, job)
     say_columns(table, when, chosen.imports, layout, job)
     values, sizes = _values(table, chosen, layout, job)
-    _doubt_multiplier(table, job)
     unit = sizes[chosen.imports[0]]
     doubt_load_names(table, chosen.imports, unit, job)
     said = key_of(job.options.unit or "")
@@ -49,6 +45,7 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
     exports = [key for key in chosen.exports if key in values]
     values = values.where(any_value(values[chosen.imports + exports]))
     series = read_series(table, when, values, layout, job, sampled=not unit.per_interval)
+    doubt_multiplier(table, when, series, job)
     silent = table.frame.loc[series.frame.index, list(values)].eq("")
     if layout.on_change:
         own, times = series.frame[list(values)], series.frame["time"]
@@ -78,6 +75,10 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
         unheard = silences.unheard(parts[chosen.imports + exports], silent, hours.to_numpy(), chosen.imports)
         tell(unheard, "A sensor is silent {}, and no other counts in its place. That time was left out.")
         load_kw = np.where(unheard, np.nan, load_kw)
+    if unit.per_interval and not is_total:
+        doubt_starts(table, when, series, chosen.imports[0], job)
+        starts = ((series.frame["time"] - series.frame["time"].iloc[0]) / HOUR).to_numpy()
+        load_kw = counters.without_backlogs(load_kw, starts, hours.to_numpy(), tell)
     if unit.per_interval:
         load_kw = counters.thawed(load_kw, hours.to_numpy(), export_kw > 0, is_total, tell)
         load_kw = counters.without_jumps(load_kw, tell)
@@ -163,18 +164,6 @@ def _values(table: Table, chosen: LoadColumns, layout: Layout, job: Job) -> tupl
         measured[key] = read(key, units.reactive if name == "load_kvar" else units.power, given=None, usual=unit)
     values = pd.DataFrame({key: scaled(table, key, *measured[key]) for key in measured})
     return values, {key: own for key, (_, own) in measured.items()}
-
-
-def _doubt_multiplier(table: Table, job: Job) -> None:
-    """Some exports have applied their meter's multiplier and some have not, and few say which."""
-    lines = [re.split(r"\s*[:=\t]\s*", "\t".join(filter(None, row)), maxsplit=1) for row in table.preamble]
-    said = [(line[0], line[1]) for line in lines if len(line) == 2 and re.fullmatch(_MULTIPLIER, key_of(line[0]))]
-    said += [(table.title(key), cell) for key in columns(table, _MULTIPLIER) for cell in table.frame[key].unique()[:20]]
-    for name, value in [pair for pair in said if re.search(r"\d", pair[1]) and not re.fullmatch(_ONE, pair[1])][:1]:
-        job.warnings.append(
-            f"{quoted(name)} is {quoted(value)}, and the values were not multiplied by it. "
-            "If the export has not done so either, set sources.load.scale."
-        )
 
 
 def _is_total(series: Series, chosen: LoadColumns, unit: Unit, job: Job) -> bool:

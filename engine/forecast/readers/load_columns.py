@@ -4,8 +4,10 @@ import re
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
+from engine.errors import InputError
 from engine.forecast.readers import units
 from engine.forecast.readers.choosing import asked_columns, only_column
 from engine.forecast.readers.directions import doubt_feed_in, question_direction, question_labels
@@ -31,6 +33,7 @@ from engine.tables import Table, key_of
 from engine.tables.table import quoted
 
 DEVICE_COLUMNS = ("pv_kw", "wind_kw", "batteries_kw", "generators_kw", "lots_kw")
+IS_GROSS = "stands beside production, so it was taken for the load itself, with no generation netted off."
 _NEUTRAL = "value|reading|total|site|mains|house|building|wert|waarde"
 _NET = r"(^|_)net(_|$)"
 _BOUND = r"(^|_)((max|min)(imum)?|contract(ed)?|subscribed)(_|$)"
@@ -82,25 +85,34 @@ def load_columns(
         )
     rest = [key for key in keys if key not in imports]
     rivals = [key for key in rest if _role(table, key) == "load" and not _is_sold(table, key, keys)]
-    turning = _takes_turns(table, imports, rivals)
+    unsold = [key for key in rest if _role(table, key) in ("load", "other") and not _is_sold(table, key, keys)]
+    turning, filling = _fill_holes(table, imports, [key for key in unsold if key not in DEVICE_COLUMNS])
+    if filling:
+        job.warnings.append(
+            f"{listing(map(table.title, filling))} counts only while the load is zero, and was left out. If it is "
+            "export, put 'export' in its name. If it is a tariff's import, name all the registers with --select."
+        )
     if turning and not asked:
         said = job.joined if all(tariff(table.title(key)) for key in turning) else job.warnings
         said.append(
             f"{listing(map(table.title, turning))} counts only while the rest do not, so it was added as import."
         )
-        imports, rest, rivals = imports + turning, [key for key in rest if key not in turning], []
-    if asked and rivals and (turning or _are_registers(table, imports + rivals)):
-        job.warnings.append(f"This is only part of the import: {listing(map(table.title, rivals))} was not added.")
+        imports = imports + turning
+        rest, rivals = ([key for key in group if key not in turning] for group in (rest, rivals))
+    if asked and (parts := turning or (rivals if rivals and _are_registers(table, imports + rivals) else [])):
+        job.warnings.append(f"This is only part of the import: {listing(map(table.title, parts))} was not added.")
     if not asked:
         _doubt_rivals(table, imports, rivals, job)
     # Beside its net or the site's consumption, the one import still has the export to itself.
     from_grid = [key for key in imports + rivals if re.search(FROM_GRID, key) and not re.search(_NET, key)]
-    one_meter = (not (asked and rivals) or from_grid == imports) and all(_role(table, key) == "load" for key in imports)
+    are_loads = all(_role(table, key) == "load" or key in turning for key in imports)
+    one_meter = (not (asked and rivals) or from_grid == imports) and are_loads
     exports = [key for key in rest if _role(table, key) == "export" or _is_sold(table, key, keys)]
     # An inverter's portal gives consumption beside production. That is the load itself, with no export to set off.
     produced = [key for key in rest if re.search("produ[ckz]|erzeug|opwek", key) and key not in exports]
     if produced and re.search("consum|verbr|load", key_of(title)) and not _rests(table, imports, exports):
         exports = []
+        job.joined += [f"{quoted(title)} {IS_GROSS}"] * (not filling)
     sold = exports
     exports = _one_quantity(table, [key for key in exports if key not in DEVICE_COLUMNS]) if one_meter else []
     others = {key: key for key in DEVICE_COLUMNS if key in rest}
@@ -119,7 +131,7 @@ def load_columns(
             "load. If it does, keep only this meter's import and export in the file."
         )
     if left := [table.title(key) for key in rest if key not in (*exports, *others.values())] + beside:
-        job.notes.append(f"Left out {listing(left)}, taken not to be the load.")
+        job.joined.append(f"Left out {listing(left)}, taken not to be the load.")
     return table, LoadColumns(imports, title, exports, others)
 
 
@@ -141,15 +153,37 @@ def _rests(table: Table, imports: list[str], exports: list[str]) -> bool:
     return bool(values.loc[values[exports].abs().gt(0).any(axis=1), imports].eq(0).all(axis=1).mean() > 0.5)
 
 
-def _takes_turns(table: Table, imports: list[str], rivals: list[str]) -> list[str]:
-    """Energies that fill the intervals in which the load is zero are further registers, whatever their names."""
-    keys = [key for key in imports + rivals if (unit := stated_unit(table, key, units.power)) and unit.per_interval]
-    others = [key for key in rivals if key in keys]
-    if not (others and set(imports) <= set(keys) and len(keys) <= 12):
-        return []
-    values = _numbers(table, keys).fillna(0)
-    idle = values[imports].eq(0).all(axis=1)
-    return others if take_turns(values) and (idle & values[others].ne(0).any(axis=1)).mean() > 0.1 else []
+def _fill_holes(table: Table, imports: list[str], others: list[str]) -> tuple[list[str], list[str]]:
+    """Of the columns that count only while the load is zero: further registers, and those that may be export."""
+    unit = stated_unit(table, imports[0], units.power)
+    sizes = {key: stated_unit(table, key, units.power) for key in others[:24] if not units.is_money(table.title(key))}
+    others = [key for key, size in sizes.items() if (size and size.per_interval) == (unit and unit.per_interval)]
+    turning: list[str] = []
+    filling: list[str] = []
+    if not others:
+        return turning, filling
+
+    def counted(keys: list[str]) -> np.ndarray:
+        values = _numbers(table, keys)
+        rises = values.ffill().diff().fillna(0)
+        are_totals = (rises.ge(0).all().all() or rises.le(0).all().all()) and values.min().min() > 0
+        return (rises if are_totals else values).abs().sum(axis=1).to_numpy()
+
+    load = counted(imports)
+    for key in others if (load == 0).mean() > 0.02 else ():
+        try:
+            own = counted([key])
+        except InputError:  # a column that is not read need not hold numbers
+            continue
+        fills, overlaps = ((own > 0) & (load == 0)).sum(), ((own > 0) & (load > 0)).sum()
+        if fills <= 0.02 * len(load) or overlaps > fills or len(np.unique(own)) < 3:
+            continue
+        # A tariff takes over at a stroke. Import fades before export begins, and many intervals have both.
+        handing = (load > 0) & (np.r_[own[1:] > 0, False] | np.r_[False, own[:-1] > 0])
+        is_abrupt = not overlaps and handing.any() and np.median(load[handing]) > 0.7 * np.median(load[load > 0])
+        is_import = _role(table, key) == "load" and unit and unit.per_interval and overlaps <= 0.2 * fills
+        (turning if is_import or (is_abrupt and unit) else filling).append(key)
+    return turning, filling
 
 
 def _varies(table: Table, key: str) -> bool:

@@ -59,6 +59,11 @@ def doubts(reading: Reading, job: Job) -> Iterator[str]:
         idle = frame["load_kw"].eq(0)
         if idle.mean() > 0.01 and not any("export" in text for text in reading.warnings):
             yield f"The chosen load is zero {since(idle)}. If the file has export for that time, it was left out."
+    elif list(frame.columns.drop("load_kvar", errors="ignore")) == ["time", "load_kw"] and frame["load_kw"].eq(0).any():
+        zero, times = frame["load_kw"].eq(0), frame["time"]
+        slots = zero.groupby(times - times.dt.floor("D")).agg(["mean", "size"])
+        if 0 < ((slots["mean"] > 0.9) & (slots["size"] >= 3)).sum() < len(slots):
+            yield f"The load is zero at the same hours every day, {since(zero)}. A register or export may be absent."
     for name in ("load_kw", "ghi_w_m2"):
         values = frame[name].dropna().to_numpy() if name in frame else np.zeros(0)
         was_asked = name == "load_kw" and "Wh" in reading.unit

@@ -20,13 +20,14 @@ _STATUS = (
 _GOOD = (
     r"(ok(ay)?|good|valid(ated|e|o)?|verified|actual|a|w|r|real|reel(le)?|measured|metered|read|lu|normal|online|final|"
     r"approved|passed|none|no_(errors?|faults?)|192|wahrer|gultig(er)?|gemessen(er)?|messwert|uitgelezen|gevalideerd|"
-    r"gemeten|malt|geldig|mesuree?)(_(value|read|reading|data|wert))?"
+    r"gemeten|malt|avlest|avlast|geldig|mesuree?)(_(value|read|reading|data|wert))?"
 )
 _BAD = (
     r"(^|_)(missing|invalid[eo]?|errors?|bad|fault|faulty|fail\w*|no_(data|value|read\w*)|not_(available|valid|ok|good)|null|"
     r"unavailable|offline|down|stale|questionable|suspect|fehl\w+|ungultig\w*|gestort\w*|ontbre\w+|ongeldig|"
     r"geen_gegevens|manquante?)(_|$)"
 )
+_NOT = r"(^|_)(n[a-z]{0,4}|ikke|inte|ej|ei|pas|kein|geen)_"
 _ESTIMATED = r"^e$|(^|_)(estim|substitut|interpol|geschat|ersatzwert)"
 _YES_OR_NO = (
     r"(is_?|data_)?(valid|validated|ok|good|invalid|missing|error|fault|estimated?|substituted|interpolated)(_?flag)?"
@@ -100,7 +101,7 @@ def _verdict(flag: str, text: str) -> str:
     if (asked := re.fullmatch(_YES_OR_NO, flag)) and text.lower() in FLAGS:
         is_praise, is_set = bool(re.fullmatch(_GOOD, asked[2])), FLAGS[text.lower()]
         word = "ok" if is_set == is_praise else asked[2] if is_set else f"not_{asked[2]}"
-    if re.fullmatch(_GOOD, word):
+    if re.fullmatch(_GOOD, word) or (word.endswith("_ok") and not re.search(f"{_NOT}|{_BAD}|{_ESTIMATED}", word)):
         return "good"
     return "estimated" if re.search(_ESTIMATED, word) else "bad" if re.search(_BAD, word) else "unknown"
 

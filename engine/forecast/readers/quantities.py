@@ -52,6 +52,8 @@ def read_prices(table: Table, when: TimeColumns, names: list[str], layout: Layou
     title, given = table.title(key), job.options.unit
     if units.power(title) and layout.name == "table" and not (given or units.price(title)):
         raise job.refuse("This column holds power or energy, not prices", "Check the file", f"column {title}")
+    if given and "¢" in title and not units.price(title):  # the file names the coin, and the user the rest
+        given = f"cents {given}"
     values, unit = measure(
         table,
         key,

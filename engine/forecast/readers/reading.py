@@ -82,7 +82,7 @@ class Reading:
     typical_year: bool = False
     issued: pd.Timestamp | None = None
     joined: tuple[str, ...] = ()
-    """Those of the notes that name the sheets, blocks or labelled rows that were read as one series."""
+    """Those of the notes that a plan repeats: what was read as one series, and what was left out."""
 
 
 @dataclass

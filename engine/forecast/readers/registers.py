@@ -43,6 +43,8 @@ _TARIFF = (
 )
 _PHASE = r"(?<![a-z0-9])(?:(?:ph|f)ase_?(?:l?[123]|[abc])|l[123])(?![a-z0-9])"
 _FILLERS = r"\d+|tarif+|tarief|rate|heures|load|usage|use|consumption|import|[km]?wh?"
+NOT_WHOLE = r"self_?consum|eigenverbr|autoconsum|direkt_?verbr|(^|_)(dis)?charg(e|ing)_|inverter|wechselrichter"
+_UNLIKELY = rf"{NOT_WHOLE}|forecast|prognos|peak_(demand|power)|(^|_)(max|min|last_year)(_|$)"
 _MOST_REGISTERS = 12
 
 
@@ -99,6 +101,7 @@ def phases(names: list[str], mark: str = _PHASE) -> list[str]:
 def likeliest_load(names: list[str]) -> str:
     """An answer for --select, to stand in a command."""
     loads = [name for name in names if role(name) == "load"] or names
+    loads.sort(key=lambda name: (bool(re.search(_UNLIKELY, key_of(name))), not re.search(FROM_GRID, key_of(name))))
     return ",".join(phases(loads) or phases(loads, r"(?<![a-z0-9])[abc](?![a-z0-9])") or loads[:1])
 
 

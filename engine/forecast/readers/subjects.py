@@ -5,13 +5,12 @@ import re
 from engine.forecast.readers import units
 from engine.forecast.readers.layouts import columns
 from engine.forecast.readers.reading import Job, listing
-from engine.forecast.readers.registers import GENERATION, HEATER, is_other_commodity, is_phase, role
+from engine.forecast.readers.registers import GENERATION, HEATER, NOT_WHOLE, is_other_commodity, is_phase, role
 from engine.forecast.readers.units import Unit
 from engine.tables import Table, key_of
 from engine.tables.table import quoted
 
 _SUBJECTS = r"(entity|sensor|statistic)(_id)?|commodity|fuel|product|series|channel|register|(.*_)?type"
-_NOT_WHOLE = r"self_?consum|eigenverbr|autoconsum|direkt_?verbr|(^|_)(dis)?charg(e|ing)_|inverter|wechselrichter"
 _NOT_BUYING = r"export|feed_?in|sell|einspeis|terug|inject|temperat|humid|carbon|co2"
 # A sheet is often called "Export" for no other reason than that it was exported.
 _MERE_FILE = r"export\w*|report\w*"
@@ -41,7 +40,7 @@ def doubt_load_names(table: Table, imports: list[str], unit: Unit, job: Job) -> 
             is_given = role(name) == "export" or re.search("feed_?in", key) if is_sheet else False
             if is_other_commodity(name) or is_given or (re.search(GENERATION, key) and not is_asked):
                 job.warnings.append(f"{quoted(name)} was read as load, though it may be no electricity that is drawn.")
-            elif re.search(_NOT_WHOLE, key) and not is_asked:
+            elif re.search(NOT_WHOLE, key) and not is_asked:
                 job.warnings.append(f"{quoted(name)} was read as the site's load, though it may be one device's share.")
             elif re.search(HEATER, key) and not is_asked:
                 job.warnings.append(

@@ -91,6 +91,8 @@ def find_times(table: Table, layout: Layout, job: Job) -> TimeColumns:
     dates = columns(table, layout.time)
     if not dates or dates[0] in clock_columns(replace(table, titles={dates[0]: ""})):
         dates = date_columns(table)
+    if not dates:  # under any name, since nothing else can be the date
+        dates = [key for key in table.titles if table.frame[key].str.fullmatch(r"20\d\d[01]\d[0-3]\d").all()][:1]
     if not dates:
         dates = columns(table, "time|date|date_?time|time_?stamp")  # so that its first bad cell is named
     if not dates:

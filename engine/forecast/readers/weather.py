@@ -110,6 +110,9 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
     for name in frame.columns[1:]:
         quantity, unit = QUANTITIES[name], sizes[name]
         values = (frame[name] * unit.factor + unit.offset) / (series.durations / HOUR if unit.per_interval else 1)
+        if name.endswith("_m_s") and (marks := frame[name].isin((99, 99.9, 99.99)) & (values > 90)).any():
+            job.drop(table, marks, f"{frame[name][marks].iloc[0]:g} m/s in {table.title(keys[name])} marks no value")
+            values = values.mask(marks)
         if (bad := values.notna() & ~values.between(quantity.low, quantity.high)).any():
             cause = f"{unit.label} is outside what weather can be".strip()
             raise table.refusal(keys[name], bad, cause, "Check the unit; leave the cell empty if the value is missing")

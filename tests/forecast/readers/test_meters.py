@@ -171,7 +171,8 @@ def test_a_counter_that_starts_again_each_day():
 def test_a_load_that_is_often_off_is_left_alone():
     pulses = np.tile([0] * 17 + [11, 11, 4, 0, 0, 7, 0], 6)
     reading = read(hourly({"Reading": np.r_[0, pulses.cumsum()]}), **TOTAL)
-    assert (reading.frame["load_kw"].tolist(), reading.warnings) == (pulses.tolist(), ())
+    assert reading.frame["load_kw"].tolist() == pulses.tolist()
+    assert ["zero at the same hours every day" in text for text in reading.warnings] == [True]
 
 
 @pytest.mark.parametrize(("title", "fault"), [("kW", [47.31] * 30), ("kW", [0] * 30), ("kWh", [-135_000, 135_100])])
