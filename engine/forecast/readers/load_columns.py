@@ -112,7 +112,7 @@ def load_columns(
     produced = [key for key in rest if re.search("produ[ckz]|erzeug|opwek", key) and key not in exports]
     if produced and re.search("consum|verbr|load", key_of(title)) and not _rests(table, imports, exports):
         exports = []
-        job.joined += [f"{quoted(title)} {IS_GROSS}"] * (not filling)
+        job.joined += [f"{quoted(title)} {IS_GROSS}"] * bool(_numbers(table, imports).le(0).all(axis=1).mean() < 0.02)
     sold = exports
     exports = _one_quantity(table, [key for key in exports if key not in DEVICE_COLUMNS]) if one_meter else []
     others = {key: key for key in DEVICE_COLUMNS if key in rest}
@@ -176,12 +176,12 @@ def _fill_holes(table: Table, imports: list[str], others: list[str]) -> tuple[li
         except InputError:  # a column that is not read need not hold numbers
             continue
         fills, overlaps = ((own > 0) & (load == 0)).sum(), ((own > 0) & (load > 0)).sum()
-        if fills <= 0.02 * len(load) or overlaps > fills or len(np.unique(own)) < 3:
+        if fills <= 0.02 * len(load) or overlaps > 0.2 * fills or len(np.unique(own)) < 3:
             continue
         # A tariff takes over at a stroke. Import fades before export begins, and many intervals have both.
         handing = (load > 0) & (np.r_[own[1:] > 0, False] | np.r_[False, own[:-1] > 0])
         is_abrupt = not overlaps and handing.any() and np.median(load[handing]) > 0.7 * np.median(load[load > 0])
-        is_import = _role(table, key) == "load" and unit and unit.per_interval and overlaps <= 0.2 * fills
+        is_import = _role(table, key) == "load" and unit and unit.per_interval
         (turning if is_import or (is_abrupt and unit) else filling).append(key)
     return turning, filling
 
