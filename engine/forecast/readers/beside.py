@@ -29,7 +29,9 @@ def doubt_multiplier(table: Table, when: TimeColumns, series: Series, job: Job) 
     for key in [key for key in table.titles if key not in (*series.frame, *when.keys, *job.statuses)]:
         if re.search(_MULTIPLIER, key) or (len(set(table.sample(key))) == 1 and len(table.frame) > 12):
             said += [(table.title(key), cell) for cell in table.distinct(key)[:20]]
-    minutes, doubted, named = series.durations.median().total_seconds() / 60, [], []
+    minutes = series.durations.median().total_seconds() / 60
+    doubted: list[str] = []
+    named: list[str] = []
     for name, text in said:
         found, key = re.fullmatch(_RATIO, text), key_of(name)
         value = float(found[1].replace(",", ".")) / (int(found[2] or 1) or 1) if found else None
