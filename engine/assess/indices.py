@@ -51,7 +51,7 @@ def flexibility(operation: Operation) -> Flexibility:
     spare = (energy - least_kwh(scenario)) * stays.discharge_efficiency
     space = (stays.capacity_kwh - energy) / stays.charge_efficiency
     by_stay = room(operation.stay_kw, chargers * stays.v2g, chargers, spare, space)
-    lots, limit = operation.span(site.lots), column(site.lots, "limit_kw")
+    lots, limit = operation.span(site.lots), np.minimum(column(site.lots, "limit_kw"), stays.at_once_kw)
     by_lot = by_stay @ (stays.hub[:, None] == np.arange(len(site.lots)))
     held[..., lots] = room(operation.p_kw[:, lots], limit, limit, *by_lot * data.hours)
 

@@ -34,7 +34,7 @@ def system_of(
 def fleet_of(data: PlanData, stay_kwh: Array, lost: Collection[str] = ()) -> Fleet:
     """`stay_kwh` is by step boundary and stay. What a vehicle brings back from a trip is not counted on."""
     stays, lots = data.stays, data.site.lots
-    feeding = np.flatnonzero(stays.v2g & (stays.hub < len(lots)))
+    feeding = np.flatnonzero(stays.v2g & (stays.hub < len(lots)) & np.isfinite(stays.feeds_from))
     if not len(feeding):
         return Fleet.none()
     lot, arrived = stays.hub[feeding], stays.first[feeding] < np.arange(len(stay_kwh))[:, None]
@@ -45,6 +45,7 @@ def fleet_of(data: PlanData, stay_kwh: Array, lost: Collection[str] = ()) -> Fle
     )
     charger_kw = np.minimum(stays.planned_kw, stays.table["charger_kw"].to_numpy(float))[feeding]
     kw = (stays.share[:, feeding] > 1 - 1e-9) * up.T[:, lot] * charger_kw
+    kw = kw * (np.arange(len(kw))[:, None] >= stays.feeds_from[feeding])
     in_lot = kw @ (lot[:, None] == np.arange(len(lots)))
     kw = kw * np.minimum(column(lots, "limit_kw") / np.maximum(in_lot, 1e-9), 1)[:, lot]
     return Fleet.of(feeding, lot, data.network.buses_of(lots), spare_kwh, kw)

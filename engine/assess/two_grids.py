@@ -24,6 +24,9 @@ def hourly_builder(data: PlanData) -> Builder | None:
     solver = data.settings.solver
     if data.hours == 1 or data.is_small or data.site.occupied_buses <= SMALL_BUSES or solver.strategy == "whole":
         return None
+    if data.stays.takes_turns.any():
+        # Turns of a whole hour on a charger would leave vehicles short that shorter ones serve.
+        return None
     site = data.site.with_settings(step_minutes=60)
     state = data.state.model_copy(update={"first_step_charge_kw": {}})
     return Builder(PlanData(site, by_the_hour(data.forecast), state))

@@ -15,7 +15,9 @@ from engine.model.demand import with_peaks
 from engine.model.directions import exchange_hull
 from engine.model.feeder import topology
 from engine.model.floors import Floor, laid_over, with_rows
+from engine.model.instants import instant_rows
 from engine.model.island import forming_rows
+from engine.model.plugs import Plugs
 from engine.model.program import Program, Sheet
 from engine.model.step import Step, Template, compile_step
 from engine.risk.cases import Case
@@ -71,6 +73,8 @@ class Builder:
         elif case.outage:
             program = _by_chance(program, data, case)
         else:
+            plugs = Plugs.of(program, scenario)
+            program = with_rows(program, *instant_rows(program, scenario), *([plugs.hull()] if plugs else []))
             program = with_peaks(program, scenario)
             if case.steps == data.steps:
                 program = reduce(laid_over, self.floors, with_headroom(program, scenario))

@@ -24,7 +24,10 @@ def later_kw(site: Site, forecast: Forecast, base: Case, threatened: Array, hub:
     hubs, whole = (*site.lots, *site.elastic_loads), len(forecast.times)
     up = ~np.array([base.down.get(one.name, np.zeros(whole, bool)) for one in hubs], bool).reshape(-1, whole).T
     limit = np.array([getattr(one, "limit_kw", None) or np.inf for one in hubs])
-    in_hub = chargers_kw @ (hub[:, None] == np.arange(len(hubs)))
+    member, chargers = hub[:, None] == np.arange(len(hubs)), [getattr(one, "chargers", None) or np.inf for one in hubs]
+    waiting = (chargers_kw > 0).astype(float) @ member
+    chargers_kw = chargers_kw * np.minimum(np.array(chargers) / np.maximum(waiting, 1), 1)[:, hub]
+    in_hub = chargers_kw @ member
     kw = chargers_kw * (up * np.minimum(limit / np.maximum(in_hub, 1e-9), 1))[:, hub] * ~threatened[:whole, None]
     grid = site.settings.grid
     most_kw = min((kw for kw in (grid.import_limit_kw, grid.rating_kva) if kw is not None), default=np.inf)

@@ -47,9 +47,10 @@ def equations(m: Model, data: PlanData) -> None:
 
     @m.Constraint(m.lots, range(2))
     def flexibility_of_lot(m: Model, i: int, downward: int) -> Model:
-        """And all of a lot's vehicles together must fit through its connection."""
-        limit, members = data.site.lots[i].limit_kw, np.flatnonzero(stays.hub == i).tolist()
-        if not (limit and members):
+        """And all of a lot's vehicles together must fit through its connection and its chargers."""
+        limit = min(data.site.lots[i].limit_kw or np.inf, float(stays.at_once_kw[i]))
+        members = np.flatnonzero(stays.hub == i).tolist()
+        if not (np.isfinite(limit) and members):
             return m.SKIP
         power = sum(m.stay_discharge_kw[s] - m.stay_charge_kw[s] for s in members)
         if downward:

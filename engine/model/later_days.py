@@ -218,9 +218,10 @@ class RestOfMonth:
             return np.asarray(np.interp(edges, times[order], total))
 
         most_kw = np.zeros(self.steps)
-        for hub in self.data.stays.hubs:
+        at_once_kw = np.r_[self.data.stays.at_once_kw, np.full(len(self.data.site.elastic_loads), np.inf)]
+        for hub, chargers_kw in zip(self.data.stays.hubs, at_once_kw, strict=True):
             if (own := (stays["lot"] == hub.name).to_numpy()).any():
-                plugged_kw = np.diff(drawn_kwh(came, left, own)).clip(0) / hours
+                plugged_kw = (np.diff(drawn_kwh(came, left, own)) / hours).clip(0, chargers_kw or np.inf)
                 most_kw += np.minimum(plugged_kw, getattr(hub, "limit_kw", None) or np.inf) * self._up(hub.name)
         # Sums of floats must not leave the later curve above the sooner.
         soonest = np.maximum.accumulate(drawn_kwh(came, came + busy)[1:].clip(0))

@@ -5,6 +5,7 @@ An elastic load is a stay on a charger that loses nothing. Stays joined by trips
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from engine.assets.vehicles import ElasticLoad, Lot
 from engine.bill.demand import has_demand_charges
 from engine.forecast.schema import STAY_COLUMNS, Forecast
 from engine.model.deferral import later_kw, mean_price
+from engine.model.turns import at_once_kw, feeds_from, in_whole_turns
 from engine.risk.cases import Case
 from engine.site.schema import Site
 from engine.site.state import State
@@ -31,6 +33,9 @@ class Stays:
     hub: Array
     track: Array
     share: Array
+    arrives: Array
+    """In steps from the plan's start. So too `leaves`."""
+    leaves: Array
     first: Array
     last: Array
     linked: Array
@@ -49,6 +54,15 @@ class Stays:
     """The target with the margin for σ and δ."""
     planned_kw: Array
     """The charger's rating, less that margin."""
+    least_kw: Array
+    takes_turns: Array
+    """Its lot has a number of chargers, or a least power."""
+    at_once_kw: Array
+    """By lot: the most that its chargers can give together."""
+    feeds_from: Array
+    """The step from which it has a charger in an outage."""
+    steady_kvar: Array
+    """It gives reactive power only in steps that it is there throughout, since a limit must hold at every instant."""
     v2g: Array
     charge_efficiency: Array
     discharge_efficiency: Array
@@ -66,6 +80,20 @@ class Stays:
     @property
     def tracks(self) -> int:
         return int(self.track.max(initial=-1)) + 1
+
+    @cached_property
+    def part_time(self) -> Array:
+        """By step and stay: a vehicle that comes or goes inside the step."""
+        in_lot = np.array([isinstance(hub, Lot) for hub in self.hubs], bool)[self.hub]
+        return np.asarray((self.share > 0) & (self.share < 1 - 1e-9) & in_lot)
+
+    def moments(self, step: int, among: Array) -> tuple[Array, Array]:
+        """Those of these stays that the step has; and by moment and those, the kW drawn for each kW of the mean."""
+        own = np.flatnonzero(among & (self.share[step] > 0))
+        come, go = (np.clip(times[own] - step, 0, 1) for times in (self.arrives, self.leaves))
+        edges = np.unique(np.r_[0, come, go, 1].round(9))
+        middles = (edges[1:] + edges[:-1])[:, None] / 2
+        return own, ((come < middles) & (middles < go)) / self.share[step, own]
 
 
 def lay_stays(site: Site, forecast: Forecast, state: State, margin: float, base: Case, threatened: Array) -> Stays:
@@ -108,10 +136,14 @@ def lay_stays(site: Site, forecast: Forecast, state: State, margin: float, base:
     # The margin never costs a vehicle energy that its real charger could give.
     margins = np.where(hub < len(site.lots), margin, 0.0)
     charger, after = numbers("charger_kw"), slice(forecast.steps, None)
-    later_by_step = later_kw(site, forecast, base, threatened, hub, share * charger)[after] * into * forecast.step_hours
+    least = np.r_[column(site.lots, "min_kw"), 0 * lossless][hub]
+    usable_kw = share * charger * (charger >= least)
+    later_by_step = later_kw(site, forecast, base, threatened, hub, usable_kw)[after] * into * forecast.step_hours
     evenly = np.maximum(wanted - start, 0) * (1 - np.minimum(plugged / (leaves - np.maximum(arrives, 0)), 1))
     # A stay that outlasts the look-ahead has time. A demand charge favours an even pace.
-    later = np.maximum(later_by_step.sum(axis=0) * (1 - np.maximum(margins, 0)), evenly * (leaves > len(share)))
+    later = later_by_step.sum(axis=0) * (1 - np.maximum(margins, 0))
+    later = in_whole_turns(site.lots, hub, share[after], later, charger * into * forecast.step_hours)
+    later = np.maximum(later, evenly * (leaves > len(share)))
     later = np.minimum(later, evenly if has_demand_charges(site.settings) else np.maximum(wanted - start, 0))
     # What cannot be charged by the plan's end is not yet missing.
     beyond_reach = np.minimum(wanted - start - charger * into * plugged * forecast.step_hours, evenly)
@@ -123,25 +155,38 @@ def lay_stays(site: Site, forecast: Forecast, state: State, margin: float, base:
     extra = np.minimum(need * margins, np.maximum(reach * strength - need, 0))
     # A linear model cannot let a vehicle pass its floor upwards only, so one that comes in below it just charges.
     v2g = table["v2g"].to_numpy(bool) & (start >= numbers("min_kwh") - FLOOR_SLACK_KWH)
+    floor = np.minimum(numbers("min_kwh"), start) * v2g
+    planned_kw = np.maximum(charger * strength, least * (charger >= least))
+    grid, turns = site.settings.grid, np.r_[column(site.lots, "takes_turns"), 0 * lossless][hub] > 0
+    limited = np.isfinite(np.r_[column(site.lots, "limit_kw"), np.inf * lossless][hub])
     return Stays(
         table=table,
         hubs=hubs,
         hub=hub,
         track=np.cumsum(~linked) - 1,
         share=share,
+        arrives=arrives,
+        leaves=leaves,
         first=(share > 0).argmax(axis=0),
         last=len(share) - 1 - (share[::-1] > 0).argmax(axis=0),
         linked=linked,
         trip_kwh=trip,
         capacity_kwh=capacity,
-        floor_kwh=np.minimum(numbers("min_kwh"), start) * v2g,
+        floor_kwh=floor,
         start_kwh=start,
         wanted_kwh=wanted,
         target_kwh=target,
         later_kwh=later,
         later_per_kwh=mean_price(later, later_by_step, base.buy_per_kwh[after]) / into,
         planned_kwh=np.minimum(target + extra, capacity),
-        planned_kw=charger * strength,
+        planned_kw=planned_kw,
+        least_kw=least,
+        takes_turns=turns,
+        at_once_kw=at_once_kw(site.lots, hub, planned_kw),
+        feeds_from=feeds_from(
+            site.lots, hub, share, ((start + wanted) / 2 * ~linked + wanted / 2 * linked - floor), v2g
+        ),
+        steady_kvar=turns | limited | (grid.import_limit_kw is not None or grid.export_limit_kw is not None),
         v2g=v2g,
         charge_efficiency=into,
         discharge_efficiency=out,

@@ -17,6 +17,7 @@ from engine.assets.kind import Model
 from engine.model.branch import Branch, shortfall_prices
 from engine.model.build import Built
 from engine.model.directions import direction_rows, most_kw
+from engine.model.plugs import Plugs
 from engine.model.program import ABSENT, Program, Rows
 
 
@@ -45,6 +46,7 @@ def whole_problem(parts: Parts) -> Model:
     m = pyo.ConcreteModel("daybreak")
     decisions_made_now(m, parts)
     trunk_cases(m, parts)
+    whole_plugs(m, parts)
     outage_branches(m, parts)
     link_trunk(m, parts)
     link_branches(m, parts)
@@ -72,6 +74,17 @@ def trunk_cases(m: Model, parts: Parts) -> None:
         columns = [*case.column, *case.forward.values()]
         forward, most = np.arange(program.width, len(columns)), most_kw(program, built.scenario)[there]
         case.one_way = _constraint(direction_rows(program.opposites[there], most, forward, len(columns)), columns)
+
+
+def whole_plugs(m: Model, parts: Parts) -> None:
+    """In the published case a vehicle has a charger or has none. The other cases may share one out."""
+    plugs = Plugs.of(parts.forecast, parts.trunk[0][1].scenario)
+    m.plug = pyo.Var(range(len(plugs or ())), within=pyo.Binary)
+    if plugs:
+        m.plug_remainder = pyo.Var(range(len(plugs)), bounds=(0, 1))
+        columns = [*m.trunk[0].column, *m.plug.values(), *m.plug_remainder.values()]
+        on, rest = np.arange(parts.forecast.width, len(columns)).reshape(2, -1)
+        m.plug_rules = _constraint(plugs.rows(on, rest, len(columns)), columns)
 
 
 def outage_branches(m: Model, parts: Parts) -> None:

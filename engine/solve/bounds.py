@@ -35,7 +35,7 @@ def prove(
 ) -> tuple[Outcome, float, bool]:
     """The best outcome and a lower bound, from the master's decision. Each remedy is tried if the last fell short.
 
-    Also whether a further search could narrow the gap. On a large site none can, once directions or losses are why.
+    Also whether a further search could narrow the gap. On a large site none can, once directions, plugs or losses are why.
     """
     search = _Search(cases, gap, led, recourse)
     search.free_fleets()
@@ -43,6 +43,7 @@ def prove(
         search.choose_again()
     doubtful, invents = any(sub.directions.doubtful.any() for sub in cases.subproblems), cases.master.losses.penalised
     promising = not (doubtful or invents) or (cases.builder.data.affords_binaries and (doubtful or len(cases.on) > 0))
+    promising = promising and (not cases.plugs or cases.plugs.affordable)
     if promising and search.is_open() and len(cases.weights) > 1 and not cases.problem.worst_trunk:
         search.price(search.best.trunk, patience=0)
         if search.is_open():
@@ -226,6 +227,8 @@ def _own_choice(
     cases.open(sub, *limits)
     if prices is not None:
         sub.cost[np.r_[cases.position, cases.on]] -= prices
+    if plugs := cases.plugs_of(sub):
+        return plugs.least()
     if fleet is None or not sub.hold_fleet(fleet):
         return sub.least()
     solution = sub.solve(penalised=False)

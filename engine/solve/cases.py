@@ -9,13 +9,16 @@ import numpy as np
 from engine.arrays import Array
 from engine.model.branch import shortfall_prices
 from engine.model.build import Builder
+from engine.model.plugs import Plugs
 from engine.model.program import ABSENT, Rows
 from engine.model.whole import Parts
 from engine.risk.cases import Case
 from engine.solve.fleet import Fleet
 from engine.solve.highs import InfeasibleError, Solution
+from engine.solve.plugs import WholePlugs
 from engine.solve.recourse import BranchSolver, Recourse
 from engine.solve.run import Dispatch, Problem, Run, Solved
+from engine.solve.sessions import with_few_starts
 from engine.solve.subproblem import MOST_ROUNDS, Subproblem
 
 # Prices of soft limits and tie-breaks are no cost to anyone, so they do not widen the gap's base.
@@ -65,6 +68,8 @@ class Cases:
         )
         self._subproblems = [self.master]
         self.program = program = self.master.program
+        plugs = Plugs.of(program, built.scenario)
+        self.plugs = WholePlugs(self.master, plugs, earlier.plugs if earlier else None) if plugs else None
         self.branches: list[BranchSolver] = (
             list(earlier.branches)
             if earlier
@@ -117,9 +122,15 @@ class Cases:
     def add_worst_outage(self, branch: BranchSolver) -> None:
         self.branches.append(branch)
 
+    def plugs_of(self, sub: Subproblem) -> WholePlugs | None:
+        """Only the published case has whole plugs."""
+        return self.plugs if self.plugs and sub is self.plugs.sub else None
+
     def open(self, sub: Subproblem, on_lower: Array, on_upper: Array) -> None:
         """Let a case choose its own reserves and commitment, with the branches' estimate in its cost."""
         sub.release()
+        if plugs := self.plugs_of(sub):
+            plugs.release()
         sub.bound(self.on, on_lower, on_upper)
         sub.cost[: self.program.width] = sub.program.cost
         sub.cost[self.estimates] = 1
@@ -179,18 +190,22 @@ class Cases:
         Vehicles that keep their reserves in `near` stay as there too.
         """
         self.open(sub, decision.on, decision.on)
+        plugs = self.plugs_of(sub)
         if near is not None:
             short = self.program.read(near[: self.program.width] < decision.reserve_kwh - 1e-6, "track_kwh")
-            sub.hold_fleet(near, but_tracks=short.sum(axis=0) > 0)
+            if not plugs:
+                sub.hold_fleet(near, but_tracks=short.sum(axis=0) > 0)
             if not sub.directions.both(near).any():
                 sub.follow_directions(near)
         # Energy above the reserves now earns nothing. A bound says so, since a new cost would spoil the warm start.
         sub.bound(self.estimates, decision.estimates, np.inf)
         sub.bound(self.position, decision.position_kw, decision.position_kw)
         held, prices = np.flatnonzero(decision.reserve_kwh), shortfall_prices(self.branches, self.program.width)
+        # A reserve that shares of chargers could fill may be out of reach of whole ones.
+        softly |= bool(plugs and len(held))
         solution = sub.hold(held, decision.reserve_kwh[held] - 1e-7, prices[held], softly)
         try:
-            solution = sub.one_way(solution)
+            solution = sub.one_way(plugs.make_whole(near) if plugs else solution)
         except InfeasibleError:
             if softly:
                 raise
@@ -234,7 +249,9 @@ class Cases:
         prices, softly = shortfall_prices(self.branches, self.program.width)[held], False
         free = self.follow(sub, decision, near)
         for _ in range(MOST_ROUNDS):
-            is_held = sub.hold_fleet(free.x)
+            if self.plugs:
+                free = self._own(with_few_starts(self.plugs, sub.solve(), allowed / 2))
+            is_held = bool(self.plugs) or sub.hold_fleet(free.x)
             try:
                 fine = self._own(sub.refine())
                 # The true losses may put a reserve out of reach, and no load is shed to hold it.
@@ -243,7 +260,9 @@ class Cases:
                 if softly:
                     raise
                 forced = True
-            if not forced and (not is_held or fine.cost - free.cost <= allowed):
+            # Plugs that were chosen with too few losses may leave a vehicle short.
+            cramped = not forced and self.plugs and self.plugs.gives_up_more(fine, free)
+            if not (forced or cramped) and (not is_held or fine.cost - free.cost <= allowed):
                 break
             softly |= forced
             free = self.follow(sub, decision, None, softly)

@@ -10,6 +10,7 @@ import numpy as np
 from engine.arrays import Array
 from engine.model.build import Built
 from engine.model.feeder import Tangents, loss_tangents, rating_cuts
+from engine.model.instants import rating_waits, station_rows
 from engine.model.program import ABSENT, Rows
 
 # Losses missing in one step, as a share of the site's size. The audit allows 0.2%, so a published schedule gets a tenth
@@ -34,6 +35,8 @@ class Losses:
         self._penalty, self._moves = np.zeros(case.steps), np.zeros(case.steps, int)
         self._anchor = loss_tangents(built, np.zeros(built.program.width))
         self.has_lines = bool(len(data.site.lines))
+        waiting = station_rows(built.program, built.scenario) if rating_waits(data) else []
+        self._station = Rows.stack(waiting, built.program.width) if waiting else None
 
     @property
     def penalised(self) -> bool:
@@ -70,6 +73,8 @@ class Losses:
         np.put_along_axis(worth_it, order, np.take_along_axis(missing, order, 1).cumsum(axis=1) > allowed / 2, 1)
         worth_it &= missing.sum(axis=1, keepdims=True) > allowed
         added = worth_it.any() and self._add(tangents.rows(worth_it, self._built.program.width))
+        if rows := self._station:
+            added |= self._add(rows.take(np.flatnonzero(rows.matrix @ x[: rows.matrix.shape[1]] > rows.upper + 0.01)))
         is_rated = np.isfinite(self._built.scenario.data.network.rating_kva).any()
         return bool((is_rated and self._add(rating_cuts(self._built, x))) or added)
 

@@ -68,7 +68,8 @@ def target_gap(cases: Cases) -> float:
     case = cases.master.built.scenario.case
     # Cases that each choose their own directions have countless schedules too.
     easy &= len(cases.weights) == 1 or bool((case.sell_per_kwh.clip(0) <= case.buy_per_kwh)[case.span].all())
-    return min(gap, EXACT) if easy else gap
+    # And so have vehicles that take turns.
+    return min(gap, EXACT) if easy and not cases.plugs else gap
 
 
 def optimise(cases: Cases, gap: float, thorough: bool = True) -> Proof:
@@ -80,7 +81,7 @@ def optimise(cases: Cases, gap: float, thorough: bool = True) -> Proof:
         relaxed = _relaxed(cases, gap)
         # A problem that grows round by round would be stated anew in each.
         grows = cases.problem.worst_trunk or cases.problem.worst_outage != "none"
-        is_tiny = cases.width <= DIRECT_COLUMNS and not grows
+        is_tiny = cases.width <= DIRECT_COLUMNS and not grows and not cases.plugs
         if thorough and (cases.builder.data.settings.solver.strategy == "whole" or is_tiny):
             run.say(0.3, "Solving every case as one program")
             direct = _whole(cases, gap, cases.gross(cases.master, relaxed[0].x, relaxed[1]))
@@ -114,7 +115,12 @@ def _draft(cases: Cases) -> Solved:
     learn_first_cuts(cases)
     cases.open(master, *cases.on_limits)
     solution = master.solve()
-    master.hold_fleet(solution.x)
+    if plugs := cases.plugs_of(master):
+        # Plugs that were chosen for a generator that is partly on could not all be served.
+        dive(master, cases.on, master.refine(DRAFT_TOLERANCE, solution=solution, exactly=False))
+        solution = plugs.make_whole()
+    else:
+        master.hold_fleet(solution.x)
     solution = master.refine(DRAFT_TOLERANCE, solution=solution, exactly=False)
     solution = master.refine_in_place(dive(master, cases.on, solution))
     return cases.as_solved(master, solution, cases.decision(solution.x, cases.respond(solution.x)))

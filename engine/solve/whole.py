@@ -13,6 +13,7 @@ from engine.model.program import Rows
 from engine.model.whole import whole_problem
 from engine.solve.cases import Cases, Outcome
 from engine.solve.highs import Lp
+from engine.solve.plugs import MOST_NODES, MOST_SECONDS
 
 
 def write_model(cases: Cases, refund: float, path: Path) -> None:
@@ -43,17 +44,23 @@ def solve_whole(cases: Cases, gap: float, start: Array | None = None) -> tuple[O
     columns = [at(case.column) for case in m.trunk.values()]
     forward = [at(case.forward.values()) for case in m.trunk.values()]
     on, bound = at(m.on[column] for column in cases.on.tolist()), -np.inf
+    plugs = at(m.plug.values())
+    # Vehicles can swap turns in countless ways, so the search for the best of them is kept short unless it was asked for.
+    is_brief = len(plugs) > 0 and cases.builder.data.settings.solver.strategy != "whole"
     while True:
         whole = [
             binaries[sub.directions.doubtful[sub.directions.there]]
             for sub, binaries in zip(subproblems, forward, strict=True)
         ]
-        integers = np.concatenate([on, *whole])
-        solution = _as_lp(form).solve_integer(integers, cases.run.left, gap, start)
+        integers, lp = np.concatenate([on, plugs, *whole]), _as_lp(form)
+        if is_brief:
+            solution = lp.solve_integer(integers, min(cases.run.left, MOST_SECONDS), gap, start, MOST_NODES)
+        else:
+            solution = lp.solve_integer(integers, cases.run.left, gap, start)
         x, bound = np.r_[solution.x, 0], max(bound, solution.bound + float(form.c_offset[0]))
         for sub, own in zip(subproblems, columns, strict=True):
             sub.directions.both(x[own])
-        if sum(sub.directions.doubtful.sum() for sub in subproblems) == len(integers) - len(on) or cases.run.left <= 0:
+        if sum(sub.directions.doubtful.sum() for sub in subproblems) == sum(map(len, whole)) or cases.run.left <= 0:
             break
 
     decided = x[columns[0]]

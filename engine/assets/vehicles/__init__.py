@@ -13,7 +13,7 @@ from engine.assets.kind import Amount, Device, Efficiency, Kind, Model, Name, Re
 from engine.assets.vehicles import equations
 from engine.assets.vehicles.set_points import chargers
 from engine.records import Record
-from engine.words import number
+from engine.words import count, number
 
 if TYPE_CHECKING:
     from engine.model.data import PlanData, Scenario
@@ -26,6 +26,10 @@ class Lot(Device):
     """Each charger's rating, for vehicles that state none."""
     limit_kw: Size | None = None
     """The most that the whole lot may draw or feed in."""
+    chargers: int | None = Field(None, ge=1, le=100_000)
+    """How many vehicles can charge at once. Default: all."""
+    min_kw: Amount = 0.0
+    """The least power at which a vehicle charges."""
     v2g: bool = False
     reactive: bool = False
     """Whether a charger with a vehicle on it can give reactive power."""
@@ -37,7 +41,14 @@ class Lot(Device):
 
     @property
     def nameplate(self) -> str:
-        return f"{number(self.charger_kw, 'kW')} chargers{', V2G' * self.v2g}"
+        size = number(self.charger_kw, "kW")
+        chargers = f"{count(self.chargers, 'charger')} of {size}" if self.chargers else f"{size} chargers"
+        return chargers + f", at least {self.min_kw:g} kW" * (self.min_kw > 0) + ", V2G" * self.v2g
+
+    @property
+    def takes_turns(self) -> bool:
+        """Whether the plan must say who is on a charger."""
+        return bool(self.chargers or self.min_kw)
 
 
 class Vehicle(Record):

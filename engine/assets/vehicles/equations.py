@@ -55,7 +55,9 @@ def equations(m: Model, data: PlanData) -> None:
     @m.Constraint(m.lots)
     def lot_reactive_room(m: Model, i: int) -> Model:
         """Each charger keeps |P| + |Q| within its rating. Being linear, the lot's sum can always be shared out."""
-        busy = sum(m.stay_charge_kw[s] + m.stay_discharge_kw[s] for s in members[i])
+        ways = [m.stay_charge_kw] if lots[i].takes_turns else [m.stay_charge_kw, m.stay_discharge_kw]
+        picky = stays.steady_kvar & lots[i].reactive
+        busy = sum(m.scaled(way[s], "gives_kvar", s) if picky[s] else way[s] for s in members[i] for way in ways)
         return busy + m.lot_give_kvar[i] + m.lot_take_kvar[i] <= m.lot_chargers_kva[i]
 
     @m.Constraint(m.lots)
@@ -71,7 +73,15 @@ def charger_kw(scenario: Scenario) -> Array:
     strength = stays.planned_kw * np.where(
         stays.hub < len(scenario.data.site.lots), case.charger_scale[case.span, None], 1
     )
+    if case.outage:
+        strength = strength * (np.arange(case.start, case.stop)[:, None] >= stays.feeds_from)
     return stays.share[case.span] * strength * scenario.usable(stays.hubs)[:, stays.hub]
+
+
+def reactive_kva(scenario: Scenario) -> Array:
+    """By step and stay: the rating within which it can give reactive power."""
+    stays = scenario.data.stays
+    return np.asarray(charger_kw(scenario) * ~(stays.part_time[scenario.case.span] & stays.steady_kvar))
 
 
 def scheduled(scenario: Scenario) -> Array:
@@ -90,7 +100,7 @@ def fill(sheet: Sheet, scenario: Scenario) -> None:
     power = charger_kw(scenario)
     sheet.only(plugged, "stay_charge_kw")
     sheet.only(plugged & stays.v2g, "stay_discharge_kw")
-    sheet.bound("stay_charge_kw", 0, power)
+    sheet.bound("stay_charge_kw", 0, power * (stays.planned_kw >= stays.least_kw))
     sheet.bound("stay_discharge_kw", 0, power)
     wear = np.r_[column(lots, "wear_per_kwh"), np.zeros(len(data.site.elastic_loads))][stays.hub]
     sheet.price("wear", "stay_discharge_kw", wear * data.hours)
@@ -137,7 +147,9 @@ def fill(sheet: Sheet, scenario: Scenario) -> None:
     in_lot = stays.hub[:, None] == np.arange(len(lots))
     occupied = (stays.share[case.span] @ in_lot > 0) & (column(lots, "reactive") > 0)
     sheet.only(occupied, *REACTIVE, "lot_reactive_room")
-    sheet.give("lot_chargers_kva", power @ in_lot)
+    kva = reactive_kva(scenario)
+    sheet.profile("gives_kvar", kva > 0)
+    sheet.give("lot_chargers_kva", np.minimum(kva @ in_lot, stays.at_once_kw))
     for name in REACTIVE:
         waste = column(lots, "loss_per_kvar") * scenario.heat_per_kwh
         sheet.price("tie_break", name, (prices.tie_per_kwh + waste) * data.hours)

@@ -8,10 +8,13 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.assets.kind import Read
-from engine.assets.vehicles.equations import charger_kw, scheduled
+from engine.assets.vehicles.equations import reactive_kva, scheduled
 
 if TYPE_CHECKING:
     from engine.model.data import Scenario
+
+# Less than a watt is the solver's noise.
+IDLE_KW = 1e-3
 
 
 class Chargers(NamedTuple):
@@ -25,14 +28,29 @@ class Chargers(NamedTuple):
 def chargers(scenario: Scenario, read: Read) -> Chargers:
     """A lot's reactive power is shared among its chargers by the room that each has left."""
     stays = scenario.data.stays
-    kw = read("stay_discharge_kw") - read("stay_charge_kw")
+    charge_kw, discharge_kw = read("stay_charge_kw"), read("stay_discharge_kw")
+    kw = discharge_kw - charge_kw
     kwh = np.where(scheduled(scenario), read("track_kwh")[:, stays.track], stay_start_kwh(scenario))
     _follow_trips(scenario, kw, kwh)
-    room = np.maximum(charger_kw(scenario) - np.abs(kw), 0)
+    room = np.maximum(reactive_kva(scenario) - np.abs(kw), 0)
+    if stays.takes_turns.any():
+        room *= ~stays.takes_turns | on_chargers(scenario, charge_kw, discharge_kw)
     lot_kvar = read("lot_give_kvar") - read("lot_take_kvar")
     hub_kvar = np.pad(lot_kvar, ((0, 0), (0, len(stays.hubs) - lot_kvar.shape[1])))
     kvar = room * (hub_kvar / np.maximum(room @ stays.in_hub, 1e-6))[:, stays.hub]
     return Chargers(kw - stays.loss_per_kvar * np.abs(kvar), kvar, kwh)
+
+
+def on_chargers(scenario: Scenario, charge_kw: Array, discharge_kw: Array) -> Array:
+    """By step and stay: it charges, or has a spare charger for reactive power. With a least power, none idles on one."""
+    stays, holding = scenario.data.stays, charge_kw > IDLE_KW
+    for i, lot in enumerate(scenario.data.site.lots):
+        if lot.reactive and lot.chargers and not lot.min_kw:
+            busy = (holding | (discharge_kw > IDLE_KW)) & (stays.hub == i)
+            idle_kva = reactive_kva(scenario) * (~busy & (stays.hub == i))
+            place = np.argsort(np.argsort(-idle_kva, axis=1, kind="stable"), axis=1)
+            holding |= (idle_kva > 0) & (place < lot.chargers - busy.sum(axis=1, keepdims=True))
+    return np.asarray(holding)
 
 
 def stay_start_kwh(scenario: Scenario) -> Array:

@@ -17,9 +17,11 @@ from engine.physics.checks.evidence import (
     outside,
     tolerance,
 )
+from engine.physics.checks.instants import check_instants
 
 # Chargers are small and many, so the usual half kW would be too generous.
 CHARGER_KW = 0.1
+IDLE_KW = 0.005
 _SECOND = 1 / 3600
 
 
@@ -63,6 +65,8 @@ def check_vehicles(e: Evidence) -> None:
     e.limit("v2g", "A vehicle is discharged without consent", names, excess, CHARGER_KW, "kW")
     excess = abs(q) * (column(lots, "reactive") == 0)
     e.limit("charger_reactive", "A charger gives reactive power that it cannot", names, excess, CHARGER_KW, "kvar")
+    _check_turns(e, names, lots, np.hypot(p, q) > IDLE_KW, -from_battery, plugged)
+    check_instants(e, lots, column(stays, "arrival"), column(stays, "departure"), p, q)
 
     rate = np.where(from_battery < 0, column(lots, "charge_efficiency"), 1 / column(lots, "discharge_efficiency"))
     start, final, target, short = (_published(stays, f"{name}_kwh") for name in ("start", "final", "target", "short"))
@@ -111,6 +115,15 @@ def _check_lots(e: Evidence, homes: list[Lot], p: Array, q: Array) -> None:
     e.limit("lot_limit", "A lot passes its limit", names, abs(e.p_kw[:, at]) - limit, tolerance(limit), "kW")
     used = np.hypot(p, q) @ member * (~e.on[:, at] | e.out(names) | (e.voltage_pu[:, e.device_bus[at]] == 0))
     e.limit("lot_off", "Vehicles use a lot that is dark or out of service", names, used, tolerance(0), "kVA")
+
+
+def _check_turns(e: Evidence, names: list[str], homes: list[Lot], busy: Array, drawn_kw: Array, plugged: Array) -> None:
+    lots = e.site.lots
+    counts = busy.astype(float) @ np.equal.outer(np.array(e.of(homes), dtype=int), np.array(e.of(lots), dtype=int))
+    text = "More vehicles have power than their lot has chargers"
+    e.forbid("lot_chargers", text, [lot.name for lot in lots], counts > column(lots, "chargers"))
+    lacking = (column(homes, "min_kw") - drawn_kw / np.maximum(plugged, 1e-9)) * (drawn_kw > IDLE_KW)
+    e.limit("charger_least", "A vehicle charges under its lot's least power", names, lacking, CHARGER_KW, "kW")
 
 
 def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
