@@ -14,9 +14,11 @@ from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table, table
 from dashboard.ui.view import Page, View
 from engine import words
+from engine.arrays import runs
 from engine.assess.plan import Plan
+from engine.assets.vehicles import Lot
 from engine.errors import refuse
-from engine.physics.schedule import SHORT_KWH
+from engine.physics.schedule import SHED_KW, SHORT_KWH
 from engine.words import number
 
 
@@ -131,10 +133,12 @@ def _vehicles(view: View) -> Node:
         forms.choice("Lot", "lot", lots, lot or ""),
         instant=True,
     )
-    headers = ["Vehicle", "Lot", "Plugged in", "Over the plan", ">Starts (kWh)", ">Due (kWh)", ">Gets (kWh)", "Outcome"]
+    headers = ["Vehicle", "Lot", "Plugged in", "Over the plan", "Charges"]
+    headers += [">Has (kWh)", ">Due (kWh)", ">Gets (kWh)", "Outcome"]
     listing = paged_table(view, "Stays", headers, ranked.to_dict("records"), lambda stay: _stay(view, stay))
     lacking = f"{(short > 0).sum()} short, listed first" if short.any() else "none short"
     note = f"{words.count(len(stays), 'stay')}; {lacking}."
+    note += "".join(_turns(plan, one) for one in plan.site.lots if one.chargers and one.name in set(stays["lot"]))
     close = parts.link_button("Close", view.link(vehicle=None), small=True)
     return [
         parts.card(
@@ -149,12 +153,32 @@ def _vehicles(view: View) -> Node:
     ]
 
 
+def _turns(plan: Plan, lot: Lot) -> str:
+    rows = plan.tables["vehicles"]
+    most = ((rows["lot"] == lot.name) & (rows["p_kw"].abs() > SHED_KW)).groupby(rows["time"]).sum().max()
+    return f" {lot.name} uses up to {most} of its {words.count(lot.chargers or 0, 'charger')} at once."
+
+
+def _sessions(plan: Plan, stay: dict[Any, Any]) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    """Each unbroken stretch of charging."""
+    rows = plan.tables["vehicles"]
+    rows = rows[rows["stay"] == stay["stay"]]
+    times, step = rows["time"].tolist(), plan.forecast.step
+    return [
+        (max(times[first], stay["arrival"]), min(times[stop - 1] + step, stay["departure"]))
+        for first, stop in runs(rows["p_kw"] < -SHED_KW)
+    ]
+
+
 def _stay(view: View, stay: dict[Any, Any]) -> list[Node]:
-    span = view.span
-    first, last = (
-        min(max((stay[edge] - span.start) / (span.end - span.start), 0), 1) for edge in ("arrival", "departure")
-    )
-    place = {"left": f"{first:.1%}", "width": f"{last - first:.1%}", "background": COLOURS["ev_lot"]}
+    span, sessions = view.span, _sessions(view.plan, stay)
+
+    def bar(start: pd.Timestamp, end: pd.Timestamp, **style: str) -> Node:
+        first, last = (min(max((time - span.start) / (span.end - span.start), 0), 1) for time in (start, end))
+        return html.Span(style={"left": f"{first:.1%}", "width": f"{last - first:.1%}", **style})
+
+    bars = [bar(stay["arrival"], stay["departure"]), *(bar(*one, background=COLOURS["ev_lot"]) for one in sessions)]
+    when = [html.Div(html.Time(view.clock.span(*one))) for one in sessions]
     if stay["short_kwh"]:
         outcome = parts.badge(f"{number(stay['short_kwh'], 'kWh')} short", "warning")
     else:
@@ -163,7 +187,8 @@ def _stay(view: View, stay: dict[Any, Any]) -> list[Node]:
         html.A(stay["vehicle"], href=view.link(vehicle=stay["vehicle"])),
         stay["lot"],
         html.Time(view.clock.span(stay["arrival"], stay["departure"])),
-        html.Span(html.Span(style=place), className="track"),
+        html.Span(bars, className="track"),
+        when if 0 < len(when) <= 3 else f"{len(when)} times" if when else "No",
         *(number(stay[column], digits=1) for column in ("start_kwh", "target_kwh", "final_kwh")),
         outcome,
     ]

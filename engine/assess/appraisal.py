@@ -17,6 +17,7 @@ from engine.assess.islanding import about_known, about_survival
 from engine.assess.operation import Operation, operate
 from engine.assess.peaks import about_lost_load, about_peaks, metered_kw, peak_rows
 from engine.assess.planned_work import about_planned_work
+from engine.assess.short_vehicles import about_vehicles
 from engine.assess.supply import about_supply
 from engine.assess.survival import CHANCE_COLUMNS, COLUMNS, Survival
 from engine.assess.tables import tabulate
@@ -130,7 +131,7 @@ class Appraisal:
             *(() if draft else about_survival(self.survival)),
             *say.about_storms(data, risk, solved),
             *about_generators(self.timeline),
-            *say.about_vehicles(schedule, saving=data.settings.lost_load.shed_to_save),
+            *about_vehicles(data, schedule),
             *about_peaks(data, peaks, believed_kw(solved.published.built.program, solved.published.x, data)),
             *about_lost_load(data),
             *self.audit_findings,

@@ -10,9 +10,9 @@ from engine.arrays import Array
 from engine.assess.changeover import back_in_time
 from engine.assess.drill_steps import dark_table, first_leader, instructions, time_of
 from engine.assess.event import Drill, DrillSummary, Event, Island
-from engine.assess.findings import about_vehicles
 from engine.assess.operation import Operation
 from engine.assess.replay import Replay
+from engine.assess.short_vehicles import about_vehicles
 from engine.outage.march import Spell
 from engine.outage.rule.records import EMPTY_KWH
 from engine.physics.schedule import SHED_KW, Schedule
@@ -68,7 +68,11 @@ def report(
         ran_out=_ran_out(replay),
         instructions=instructions(replay, event, islands),
         findings=gravest_first(
-            [*findings, *_about_islands(operation, islands), *about_vehicles(schedule, outage=True)]
+            [
+                *findings,
+                *_about_islands(operation, islands),
+                *about_vehicles(operation.scenario.data, schedule, outage=True),
+            ]
         ),
     )
     summary = summary.model_copy(update={"verdict": _verdict(operation, summary, after_wait)})

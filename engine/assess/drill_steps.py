@@ -75,6 +75,7 @@ def instructions(replay: Replay, event: Event, islands: list[Island]) -> tuple[I
         steps.append((start, f"Close tie line {words.listed(event.close_lines, most=20)}."))
     if (scenario.data.stays.share[scenario.case.span] > 0).any() and any(island.leader for island in islands):
         steps.append((start, "Stop vehicle charging and elastic loads; chargers that can feed back follow the island."))
+        steps += _onto_chargers(replay, start)
     steps += _changes(replay, islands, start)
     for delivery in scenario.data.site.refills:
         if start < (hours := (delivery.time - scenario.data.forecast.start) / pd.Timedelta(hours=1)) < end:
@@ -89,6 +90,18 @@ def instructions(replay: Replay, event: Event, islands: list[Island]) -> tuple[I
         steps.sort(key=lambda step: not (step[0] == start and step[1].startswith("Start ")))
     timed = [Instruction(time=time_of(replay, hours).floor("min"), text=text) for hours, text in steps]
     return tuple(sorted(timed, key=lambda step: step.time))
+
+
+def _onto_chargers(replay: Replay, start: float) -> Iterator[tuple[float, str]]:
+    """Where chargers are few, the island counts on certain vehicles being on them."""
+    data, feeding = replay.operation.scenario.data, replay.operation.stay_kw > 1e-3
+    stays, due = data.stays, dict[tuple[float, str], list[str]]()
+    for stay in np.flatnonzero(feeding.any(axis=0)).tolist():
+        if (lot := data.site.lots[stays.hub[stay]]).chargers:
+            hours = max(start, stays.feeds_from[stay] * data.hours)
+            due.setdefault((hours, lot.name), []).append(stays.table["vehicle"].iloc[stay])
+    for (hours, name), vehicles in due.items():
+        yield hours, f"Connect {words.listed(vehicles, most=40)} at {name}, to feed the island."
 
 
 def _changes(replay: Replay, islands: list[Island], start: float) -> Iterator[tuple[float, str]]:

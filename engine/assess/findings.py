@@ -6,32 +6,9 @@ from zoneinfo import ZoneInfo
 
 from engine import words
 from engine.model.data import PlanData
-from engine.physics.schedule import SHORT_KWH, Schedule
 from engine.records import Finding
 from engine.risk.windows import Risk
 from engine.solve.run import Solved
-
-
-def about_vehicles(schedule: Schedule, outage: bool = False, saving: bool = False) -> Iterator[Finding]:
-    """`saving`: the site lets a vehicle go short for money."""
-    short = schedule.stays[schedule.stays["short_kwh"] > SHORT_KWH].sort_values("short_kwh", ascending=False)
-    if len(short):
-        each = [f"{row.vehicle} ({words.amount(row.short_kwh, 'kWh')})" for row in short.itertuples()]
-        names = tuple(short["vehicle"].unique())
-        yield Finding(
-            code="vehicle_short",
-            severity="warning",
-            cause=f"{words.count(len(names), 'vehicle')} cannot be charged in time"
-            + ", or not at a price and demand charge that lost_load.shed_to_save accepts" * saving
-            + (", since in an outage chargers stop or feed the island." if outage else "."),
-            consequence=f"{words.amount(short['short_kwh'].sum(), 'kWh')} will be missing: {words.listed(each)}.",
-            action="Tell the drivers"
-            + ", or turn lost_load.shed_to_save off" * saving
-            + ("." if outage else ", or give them a longer stay or a stronger charger."),
-            start=short["departure"].min(),
-            end=short["departure"].max(),
-            subjects=names,
-        )
 
 
 def about_storms(data: PlanData, risk: Risk, solved: Solved) -> Iterator[Finding]:

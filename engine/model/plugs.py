@@ -61,14 +61,21 @@ class Plugs:
         """Its step and stay, as one number."""
         return np.asarray(self.step * len(self.scenario.data.stays.hub) + self.stay)
 
+    def energy_prices(self, row_prices: Array) -> Array:
+        """By step and stay: the cost of one more kW at its bus."""
+        data = self.scenario.data
+        buses = data.network.buses_of(data.stays.hubs)[data.stays.hub]
+        return np.asarray(row_prices[self.program.rows_of("feeder_active_balance")[:, buses]])
+
     def hull(self) -> Rows:
         """A vehicle at half its power holds half a charger."""
         return self._within_chargers(self.power, 1 / self.most_kw, self.program.width)
 
-    def rows(self, on: Array, rest: Array, width: int, need_kwh: Array | None = None) -> Rows:
+    def rows(self, on: Array, rest: Array, width: int, need_kwh: Array | None = None, least: bool = True) -> Rows:
         """Over two more columns for each plug, both from 0 to 1: the binary `on`, and `rest` for the cuts.
 
         With `need_kwh`, by stay, the cuts are for those needs. They then guide a search and bound nothing.
+        The rows for the `least` power bind only where `on` is whole.
         """
         ones, pairs = np.ones(len(self)), np.c_[self.power, on]
         cuts, implied = self._remainder_cuts(on, rest, width, self._due_kwh() if need_kwh is None else need_kwh)
@@ -76,7 +83,7 @@ class Plugs:
         one_way = _sums(np.unique(self.cell[both_ways], return_inverse=True)[1], on[both_ways], 1.0, width)
         parts = [
             Rows.of(pairs, np.c_[ones, -self.most_kw], -np.inf, 0, width).take(np.flatnonzero(~implied)),
-            Rows.of(pairs, np.c_[ones, -self.least_kw], 0, np.inf, width).take(np.flatnonzero(self.least_kw)),
+            Rows.of(pairs, np.c_[ones, -self.least_kw], 0, np.inf, width).take(np.flatnonzero(self.least_kw * least)),
             self._within_chargers(on, ones, width),
             _at_most(one_way, 1.0),
             self._reactive_rows(on, width),

@@ -35,12 +35,14 @@ def prove(
 ) -> tuple[Outcome, float, bool]:
     """The best outcome and a lower bound, from the master's decision. Each remedy is tried if the last fell short.
 
-    Also whether a further search could narrow the gap. On a large site none can, once directions, plugs or losses are why.
+    Also whether a further search could narrow the gap. On a large site none can, for directions, plugs or losses.
     """
     search = _Search(cases, gap, led, recourse)
     search.free_fleets()
     if search.is_open():
         search.choose_again()
+    if search.is_open():
+        search.cut_plugs()
     doubtful, invents = any(sub.directions.doubtful.any() for sub in cases.subproblems), cases.master.losses.penalised
     promising = not (doubtful or invents) or (cases.builder.data.affords_binaries and (doubtful or len(cases.on) > 0))
     promising = promising and (not cases.plugs or cases.plugs.affordable)
@@ -93,6 +95,13 @@ class _Search:
         if cases.master.gap is not None and any(sub.directions.doubtful.any() for sub in cases.subproblems):
             best = min(best, cases.evaluate(best.decision, best.branches), key=_value)
         self.best = cases.with_median_position(best)
+
+    def cut_plugs(self) -> None:
+        """Bound the published case again, knowing that a charger is held for whole steps."""
+        if (plugs := self.cases.plugs) and self._own:
+            plugs.with_cuts = True
+            self._own[0] = _own_choice(self.cases, plugs.sub, self.cases.on_limits)
+            self.lower = max(self.lower, self.cases.over_trunk([one.value for one in self._own]))
 
     def is_open(self) -> bool:
         return self.best.value - self.lower > self.gap * self.best.gross and self.cases.run.left > 0
@@ -227,7 +236,7 @@ def _own_choice(
     cases.open(sub, *limits)
     if prices is not None:
         sub.cost[np.r_[cases.position, cases.on]] -= prices
-    if plugs := cases.plugs_of(sub):
+    if (plugs := cases.plugs_of(sub)) and plugs.with_cuts:
         return plugs.least()
     if fleet is None or not sub.hold_fleet(fleet):
         return sub.least()

@@ -12,7 +12,7 @@ from engine.errors import DaybreakError
 from engine.model.program import Rows
 
 _Status, _Basis = highspy.HighsModelStatus, highspy.HighsBasisStatus
-_DEVEX = 1
+_DEVEX, _STEEPEST_EDGE = 1, 2
 # A warm, unscaled run can stumble on numbers that a cold, scaled one never meets. So can that, and presolve.
 _FALLBACKS: tuple[dict[str, Any], ...] = ({"simplex_scale_strategy": 2}, {"presolve": "off"}, {"solver": "ipm"})
 
@@ -77,6 +77,13 @@ class Lp:
 
     def copy(self) -> "Lp":
         return Lp(self.rows, self.lower, self.upper, self.cost)
+
+    def for_a_long_run(self) -> "Lp":
+        """A copy with this basis, and the dearer pricing that pays over thousands of degenerate pivots."""
+        other = self.copy()
+        other.start_from(self, (0, 0), (0, 0))
+        other._options(simplex_dual_edge_weight_strategy=_STEEPEST_EDGE)
+        return other
 
     def add_rows(self, rows: Rows) -> None:
         m = rows.matrix

@@ -13,7 +13,7 @@ from engine.solve.highs import InfeasibleError, Lp, Solution
 # The most that a place in the queue adds to a step on a charger, as a share of its energy's mean price.
 QUEUE_SHARE = 0.002
 # After this many solves an hour's plugs are always fixed together.
-PATIENT_SOLVES = 300
+PATIENT_SOLVES = 80
 
 Fixing = tuple[Array, Array]
 """By plug: those that are given a charger, and those that are shut."""
@@ -81,7 +81,8 @@ class PlugDive:
 
     def _alone(self, wrong: Array, x: Array) -> list[Fixing]:
         """The plug that is nearest to whole, either way."""
-        share = np.where(wrong & (x[self.on] < 1 - 1e-6), x[self.on], -1)
+        is_open = (x[self.on] < 1 - 1e-6) | (x[self.plugs.power] < self.plugs.least_kw - 1e-6)
+        share = np.where(wrong & is_open, x[self.on], -1)
         one = np.arange(len(share)) == share.argmax()
         return [(one, np.zeros_like(one)), (np.zeros_like(one), one)] if share.max() >= 0 else []
 
@@ -104,6 +105,7 @@ class PlugDive:
     def _fix(self, fixing: Fixing) -> None:
         given, shut = fixing
         self.lp.set_bounds(self.on[given], 1, 1)
+        self.lp.set_bounds(self.plugs.power[given], self.plugs.least_kw[given], self.plugs.most_kw[given])
         self.lp.set_bounds(np.r_[self.on[shut], self.plugs.power[shut]], 0, 0)
 
 

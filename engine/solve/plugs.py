@@ -11,6 +11,7 @@ from engine.model.plugs import Plugs
 from engine.physics.schedule import SHORT_KWH
 from engine.solve.highs import InfeasibleError, Lp, Solution, SolverError
 from engine.solve.plug_dive import PlugDive, broken
+from engine.solve.plug_repair import repaired
 from engine.solve.subproblem import Subproblem
 
 # Up to this many, a search of the whole problem is worth trying.
@@ -26,6 +27,8 @@ class WholePlugs:
     def __init__(self, sub: Subproblem, plugs: Plugs, earlier: "WholePlugs | None" = None) -> None:
         self.sub, self.plugs, data = sub, plugs, plugs.scenario.data
         self.affordable = len(plugs) <= FEW_PLUGS and data.affords_binaries
+        self.with_cuts = False
+        """Whether bounds use `least`, which takes ten times as long as the hull alone."""
         self._room_rows, self._room_kva = plugs.reactive_room()
         self._given_up = np.zeros(sub.program.width)
         for name in GIVEN_UP:
@@ -88,6 +91,7 @@ class WholePlugs:
     def dive(self, relaxed: Solution) -> tuple[Array, Solution]:
         """A pattern with few starts; and the solution from which it began, which knows that a plug is whole."""
         self.release()
+        self.sub.solve()
         data, read = self.plugs.scenario.data, self.sub.program.read
         charged, fed, short, ahead = (
             read(relaxed.x, f"stay_{name}").sum(axis=0)
@@ -101,18 +105,20 @@ class WholePlugs:
         return self.orderly[-1], first
 
     def _search(self, relaxed: Solution) -> list[tuple[Solution, Array]]:
-        """A dive; and where that gives up what might be had, HiGHS's own search from there."""
-        tried = []
+        """A dive, repaired; and where that gives up what might be had, HiGHS's own search from there."""
+        tried, unavoidable = [], relaxed
         with suppress(SolverError):
             pattern, first = self.dive(relaxed)
-            tried = self._tried([pattern])
-            if tried and not self.gives_up_more(tried[0][0], min(first, relaxed, key=self.given_up)):
+            tried = [repaired(self.plugs, self.follow, pattern)]
+            # Trips let charging move between stays, which the dive's needs do not allow for.
+            unavoidable = relaxed if self.plugs.scenario.data.stays.linked.any() else first
+            if not self.gives_up_more(tried[0][0], unavoidable):
                 return tried
         self.release()
         self.sub.solve()
-        lp, on = self._with_plugs()
+        lp, on = self._with_plugs(least=True)
         # It may stop once it gives up no more than it must.
-        lost = self.given_up(tried[0][0]) - self.given_up(relaxed) if tried else np.inf
+        lost = self.given_up(tried[0][0]) - self.given_up(unavoidable) if tried else np.inf
         gap, start = min(10 * self._close(relaxed), lost / 10), tried[0][1].astype(float) if tried else None
         with suppress(SolverError):
             tried += self._tried(
@@ -136,11 +142,11 @@ class WholePlugs:
                 tried.append((self.follow(pattern), pattern))
         return tried
 
-    def _with_plugs(self, need_kwh: Array | None = None) -> tuple[Lp, Array]:
+    def _with_plugs(self, need_kwh: Array | None = None, least: bool = False) -> tuple[Lp, Array]:
         """A copy of the linear program with the plugs' own columns, and where their binaries are."""
-        lp = self.sub.lp.copy()
+        lp = self.sub.lp.for_a_long_run()
         on, rest = (lp.add_columns(np.zeros(len(self.plugs)), 1) for _ in range(2))
-        lp.add_rows(self.plugs.rows(on, rest, lp.width, need_kwh))
+        lp.add_rows(self.plugs.rows(on, rest, lp.width, need_kwh, least))
         return lp, on
 
 

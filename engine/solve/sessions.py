@@ -6,7 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
-from engine.arrays import Array
+from engine.arrays import Array, runs
 from engine.assets.vehicles.set_points import IDLE_KW
 from engine.solve.highs import InfeasibleError, Solution, SolverError
 from engine.solve.plugs import WholePlugs
@@ -77,12 +77,11 @@ class _Joining:
 
     def _moves(self, stay: int) -> Iterator[tuple[float, Array]]:
         """A session goes next to another, to free chargers or in exchange with one vehicle. With an estimated cost."""
-        edges = np.flatnonzero(np.diff(np.r_[False, self.charging[:, stay], False])).reshape(-1, 2)
         lot = self.stays.hub == self.stays.hub[stay]
         busy = self.charging | self.feeding
         free = busy[:, lot].sum(axis=1) < (self.plugs.scenario.data.site.lots[self.stays.hub[stay]].chargers or np.inf)
         open_to = self.possible & ~busy
-        for (first, stop), (before, after) in permutations(edges.tolist(), 2):
+        for (first, stop), (before, after) in permutations(runs(self.charging[:, stay]), 2):
             length = stop - first
             for begin in (before - length, after):
                 if not 0 <= begin <= len(free) - length:
@@ -111,10 +110,7 @@ class _Joining:
         self.charging = self.kw > IDLE_KW
         self.feeding = plugs.program.read(solution.x, "stay_discharge_kw") > IDLE_KW
         # The energy's own price. A reduced cost would also hold a share of a charger, which an exchange gives back.
-        balance = plugs.program.rows_of("feeder_active_balance")
-        self.per_kw = solution.row_prices[balance][
-            :, plugs.scenario.data.network.buses_of(self.stays.hubs)[self.stays.hub]
-        ]
+        self.per_kw = plugs.energy_prices(solution.row_prices)
 
     def _spread(self, by_plug: Array) -> Array:
         plugs, values = self.plugs, np.zeros((self.plugs.scenario.case.steps, len(self.stays.hub)))

@@ -45,7 +45,7 @@ def solve_whole(cases: Cases, gap: float, start: Array | None = None) -> tuple[O
     forward = [at(case.forward.values()) for case in m.trunk.values()]
     on, bound = at(m.on[column] for column in cases.on.tolist()), -np.inf
     plugs = at(m.plug.values())
-    # Vehicles can swap turns in countless ways, so the search for the best of them is kept short unless it was asked for.
+    # Vehicles can swap turns in countless ways, so that search is kept short unless the site asks for it.
     is_brief = len(plugs) > 0 and cases.builder.data.settings.solver.strategy != "whole"
     while True:
         whole = [

@@ -12,12 +12,12 @@ from tests.cases.small import forecast, plan, site, stay
 TARIFF = np.repeat([140] * 4 + [260] * 5 + [140] * 2 + [80] * 7 + [140] * 6, 4)
 DEPOTS = {
     "roomy": {"kwh": (150, 250)},
-    "busy": {"kwh": (220, 330)},
+    "busy": {"kwh": (200, 290)},
     "tight": {"kwh": (290, 370)},
     "limited": {"kwh": (150, 250), "grid": {"import_limit_kw": 1400}},
     "demand-charge": {"kwh": (150, 250), "grid": {"demand_charge_per_kw": 15}},
     "market": {"kwh": (150, 250), "noise": 15},
-    "too-many": {"kwh": (370, 400)},
+    "too-many": {"kwh": (380, 420)},
 }
 
 

@@ -42,7 +42,7 @@ def chargers(scenario: Scenario, read: Read) -> Chargers:
 
 
 def on_chargers(scenario: Scenario, charge_kw: Array, discharge_kw: Array) -> Array:
-    """By step and stay: it charges, or has a spare charger for reactive power. With a least power, none idles on one."""
+    """By step and stay: it charges, or has a spare charger for reactive power. None idles under a least power."""
     stays, holding = scenario.data.stays, charge_kw > IDLE_KW
     for i, lot in enumerate(scenario.data.site.lots):
         if lot.reactive and lot.chargers and not lot.min_kw:

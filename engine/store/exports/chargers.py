@@ -13,8 +13,10 @@ from engine.errors import refuse
 from engine.store.exports.document import TIME_FORMAT, identity
 from engine.store.folder import Store
 from engine.store.schema import Entry
+from engine.words import count
 
 VERSIONS = ("1.6", "2.0.1", "2.1")
+NOISE_WATTS = 5
 CONNECTOR = 1
 """A plan does not know where a vehicle will plug in: the charging system replaces this."""
 
@@ -29,6 +31,7 @@ class _Stay:
     """Seconds from the start, watts and vars. As in OCPP, charging and inductive power are positive."""
     discharge_kwh: float
     reactive_kvarh: float
+    least_watts: int
 
 
 def ocpp_document(plan: Plan, entry: Entry, version: str | None = None, store: Store | None = None) -> dict[str, Any]:
@@ -46,7 +49,7 @@ def ocpp_document(plan: Plan, entry: Entry, version: str | None = None, store: S
         for lot in dict.fromkeys(stay.lot for stay in own)
     ]
     versions = {
-        one: {"notes": _notes(stays, one), "messages": [_message(*profile, one) for profile in profiles]}
+        one: {"notes": _notes(stays, one) + _turns(plan), "messages": [_message(*profile, one) for profile in profiles]}
         for one in VERSIONS
         if version in (None, one)
     }
@@ -55,9 +58,11 @@ def ocpp_document(plan: Plan, entry: Entry, version: str | None = None, store: S
 
 def _stays(plan: Plan) -> list[_Stay]:
     step, found = plan.forecast.step, []
+    least_watts = {lot.name: round(1000 * lot.min_kw) for lot in plan.site.lots}
     details = {row.stay: row for row in plan.tables["stays"].itertuples()}
     for key, rows in plan.tables["vehicles"].sort_values("time").groupby("stay"):
         stay = details[key]
+        least = least_watts.get(stay.lot, 0)
         start, end = max(stay.arrival, plan.forecast.start), min(stay.departure, plan.forecast.end)
         # Without a period from its arrival, a charger would run freely until the first planned step.
         periods = {0: (0, 0)}
@@ -68,7 +73,9 @@ def _stays(plan: Plan) -> list[_Stay]:
                 # The table holds a step's mean, and the same energy must flow in the part that it is plugged in.
                 scale = 1000 * (step / (last - first))
                 rating = 1000 * max(stay.charger_kw, abs(p_kw), abs(q_kvar))
-                watts, var = (round(max(-rating, min(rating, -power * scale))) for power in (p_kw, q_kvar))
+                # Towards zero, so that many profiles together stay within a limit.
+                watts, var = (int(round(max(-rating, min(rating, -power * scale)), 2)) for power in (p_kw, q_kvar))
+                watts = max(watts, least) if watts > NOISE_WATTS else watts * (watts < 0 or not least)
                 periods[int((first - start).total_seconds())] = (watts, var)
                 if last < end:
                     periods[int((last - start).total_seconds())] = (0, 0)
@@ -76,7 +83,7 @@ def _stays(plan: Plan) -> list[_Stay]:
                 discharge_kwh += max(-watts, 0) * hours / 1000
                 reactive_kvarh += abs(var) * hours / 1000
         ordered = [(second, *periods[second]) for second in sorted(periods)]
-        found.append(_Stay(stay.vehicle, stay.lot, start, end, ordered, discharge_kwh, reactive_kvarh))
+        found.append(_Stay(stay.vehicle, stay.lot, start, end, ordered, discharge_kwh, reactive_kvarh, least))
     return found
 
 
@@ -151,6 +158,8 @@ def _message(number: int, stays: list[_Stay], lot: str, version: str) -> dict[st
         "chargingRateUnit": "W",
         "chargingSchedulePeriod": periods,
     }
+    if least := min(stay.least_watts for stay in stays):
+        schedule["minChargingRate"] = least
     profile = {
         "stackLevel": 0,
         "chargingProfilePurpose": "TxDefaultProfile",
@@ -174,6 +183,16 @@ def _message(number: int, stays: list[_Stay], lot: str, version: str) -> dict[st
         "discharge_left_out_kwh": 0.0 if version == "2.1" else round(sum(stay.discharge_kwh for stay in here), 3),
         "reactive_left_out_kvarh": 0.0 if version == "2.1" else round(sum(stay.reactive_kvarh for stay in here), 3),
     }
+
+
+def _turns(plan: Plan) -> list[str]:
+    used = set(plan.tables["stays"]["lot"]) if len(plan.tables["stays"]) else set()
+    return [
+        f"Vehicles take turns at {lot.name}, which has {count(lot.chargers, 'charger')}: each must be on one whenever "
+        "its profile gives it power."
+        for lot in plan.site.lots
+        if lot.chargers and lot.name in used
+    ]
 
 
 def _notes(stays: list[_Stay], version: str) -> list[str]:
