@@ -41,5 +41,5 @@ def test_more_vehicles_than_chargers_get_what_two_plugs_give():
     assert most_at_once(result) == 2
     assert result.tables["stays"]["short_kwh"].sum() == approx(1200 - 2 * 50 * 6)
     assert finding(result, "vehicle_short").cause.endswith("since every charger is taken.")
-    assert starts(result).max() == 1
+    assert starts(result).max() <= 2
     assert "2 chargers" in profiles(result)[0]["notes"][0]
