@@ -104,7 +104,7 @@ def _steps(
     if len(out):
         steps, grid = np.arange(step, last), system.site.settings.grid
         protected = _protected_until(system, runs, out, steps, outage) if runs.ordinary[out].any() else np.zeros((0, 0))
-        which = Which(out, protected, np.array([system.fleet.at(at) for at in steps]), outage.to_first_loss)
+        which = Which(out, protected, np.array([*map(system.fleet.at, range(step, last))]), outage.to_first_loss)
         for number, island in enumerate(islands):
             if outage.spells is not None:
                 _record(island, runs, step, (island.outlook.ahead, runs.state, which, number), outage.spells)

@@ -70,7 +70,7 @@ class Site(Record):
     def table(self, name: str) -> tuple[Any, ...]:
         return getattr(self, name, ())
 
-    def with_settings(self, **tables: Record) -> "Site":
+    def with_settings(self, **tables: Record | int) -> "Site":
         return self.model_copy(update={"settings": self.settings.model_copy(update=tables)})
 
     @property
