@@ -22,6 +22,7 @@ CAUSES = {
     "chargers": ("every charger is taken", "add chargers"),
     "lot": ("the lot is at its limit", "raise the lot's limit_kw"),
     "connection": ("the connection is at its limit", "move other load out of those hours"),
+    "reserve": ("energy is stored first for an outage", "check the risk on the Security page"),
     "least": ("what it could still take is under the lot's least power", "check min_kw in lots.csv"),
     "out": ("the lot is out of service", "move that work"),
     "island": ("the grid is out, and other load comes first", "charge elsewhere"),
@@ -62,6 +63,12 @@ class _Yard:
         self.grid_kw, self.grid_kvar, self.connected = (
             by_step(schedule.devices, "device", [GRID], name, times)[:, 0] for name in ("p_kw", "q_kvar", "leads")
         )
+        filling = set()
+        for table in (schedule.vehicles, schedule.devices):
+            before_kwh = table["energy_kwh"] + table["p_kw"] * data.hours
+            filling |= set(table["time"][(table["p_kw"] < -IDLE_KW) & (table["reserve_kwh"] > before_kwh.clip(0))])
+        self.for_reserve = times.isin(filling)
+        """By step: a store or vehicle is charged up to its reserve."""
 
     def causes(self, row: Any) -> set[str]:
         """Its stay, if it could not be served even alone; and whatever held it back in a step with power to spare."""
@@ -74,6 +81,8 @@ class _Yard:
         spare = np.flatnonzero((share > 0) & (self.drawn_kw[:, stay] < NEARLY * share * stays.planned_kw[stay]))
         unexplained = "money" if self.data.settings.lost_load.shed_to_save else None
         causes |= {cause for step in spare.tolist() if (cause := self._held_back(step, row) or unexplained)}
+        if self.for_reserve[spare].any() and causes & {"chargers", "lot", "connection"}:
+            causes.add("reserve")
         return causes or {"other"}
 
     def _held_back(self, step: int, row: Any) -> str | None:

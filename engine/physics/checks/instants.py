@@ -26,7 +26,9 @@ def check_instants(e: Evidence, homes: list[Lot], arrival: Array, departure: Arr
 
     during = "while vehicles come or go inside a step"
     limit, names = column(lots, "limit_kw"), [lot.name for lot in lots]
-    e.limit("lot_limit_instant", f"A lot passes its limit {during}", names, lot_kw - limit, tolerance(limit), "kW")
+    # Where the step's mean passes a limit too, another check has said so.
+    excess = np.where(abs(p @ member) - limit > tolerance(limit), 0, lot_kw - limit)
+    e.limit("lot_limit_instant", f"A lot passes its limit {during}", names, excess, tolerance(limit), "kW")
     mean_kw, connected = e.p_kw[:, :1], e.leads[:, :1]
     for code, text, amount, mean, most, unit in (
         (
@@ -41,6 +43,5 @@ def check_instants(e: Evidence, homes: list[Lot], arrival: Array, departure: Arr
         ("export_limit", "The export limit is passed", outwards, -mean_kw, grid.export_limit_kw, "kW"),
     ):
         if most is not None:
-            # Where the step's mean passes it too, the check of the station has said so.
             excess = (amount - most) * (connected & (mean - most <= tolerance(most)))
             e.limit(code, f"{text} {during}", [GRID], excess, tolerance(most), unit, fatal=False)

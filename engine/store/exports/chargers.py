@@ -59,10 +59,14 @@ def ocpp_document(plan: Plan, entry: Entry, version: str | None = None, store: S
 def _stays(plan: Plan) -> list[_Stay]:
     step, found = plan.forecast.step, []
     least_watts = {lot.name: round(1000 * lot.min_kw) for lot in plan.site.lots}
+    grid = plan.site.settings.grid
+    limited = {lot.name for lot in plan.site.lots if lot.limit_kw or grid.import_limit_kw or grid.rating_kva}
     details = {row.stay: row for row in plan.tables["stays"].itertuples()}
     for key, rows in plan.tables["vehicles"].sort_values("time").groupby("stay"):
         stay = details[key]
         least = least_watts.get(stay.lot, 0)
+        # Under a limit watts are cut off, not rounded, so that many profiles together stay within it.
+        digits = 2 if stay.lot in limited else 0
         start, end = max(stay.arrival, plan.forecast.start), min(stay.departure, plan.forecast.end)
         # Without a period from its arrival, a charger would run freely until the first planned step.
         periods = {0: (0, 0)}
@@ -73,8 +77,7 @@ def _stays(plan: Plan) -> list[_Stay]:
                 # The table holds a step's mean, and the same energy must flow in the part that it is plugged in.
                 scale = 1000 * (step / (last - first))
                 rating = 1000 * max(stay.charger_kw, abs(p_kw), abs(q_kvar))
-                # Towards zero, so that many profiles together stay within a limit.
-                watts, var = (int(round(max(-rating, min(rating, -power * scale)), 2)) for power in (p_kw, q_kvar))
+                watts, var = (int(round(max(-rating, min(rating, -power * scale)), digits)) for power in (p_kw, q_kvar))
                 watts = max(watts, least) if watts > NOISE_WATTS else watts * (watts < 0 or not least)
                 periods[int((first - start).total_seconds())] = (watts, var)
                 if last < end:
