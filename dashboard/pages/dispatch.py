@@ -156,7 +156,7 @@ def _vehicles(view: View) -> Node:
 def _turns(plan: Plan, lot: Lot) -> str:
     rows = plan.tables["vehicles"]
     most = ((rows["lot"] == lot.name) & (rows["p_kw"].abs() > SHED_KW)).groupby(rows["time"]).sum().max()
-    return f" {lot.name} uses up to {most} of its {words.count(lot.chargers or 0, 'charger')} at once."
+    return f" Chargers in use at {lot.name}: up to {most} of {lot.chargers}."
 
 
 def _sessions(plan: Plan, stay: dict[Any, Any]) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
@@ -177,7 +177,8 @@ def _stay(view: View, stay: dict[Any, Any]) -> list[Node]:
         first, last = (min(max((time - span.start) / (span.end - span.start), 0), 1) for time in (start, end))
         return html.Span(style={"left": f"{first:.1%}", "width": f"{last - first:.1%}", **style})
 
-    bars = [bar(stay["arrival"], stay["departure"]), *(bar(*one, background=COLOURS["ev_lot"]) for one in sessions)]
+    bars = [bar(stay["arrival"], stay["departure"], opacity="0.3")]
+    bars += [bar(*one, background=COLOURS["ev_lot"]) for one in sessions]
     when = [html.Div(html.Time(view.clock.span(*one))) for one in sessions]
     if stay["short_kwh"]:
         outcome = parts.badge(f"{number(stay['short_kwh'], 'kWh')} short", "warning")

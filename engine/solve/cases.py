@@ -69,7 +69,9 @@ class Cases:
         self._subproblems = [self.master]
         self.program = program = self.master.program
         plugs = Plugs.of(program, built.scenario)
-        self.plugs = WholePlugs(self.master, plugs, earlier.plugs if earlier else None) if plugs else None
+        self.plugs: WholePlugs | None = (
+            WholePlugs(self.master, plugs, earlier.plugs if earlier else None) if plugs else None
+        )
         self.branches: list[BranchSolver] = (
             list(earlier.branches)
             if earlier

@@ -73,7 +73,7 @@ class PlugDive:
             own = own[np.lexsort((-kw[own], -x[self.on[own]].round(4), self.lp.lower[self.on[own]] < 1))]
             stronger = np.sort(np.unique(plugs.stay[own], return_index=True)[1])
             shut[np.delete(own, stronger)] = True
-            kept[own[stronger][: int(min(plugs.chargers[one], len(own)))]] = True
+            kept[own[stronger][: int(np.minimum(plugs.chargers[one], len(own)))]] = True
             if len(stronger) > plugs.chargers[one]:
                 shut |= (group == one) & ~kept
         weak = kept & (kw < plugs.least_kw - 1e-6)

@@ -112,7 +112,9 @@ class WholePlugs:
             tried = [repaired(self.plugs, self.follow, pattern)]
             # Trips let charging move between stays, which the dive's needs do not allow for.
             unavoidable = relaxed if self.plugs.scenario.data.stays.linked.any() else first
-            if not self.gives_up_more(tried[0][0], unavoidable):
+            # A large depot that is short in any case would search long for a few kWh.
+            hopeless = not self.affordable and self.sub.program.read(relaxed.x, "stay_short_kwh").sum() > SHORT_KWH
+            if hopeless or not self.gives_up_more(tried[0][0], unavoidable):
                 return tried
         self.release()
         self.sub.solve()
