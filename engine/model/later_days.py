@@ -176,7 +176,10 @@ class RestOfMonth:
         fuel_kwh = self._shared_out((data.start.fuel_kwh + delivered_kwh - tanks.floor_kwh).clip(0))
         may = permitted_on_grid(data, pd.date_range(data.forecast.start, periods=self.steps, freq=data.forecast.step))
         # Hours that may run out before the month does cannot be counted on to hold its peak.
-        may = (may & (steps_left(data) >= may.sum(axis=0))) | ~self.connected[:, None]
+        may &= steps_left(data) >= may.sum(axis=0)
+        # Nor can a unit whose least output has nowhere to go.
+        least_kw = column(data.site.generators, "p_min_kw") * (column(data.site.generators, "may_export") == 0)
+        may = (may & (least_kw <= self.net_kw.clip(0)[:, None])) | ~self.connected[:, None]
         return [
             (
                 unit.cost_per_kwh + unit.running_cost_per_h / unit.p_max_kw,

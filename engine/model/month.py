@@ -106,9 +106,28 @@ def hold(month: RestOfMonth) -> tuple[Array, float]:
         drawn, above = intervals.of_steps[at], sparse.csr_array(-np.ones((len(at), len(rates))))
         lp.keep(-np.inf, so_far_kw[number] - extra_kw[at], bought=drawn, sold=-drawn, **{name: above})
 
-    x = lp.solve()
+    x = _within_the_fuel(lp, month)
     target_kw = so_far_kw + np.array([x[f"peak{number}"].sum() for number in range(len(so_far_kw))])
     return target_kw, _needed_kwh(month, intervals, extra_kw, target_kw, x)
+
+
+def _within_the_fuel(lp: _Program, month: RestOfMonth) -> dict[str, Array]:
+    """A unit that runs gives its least output and burns its idle fuel, however little is asked of it. One whose fuel
+    would not last the month at that is given less to do, and at last is not counted on while there is a grid."""
+    site, hours = month.data.site, month.data.hours
+    for share in (0.75, 0.5, 0.0):
+        x, over = lp.solve(), False
+        for g, (unit, (_, _, fuel_kwh)) in enumerate(zip(site.generators, month.generators, strict=True)):
+            kw, idle_kw = x[f"generator{g}"], site.tanks.idle_kw[g]
+            burnt_kwh = (np.maximum(kw, unit.p_min_kw) + idle_kw) @ (kw > 1e-6) * hours
+            if burnt_kwh > 1.001 * fuel_kwh * (1 + idle_kw / unit.p_max_kw) and kw[month.connected].any():
+                lp.keep(
+                    0, share * kw[month.connected].sum(), **{f"generator{g}": sparse.csr_array([1.0 * month.connected])}
+                )
+                over = True
+        if not over:
+            return x
+    return lp.solve()
 
 
 def _rising(tiers: Tiers, so_far_kw: float, unshaved_kw: float) -> tuple[Array, Array]:

@@ -142,7 +142,7 @@ def lay_stays(site: Site, forecast: Forecast, state: State, margin: float, base:
     evenly = np.maximum(wanted - start, 0) * (1 - np.minimum(plugged / (leaves - np.maximum(arrives, 0)), 1))
     # A stay that outlasts the look-ahead has time. A demand charge favours an even pace.
     later = later_by_step.sum(axis=0) * (1 - np.maximum(margins, 0))
-    later = in_whole_turns(site.lots, hub, share[after], later, charger * into * forecast.step_hours)
+    later *= in_whole_turns(site.lots, hub, share[after])
     later = np.maximum(later, evenly * (leaves > len(share)))
     later = np.minimum(later, evenly if has_demand_charges(site.settings) else np.maximum(wanted - start, 0))
     # What cannot be charged by the plan's end is not yet missing.

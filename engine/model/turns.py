@@ -15,14 +15,16 @@ def at_once_kw(lots: Sequence[Lot], hub: Array, kw: Array) -> Array:
     )
 
 
-def in_whole_turns(lots: Sequence[Lot], hub: Array, share: Array, kwh: Array, step_kwh: Array) -> Array:
-    """By stay: where vehicles must wait for a charger in these steps, only whole steps on one are counted on."""
-    waits = np.zeros(len(hub), bool)
+def in_whole_turns(lots: Sequence[Lot], hub: Array, share: Array) -> Array:
+    """By stay: the part of its even share of the chargers that is whole steps on one, where vehicles must wait."""
+    part = np.ones(len(hub))
     for i, lot in enumerate(lots):
         if lot.chargers:
             there = (share > 0) & (hub == i)
-            waits |= there[there.sum(axis=1) > lot.chargers].any(axis=0)
-    return np.where(waits, kwh // step_kwh * step_kwh, kwh)
+            each = np.minimum(lot.chargers / np.maximum(there.sum(axis=1), 1), 1)
+            turns, waits = each @ share, there[each < 1].any(axis=0)
+            part[waits] = np.floor(turns[waits] + 1e-9) / turns[waits]
+    return part
 
 
 def feeds_from(lots: Sequence[Lot], hub: Array, share: Array, spare_kwh: Array, v2g: Array) -> Array:

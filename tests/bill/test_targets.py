@@ -148,3 +148,11 @@ def test_peaks_outlive_the_store_and_a_report_raises_them(tmp_path):
     blind = replace(make_forecast(one, "2021-06-03"), quarters=pd.DataFrame())
     state = starting_state(one, store, blind, at(48))
     assert (state.month_peak_kw, state.period_peaks_kw) == (approx(200), {"evening": 230})
+
+
+@pytest.mark.parametrize(("fuel_kwh", "kw"), [(2000, 200), (4500, 100)])
+def test_a_generator_is_not_counted_on_for_a_peak_that_its_fuel_cannot_hold(tmp_path, fuel_kwh, kw):
+    # Any shaving takes 44 h at 60 kW or more, which is 2,640 kWh. All of it takes 4,400.
+    unit = generator(p_min_kw=60, fuel_kwh=fuel_kwh)
+    one = metered(tmp_path, weekday_evenings(200), charge=20, includes=[], generators=[unit])
+    assert target_kw(one, "2021-06-01") == approx([kw])

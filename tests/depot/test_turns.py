@@ -111,3 +111,10 @@ def test_the_audit_catches_a_schedule_that_was_made_without_each_rule():
         for value, expected in ((holds, []), (breaks, [code])):
             found = audit(apply_overrides(free.site, {key: value}), free.forecast, None, free.schedule)
             assert [one.code for one in found] == expected
+
+
+def test_the_night_after_the_plan_counts_where_the_connection_is_weaker_than_a_charger():
+    # Six buses need 900 kWh, and eight hours of 140 kW give 1,120.
+    small = site({"grid": {"import_limit_kw": 160}}, lots=[lot(charger_kw=150, chargers=3)])
+    buses = [stay(0, 8, 0, 150, vehicle=f"bus {n}", capacity_kwh=300, charger_kw=150) for n in range(6)]
+    assert plan(small, forecast([50] * 2, 20, stays=buses)).tables["stays"]["short_kwh"].sum() == approx(0)

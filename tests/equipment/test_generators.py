@@ -131,3 +131,14 @@ def test_a_state_may_be_in_gallons():
     state = State(fuel_gallons={"diesel": 10})
     result = plan(site(LONG, 40, generators=[generator(fuel_litres=300, **CURVE)]), forecast([50]), state=state)
     assert result.summary.survival.hours == approx(37.85411784 / 15)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_on_a_shared_tank_the_small_set_carries_a_small_load(first):
+    # At 40 kW the small one burns 2 + 40 × 16/60 litres an hour, and the big one nearly twice that.
+    big = generator(name="big", p_max_kw=300, fuel_litres=1000, full_load_litres_per_h=82, half_load_litres_per_h=48)
+    small = generator(name="small", p_max_kw=60, full_load_litres_per_h=18, half_load_litres_per_h=10)
+    units = [big, small | {"shares_tank_with": "big"}]
+    result = plan(site(LONG, 40, generators=[units[first], units[1 - first]]), forecast([50]))
+    assert result.summary.survival.hours == approx(1000 / (2 + 40 * 16 / 60))
+    assert run_drill(result, Event(start=at(0), hours=60, announced=True)).summary.critical_unserved_kwh == approx(0)

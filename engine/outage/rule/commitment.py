@@ -10,6 +10,8 @@ BALLAST, SHORT_RUN, UNWISHED, ALL_HANDS, START = 3e3, 2e3, 1e3, 500.0, 0.5
 # A unit is stopped by choice at most once in this time, so it starts no more than twice a day.
 BETWEEN_STOPS_HOURS = 12.0
 FULL_SHARE = 0.05
+# On a shared tank the unit that idles least runs. Saving an eighth of the load in fuel is worth a start.
+IDLING = 8 * START
 
 
 @compiled
@@ -24,6 +26,8 @@ def commit(work: Work, state: State, run: Record, load_kw: float, all_hands: boo
         ahead_kw -= sources[i].in_rest_kw * sources[i].share
     all_kw = max(work.blocks[-1].total_kw * run.load, load_kw) if lit else 0.0
     running = _weigh_units(work, state, run, lit, all_hands or (run.rule == Rule.TOGETHER and net_kw > 0))
+    for g in range(now.units):
+        sources[g].weight += IDLING * min(sources[g].idle_kw * sources[g].rate / size, 20.0) * sources[g].paired
 
     best, lowest = 0, math.inf
     for s in range(len(work.sets)):
