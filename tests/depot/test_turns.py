@@ -104,7 +104,7 @@ def test_the_audit_catches_a_schedule_that_was_made_without_each_rule():
     for key, holds, breaks, code in (
         ("lots.lot.chargers", 2, 1, "lot_chargers"),
         ("lots.lot.min_kw", 5, 6, "charger_least"),
-        ("lots.lot.limit_kw", 10, 8, "lot_limit_instant"),
+        ("lots.lot.limit_kw", 10, 8, "lot_limit"),
         ("grid.import_limit_kw", 110, 108, "import_limit"),
         ("grid.rating_kva", 110, 108, "station_rating"),
     ):

@@ -28,7 +28,7 @@ def check_instants(e: Evidence, homes: list[Lot], arrival: Array, departure: Arr
     limit, names = column(lots, "limit_kw"), [lot.name for lot in lots]
     # Where the step's mean passes a limit too, another check has said so.
     excess = np.where(abs(p @ member) - limit > tolerance(limit), 0, lot_kw - limit)
-    e.limit("lot_limit_instant", f"A lot passes its limit {during}", names, excess, tolerance(limit), "kW")
+    e.limit("lot_limit", f"A lot passes its limit {during}", names, excess, tolerance(limit), "kW")
     mean_kw, connected = e.p_kw[:, :1], e.leads[:, :1]
     for code, text, amount, mean, most, unit in (
         (
