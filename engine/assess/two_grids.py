@@ -16,7 +16,7 @@ from engine.risk.outages import SMALL_BUSES
 from engine.risk.windows import Risk
 from engine.solve.highs import InfeasibleError
 from engine.solve.run import Run, Solved
-from engine.solve.within_hour import gives_up_more, reserve_floors, within_the_hour
+from engine.solve.within_hour import reserve_floors, within_the_hour
 
 
 def hourly_builder(data: PlanData) -> Builder | None:
@@ -33,7 +33,7 @@ def hourly_builder(data: PlanData) -> Builder | None:
 
 
 def refined(hourly: Appraisal, builder: Builder, run: Run) -> Appraisal | None:
-    """None where the hours' means have hidden something that needs other decisions, such as a short peak."""
+    """None where the hourly decisions do not suit the short steps."""
     solved, program = hourly.solved, hourly.solved.published.built.program
     assert solved.cases is not None
     # A reserve is worth what the hourly plan would have paid for it.
@@ -49,7 +49,6 @@ def refined(hourly: Appraisal, builder: Builder, run: Run) -> Appraisal | None:
 
     with suppress(InfeasibleError):
         held, risk = builder.with_floors(floors), builder.data.risk
-        first = method(held, risk, run)
-        if not gives_up_more(first.published, solved.published):
-            return replace(tightened(Appraisal.of(held, risk, first), method, run, for_loss=False), hourly=hourly)
+        first = Appraisal.of(held, risk, method(held, risk, run))
+        return replace(tightened(first, method, run, for_loss=False), hourly=hourly)
     return None

@@ -17,13 +17,20 @@ from engine.model.build import Builder, Built
 from engine.model.floors import Floor
 from engine.model.program import ABSENT, Program
 from engine.solve.cases import Cases, Decision
-from engine.solve.highs import InfeasibleError
+from engine.solve.dive import WHOLE_NUMBER
+from engine.solve.highs import InfeasibleError, Solution
 from engine.solve.losses import FINE
 from engine.solve.run import Dispatch, Problem, Run, Solved
 
 # With prices that jump every quarter of an hour the example needs two.
 MOST_ROUNDS = 3
+# A gap up to this many times the one asked for is told as it is. A wider one is worth solving everything again.
+WIDEST_GAPS = 4
 SCHEDULED = ("store_charge_kw", "store_discharge_kw", "stay_charge_kw", "stay_discharge_kw")
+
+
+class HoursMislead(InfeasibleError):
+    """The hours' means have hidden something that needs other decisions, such as a short peak."""
 
 
 def _by_step(hourly: Built, fine: Builder, name: str, by_column: Array) -> Array:
@@ -62,18 +69,28 @@ def within_the_hour(hourly: Solved, builder: Builder, run: Run) -> Solved:
     cases, asked = Cases(builder, Problem([(1.0, builder.data.base)]), run), builder.data.settings.solver.gap
     sub, program = cases.master, cases.program
     guide = _spread(hourly.published, builder, program)
-    on = program.lower[cases.on] = program.upper[cases.on] = _commitment(guide[cases.on], builder, program)
+    on = _commitment(guide[cases.on], builder, program)
+    # What runs in readiness for an outage is part of the reserves. The bound is free to choose the rest.
+    ready = builder.data.risk.in_window[: builder.data.steps].repeat(len(builder.data.site.generators))
+    program.lower[cases.on] = on * (ready | (builder.data.settings.solver.method in ("robust", "contingency")))
+    relaxed_on = program.lower[cases.on], program.upper[cases.on]
     held = np.concatenate([program.columns(name).ravel() for name in SCHEDULED])
     held = held[held != ABSENT]
     sub.losses.seed(guide)
-    best, lower = None, -np.inf
+    best: Solution | None = None
+    lower = -np.inf
+
+    def excess() -> float:
+        """The gap, over the one asked for."""
+        return (best.cost - lower) / (max(asked, 1e-6) * cases.gross(sub, best.x, [])) if best else np.inf
+
     for round_ in range(MOST_ROUNDS + 1):
         if round_:
-            cases.open(sub, on, on)
+            cases.open(sub, *relaxed_on)
             sub.take_cuts()
             relaxed = sub.lp.interior(sub.cost)
             guide, lower = relaxed.x, max(lower, relaxed.value + program.constant)
-            if best and best.cost - lower <= asked * cases.gross(sub, best.x, []):
+            if excess() <= 1:
                 break
             sub.losses.seed(guide)
         cases.open(sub, on, on)
@@ -84,12 +101,18 @@ def within_the_hour(hourly: Solved, builder: Builder, run: Run) -> Solved:
         with suppress(InfeasibleError):
             found = sub.refine(FINE)
             best = found if best is None or found.cost < best.cost else best
-        if round_ and (run.left <= 0 or (best and best.cost - lower <= asked * cases.gross(sub, best.x, []))):
+        if round_ and (run.left <= 0 or excess() <= 1):
             break
-    if best is None or gives_up_more(Dispatch(1.0, sub.built, best.x), hourly.published):
+        # More tangents would not close what other hours for the generators have opened.
+        if round_ and best and excess() > WIDEST_GAPS and np.abs(guide[cases.on] - on).max(initial=0) > WHOLE_NUMBER:
+            raise HoursMislead
+    if best is None or _gives_up_more(sub.built, best.x, hourly.published):
         # At a limit the true losses leave no room for a schedule that was made with fewer.
         cases.open(sub, on, on)
-        lower, best = max(lower, sub.solve(penalised=False).value), sub.refine(FINE)
+        best = sub.refine(FINE)
+    missed = program.costs(best.x)["targets"] - program.costs(guide)["targets"]
+    if missed > builder.data.penalties.vehicle_per_kwh / 2 or _gives_up_more(sub.built, best.x, hourly.published):
+        raise HoursMislead
 
     nothing, gap_cost = np.zeros(program.width), max(best.cost - lower, 0)
     solved = cases.as_solved(sub, best, Decision(on, best.x[cases.position], nothing, nothing[:0]))
@@ -111,13 +134,13 @@ def within_the_hour(hourly: Solved, builder: Builder, run: Run) -> Solved:
     )
 
 
-def gives_up_more(fine: Dispatch, hourly: Dispatch) -> bool:
+def _gives_up_more(fine: Built, x: Array, hourly: Dispatch) -> bool:
     """Whether short steps shed more load or break more limits than the hours did."""
     own, theirs = (
-        sum(one.built.program.costs(one.x).get(name, 0.0) for name in ("lost_load", "lost_critical_load", "limits"))
-        for one in (fine, hourly)
+        sum(costs.get(name, 0.0) for name in ("lost_load", "lost_critical_load", "limits"))
+        for costs in (fine.program.costs(x), hourly.built.program.costs(hourly.x))
     )
-    return bool(own > (1 + 1e-3) * theirs + fine.built.scenario.data.settings.lost_load.ordinary_per_kwh / 100)
+    return bool(own > (1 + 1e-3) * theirs + fine.scenario.data.settings.lost_load.ordinary_per_kwh / 100)
 
 
 def _spread(hourly: Dispatch, builder: Builder, program: Program) -> Array:

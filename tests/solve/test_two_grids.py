@@ -60,3 +60,17 @@ def test_a_short_peak_that_the_hours_hide_still_gets_its_generator(refinements):
     assert refinements == [None]
     assert made.tables["buses"]["shed_kw"].sum() == approx(0)
     assert of(made, "diesel") == approx([0, 0, 40, 0] * 2)
+
+
+def test_a_price_spike_that_the_hours_hide_still_starts_the_generator():
+    small = town(None, 0, generators=[generator(bus="b", p_max_kw=100, p_min_kw=10)])
+    made = make_plan(small, forecast([100, 650, 100, 100] * 2, 100, minutes=15), method="deterministic")
+    assert made.summary.cash_cost == approx(2 * (7.5 + 7.5))
+
+
+def test_a_vehicle_behind_a_short_peak_still_gets_the_generator():
+    tables = {"generators": [generator(bus="b", p_max_kw=80, p_min_kw=10)], "lots": [lot(bus="c", charger_kw=40)]}
+    stays = [stay(0, 0.5, 0, 2, charger_kw=40)]
+    day = forecast([100] * 96, [120, 120, 40, 40] + [120] * 92, stays=stays, minutes=15)
+    made = make_plan(town({"grid": {"import_limit_kw": 120}}, 0, **tables), day, method="deterministic")
+    assert made.tables["stays"]["short_kwh"].sum() == approx(0)

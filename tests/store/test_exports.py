@@ -168,7 +168,7 @@ def test_a_failed_export_leaves_nothing_half_written(store, tmp_path, format, ea
     folder = tmp_path / "exports"
     export_plan(store, "new", format, folder / "out")
     whole = tree(folder)
-    rendered = {plan_id: exports._render(store, plan_id, format, None) for plan_id in ("old", "new")}
+    rendered = {plan_id: exports._render(store, plan_id, format, None, "") for plan_id in ("old", "new")}
     monkeypatch.setattr(exports, "_render", lambda _, plan_id, *__: rendered[plan_id])
     for point in itertools.count():
         shutil.rmtree(folder)
