@@ -85,6 +85,7 @@ def _survival(plan: Plan) -> str:
         return "no load is marked critical"
     if island and island.under_way:
         until = clock.full(island.critical_until or island.followed_until)
+        until += f", with other load shed from {clock.day_time(summary.start)}"
         return f"until {until}" if island.critical_until else f"at least until {until}"
     worst = curve.sort_values(["critical_hours", "critical_at_least", "time"]).iloc[0]
     at_least, time, sure = worst["critical_at_least"], worst["time"], ""

@@ -7,7 +7,7 @@ from dashboard.ui import parts
 from dashboard.ui.markup import Node
 from dashboard.ui.view import View
 from engine import words
-from engine.assess.plan import IslandOutlook, Plan
+from engine.assess.plan import IslandOutlook, Plan, shed_from
 from engine.physics.schedule import SHED_KW, switched_off
 from engine.store.exports.outdated import is_withheld
 from engine.words import Clock, number
@@ -27,7 +27,7 @@ def survival_tile(plan: Plan, clock: Clock) -> Node:
     worst = table[table["hours"] <= least + 1e-9]
     exact, rough = worst[~worst["at_least"]], int(table["rough"].sum())
     if not table["connected"].any():
-        text = "From now."
+        text = f"From {clock.day_time(plan.summary.start)}."
     elif len(worst) == len(table):
         text = "Whenever the grid fails."
     else:
@@ -52,15 +52,17 @@ def survival_tile(plan: Plan, clock: Clock) -> Node:
 def _islanded_tile(plan: Plan, island: IslandOutlook, clock: Clock) -> Node:
     explain = "With other load shed, on the forecast. The chance allows for forecast errors and failures."
     planned = f" As planned: {_when(plan, clock, island.planned_until)}." if island.planned_until else ""
+    shed = f"With other load shed from {clock.day_time(plan.summary.start)}."
     if island.critical_until is None:
-        text, until = f"At least, with a chance of {words.percent(island.chance)}.{planned}", island.followed_until
+        text = f"At least, with a chance of {words.percent(island.chance)}. {shed}{planned}"
+        until = island.followed_until
         tone: parts.Tone = "warning" if planned or island.order_kwh else "normal"
         return parts.tile("Critical load lasts until", _when(plan, clock, until), text, tone=tone, explain=explain)
     sure = _when(plan, clock, island.critical_until_90 or island.critical_until)
     return parts.tile(
         "Critical load lasts until",
         _when(plan, clock, island.critical_until),
-        f"With other load shed. Nine times in ten: {sure}.{planned}",
+        f"{shed} Nine times in ten: {sure}.{planned}",
         tone="critical" if not island.enough else "warning" if island.order_kwh else "normal",
         explain=explain,
     )
@@ -90,7 +92,7 @@ def island_card(view: View) -> Node:
             f"Lasts until {_when(plan, clock, island.critical_until)}"
             if island.critical_until
             else f"Lasts at least until {_when(plan, clock, island.followed_until)}"
-        ) + ", with other load shed"
+        ) + f", with other load shed from {_when(plan, clock, shed_from(plan.summary.start, plan.summary.announced))}"
     if island.load_until:
         facts["All load"] = f"Lasts until {_when(plan, clock, island.load_until)}"
     if island.planned_until:

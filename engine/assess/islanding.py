@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from engine import words
-from engine.assess.plan import IslandOutlook
+from engine.assess.plan import IslandOutlook, shed_from
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
 from engine.assess.verdict import further_words, known_words, later_words, odds_sentences, order_words
 from engine.model.data import PlanData
@@ -83,7 +83,8 @@ def about_known(data: PlanData, announced: tuple[Announced, ...], island: Island
             "Other load gets what is left."
         )
     else:
-        consequence = f"Even with other load shed, critical load is lost at {words.clock(data, island.critical_until)}."
+        since, lost = (words.clock(data, t) for t in (shed_from(data.forecast.start, announced), island.critical_until))
+        consequence = f"Even with other load shed from {since}, critical load is lost at {lost}."
     if island.planned_until:
         consequence += f" With other load served as planned, it is lost at {words.clock(data, island.planned_until)}."
     if dark := island.planned_until or island.critical_until:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Literal
 
 import pandas as pd
@@ -64,8 +65,13 @@ class Headline(Record):
     hours_after_break: float
 
 
+def shed_from(start: datetime, announced: tuple[Announced, ...]) -> datetime:
+    """When an island's outlook has other load shed. Its figures are read hours later, so they must say that."""
+    return max(announced[0].start or start, start) if announced else start
+
+
 class IslandOutlook(Record):
-    """Through the outages that are announced or under way, with ordinary load shed."""
+    """Through the outages that are announced or under way, with ordinary load shed from their start or the plan's."""
 
     under_way: bool
     followed_until: AwareDatetime

@@ -5,7 +5,7 @@ from datetime import datetime
 import pandas as pd
 
 from engine import words
-from engine.assess.plan import Headline, IslandOutlook
+from engine.assess.plan import Headline, IslandOutlook, shed_from
 from engine.model.data import PlanData
 from engine.physics.schedule import SHORT_KWH, Schedule
 from engine.risk.schema import Announced, Window
@@ -29,7 +29,7 @@ def verdict(
     if announced and data.site.has_grid:
         sentences.append(f"{known_words(data, announced)}.")
     if island:
-        sentences += island_sentences(data, island)
+        sentences += island_sentences(data, announced, island)
     shed = _shed(data, schedule)
     if connected:
         sentences.append(f"{_threat(data, data.risk, bool(announced))}{shed and f', but the plan {shed}'}.")
@@ -71,7 +71,7 @@ def known_words(data: PlanData, announced: tuple[Announced, ...]) -> str:
     return f"{opening}{reasons and f' ({reasons})'} {one(first)}{later}"
 
 
-def island_sentences(data: PlanData, island: IslandOutlook) -> list[str]:
+def island_sentences(data: PlanData, announced: tuple[Announced, ...], island: IslandOutlook) -> list[str]:
     # Beside a date of next week, a weekday alone could be taken for next week's.
     dated = bool(island.refill_by and words.is_far(data, island.refill_by))
 
@@ -86,7 +86,8 @@ def island_sentences(data: PlanData, island: IslandOutlook) -> list[str]:
             if island.fuel_hours >= LONGEST_OUTAGE_HOURS
             else f"At full load the fuel lasts {days}; refill by {clock(island.refill_by or data.forecast.start)}."
         )
-    opening, given = _opening(data), "the storm before it, " * island.storm_first + "failures and errors"
+    opening = _opening(data, f" from {clock(shed_from(data.forecast.start, announced))}")
+    given = "the storm before it, " * island.storm_first + "failures and errors"
     if not data.critical_share.any():
         if island.load_until:
             sentences.append(f"All load can be served only until {clock(island.load_until)}.")
@@ -144,9 +145,9 @@ def order_words(data: PlanData, island: IslandOutlook) -> str:
     return f"Order {each}{more}, to arrive by {words.clock(data, island.order_by)}{not_yet}"
 
 
-def _opening(data: PlanData) -> str:
+def _opening(data: PlanData, since: str = "") -> str:
     has_other = (data.load_kw.clip(0) @ (1 - data.critical_share)).max() > 1e-6
-    return "With other load shed, critical load" if has_other else "Critical load"
+    return f"With other load shed{since}, critical load" if has_other else "Critical load"
 
 
 def _threat(data: PlanData, risk: Risk, besides: bool) -> str:

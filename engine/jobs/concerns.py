@@ -13,7 +13,7 @@ from engine.jobs.departures import departures
 from engine.jobs.fit import Fit, fit
 from engine.jobs.fuel import delivery_findings
 from engine.jobs.grid import outages_at
-from engine.jobs.shortfall import shortfalls
+from engine.jobs.shortfall import shortfalls, uncounted
 from engine.jobs.standing import ruling
 from engine.site.operations import NoticeKind
 from engine.site.schema import Site
@@ -211,7 +211,9 @@ class _Look:
         if self.site.settings.mqtt.host and self.status.link_failure:
             key = self.lasting(self.status.link_down_since, self.rules.blind_minutes)
             cut_off = any(end is None for _, end in self.status.link_gaps)
-            yield Concern("link_down", "The live link has a fault", self.status.link_failure, key, size=(cut_off, 0.5))
+            silent = sorted(Course(self.site, self.store, self.now, self.now).silent)
+            text = self.status.link_failure + (f" {uncounted(silent)}." if silent else "")
+            yield Concern("link_down", "The live link has a fault", text, key, size=(cut_off, 0.5))
 
     def questions(self) -> Iterator[Concern]:
         if asked := self.store.measurements.questions(self.now):

@@ -4,17 +4,19 @@ Devices follow only approved plans, and only from the moment of approval. In dou
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import pairwise
 
 from engine.assets.generator import Refill
+from engine.jobs import inference
+from engine.jobs.early_fuel import came_early
 from engine.jobs.evidence import Evidence
-from engine.jobs.grid import outages_at
-from engine.jobs.inference import burnt_unseen_kwh, contradicted, frozen_since, resized_kwh, sets_levels, unplanned_kw
+from engine.jobs.grid import known_off
 from engine.jobs.track import Track, track
+from engine.site.mqtt import LEVELS
 from engine.site.schema import Site
 from engine.site.state import State
 from engine.store import Entry, Store
@@ -24,9 +26,9 @@ BEHIND = 0.05
 """The share of a store or tank by which it may lag a plan before that counts."""
 REMEMBERED = timedelta(days=7)
 """For how long after its end an approved plan still says something of the site."""
-CAME_EARLY = "delivery_early"
-"""The finding by which a plan hands on that a delivery is in the tank already."""
-_EARLIEST = timedelta(days=1)
+_DAY = timedelta(days=1)
+_STORING = timedelta(minutes=1)
+"""For a value that has come over the link to reach the store."""
 _INSTANT = timedelta(microseconds=1)
 
 
@@ -59,6 +61,10 @@ def sizes_kwh(site: Site) -> dict[str, float]:
     return sizes | {name: tank.scale_kwh for name, tank in site.tanks.named.items()}
 
 
+def _within(spans: Iterable[tuple[datetime, datetime | None]], time: datetime) -> bool:
+    return any(start <= time and (end is None or time < end) for start, end in spans)
+
+
 class Course:
     """Up to `until`, as it is known at `now`. Readings count up to `as_of`, which is earlier for a day in the past."""
 
@@ -74,7 +80,7 @@ class Course:
         self._entries = [entry for entry in near if entry.rank(now)[0]]
         self._approved = [entry for entry in self._entries if entry.approval and store.is_whole(entry.id)]
         self._stretches: dict[tuple[datetime, bool], list[_Stretch]] = {}
-        self.evidence = Evidence(site, store, min(now, as_of), self.readings, self.in_force)
+        self.evidence = Evidence(site, store, min(now, as_of), self.readings, self.in_force, self.islanded_at)
         self._replay = as_of < now
 
         self.followed = self.in_force(until - _INSTANT) or self.in_force(until)
@@ -119,28 +125,18 @@ class Course:
 
     @cached_property
     def came_early(self) -> list[Refill]:
-        """Those due within a day of a reading that is above its plan by half of them or more."""
-        newest = self.store.first_whole(self._entries) if self.site.refills else None
-        told = self.store.load(newest.id).forecast.findings if newest else ()
-        known = {(one.subjects, one.start) for one in told if one.code == CAME_EARLY}
-        found = [one for one in self.site.refills if ((one.generator,), one.time) in known]
-        for name in {one.generator for one in self.site.refills}:
-            if (reading := self.reading(name)) is None:
-                continue
-            time = utc(reading.time)
-            before = self.store.first_whole(e for e in self._entries if e.created < time)
-            if before is None or name not in (planned := track(self.store, before.id)).levels_kwh:
-                continue
-            # A plan made inside a step runs up to that step's fuel below the tank.
-            expected = max(planned.level_kwh(name, at) for at in (time, planned.time(planned.step(time))))
-            extra, size = reading.energy_kwh[name] - expected, self._most_kwh(name)
-            room_kwh = max(size - expected, 2 * BEHIND * size)
-            for one in sorted(self.site.refills, key=lambda one: one.time):
-                unexpected = one.generator == name and (one not in found or one in planned.deliveries)
-                fits_kwh = min(one.fuel_kwh, room_kwh)
-                if unexpected and time <= one.time <= time + _EARLIEST and extra >= fits_kwh / 2:
-                    found, extra = [*found, one], extra - fits_kwh
-        return found
+        return came_early(self.site, self.store, self._entries, self.readings, BEHIND)
+
+    @cached_property
+    def silent(self) -> set[str]:
+        """The stores that the link is to measure and does not. What stopped the reading may stop the charging too."""
+        found, faulty = set(), self.store.status().link_faulty
+        for one in self.site.settings.mqtt.inputs:
+            if one.quantity in LEVELS and not self._replay:
+                reading, oldest = self.reading(one.device), self.now - timedelta(seconds=one.max_age_seconds) - _STORING
+                if one.device in faulty or reading is None or utc(reading.time) < oldest:
+                    found.add(one.device)
+        return found & {one.name for one in self.site.storage}
 
     def adrift_hours(self) -> float:
         """Of island with no approved plan for it, since the oldest value that the levels rest on."""
@@ -155,9 +151,7 @@ class Course:
 
     def islanded_at(self, time: datetime) -> bool:
         """As reported or announced."""
-        return any(lost <= time and (back is None or time < back) for lost, back in self._islands) or self._known_off(
-            time
-        )
+        return _within(self._islands, time) or self._known_off(time)
 
     def unseen_from(self, entry: Entry) -> datetime:
         """Older readings are in this plan's own start. A what-if has its parent's, and so knows no reading since."""
@@ -181,17 +175,29 @@ class Course:
         if (level := self._level(name, base, reading)) is None:
             return None
         if base and not (level.read_at and level.read_at > base.created and level.fresh):
-            level = replace(level, kwh=resized_kwh(self.site, self.store, base, name, level.kwh))
-        if reading and level.read_at and (since := frozen_since(self.evidence, name, level.read_at)):
-            others = [self._moved(name, reading.energy_kwh[name], max(since, self.until - _EARLIEST), False, [])]
-            if base and since <= base.created and not sets_levels(base) and (carried := self._level(name, base, None)):
+            level = replace(level, kwh=inference.resized_kwh(self.site, self.store, base, name, level.kwh))
+        recent = reading and utc(reading.time) >= self.until - _DAY and not (base and inference.sets_levels(base))
+        if reading and recent and name in self.silent:
+            # A plan's own start may hold gains from after that reading.
+            kwh = self._moved(name, reading.energy_kwh[name], utc(reading.time), False, [])
+            level = replace(level, kwh=min(level.kwh, kwh))
+        if reading and level.read_at and (since := inference.frozen_since(self.evidence, name, level.read_at)):
+            others = [self._moved(name, reading.energy_kwh[name], max(since, self.until - _DAY), False, [])]
+            if (
+                base
+                and since <= base.created
+                and not inference.sets_levels(base)
+                and (carried := self._level(name, base, None))
+            ):
                 others.append(carried.kwh)
             if min(others) < level.kwh - 2 * BEHIND * sizes_kwh(self.site)[name]:
                 level = replace(level, kwh=min(others), stuck=True)
         unseen = base if base is self.followed and not level.fresh else None
-        if unseen and (burnt_kwh := burnt_unseen_kwh(self.evidence, name, unseen, self.readings)):
+        if unseen and (burnt_kwh := inference.burnt_unseen_kwh(self.evidence, name, unseen, self.readings)):
             return replace(level, kwh=max(level.kwh - burnt_kwh, 0.0), inferred=True)
-        return replace(level, inferred=level.stuck or contradicted(self.evidence, name))
+        return replace(
+            level, inferred=level.stuck or name in self.silent or inference.contradicted(self.evidence, name)
+        )
 
     def _level(self, name: str, base: Entry | None, reading: State | None) -> Level | None:
         due = [one for one in self.site.refills if one.generator == name and not self.unconfirmed(one)]
@@ -214,7 +220,10 @@ class Course:
         # One that the plan knew of and did not add is in its starting fuel.
         had = {(one.subjects, one.start) for one in self.store.load(base.id).forecast.findings} if due else set()
         due = [one for one in due if one in planned.deliveries or ((name,), one.time) not in had]
-        kwh = planned.undelivered_kwh(name, time) + sum(one.fuel_kwh for one in due if base.start <= one.time < time)
+        # It takes that level for the step's start, so what it draws before that moment was never drawn.
+        known = (time,) if base.kind == "what_if" else (time, base.start)
+        kwh = max(planned.undelivered_kwh(name, at) for at in known)
+        kwh += sum(one.fuel_kwh for one in due if base.start <= one.time < time)
         if name in (plan := self.store.load(base.id)).state.energy_kwh:
             # Its starting fuel holds what was due between its making and its start.
             made = self.unseen_from(base) + self._fresh_for
@@ -236,28 +245,21 @@ class Course:
             kwh = min(kwh + sum(one.fuel_kwh for one in due if one.time == stretch.start), most_kwh)
             hours = (stretch.end - stretch.start) / timedelta(hours=1)
             if stretch.adrift_kw is not None:
-                kwh = max(kwh - self._drain_kw(name, stretch.adrift_kw) * hours, min(kwh, floor * size))
+                kwh = max(
+                    kwh - inference.adrift_drain_kw(self.site, name, stretch.adrift_kw) * hours, min(kwh, floor * size)
+                )
             elif stretch.followed and name in stretch.followed.levels_kwh:
                 level = stretch.followed.undelivered_kwh
                 change = level(name, stretch.end) - level(name, stretch.start)
-                change = change if gains and not stretch.cut_off else min(change, 0.0)
-                if extra_kw := unplanned_kw(self.evidence, name, stretch.followed, stretch.start, stretch.end):
+                change = change if gains and not (stretch.cut_off or name in self.silent) else min(change, 0.0)
+                if extra_kw := inference.unplanned_kw(
+                    self.evidence, name, stretch.followed, stretch.start, stretch.end
+                ):
                     change = max(change - extra_kw * hours, min(change, floor * size - kwh))
                 kwh = min(max(kwh + change, 0.0), max(kwh, ceiling * size))
             elif store:
                 kwh *= math.exp(-store.leak_per_h * hours)
         return kwh
-
-    def _drain_kw(self, name: str, load_kw: float) -> float:
-        """Nothing says who carried the island or what was shed, so stores and tanks each pay for all of it."""
-        site = self.site
-        for store in site.storage:
-            if store.name == name:
-                share = min(load_kw / max(sum(other.powers_kw[1] for other in site.storage), 1e-9), 1.0)
-                return share * store.powers_kw[1] / store.losses[1] + store.leak_per_h * store.capacity_kwh
-        tanks, burners = site.tanks, site.tanks.burners(name)
-        output_kw = min(load_kw, sum(site.generators[g].p_max_kw for g in burners))
-        return float((output_kw + tanks.idle_kw[burners].sum()) * tanks.rate[burners].max())
 
     def _between(self, since: datetime, hopeful: bool) -> list[_Stretch]:
         """`hopeful` takes the unapproved plan for followed while no other was in force."""
@@ -275,7 +277,7 @@ class Course:
         cuts |= {time for one in self.site.outages for time in (one.start, one.end) if time}
         cuts |= {time for span in (*self._islands, *self._gaps) for time in span if time}
         cuts |= {time for runs in self.evidence.seen.runs.values() for span in runs for time in span if time}
-        cuts |= set(self.evidence.stopped.values())
+        cuts |= {self.evidence.idle_from(name) for name in self.evidence.stopped}
         cuts |= {utc(one.time) for one in self.readings if "islanded" in one.model_fields_set}
         for start, end in pairwise(sorted({since, self.until} | {time for time in cuts if since < time < self.until})):
             if start < since:
@@ -283,25 +285,11 @@ class Course:
             approved = self.in_force(start)
             entry = approved or otherwise
             followed = track(self.store, entry.id) if entry else None
-            islanded, cut_off = (
-                any(lost <= start and (back is None or start < back) for lost, back in spans)
-                for spans in (self._islands, self._gaps)
-            )
+            islanded, cut_off = _within(self._islands, start), _within(self._gaps, start)
             planned_for = followed and followed.islanded[followed.step(start)] and not cut_off
             adrift = not (planned_for and approved) if islanded else not planned_for and self._known_off(start)
-            yield _Stretch(start, end, followed, self._load_kw(start, end) if adrift else None, cut_off)
+            load_kw = inference.adrift_load_kw(self.evidence, self._entries, start, end) if adrift else None
+            yield _Stretch(start, end, followed, load_kw, cut_off)
 
     def _known_off(self, time: datetime) -> bool:
-        outages = outages_at(self.site, self.readings, time)
-        if not self.site.has_grid or any(one.start for one in outages):
-            return True
-        # An outage with no start counts from the first plan that knew of it.
-        entry = self.store.first_whole(e for e in self._entries if e.created <= time) if outages else None
-        return entry is not None and bool((known := track(self.store, entry.id)).islanded[known.step(time)])
-
-    def _load_kw(self, time: datetime, end: datetime) -> float:
-        least_kw = max(self.evidence.load_kw(time, end) or 0.0, 0.0)
-        if entry := self.store.first_whole(e for e in self._entries if e.start <= time < e.end):
-            known = track(self.store, entry.id)
-            return max(float(known.load_kw[known.step(time)]), least_kw)
-        return max(sum(bus.load_kw for bus in self.site.buses), least_kw)
+        return known_off(self.site, self.store, self._entries, self.readings, time)

@@ -109,17 +109,21 @@ class Courier:
 
     def _to(self, url: str, notices: Sequence[Notice], settings: Settings, now: datetime) -> str | None:
         address, started, fault = hashlib.sha256(url.encode()).hexdigest()[:8], time.monotonic(), None
+        said: set[tuple[str, str]] = set()
         for notice in notices:
             key = (address, notice.kind, notice.key)
             if self._sent(address, notice, now):
                 continue
-            if key in self._failed and abs(now - self._failed[key][0]) < RETRY:
+            if (notice.title, notice.body) in said:
+                self._remember(address, notice, now)
+            elif key in self._failed and abs(now - self._failed[key][0]) < RETRY:
                 fault = self._failed[key][1]
             elif fault and time.monotonic() - started > PATIENCE_SECONDS:
                 break
             elif failure := self._try(url, notice, settings):
                 self._failed[key], fault = (now, failure), failure
             else:
+                said.add((notice.title, notice.body))
                 self._remember(address, notice, now)
         return fault
 

@@ -122,12 +122,16 @@ def _generators(course: Course) -> Iterator[Departure]:
             yield Departure(
                 "generator_stopped", name, "A generator is not counted on", cause, "Plans do without it.", action
             )
-        elif since := evidence.unasked(name):
+        elif (since := evidence.unasked(name)) and not evidence.uncovered(course.now):
             cause = f"{name} has been running since {_at(course, since)}, and the plan has it off."
-            consequence = "It is taken to burn fuel for all the load that it can carry."
-            action = "Stop it, or report the fuel in its tank."
-            if not site.tanks.of(name):
-                consequence, action = "The plan's costs and levels do not hold.", "Stop it, if it is not needed."
+            consequence = "The plan's costs and levels do not hold."
+            # It may be all that carries the load, so nobody is told to stop it.
+            action = "Leave it on while the load needs it."
+            if not course.islanded_at(course.now):
+                action = "The grid may have failed: check that first, and report it."
+            if site.tanks.of(name):
+                consequence = "It is taken to burn fuel for all the load that it can carry."
+                action += " Report the fuel in its tank."
             yield Departure("generator_unplanned", name, "A generator runs unplanned", cause, consequence, action)
 
 

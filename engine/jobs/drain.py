@@ -10,7 +10,6 @@ from datetime import datetime, timedelta
 from engine import words
 from engine.jobs.course import Course, sizes_kwh
 from engine.jobs.track import track
-from engine.store import Entry
 from engine.store.schema import utc
 
 _TICK = 0.01
@@ -80,9 +79,19 @@ def drains(course: Course) -> Iterator[Drain]:
             # A coarse gauge is right when it ticks, and too high from then on.
             hours = fall.hours - (time - last_moved) / _HOUR
             time, hours = (last_moved, hours) if _SHORTEST / _HOUR <= hours < fall.hours else (time, fall.hours)
-            kw = fall.kwh / hours
+            kw = _lately_kw(course, name, fall.since, time, kwh, size, fall.kwh / hours)
             check = _suspects(course, fall, time) if name in floors else "for a leak, and how much load it carries"
             yield Drain(name, kw, fall.planned_kwh / fall.hours, time + left_kwh / kw * _HOUR, check)
+
+
+def _lately_kw(course: Course, name: str, since: datetime, time: datetime, kwh: float, size: float, kw: float) -> float:
+    """The rate of a later part of the fall, where that is above `kw` by more than a gauge's tick explains."""
+    rates = [(kw, kw)]
+    for at, was in course.evidence.seen.levels.get(name, ()):
+        if since < at <= time - _SHORTEST / 2 and was - kwh >= EXCESS * size:
+            hours = (time - at) / _HOUR
+            rates.append(((was - kwh - _TICK * size) / hours, (was - kwh) / hours))
+    return max(rates)[1]
 
 
 def _too_fast(falls: list[_Fall], size: float, empty: bool) -> _Fall | None:
@@ -140,7 +149,7 @@ def _legs(course: Course, name: str, since: datetime, size: float) -> list[_Leg]
     for stretch in course.stretches(since):
         start, end, adrift = stretch.start, stretch.end, stretch.adrift_kw is not None
         # With no set-points to follow, a device on the grid may do as it likes.
-        entry = _island_plan(course, start) if adrift else None if stretch.cut_off else course.in_force(start)
+        entry = course.evidence.on_show(start) if adrift else None if stretch.cut_off else course.in_force(start)
         planned = track(store, entry.id) if entry else None
         if not (entry and planned and name in planned.levels_kwh):
             # The minutes before an island's first plan must not cost the reading that came before them.
@@ -157,16 +166,6 @@ def _legs(course: Course, name: str, since: datetime, size: float) -> list[_Leg]
         fall_kw = (planned.undelivered_kwh(name, start) - planned.undelivered_kwh(name, end)) / ((end - start) / _HOUR)
         legs.append(_Leg(start, end, islanded, max(fall_kw, 0.0), float(planned.served_kw[step]), output_kw))
     return legs
-
-
-def _island_plan(course: Course, time: datetime) -> Entry | None:
-    """The one whose figures were on show in an island that no approved plan covered."""
-    store = course.store
-    near = [e for e in store.contenders(course.site.settings.name, course.now) if e.start <= time < e.end]
-    for entry in sorted(near, key=lambda e: e.created > time):
-        if store.is_whole(entry.id) and (planned := track(store, entry.id)).islanded[planned.step(time)]:
-            return entry
-    return None
 
 
 def _suspects(course: Course, fall: _Fall, time: datetime) -> str:

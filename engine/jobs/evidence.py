@@ -18,15 +18,22 @@ from engine.store.schema import utc
 GRACE = timedelta(minutes=5)
 """For a generator to start or stop, beside its own start delay."""
 _MINUTE = timedelta(minutes=1)
+_LONGEST_OFF = timedelta(days=1)
 _METERED = timedelta(days=2)
 
 
 class Evidence:
     def __init__(
-        self, site: Site, store: Store, now: datetime, readings: list[State], plan: Callable[[datetime], Entry | None]
+        self,
+        site: Site,
+        store: Store,
+        now: datetime,
+        readings: list[State],
+        plan: Callable[[datetime], Entry | None],
+        islanded: Callable[[datetime], bool],
     ) -> None:
         """`plan` gives the one that was in force at a time."""
-        self.site, self.store, self.now, self._plan = site, store, now, plan
+        self.site, self.store, self.now, self._plan, self._islanded = site, store, now, plan, islanded
         self.seen = store.devices.read()
         self.words = {name: (utc(one.time), unit) for one in readings for name, unit in one.generators.items()}
         """By generator: the newest word on it."""
@@ -42,14 +49,32 @@ class Evidence:
                 found[unit.name] = min(open_)
         return found
 
-    def unasked(self, name: str) -> datetime | None:
-        """Since when a generator has been running, if the plan has had it off for a while."""
+    def idle_from(self, name: str) -> datetime:
+        """A stopped generator that did not say when it stopped may have done so just after it was last heard to run."""
+        since, runs = self.stopped[name], self.seen.runs.get(name)
+        return min(self.seen.last_ran.get(name, since), since) if runs and runs[-1][1] == since else since
+
+    def unasked(self, name: str, grace: timedelta = GRACE) -> datetime | None:
+        """Since when a generator has been running, if the plan had it off when it was heard and still has."""
         runs = self.seen.runs.get(name)
-        if not runs or runs[-1][1] or name not in self.words:
+        if not runs or runs[-1][1] or name not in self.words or self._asked(name, self.now) is not False:
             return None
         began, heard = runs[-1][0], self._heard_until(name)
-        against = self._asked(name, heard) is False and self._asked(name, heard - GRACE) is not True
-        return began if against and self.now - began >= GRACE and self.running(name, self.now) else None
+        asked = any(self._asked(name, time) for time in (heard, heard - GRACE, self.now - GRACE))
+        return began if not asked and self.now - began >= grace and self.running(name, self.now) else None
+
+    def uncovered(self, time: datetime) -> bool:
+        """The site is an island, and no plan in force is made for that."""
+        return self._islanded(time) and not self._in_island(time)
+
+    def on_show(self, time: datetime) -> Entry | None:
+        """The plan whose figures were given for an island that no approved plan covered."""
+        store = self.store
+        near = [e for e in store.contenders(self.site.settings.name, self.now) if e.start <= time < e.end]
+        for entry in sorted(near, key=lambda e: e.created > time):
+            if store.is_whole(entry.id) and (planned := track(store, entry.id)).islanded[planned.step(time)]:
+                return entry
+        return None
 
     def running(self, name: str, time: datetime) -> bool:
         """One that was last heard to run against its plan goes on: in an island, until it is heard to stop."""
@@ -87,19 +112,23 @@ class Evidence:
         return ran or self.seen.vouched.get(name, since - _MINUTE) >= since
 
     def _failed(self, unit: Generator) -> datetime | None:
-        """Since when it has been off while the plan runs it."""
-        if unit.name not in self.words or (word := self.words[unit.name])[1].on:
+        """Since when it has been off while the plan runs it. It is off from the end of the last run that is known."""
+        name = unit.name
+        if name not in self.words or self.words[name][1].on:
             return None
-        time, heard = word[0], self._heard_until(unit.name)
-        bounds = [time - timedelta(hours=min(word[1].hours, 24)), self.seen.vouched.get(unit.name)]
-        bounds += [end for _, end in self.seen.runs.get(unit.name, [])[-1:]]
-        off_since, wait = max(filter(None, bounds)), GRACE + unit.start_delay_minutes * _MINUTE
+        heard, wait = self._heard_until(name), GRACE + unit.start_delay_minutes * _MINUTE
+        ended = next((end for _, end in self.seen.runs.get(name, [])[-1:]), None)
+        off_since = max(filter(None, (heard - _LONGEST_OFF, ended, self.seen.vouched.get(name))))
         if self.now - off_since < wait or off_since > heard:
             return None
-        if not (self._asked(unit.name, heard) and self._asked(unit.name, heard - wait)):
+        # No plan could ask for a start, but the figures on show count on one that was running.
+        adrift = off_since == ended and self.uncovered(off_since) and self.uncovered(off_since + wait)
+        if adrift and self._runs(self.on_show(off_since), name, off_since):
+            return ended
+        if not (self._asked(name, heard) and self._asked(name, heard - wait)):
             return None
         since = heard - wait
-        while since > off_since and self._asked(unit.name, since - _MINUTE):
+        while since > off_since and self._asked(name, since - _MINUTE):
             since -= _MINUTE
         since = max(since, off_since)
         # Just after the word that it works, or that word would answer for this failure too.
@@ -113,7 +142,10 @@ class Evidence:
 
     def _asked(self, name: str, time: datetime) -> bool | None:
         """None with no plan in force."""
-        if (entry := self._plan(time)) is None:
+        return self._runs(self._plan(time), name, time)
+
+    def _runs(self, entry: Entry | None, name: str, time: datetime) -> bool | None:
+        if entry is None:
             return None
         planned = track(self.store, entry.id)
         return name in planned.running and bool(planned.running[name][planned.step(time)])

@@ -5,7 +5,8 @@ from datetime import datetime
 
 from engine.assets.generator import Refill
 from engine.forecast.schema import Forecast
-from engine.jobs.course import CAME_EARLY, REMEMBERED, Course
+from engine.jobs.course import REMEMBERED, Course
+from engine.jobs.early_fuel import CAME_EARLY
 from engine.records import Finding
 from engine.site.schema import Site
 from engine.store.exports.document import local

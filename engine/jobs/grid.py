@@ -2,10 +2,11 @@
 
 from datetime import datetime, timedelta
 
+from engine.jobs.track import track
 from engine.site.equipment import PlannedOutage
 from engine.site.schema import GRID, Site
 from engine.site.state import State
-from engine.store import Store
+from engine.store import Entry, Store
 from engine.store.schema import utc
 
 _LATELY = timedelta(days=2)
@@ -25,6 +26,15 @@ def outages_at(site: Site, readings: list[State], time: datetime) -> list[Planne
         and (one.end is None or time < one.end)
         and not (back and one.start and one.start < back <= time)
     ]
+
+
+def known_off(site: Site, store: Store, entries: list[Entry], readings: list[State], time: datetime) -> bool:
+    outages = outages_at(site, readings, time)
+    if not site.has_grid or any(one.start for one in outages):
+        return True
+    # An outage with no start counts from the first plan that knew of it.
+    entry = store.first_whole(e for e in entries if e.created <= time) if outages else None
+    return entry is not None and bool((known := track(store, entry.id)).islanded[known.step(time)])
 
 
 def just_ended(site: Site, store: Store, what: str, now: datetime) -> list[PlannedOutage]:

@@ -34,12 +34,32 @@ def resized_kwh(site: Site, store: Store, entry: Entry, name: str, kwh: float) -
     return min(kwh, has.on_hand_kwh) if had and has and has.on_hand_kwh < had.on_hand_kwh else kwh
 
 
+def adrift_load_kw(evidence: Evidence, entries: list[Entry], time: datetime, end: datetime) -> float:
+    """The forecast or the meter, whichever is higher."""
+    least_kw = max(evidence.load_kw(time, end) or 0.0, 0.0)
+    if entry := evidence.store.first_whole(e for e in entries if e.start <= time < e.end):
+        known = track(evidence.store, entry.id)
+        return max(float(known.load_kw[known.step(time)]), least_kw)
+    return max(sum(bus.load_kw for bus in evidence.site.buses), least_kw)
+
+
+def adrift_drain_kw(site: Site, name: str, load_kw: float) -> float:
+    """Nothing says who carried the island or what was shed, so stores and tanks each pay for all of it."""
+    for store in site.storage:
+        if store.name == name:
+            share = min(load_kw / max(sum(other.powers_kw[1] for other in site.storage), 1e-9), 1.0)
+            return share * store.powers_kw[1] / store.losses[1] + store.leak_per_h * store.capacity_kwh
+    tanks, burners = site.tanks, site.tanks.burners(name)
+    output_kw = min(load_kw, sum(site.generators[g].p_max_kw for g in burners))
+    return float((output_kw + tanks.idle_kw[burners].sum()) * tanks.rate[burners].max())
+
+
 def unplanned_kw(evidence: Evidence, name: str, planned: Track, start: datetime, end: datetime) -> float:
     """What a store or tank loses beyond its plan in this span, which lies inside one step."""
     site, step, gap_kw, lacking_kw = evidence.site, planned.step(start), 0.0, 0.0
     if planned.islanded[step]:
         gap_kw = max((evidence.load_kw(start, end) or 0.0) - planned.served_kw[step], 0.0)
-        stopped = (unit for unit, since in evidence.stopped.items() if since <= start and unit in planned.output_kw)
+        stopped = (unit for unit in evidence.stopped if evidence.idle_from(unit) <= start and unit in planned.output_kw)
         gap_kw += sum(planned.output_kw[unit][step] for unit in stopped)
         for unit_name, (time, said) in evidence.words.items():
             # One that runs, and says that it gives less than it should.

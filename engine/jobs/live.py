@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from engine.errors import DaybreakError
 from engine.jobs.set_points import set_points, withdrawn
+from engine.site.mqtt import LEVELS
 from engine.site.schema import Site
 from engine.store import Store
 from engine.store.disk import signature
@@ -62,7 +63,10 @@ class Live:
         status = self._store.status()
         if fault != status.link_failure:
             log.warning("The live link: %s", fault or "it is well again")
-        self._store.set_status(link_failure=fault, link_down_since=fault and min(status.link_down_since or now, now))
+        heard = self.bridge.inbox.heard() if self.bridge else []
+        faulty = tuple(one.source.device for one in heard if one.source.quantity in LEVELS and one.faulty(now))
+        since = fault and min(status.link_down_since or now, now)
+        self._store.set_status(link_failure=fault, link_down_since=since, link_faulty=faulty)
 
     def health(self) -> LinkHealth | None:
         return bridge.health(self._clock()) if (bridge := self.bridge) else None

@@ -17,8 +17,10 @@ from engine.jobs.changes import LIKELIER, blindness, span, threats
 from engine.jobs.concerns import concerns
 from engine.jobs.delivery import Courier, Notice, Sender, addresses, send_by_apprise
 from engine.jobs.fit import overtaken
+from engine.jobs.set_points import share_held
 from engine.jobs.shortfall import SHORT
 from engine.jobs.standing import WHO
+from engine.jobs.starting import JUST_BEGUN
 from engine.site.operations import NoticeKind
 from engine.site.schema import Site
 from engine.site.settings import Settings
@@ -51,7 +53,7 @@ def due_notices(settings: Settings, store: Store, now: datetime, site: Site | No
         lambda: _self_approved(store, now),
         lambda: _plan_ready(store, entry, now, why()) if entry else (),
         lambda: _unquoted(_announced(store.load(entry.id), now, why()), why()) if entry else (),
-        lambda: _unquoted(_running_down(store.load(entry.id), now), why()) if entry else (),
+        lambda: _unquoted(_running_down(store, entry, now, site), why()) if entry else (),
         lambda: _unquoted(_deliveries_needed(store.load(entry.id)), why()) if entry else (),
         lambda: _windows(store.load(entry.id)) if entry else (),
         lambda: (
@@ -141,26 +143,35 @@ def _announced(plan: Plan, now: datetime, why: str) -> Iterator[Notice]:
             body, since = f"{finding.cause} {finding.consequence} {finding.action}", finding.start or summary.start
             hours = (since, finding.end or max(summary.end, since + _DAY))
             island, title = summary.island, "critical load is at risk"
-            lost = (island.critical_until or island.planned_until) if island else None
+            lost = (island.planned_until or island.critical_until) if island else None
             yield Notice("critical_at_risk", finding.code, title, body, hours, lost, _nearness(lost, now))
 
 
-def _running_down(plan: Plan, now: datetime) -> Iterator[Notice]:
+def _running_down(store: Store, entry: Entry, now: datetime, site: Site | None) -> Iterator[Notice]:
     """An island may outlast the end that was assumed for it, and fuel takes time to come."""
+    plan = store.load(entry.id)
     summary, table = plan.summary, plan.tables["survival"]
     guess = next((one.end for one in summary.announced if one.end_estimated), None)
     if guess is None or table.empty or summary.island is None or not summary.island.enough:
         return
-    if table["critical_at_least"].iloc[0] or pd.isna(hours := float(table["critical_hours"].iloc[0])):
+    # The other load that has been served since the plan's start is spent. Of the rows around now, the worse counts.
+    rows = table.iloc[max(int((table["time"] <= now).sum()) - 1, 0) :]
+    rows = rows.iloc[: 1 + (now > max(rows["time"].iloc[0], entry.created) + JUST_BEGUN)]
+    exact = rows[~rows["critical_at_least"].astype(bool) & rows["critical_hours"].notna()]
+    if exact.empty:
         return
-    lost = summary.start + timedelta(hours=hours)
+    share = share_held(site or plan.site, store, entry, max(now, entry.start))
+    lost = (exact["time"] + pd.to_timedelta(exact["critical_hours"] * share, unit="h")).min().floor("s").to_pydatetime()
     if (size := _nearness(lost, now))[0]:
-        until, title = local(lost, summary.timezone, "%a %H:%M"), "critical load is at risk"
+        by, until, back = (
+            local(time, summary.timezone, "%a %H:%M") for time in (max(rows["time"].iloc[-1], now), lost, guess)
+        )
         body = (
-            f"The island has no known end. Even with all other load shed now, critical load lasts only until {until}. "
-            f"The plan serves other load as if the grid were back by {local(guess, summary.timezone, '%a %H:%M')}. "
+            f"The island has no known end. Even with all other load shed by {by}, critical load lasts only until "
+            f"{until}. The plan serves other load as if the grid were back by {back}. "
             "Shed load, order fuel, or report when the grid is expected."
         )
+        title = "critical load is at risk"
         yield Notice("critical_at_risk", "running down", title, body, (summary.start, guess), lost, size)
 
 

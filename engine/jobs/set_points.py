@@ -8,7 +8,7 @@ from engine.jobs.fit import SURVIVAL_STANDS, Fit, fit
 from engine.jobs.shortfall import shortfalls
 from engine.jobs.track import track
 from engine.site.schema import GRID, Site
-from engine.store import Store
+from engine.store import Entry, Store
 from engine.store.exports.document import TIME_FORMAT
 from engine.store.schema import utc
 
@@ -20,18 +20,24 @@ def survival_now(store: Store, found: Fit, now: datetime, site: Site | None = No
     """The hours that critical load lasts from now under the plan in force. None where its figure no longer holds."""
     if found.approved is None or not found.in_force or any(one.code not in SURVIVAL_STANDS for one in found.misfits):
         return None
-    plan, planned = store.load(found.approved.id), track(store, found.approved.id)
+    plan = store.load(found.approved.id)
     site, table = site or plan.site, plan.tables["survival"]
     # The present lies between two rows, and the lower one is safe.
     hours = table["critical_hours"].iloc[max(int((table["time"] <= now).sum()) - 1, 0) :].iloc[:2]
     if hours.empty or hours.isna().any() or shortfalls(site, store, found.approved, now):
         return None
-    share, floors = 1.0, {one.name: one.min_soc * one.capacity_kwh for one in site.storage}
+    return float(hours.min()) * share_held(site, store, found.approved, now)
+
+
+def share_held(site: Site, store: Store, entry: Entry, now: datetime) -> float:
+    """Of the usable energy that the plan expects now, in the store or tank that lags most."""
+    planned, share = track(store, entry.id), 1.0
+    floors = {one.name: one.min_soc * one.capacity_kwh for one in site.storage}
     for name, level in Course(site, store, now, now).levels().items():
         floor = floors.get(name, 0.0)
         if name in planned.levels_kwh and (usable := planned.level_kwh(name, now) - floor) > 1e-3:
             share = min(share, max(level.kwh + _ROUNDING_KWH - floor, 0.0) / usable)
-    return float(hours.min()) * share
+    return share
 
 
 def withdrawn(site: Site, now: datetime, code: str, message: str) -> dict[str, Any]:
@@ -54,11 +60,13 @@ def set_points(store: Store, now: datetime, site: Site) -> dict[str, Any]:
         return document
     planned, rows = track(store, found.approved.id), store.load(found.approved.id).tables["devices"]
     step, stores = planned.step(now), {one.name: one for one in site.storage}
-    levels, left_hours = Course(site, store, now, now).levels(), (planned.time(step + 1) - now) / timedelta(hours=1)
+    course = Course(site, store, now, now)
+    levels, left_hours = course.levels(), (planned.time(step + 1) - now) / timedelta(hours=1)
     ratings = {one.name: one.powers_kw for one in site.storage}
     ratings |= {one.name: (0.0, one.p_max_kw) for one in site.generators}
     # A plan that does not know of a device's outage has nothing to ask of it.
     unusable = site.out_of_service(now) - store.load(found.approved.id).site.out_of_service(now)
+    unusable |= _not_to_be_stopped(course, found.approved)
     for row in rows[(rows["time"] == planned.time(step)) & rows["device"].isin(devices.keys() - unusable)].itertuples():
         p_kw, target_kwh, reserve_kwh, percent = row.p_kw, row.energy_kwh, row.reserve_kwh, None
         if found.has("site_edited") and row.device in ratings:
@@ -83,6 +91,17 @@ def set_points(store: Store, now: datetime, site: Site) -> dict[str, Any]:
         "valid_until": _stamp(planned.time(step + 1)),
         "survival_hours": None if hours is None else int(hours * 100 + 1e-6) / 100,
     }
+
+
+def _not_to_be_stopped(course: Course, entry: Entry) -> set[str]:
+    """Generators that may be carrying an island, and that this plan has off only because it does not know that."""
+    site, now = course.site, course.now
+    if course.islanded_at(now):
+        without = set(course.store.load(entry.id).site.settings.adjust.devices_out)
+        return (without & {unit.name for unit in site.generators}) - site.out_of_service(now)
+    grid_seen = [utc(one.time) for one in course.readings if "islanded" in one.model_fields_set]
+    began = {unit.name: course.evidence.unasked(unit.name, timedelta()) for unit in site.generators}
+    return {name for name, time in began.items() if time and not any(seen > time for seen in grid_seen)}
 
 
 def _stamp(time: datetime) -> str:

@@ -1,10 +1,12 @@
 """Stores and tanks that hold less than a plan counts on, and tanks that hold more."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 
+from engine import words
 from engine.jobs.course import BEHIND, Course, sizes_kwh
 from engine.jobs.inference import sets_levels
 from engine.jobs.track import track
@@ -28,6 +30,10 @@ class Shortfall:
     text: str
 
 
+def uncounted(names: Iterable[str]) -> str:
+    return f"The link gives no level for {words.listed(names)}, so charging since the last reading is not counted"
+
+
 def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Shortfall]:
     """As of now, or of the plan's start if that is still to come."""
     planned, at, zone = track(store, entry.id), max(now, entry.start), entry.timezone
@@ -35,8 +41,8 @@ def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Sh
         return []
     step, sizes, found = planned.step(at), sizes_kwh(site), []
     floors = {one.name: one.min_soc * one.capacity_kwh for one in site.storage}
-    assumed = sets_levels(entry)
-    for name, level in Course(site, store, now, at).levels().items():
+    assumed, course = sets_levels(entry), Course(site, store, now, at)
+    for name, level in course.levels().items():
         # Whoever set a starting value for this plan is believed until something is measured.
         if name not in planned.levels_kwh or (assumed and not (level.read_at and level.read_at > entry.created)):
             continue
@@ -48,7 +54,7 @@ def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Sh
         # No plan chooses to refill a tank, so all of its fuel is reserve.
         cut = np.flatnonzero(missed | planned.islanded[step:] | (name not in floors))
         needed_by = planned.time(step + int(cut[0]) + 1) if len(cut) else None
-        read = level.fresh and not level.stuck
+        read = level.fresh and not (level.stuck or name in course.silent)
         per_unit, symbol = site.tanks.measure(name)
         holds = f"{name} {'holds' if read else 'is down to about'} {level.kwh / per_unit:,.0f} {symbol}"
         text = f"{holds}, where plan {entry.id} expects {wanted / per_unit:,.0f}"
@@ -56,6 +62,8 @@ def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Sh
             text += (
                 f" and needs a reserve of {reserves[cut[0]] / per_unit:,.0f} by {local(needed_by, zone, '%a %H:%M')}"
             )
+        if name in course.silent:
+            text += f". {uncounted([name])}"
         measured = level.read_at is not None or level.inferred
         found.append(Shortfall(name, level.kwh, wanted, measured, needed_by, f"{text}."))
     return found

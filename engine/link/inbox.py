@@ -38,6 +38,10 @@ class Heard:
         most = timedelta(seconds=self.source.max_age_seconds * share)
         return self.time is not None and -CLOCK_SKEW <= now - self.time <= most
 
+    def faulty(self, now: datetime) -> bool:
+        """Its last message was bad, and no good one came just before. It need not be stale yet."""
+        return self.fault not in ("", RETAINED) and (self.time is None or now - self.time > _SILENCE)
+
 
 class Inbox:
     """Safe to share between threads."""

@@ -25,6 +25,8 @@ _LONGEST_HOURS = 24 * 365
 class Seen(Record):
     runs: dict[str, list[tuple[AwareDatetime, AwareDatetime | None]]] = Field(default_factory=dict)
     """By generator, oldest first. One that has no end is going on."""
+    last_ran: dict[str, AwareDatetime] = Field(default_factory=dict)
+    """By generator: until when its last run is sure to have lasted."""
     steady: dict[str, tuple[AwareDatetime, float]] = Field(default_factory=dict)
     """By store or tank: since when it has read this many kWh."""
     levels: dict[str, list[tuple[AwareDatetime, float]]] = Field(default_factory=dict)
@@ -49,7 +51,7 @@ class DeviceLog:
         """Inside `writing`. A value that is older than the last one changes nothing."""
         seen, time = self.read(), utc(reading.time)
         later = [one for one in before if utc(one.time) > time]
-        runs, steady, levels = dict(seen.runs), dict(seen.steady), dict(seen.levels)
+        runs, steady, levels, last_ran = dict(seen.runs), dict(seen.steady), dict(seen.levels), dict(seen.last_ran)
         for name, unit in reading.generators.items():
             if any(name in one.generators for one in later):
                 continue
@@ -59,13 +61,15 @@ class DeviceLog:
             if unit.on != bool(spans and spans[-1][1] is None):
                 spans = [*spans, (changed, None)] if unit.on else [*spans[:-1], (spans[-1][0], changed)]
                 runs[name] = spans[-RUNS_KEPT:]
+                if not unit.on:
+                    last_ran[name] = changed if "hours" in unit.model_fields_set else last or changed
         for name, kwh in reading.energy_kwh.items():
             if any(name in one.energy_kwh for one in later):
                 continue
             if name not in steady or steady[name][0] > time or abs(kwh - steady[name][1]) > _SAME * kwh:
                 steady[name] = (time, kwh)
             levels[name] = _with_level(levels.get(name, []), time, kwh)
-        self._put(seen, runs=runs, steady=steady, levels=levels)
+        self._put(seen, runs=runs, steady=steady, levels=levels, last_ran=last_ran)
 
     def keep_stopped(self, stopped: dict[str, datetime]) -> None:
         """The next plan no longer runs them, so the evidence would be gone."""

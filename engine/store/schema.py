@@ -100,6 +100,8 @@ class RunStatus(Record):
     site_broken_since: AwareDatetime | None = None
     link_failure: str | None = None
     link_down_since: AwareDatetime | None = None
+    link_faulty: tuple[str, ...] = ()
+    """The stores and tanks for whose level the link gets only messages that it cannot use."""
     link_gaps: tuple[tuple[AwareDatetime, AwareDatetime | None], ...] = ()
     """The last times for which no set-point could go out. One that has no end is going on."""
     notice_failure: str | None = None

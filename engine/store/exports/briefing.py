@@ -85,12 +85,12 @@ def survival_words(plan: Plan) -> str:
     return f"{'At least ' if worst is not None and len(worst) and worst['critical_at_least'].all() else ''}{hours:g} h"
 
 
-def _survival_note(plan: Plan) -> str:
+def survival_note(plan: Plan) -> str:
     summary = plan.summary
     if is_withheld(plan):
         return "the plan's figure no longer holds"
     if summary.island and summary.island.under_way:
-        return "with other load shed"
+        return f"with other load shed from {local(summary.start, summary.timezone, '%a %H:%M')}"
     sure = f"; {duration(summary.survival.hours_90)} nine times in ten" if summary.survival else ""
     return f"if the grid fails at the worst time{sure}"
 
@@ -112,7 +112,7 @@ def _kwh(energy: float) -> str:
 def _figures(plan: Plan) -> str:
     summary, ready = plan.summary, plan.summary.readiness
     figures = [
-        ("Critical load lasts", survival_words(plan), _survival_note(plan)),
+        ("Critical load lasts", survival_words(plan), survival_note(plan)),
         ("Cash cost", f"{summary.cash_cost:,.0f} {summary.currency}", "with no outage"),
         (
             "Being ready costs",

@@ -11,6 +11,7 @@ import pandas as pd
 from engine.assess.plan import Plan
 from engine.errors import refuse
 from engine.store.exports.document import TIME_FORMAT, identity
+from engine.store.exports.outdated import WITHHELD
 from engine.store.folder import Store
 from engine.store.schema import Entry
 from engine.words import count
@@ -48,12 +49,30 @@ def ocpp_document(plan: Plan, entry: Entry, version: str | None = None, store: S
         for number, own in _profiles(stays + kept).items()
         for lot in dict.fromkeys(stay.lot for stay in own)
     ]
+    stale = list(_out_of_date(plan, entry, store))
     versions = {
-        one: {"notes": _notes(stays, one) + _turns(plan), "messages": [_message(*profile, one) for profile in profiles]}
+        one: {
+            "notes": stale + _notes(stays, one) + _turns(plan),
+            "messages": [_message(*profile, one) for profile in profiles],
+        }
         for one in VERSIONS
         if version in (None, one)
     }
     return {"format_version": 1, **identity(entry), "versions": versions}
+
+
+def _out_of_date(plan: Plan, entry: Entry, store: Store | None) -> Iterator[str]:
+    for finding in plan.summary.findings:
+        if finding.code == WITHHELD:
+            yield f"{finding.cause} These limits do not allow for that: send those of a new plan."
+    others = (one for one in (store.entries() if store else ()) if one.start < entry.end and entry.start < one.end)
+    later = [
+        (one.approval.time, one.id)
+        for one in others
+        if one.approval and entry.approval and one.approval.time > entry.approval.time
+    ]
+    if later:
+        yield f"Plan {max(later)[1]} has been approved since, and replaces this one. Send its limits instead."
 
 
 def _stays(plan: Plan) -> list[_Stay]:

@@ -11,7 +11,7 @@ from xlsxwriter.worksheet import Worksheet
 
 from engine.assess.plan import Plan
 from engine.errors import refuse
-from engine.store.exports.briefing import survival_words
+from engine.store.exports.briefing import survival_note, survival_words
 from engine.store.exports.document import approval_words, local, plan_tables, printable, status_words
 from engine.store.schema import Entry
 
@@ -88,6 +88,7 @@ class _Writer:
             ),
             *([("Storm risk", "Unknown")] if summary.storm_risk == "unknown" else []),
             ("Critical load lasts, at the worst hour", survival_words(plan)),
+            *([("    counted", survival_note(plan))] if summary.island and summary.island.under_way else []),
             (f"Cash cost ({money})", summary.cash_cost),
             *((f"    {name.replace('_', ' ')}", cost) for name, cost in summary.cash_costs.items()),
             *((f"Not cash: {name.replace('_', ' ')} ({money})", cost) for name, cost in summary.other_costs.items()),
