@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 
 from dashboard.cli.output import show, show_table, show_wrapped
 from engine.assess.event import Drill
-from engine.assess.peaks import ORIGINS
 from engine.assess.plan import Peak, Plan, Summary
+from engine.bill.origins import ORIGINS
 from engine.records import Finding, gravest_first
 from engine.store import Entry
 from engine.store.exports.document import approval_words, status_words

@@ -6,8 +6,8 @@ from dashboard.ui import parts
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import table
 from dashboard.ui.view import View
-from engine.assess.peaks import ORIGINS
 from engine.assess.plan import Peak
+from engine.bill.origins import ORIGINS
 from engine.words import capitalised, number
 
 

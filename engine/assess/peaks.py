@@ -15,14 +15,6 @@ from engine.site.schema import GRID
 
 # The AC flow's losses and the solver's gap move a peak by less than this share of it.
 NOTICED = 0.01
-ORIGINS = {
-    "new month": "new month",
-    "meter": "from the meter",
-    "state": "reported, or carried from the last plan",
-    "site": "from site.toml",
-    "readings": "assumed: the load's readings",
-    "unknown": "not known",
-}
 
 
 def metered_kw(data: PlanData, schedule: Schedule) -> pd.Series:

@@ -8,7 +8,7 @@ from typing import Literal
 import pandas as pd
 from pydantic import AwareDatetime, Field
 
-from engine.forecast.peaks import Origin
+from engine.bill.origins import Origin
 from engine.forecast.schema import Forecast, SourceNote
 from engine.physics.schedule import Schedule
 from engine.records import Finding, Record

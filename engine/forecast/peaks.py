@@ -4,7 +4,6 @@ It works from the published tables and the bill's own arithmetic, and shares not
 """
 
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,13 +11,13 @@ import pandas as pd
 from engine.arrays import Array
 from engine.bill.calendar import Month, by_interval
 from engine.bill.demand import Charge, demand_charges
+from engine.bill.origins import Origin
 from engine.forecast.horizon import QUARTER, grid
 from engine.forecast.meter.imports import COLUMNS
 from engine.forecast.schema import Forecast
 from engine.site.schema import Site
 from engine.site.state import State
 
-Origin = Literal["new month", "meter", "state", "site", "readings", "unknown"]
 # A meter that has read less of the month than this may have missed its peak.
 ENOUGH_READ = 0.9
 

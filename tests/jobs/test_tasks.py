@@ -43,9 +43,10 @@ def test_state_is_measured_if_fresh_else_carried_else_the_sites(world, site):
     assert (stale.origin, stale.month_peak_kw) == ("carried", 900) and at_three != pytest.approx(at_noon)
     assert stale.energy_kwh == pytest.approx({"store": max(14 + at_three - at_noon, 0), "diesel": 800})
 
-    # Neither a day before the reading, nor one that no plan reaches, nor another site.
+    # On a day that no plan reaches, old readings count where they are below the site's tables.
+    assert state_for(world, site, "2021-03-15 06:00").energy_kwh == {"store": 14}
+    # They say nothing of a day before them, or of another site.
     assert state_for(world, site, "2021-03-11 12:45", "2021-03-09") == State()
-    assert state_for(world, site, "2021-03-15 06:00") == State()
     assert state_for(world, apply_overrides(site, {"name": "Port"}), "2021-03-11 14:30") == State()
 
 
