@@ -9,7 +9,7 @@ from engine.assess.plan import Peak, Plan, Summary
 from engine.bill.origins import ORIGINS
 from engine.records import Finding, gravest_first
 from engine.store import Entry
-from engine.store.exports.document import approval_words, status_words
+from engine.store.exports.document import approval_words, outlook_words, status_words
 from engine.store.exports.outdated import is_withheld
 from engine.words import Clock, buses, lasting, money, number, percent
 
@@ -33,6 +33,8 @@ def show_plan(plan: Plan, entry: Entry) -> None:
     ]
     if summary.storm_risk == "unknown":
         rows.append(("Storm risk", "unknown"))
+    if summary.outlook:
+        rows.append(("Outage risk by day", outlook_words(summary)))
     rows += [("Critical load lasts", _survival(plan)), ("Cash cost", money(summary.cash_cost, summary.currency))]
     rows += [("Peak target", _peak(peak, summary)) for peak in summary.peaks]
     if ready := summary.readiness:

@@ -156,7 +156,7 @@ def _made_from(view: View) -> Node:
         "Made from",
         parts.facts(facts),
         [parts.muted(parts.linked(credit)) for credit in credits],
-        parts.muted("The chances of an outage come from uncalibrated failure rates, which the site can edit.")
+        parts.muted("The chances of an outage are rough. Calibrate them on the Site page.")
         if plan.site.has_grid
         else None,
         tools=parts.row(

@@ -18,6 +18,7 @@ from engine.assess.operation import Operation, operate
 from engine.assess.peaks import about_lost_load, about_peaks, metered_kw, peak_rows
 from engine.assess.planned_work import about_planned_work
 from engine.assess.short_vehicles import about_vehicles
+from engine.assess.storm_risk import about_mild_alerts
 from engine.assess.supply import about_supply
 from engine.assess.survival import CHANCE_COLUMNS, COLUMNS, Survival
 from engine.assess.tables import tabulate
@@ -30,6 +31,7 @@ from engine.model.program import ABSENT
 from engine.physics.audit import audit
 from engine.physics.schedule import Schedule
 from engine.records import Finding, gravest_first
+from engine.risk.week import week_ahead
 from engine.risk.windows import Risk
 from engine.site.doubts import about_equipment
 from engine.solve.run import Solved
@@ -130,6 +132,7 @@ class Appraisal:
             *about_supply(data, schedule),
             *(() if draft else about_survival(self.survival)),
             *say.about_storms(data, risk, solved),
+            *about_mild_alerts(data),
             *about_generators(self.timeline),
             *about_vehicles(data, schedule),
             *about_peaks(data, peaks, believed_kw(solved.published.built.program, solved.published.x, data)),
@@ -161,6 +164,7 @@ class Appraisal:
             "announced": [one for one in known if data.site.has_grid and not one.line and starts_in_sight(data, one)],
             "island": island,
             "later_windows": risk.later_windows,
+            "outlook": week_ahead(data.site, data.forecast, risk),
             "indices": found,
             "storm_risk": "window" if risk.windows else "unknown" if unknown else "none",
             "windows": risk.windows,

@@ -10,13 +10,17 @@ from engine.model.build import Builder
 from engine.model.data import PlanData
 from engine.records import Record
 from engine.risk.outages import LATER_WINDOW_HOURS, SMALL_BUSES
-from engine.risk.windows import assess_risk, steps_in
+from engine.risk.rates import calm_rate
+from engine.risk.windows import steps_in
 from engine.site.settings import Incentives
 from engine.solve.methods import METHODS
 from engine.solve.methods.expected import forecast_with_branches
 from engine.solve.run import Run
 
 Others = tuple[Appraisal | None, Appraisal | None, Appraisal | None]
+
+# A breeze lifts the failure rate a little on most days, which is not worth a second plan to compare with.
+MUCH_RAISED = 3
 
 
 class Baselines:
@@ -72,7 +76,7 @@ class Baselines:
         calm = self._settings.islanding.model_copy(update={"use_weather": False, "windows": ()})
         looks_ahead = self._settings.solver.method in ("hsro", "stochastic", "robust")
         soon = any(first < data.steps + steps_in(data.forecast, LATER_WINDOW_HOURS) for first, _ in data.risk.spans)
-        raised = assess_risk(data.site.with_settings(islanding=calm), data.forecast).rate != data.risk.rate
+        raised = data.risk.rate > MUCH_RAISED * calm_rate(calm)
         if not (looks_ahead and (soon or raised[: data.steps].any())):
             return None
         blind = self._planned_with(quick, islanding=calm)

@@ -34,7 +34,7 @@ def about_storms(data: PlanData, risk: Risk, solved: Solved) -> Iterator[Finding
             code="later_window" if later else "storm_window",
             severity="info" if later else "warning",
             cause=f"{window.reason}, from {words.clock(data, window.start)} to {words.clock(data, window.end)}.",
-            consequence=f"The chance of losing the grid then is {words.chance(window.probability)} (an uncalibrated "
+            consequence=f"The chance of losing the grid then is {words.chance(window.probability)} (a rough "
             f"estimate). An outage at its start would last about {lasting}.",
             action=fuel if later else action,
             start=window.start,

@@ -12,7 +12,7 @@ from engine.bill.origins import Origin
 from engine.forecast.schema import Forecast, SourceNote
 from engine.physics.schedule import Schedule
 from engine.records import Finding, Record
-from engine.risk.schema import Announced, Window
+from engine.risk.schema import Announced, DayRisk, Window
 from engine.site.schema import Site
 from engine.site.settings import Method
 from engine.site.state import State
@@ -186,6 +186,8 @@ class Summary(Record):
     windows: tuple[Window, ...]
     later_windows: tuple[Window, ...] = ()
     """Those that open after the plan's end."""
+    outlook: tuple[DayRisk, ...] = ()
+    """The storm risk of seven days, from the plan's first."""
     findings: tuple[Finding, ...]
     sources: tuple[SourceNote, ...]
     iterations: tuple[Iteration, ...] = ()

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from engine.errors import InputError, Problem, refuse
+from engine.forecast.ensemble import gust_members
 from engine.forecast.feeds.services import addresses
 from engine.forecast.health import source_health
 from engine.forecast.horizon import DAY, Horizon, grid, horizon, instant
@@ -56,6 +57,7 @@ def assemble(site: Site, reports: Mapping[Kind, Report]) -> Forecast:
 
     load, spreads = load_series(site, reports["load"], sky.reading if sky else None, reports["sessions"].source)
     weather, available_kw = weather_series(site, reports["weather"])
+    members = gust_members(site, reports["weather"])
     stays = all_stays(site, reports["sessions"])
     alerts = _alerts(reports["alerts"])
     later, later_kw = _later_days(site, reports)
@@ -87,6 +89,7 @@ def assemble(site: Site, reports: Mapping[Kind, Report]) -> Forecast:
         later_series=to_steps(later, span.later),
         later_available_kw=to_steps(later_kw, span.later) if site.renewables else pd.DataFrame(index=span.later.times),
         quarters=pd.concat([past, ahead]).astype(float),
+        gust_members=members,
     )
 
 

@@ -23,12 +23,14 @@ def by_the_hour(forecast: Forecast) -> Forecast:
         return hours.mean().assign(**hours[worst].max()).set_axis(table.index[::per_hour])
 
     series, available = merged(whole.series), merged(whole.available_kw)
+    members = forecast.gust_members
     return replace(
         forecast,
         series=series[:known],
         available_kw=available[:known],
         later_series=series[known:],
         later_available_kw=available[known:],
+        gust_members=members.resample("h", origin=forecast.start).max() if len(members) else members,
         steps=steps,
         step_minutes=60,
     )

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from engine.errors import InputError, refuse
-from engine.forecast.feeds.services import ATTRIBUTIONS, service_name
+from engine.forecast.feeds.services import ATTRIBUTIONS, ensemble_address, service_name
 from engine.forecast.history.days import LEAST_DAYS
 from engine.forecast.horizon import DAY, HOUR, Horizon
 from engine.forecast.readers import Place, Reading, read_data
@@ -26,7 +26,7 @@ TYPICAL_YEAR = 2021
 NEAR = 7 * DAY
 _READER_OPTIONS = ("select", "column", "timezone", "unit", "date_order", "decimal", "stamps")
 _STALE_HOURS: dict[Kind, float] = {"weather": 24, "alerts": 24}
-_REMEMBERED = 6
+_REMEMBERED = 7
 _readings: dict[tuple, Reading] = {}
 _readings_lock = threading.Lock()
 
@@ -41,6 +41,9 @@ class Input:
     """Why the feed gave nothing new."""
     stale: bool = False
     attribution: str = ""
+    ensemble: Reading | None = None
+    """Fetched beside the weather."""
+    ensemble_failure: str = ""
 
 
 def obtain(
@@ -117,7 +120,7 @@ def _read_stand_in(kind: Kind, site: Site, data: bytes, name: str) -> Reading:
 
 
 def _from_feed(kind: Kind, site: Site, span: Horizon, now: pd.Timestamp, cache: Path | None) -> Input:
-    from engine.forecast.feeds.download import download  # httpx is slow to import.
+    from engine.forecast.feeds.download import download, download_ensemble  # httpx is slow to import.
 
     source = site.settings.sources.of(kind)
     name, options = service_name(source), _options(source)
@@ -132,7 +135,11 @@ def _from_feed(kind: Kind, site: Site, span: Horizon, now: pd.Timestamp, cache: 
         return reading
 
     got = download(kind, site.settings, span, now, cache, read)
-    return Input(name, got.reading, got.fetched, got.failure, bool(got.failure), ATTRIBUTIONS.get(source.feed, ""))
+    found = Input(name, got.reading, got.fetched, got.failure, bool(got.failure), ATTRIBUTIONS.get(source.feed, ""))
+    if kind == "weather" and not got.failure and (url := ensemble_address(site.settings, span, now)):
+        members = download_ensemble(url, site.settings.sources, read)
+        return replace(found, ensemble=members.reading, ensemble_failure=members.failure)
+    return found
 
 
 def _options(source: Source) -> dict[str, Any]:

@@ -32,7 +32,7 @@ def to_quarters(frame: pd.DataFrame, durations: pd.Series, quarters: pd.Datetime
         values = frame[name].to_numpy(float, na_value=np.nan)[row]
         known = ~np.isnan(values)
         seconds = np.bincount(quarter[known], length[known], len(wanted))
-        if name in _PEAKS:
+        if name.startswith(_PEAKS):
             result = np.full(len(wanted), np.nan)
             np.fmax.at(result, quarter, _ranked(values) if name == "weather_code" else values)
             result = result % 100 if name == "weather_code" else result

@@ -59,6 +59,8 @@ class Forecast:
     spreads: measured relative errors, by `price`, `load`, `reactive`, `pv` or `wind`, where history gave one.
     later_series, later_available_kw: the days after the look-ahead, without prices. Only outages and the
         targets of peaks reach them.
+    gust_members: an ensemble's gusts, a column for each member, for the steps that it covers. `gust_m_s` is among them
+        if the gust in `series` is only one of the members.
     quarters: by quarter hour, for demand charges. `load_kw` and `renewable_kw` give the swings within steps; before the
         plan's start it has the columns of engine/forecast/meter/imports.py.
 
@@ -77,6 +79,7 @@ class Forecast:
     later_series: pd.DataFrame = field(default_factory=pd.DataFrame)
     later_available_kw: pd.DataFrame = field(default_factory=pd.DataFrame)
     quarters: pd.DataFrame = field(default_factory=pd.DataFrame)
+    gust_members: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @cached_property
     def whole(self) -> "Forecast":

@@ -8,6 +8,7 @@ from engine.forecast.horizon import DAY, QUARTER
 from engine.forecast.inputs import TYPICAL_YEAR, extent
 from engine.forecast.production import given_kw
 from engine.forecast.readers import Reading
+from engine.forecast.readers.weather import member_columns
 from engine.forecast.renewables import clear_sky_w_m2, pv_power_kw, sun_position, wind_power_kw
 from engine.forecast.report import Report
 from engine.forecast.resample import to_quarters
@@ -41,7 +42,7 @@ def weather_series(site: Site, report: Report) -> tuple[pd.DataFrame, pd.DataFra
 def _from_reading(reading: Reading, report: Report) -> pd.DataFrame:
     quarters = report.span.quarters
     if not reading.typical_year:
-        return to_quarters(reading.frame, reading.durations, quarters)
+        return to_quarters(reading.frame.drop(columns=member_columns(reading.frame)), reading.durations, quarters)
     cause = f"{report.origin} is a typical year, not a forecast; its values for this date are used."
     report.mark("estimated", cause)
     consequence = "A real storm would be missed, and one in the plan is not a real one."

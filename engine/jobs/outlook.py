@@ -184,6 +184,7 @@ def _borrowing(forecast: Forecast, parent: Plan, faults: Mapping[Kind, str]) -> 
         later_series=later,
         later_available_kw=later_kw,
         quarters=old.quarters if kinds & {"load", "weather"} else forecast.quarters,
+        gust_members=old.gust_members if "weather" in kinds else forecast.gust_members,
         stays=old.stays if "sessions" in faults else forecast.stays,
         alerts=old.alerts if "alerts" in faults else forecast.alerts,
         spreads=forecast.spreads | old.spreads,

@@ -16,8 +16,9 @@ from engine.forecast.schema import Forecast
 from engine.outage.fleet import Fleet
 from engine.risk.announced import cut_off, delivered_kwh, known_islanded
 from engine.risk.cases import forecast_case, loads_by_bus
+from engine.risk.rates import HOURS_PER_YEAR
 from engine.risk.repairs import protected_chance
-from engine.risk.windows import HOURS_PER_YEAR, Risk, steps_in
+from engine.risk.windows import Risk, steps_in
 from engine.site.schema import GRID, Site
 from engine.site.state import State
 

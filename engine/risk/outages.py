@@ -10,9 +10,10 @@ from engine.arrays import Array, runs
 from engine.forecast.schema import Forecast
 from engine.risk.announced import known_islanded
 from engine.risk.cases import Case, Weighted, loads_by_bus
+from engine.risk.rates import HOURS_PER_YEAR
 from engine.risk.repairs import Repairs
 from engine.risk.spreads import DIMENSIONS, spreads, with_errors
-from engine.risk.windows import HOURS_PER_YEAR, Risk, first_failures, hour_starts, steps_in
+from engine.risk.windows import Risk, first_failures, hour_starts, steps_in
 from engine.site.schema import GRID, Site
 
 # Steps of all branches of one kind, times the site's size. Beyond it, neighbouring starts share a branch.

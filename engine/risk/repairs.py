@@ -6,7 +6,6 @@ in calm weather and 5.5 h at gusts of 21 to 27 m/s. Half were back after 9 h in 
 the last three are assumed.
 """
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,25 +13,19 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from engine.arrays import Array
+from engine.risk.rates import CALM_HOURS, HURRICANE_HOURS
 from engine.site.lost_load import LostLoad
 from engine.site.settings import LONGEST_OUTAGE_HOURS, Islanding
 
-CALM_HOURS, FREEZING_RAIN_HOURS, HURRICANE_HOURS = 2.5, 6.5, 45.0
 # Where the weather says nothing of the damage: a window entered by hand, or a line or generator that fails.
 ENTERED_WINDOW_HOURS = EQUIPMENT_HOURS = 5.0
 _BY_GUST = ((15.0, CALM_HOURS), (24.0, 3.0), (30.0, 6.5), (35.0, 14.0), (45.0, HURRICANE_HOURS))
-_BY_SEVERITY = {"severe": 3.0, "extreme": 14.0}
 _INSTANT = 1e-9
 
 
 def after_gusts(gust_m_s: Array) -> Array:
     gusts, hours = zip(*_BY_GUST, strict=True)
     return np.asarray(np.exp(np.interp(np.nan_to_num(gust_m_s), gusts, np.log(hours))).round(6))
-
-
-def after_alert(event: str, severity: str) -> float:
-    tropical = re.search("hurricane|typhoon|cyclone", event, re.IGNORECASE)
-    return HURRICANE_HOURS if tropical else _BY_SEVERITY.get(severity, CALM_HOURS)
 
 
 def protected_chance(value: LostLoad) -> float:

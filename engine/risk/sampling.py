@@ -8,8 +8,8 @@ from scipy.special import gamma, log_ndtr, ndtr, ndtri
 from engine.arrays import Array
 from engine.forecast.schema import Forecast
 from engine.risk.cases import Case, Weighted
+from engine.risk.rates import HOURS_PER_YEAR
 from engine.risk.spreads import DIMENSIONS, correlation_root, spreads, with_errors
-from engine.risk.windows import HOURS_PER_YEAR
 from engine.site.schema import Site
 
 # Assumed: forecast errors an hour apart are this alike.

@@ -17,6 +17,21 @@ class Window(Record):
     """One such outage in ten lasts longer."""
 
 
+class DayRisk(Record):
+    """One local day of the week's outlook."""
+
+    start: AwareDatetime
+    end: AwareDatetime
+    probability: float
+    """That the grid fails in it."""
+    gust_m_s: float | None
+    window: bool
+    reason: str
+    """Of its likeliest window."""
+    known: bool
+    """False: the forecast of wind does not cover it, so its probability may be far too low."""
+
+
 class Announced(Record):
     """A time without the grid that is known: announced, or under way."""
 

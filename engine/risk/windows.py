@@ -9,14 +9,12 @@ import pandas as pd
 
 from engine.arrays import Array, runs
 from engine.forecast.schema import Forecast
-from engine.risk.repairs import CALM_HOURS, ENTERED_WINDOW_HOURS, FREEZING_RAIN_HOURS, Repairs, after_alert, after_gusts
+from engine.risk import rates
+from engine.risk.repairs import ENTERED_WINDOW_HOURS, Repairs, after_gusts
 from engine.risk.schema import Window
+from engine.risk.threshold import opening_rate
 from engine.site.schema import Site
 from engine.site.settings import Islanding
-
-HOURS_PER_YEAR = 8760
-THUNDER_CODES = (95, 96, 99)
-FREEZING_RAIN_CODES = (66, 67)
 
 
 @dataclass(frozen=True)
@@ -49,15 +47,6 @@ class Risk:
         return starts
 
 
-def gust_rate(gust_m_s: Array, rules: Islanding) -> Array:
-    """Failures per hour; the calm rate where the gust is unknown."""
-    calm = rules.outages_per_year / HOURS_PER_YEAR
-    points = [(rules.calm_gust_m_s, calm), *(pair for pair in rules.gust_rates if pair[0] > rules.calm_gust_m_s)]
-    gusts, rates = zip(*points, strict=True)
-    raised = np.maximum(calm, np.exp(np.interp(gust_m_s, gusts, np.log(rates))))
-    return np.where(gust_m_s > rules.calm_gust_m_s, raised, calm)
-
-
 def overlap(forecast: Forecast, start: datetime | None, end: datetime | None) -> Array:
     """The share of each step that lies between two times. None is open-ended."""
     return _by_minute(forecast, start, end).mean(axis=1)
@@ -88,7 +77,8 @@ def first_failures(rate: Array, step_hours: float) -> Array:
 def assess_risk(site: Site, forecast: Forecast) -> Risk:
     rules, forecast = site.settings.islanding, forecast.whole
     gust = forecast.series["gust_m_s"].to_numpy(float)
-    causes = _weather_causes(forecast, rules) if rules.use_weather else []
+    by_gusts, damaging = _gusts(forecast, rules)
+    causes = _weather_causes(forecast, rules, by_gusts) if rules.use_weather else []
     entered = np.zeros(len(gust), bool)
     for window in rules.windows:
         hours = (window.end - window.start).total_seconds() / 3600
@@ -96,13 +86,13 @@ def assess_risk(site: Site, forecast: Forecast) -> Risk:
         causes.append((window.reason, share * -math.log1p(-window.probability) / hours))
         entered |= share.any(axis=1)
     # The causes describe one storm, so the strongest counts and they are not added.
-    calm = np.full((len(gust), 1), rules.outages_per_year / HOURS_PER_YEAR)
+    calm = np.full((len(gust), 1), rates.calm_rate(rules))
     by_minute = np.max(np.broadcast_arrays(calm, *(part for _, part in causes)), axis=0)
     # Not the mean of equal minutes, whose rounding would make a calm day differ from itself.
     rate = np.where(np.ptp(by_minute, axis=1) > 0, by_minute.mean(axis=1), by_minute[:, 0]) * site.has_grid
 
-    spans = runs(((by_minute > rules.window_rate).any(axis=1) | entered) & site.has_grid)
-    repairs = Repairs.of(rules, _median_repair_hours(forecast, rules, entered), spans, forecast.step_hours)
+    spans = runs(((by_minute > opening_rate(rules)).any(axis=1) | entered) & site.has_grid)
+    repairs = Repairs.of(rules, _median_repair_hours(forecast, rules, entered, damaging), spans, forecast.step_hours)
     windows = [
         Window(
             start=forecast.times[first],
@@ -119,41 +109,60 @@ def assess_risk(site: Site, forecast: Forecast) -> Risk:
     return Risk(rate, tuple(windows[:within]), tuple(windows[within:]), tuple(spans), unknown, repairs)
 
 
-def _median_repair_hours(forecast: Forecast, rules: Islanding, entered: Array) -> Array:
+def _gusts(forecast: Forecast, rules: Islanding) -> tuple[Array, Array]:
+    """By step: the rate from gusts, and the gust in which an outage is to be expected."""
+    gust = forecast.series["gust_m_s"].to_numpy(float)
+    alone = rates.forecast_gust_rate(gust, rules)
+    if forecast.gust_members.empty:
+        return alone, gust
+    members = forecast.gust_members.reindex(forecast.times).to_numpy(float)
+    known = ~np.isnan(members)
+    weights = known / np.maximum(known.sum(axis=1, keepdims=True), 1)
+    # A main forecast beside the ensemble has a finer grid, and sees storms that the members blur. It counts for half.
+    main = np.where(known.sum(axis=1) < 2, 1.0, 0.5 * ("gust_m_s" not in forecast.gust_members) * ~np.isnan(gust))
+    weights = np.c_[weights * (1 - main[:, None]), main]
+    each = np.c_[rates.gust_rate(members, rules), alone]
+    damaging = (np.nan_to_num(np.c_[members, gust]) * each * weights).sum(axis=1) / (each * weights).sum(axis=1)
+    return rates.mean_rate(each, weights, rules), damaging
+
+
+def _median_repair_hours(forecast: Forecast, rules: Islanding, entered: Array, gust_m_s: Array) -> Array:
     """By step: after the damage that its weather does."""
-    hours = np.where(entered, ENTERED_WINDOW_HOURS, CALM_HOURS)
+    hours = np.where(entered, ENTERED_WINDOW_HOURS, rates.CALM_HOURS)
     if rules.use_weather:
-        hours = np.maximum(hours, after_gusts(forecast.series["gust_m_s"].to_numpy(float)))
-        icy = forecast.series["weather_code"].isin(FREEZING_RAIN_CODES).to_numpy()
-        hours = np.maximum(hours, icy * FREEZING_RAIN_HOURS)
+        icy = forecast.series["weather_code"].isin(rates.FREEZING_RAIN_CODES).to_numpy()
+        hours = np.maximum.reduce([hours, after_gusts(gust_m_s), icy * rates.FREEZING_RAIN_HOURS])
         for alert in forecast.alerts.itertuples():
             during = overlap(forecast, alert.start, alert.end) > 0
-            hours = np.maximum(hours, during * after_alert(alert.event, alert.severity))
-    return hours
+            hours = np.maximum(hours, during * rates.alert_repair_hours(alert.event, alert.severity))
+    return hours * rules.repair_scale
 
 
-def _weather_causes(forecast: Forecast, rules: Islanding) -> list[tuple[str, Array]]:
+def _weather_causes(forecast: Forecast, rules: Islanding, by_gusts: Array) -> list[tuple[str, Array]]:
     """Each cause's rate, by step and minute."""
-    codes = forecast.series[["weather_code"]].to_numpy(float)
-    causes = [
-        ("", gust_rate(forecast.series[["gust_m_s"]].to_numpy(float), rules)),
-        ("thunderstorms", np.isin(codes, THUNDER_CODES) * rules.thunder_rate),
-        ("freezing rain", np.isin(codes, FREEZING_RAIN_CODES) * rules.freezing_rain_rate),
-    ]
-    rates: dict[str, float] = {str(severity): rate for severity, rate in rules.alert_rates.items()}
+    thunder, ice = rates.code_rate(forecast.series[["weather_code"]].to_numpy(float), rules)
+    causes = [("", by_gusts[:, None]), ("thunderstorms", thunder), ("freezing rain", ice)]
     for alert in forecast.alerts.itertuples():
-        rate = rates.get(alert.severity, rates.get("unknown", rules.window_rate))
+        rate = rates.alert_rate(alert.event, alert.severity, rules)
         causes.append((f"official alert ({alert.event})", _by_minute(forecast, alert.start, alert.end) * rate))
     return causes
+
+
+def _gust_words(forecast: Forecast, span: slice) -> str:
+    weather = forecast.series.iloc[span]
+    top, members = weather["gust_m_s"].max(), forecast.gust_members.reindex(weather.index).max().max()
+    if pd.isna(top):
+        return f"gusts up to {members:.0f} m/s in the ensemble"
+    estimated = " (estimated from mean wind)" if weather["gust_estimated"].any() else ""
+    further = f", and {members:.0f} m/s in the ensemble's worst member" if members >= top + 1 else ""
+    return f"gusts up to {top:.0f} m/s{estimated}{further}"
 
 
 def _reason(causes: list[tuple[str, Array]], forecast: Forecast, span: slice, rules: Islanding) -> str:
     entered = {window.reason for window in rules.windows}
     reasons = []
     for name, rate in causes:
-        if rate[span].max() > (0 if name in entered else rules.window_rate):
-            weather = forecast.series.iloc[span]
-            estimated = " (estimated from mean wind)" if weather["gust_estimated"].any() else ""
-            reasons.append(name or f"gusts up to {weather['gust_m_s'].max():.0f} m/s{estimated}")
+        if rate[span].max() > (0 if name in entered else opening_rate(rules)):
+            reasons.append(name or _gust_words(forecast, span))
     text = "; ".join(dict.fromkeys(reasons)) or "the site's own outage rate"
     return text[0].upper() + text[1:]

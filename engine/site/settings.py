@@ -5,9 +5,12 @@ from functools import cache
 from typing import Literal
 from zoneinfo import available_timezones
 
-from pydantic import AwareDatetime, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from engine.records import Record
+from engine.site.islanding import LONGEST_OUTAGE_HOURS as LONGEST_OUTAGE_HOURS
+from engine.site.islanding import Islanding
+from engine.site.islanding import ManualWindow as ManualWindow
 from engine.site.lost_load import LostLoad
 from engine.site.mqtt import Mqtt
 from engine.site.operations import Approval, Notices, Schedule
@@ -15,7 +18,6 @@ from engine.site.sources import Sources
 from engine.site.tariff import Tariff
 
 SITE_FORMAT = 1
-LONGEST_OUTAGE_HOURS = 336
 Method = Literal["hsro", "deterministic", "stochastic", "robust", "contingency"]
 Dimension = Literal["price", "load", "reactive", "pv", "wind"]
 
@@ -100,72 +102,6 @@ class Contingency(Record):
     """Lines and generators that fail less often than this are left out."""
     include_grid: bool = True
     """Whether the loss of the connection itself is among the outages."""
-
-
-class ManualWindow(Record):
-    start: AwareDatetime
-    end: AwareDatetime
-    probability: float = Field(gt=0, lt=1)
-    """That the grid fails at some time inside it."""
-    reason: str = "Entered by the operator"
-
-    @model_validator(mode="after")
-    def _in_order(self) -> "ManualWindow":
-        if self.end <= self.start:
-            raise ValueError("the end must come after the start")
-        return self
-
-
-class Islanding(Record):
-    use_weather: bool = True
-    """False: the weather and alerts raise no failure rate. Windows entered here still do."""
-    outages_per_year: float = Field(1.5, gt=0, le=8760)
-    """The grid's failure rate in calm weather."""
-    calm_gust_m_s: float = Field(15.0, ge=0)
-    gust_rates: tuple[tuple[float, float], ...] = ((20.0, 0.005), (26.0, 0.05), (33.0, 0.25))
-    """Pairs of gust (m/s) and failures per hour, interpolated on a log scale. Uncalibrated."""
-    thunder_rate: float = Field(0.02, ge=0)
-    freezing_rain_rate: float = Field(0.05, ge=0)
-    alert_rates: dict[Literal["minor", "moderate", "severe", "extreme", "unknown"], float] = Field(
-        default={"minor": 0.002, "moderate": 0.015, "severe": 0.05, "extreme": 0.25, "unknown": 0.015}
-    )
-    """Failures per hour under an official alert, by its severity."""
-    gust_factor: float = Field(1.5, ge=1)
-    """Gust over mean wind, where gusts are missing."""
-    window_rate: float = Field(0.01, gt=0)
-    """A window opens where the failure rate passes this."""
-    repair_hours: float | None = Field(None, gt=0, le=LONGEST_OUTAGE_HOURS)
-    """The median repair time in any weather. Unset: longer after worse weather."""
-    repair_spread: float = Field(1.0, ge=0, le=2)
-    """The standard deviation of the repair time's logarithm; 0 is a fixed time."""
-    windows: tuple[ManualWindow, ...] = ()
-    min_branch_probability: float | None = Field(None, ge=0, le=1)
-    """Outage starts less likely than this, per hour, hold no reserve. Unset: those with next to nothing at stake."""
-    ride_through_hours: float = Field(0.0, ge=0, le=LONGEST_OUTAGE_HOURS)
-    """Hours for which critical load must last at any time, storm or not."""
-    survival_hours: int = Field(168, ge=1, le=LONGEST_OUTAGE_HOURS)
-    """How far survival looks ahead."""
-    accepted_break_seconds: float = Field(60.0, ge=0, le=7200)
-    """The longest wait for a generator that critical load can stand. The default is NFPA 110's Type 60."""
-    change_over: Literal["any", "windows", "always"] = "any"
-    """When the plan must keep the headroom to take over from the grid within the accepted break."""
-    instant_trip_share: float = Field(0.0, ge=0, le=1)
-    """The share of ordinary load and charging that relays drop the moment the grid is lost."""
-    v_min_pu: float = Field(0.9, ge=0.7, le=1)
-    """In an island load is shed to keep this, or the bus's own band if that is wider. So too the next."""
-    v_max_pu: float = Field(1.1, ge=1, le=1.3)
-
-    def starts_in_time(self, delay_minutes: float) -> bool:
-        """Whether a generator with this delay takes over within the accepted break. No delay is no stated delay."""
-        return 0 < 60 * delay_minutes <= self.accepted_break_seconds + 0.01
-
-    @field_validator("gust_rates")
-    @classmethod
-    def _rising(cls, pairs: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
-        gusts = [gust for gust, _ in pairs]
-        if not pairs or gusts != sorted(set(gusts)) or any(rate <= 0 for _, rate in pairs):
-            raise ValueError("give pairs of gust and rate, with rising gusts and rates above 0")
-        return pairs
 
 
 class Incentives(Record):

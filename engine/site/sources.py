@@ -13,12 +13,12 @@ Feed = Literal["open-meteo", "nws", "entsoe", "energy-charts", "nyiso"]
 Metered = Literal["pv", "wind", "batteries", "generators", "lots"]
 
 KINDS: tuple[Kind, ...] = ("prices", "load", "weather", "sessions", "alerts")
-FEED_KINDS: dict[Feed, Kind] = {
-    "open-meteo": "weather",
-    "nws": "alerts",
-    "entsoe": "prices",
-    "energy-charts": "prices",
-    "nyiso": "prices",
+FEED_KINDS: dict[Feed, tuple[Kind, ...]] = {
+    "open-meteo": ("weather",),
+    "nws": ("alerts", "weather"),
+    "entsoe": ("prices",),
+    "energy-charts": ("prices",),
+    "nyiso": ("prices",),
 }
 # The prefix keeps a site file from sending any other part of the environment to a server.
 SECRET_PLACEHOLDER = re.compile(r"\$\{(DAYBREAK_FEED_[A-Z0-9_]+)\}")
@@ -73,7 +73,7 @@ class Source(Record):
     def _one_origin(self) -> Self:
         if self.file and (self.feed or self.url):
             raise ValueError("give a file, or a feed or url, not both")
-        if self.feed and FEED_KINDS[self.feed] == "prices" and not self.zone:
+        if self.feed and "prices" in FEED_KINDS[self.feed] and not self.zone:
             raise ValueError(f"the feed {self.feed} needs a zone")
         return self
 
@@ -92,6 +92,22 @@ class LoadSource(Source):
     """Multiplies the readings, as for a meter's ratio or a borrowed profile."""
     includes: tuple[Metered, ...] | None = None
     """What the readings hold beside the load. Empty: nothing. Unset: not known, which a site with devices is told."""
+
+
+class WeatherSource(Source):
+    ensemble: bool | None = None
+    """Whether to fetch Open-Meteo's ensemble too. Unset: yes, unless there is a key or a `url`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_plain_source(cls, given: object) -> object:
+        return given.model_dump(exclude_unset=True) if type(given) is Source else given
+
+    @model_validator(mode="after")
+    def _has_one(self) -> Self:
+        if self.ensemble and self.feed != "open-meteo":
+            raise ValueError("only the feed open-meteo has an ensemble")
+        return self
 
 
 class SessionSource(Source):
@@ -117,7 +133,7 @@ class Sources(Record):
     export_prices: PriceSource = PriceSource()
     """What export earns, in place of the tariff's export price."""
     load: LoadSource = LoadSource()
-    weather: Source = Source()
+    weather: WeatherSource = WeatherSource()
     sessions: SessionSource = SessionSource()
     alerts: AlertSource = AlertSource()
     contact: str = Field(default="", pattern=r"^[ -~]*$")
@@ -130,8 +146,8 @@ class Sources(Record):
     def _feeds_fit(self) -> Self:
         for kind in KINDS:
             feed = self.of(kind).feed
-            if feed and FEED_KINDS[feed] != kind:
-                raise ValueError(f"the feed {feed} gives {FEED_KINDS[feed]}, not {kind}")
+            if feed and kind not in FEED_KINDS[feed]:
+                raise ValueError(f"the feed {feed} gives {' or '.join(FEED_KINDS[feed])}, not {kind}")
         if self.export_prices.is_set and not self.export_prices.file:
             raise ValueError("export prices are read from a file only; set sources.export_prices.file")
         return self

@@ -31,7 +31,16 @@ MIGRATIONS: dict[int, Callable[[Files], Files]] = {}
 """By format: what turns a plan's files into the next format's. Applied in memory; stored plans are never rewritten."""
 
 _LISTED = "id created kind parent site timezone start end step_minutes method status gap seconds currency cash_cost"
-_FORECAST_TABLES = ("series", "available_kw", "stays", "alerts", "later_series", "later_available_kw", "quarters")
+_FORECAST_TABLES = (
+    "series",
+    "available_kw",
+    "stays",
+    "alerts",
+    "later_series",
+    "later_available_kw",
+    "quarters",
+    "gust_members",
+)
 _FORECAST_FIELDS = ("steps", "step_minutes", "spreads", "sources", "findings")
 
 
@@ -75,7 +84,7 @@ def decode(files: Files) -> Plan:
     fields = json.loads(files["forecast.json"])
     fields["sources"] = tuple(map(SourceNote.model_validate, fields["sources"]))
     fields["findings"] = tuple(map(Finding.model_validate, fields["findings"]))
-    # The first plans of this format have no later days and no quarter hours.
+    # The first plans of this format have no later days, quarter hours or ensemble.
     stored = [name for name in _FORECAST_TABLES if f"forecast.{name}" in tables]
     forecast = Forecast(**fields, **{name: tables.pop(f"forecast.{name}") for name in stored})
     return Plan(

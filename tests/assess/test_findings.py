@@ -43,7 +43,7 @@ def test_a_storm_that_outlasts_the_battery_comes_first():
     assert risk.cause == "An outage that starts at 01:00–03:00 would cut off critical load."
     assert risk.consequence == "From 01:00 it lasts 5 h, against an expected outage of 7 h."
     assert storm.cause == "Gusts up to 26 m/s, from 01:00 to 03:00."
-    assert "9.5% (an uncalibrated estimate)" in storm.consequence
+    assert "9.5% (a rough estimate)" in storm.consequence
     assert storm.action == "Keep the stores at or above their reserves."
 
 

@@ -13,6 +13,13 @@ CERTAIN = dict.fromkeys(("price", "load", "reactive", "pv", "wind"), 0)
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
 
 FIXED_REPAIR = {"repair_hours": 5, "repair_spread": 0, "survival_hours": 12, "min_branch_probability": 0.002}
+ROUND_RATES = {
+    "gust_rates": [[20, 0.005], [26, 0.05], [33, 0.25]],
+    "thunder_rate": 0.02,
+    "freezing_rain_rate": 0.05,
+    "alert_rates": {"minor": 0.002, "moderate": 0.015, "severe": 0.05, "extreme": 0.25, "unknown": 0.015},
+    "window_rate": 0.01,
+}
 SURE = {"availability": 1, "start_failure_share": 0, "mean_hours_to_failure": 1e12}
 
 
@@ -23,7 +30,8 @@ def at(hours):
 def site(settings=None, critical_kw=0, buses=None, **tables):
     """One bus named "a" with 100 kW of nominal load, unless `buses` is given. Devices default to the first bus.
 
-    So that sums can be done by hand, repairs take 5 h, and only starts at 17.5 outages a year or more hold a reserve.
+    So that sums can be done by hand, failure rates are round, repairs take 5 h, and only starts at 17.5 outages a year
+    or more hold a reserve.
     """
     buses = buses or [{"bus": "a", "kv": 10, "load_kw": 100, "critical_kw": critical_kw}]
     placed = {
@@ -34,7 +42,7 @@ def site(settings=None, critical_kw=0, buses=None, **tables):
     }
     heading = {"name": "Small", "timezone": "UTC", "latitude": 52, "longitude": 5}
     settings = heading | (settings or {})
-    settings["islanding"] = FIXED_REPAIR | settings.get("islanding", {})
+    settings["islanding"] = FIXED_REPAIR | ROUND_RATES | settings.get("islanding", {})
     return Site.model_validate({"settings": settings, "buses": buses, **placed})
 
 

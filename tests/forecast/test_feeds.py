@@ -14,7 +14,7 @@ import pytest
 from engine.errors import DaybreakError, InputError
 from engine.forecast.build import check_sources, make_forecast, source_health
 from engine.forecast.feeds import fetch
-from engine.forecast.feeds.services import addresses
+from engine.forecast.feeds.services import addresses, ensemble_address
 from engine.forecast.horizon import horizon
 from tests.forecast.builders import DAY, ZONE, codes, finding, note, small_site, utc
 
@@ -309,3 +309,47 @@ def test_entsoe_is_asked_for_the_series_after_its_first_hundred(server, monkeypa
     site = small_site(sources={"prices": {"feed": "entsoe", "zone": "BE", "url": server.url}})
     assert make_forecast(site, now=NOW).series["price_per_mwh"].iloc[:5].tolist() == [200, 201, 202, 203, 204]
     assert [request.query.get("offset") for request in server.requests] == [None, "100"]
+
+
+def test_open_meteos_ensemble_is_fetched_beside_it_and_its_failure_is_told(server):
+    site = small_site(sources={"weather": {"feed": "open-meteo", "url": f"{server.url}/forecast", "ensemble": True}})
+    members = json.loads(weather_reply(10))
+    members["hourly"]["wind_gusts_10m_member01"] = [30.0] * 96
+    members["hourly_units"]["wind_gusts_10m_member01"] = "m/s"
+    server.replies = [weather_reply(), json.dumps(members).encode()]
+    forecast = make_forecast(site, now=NOW)
+    assert urlsplit(server.requests[1].path).path == "/data/ensemble"
+    assert (forecast.series["gust_m_s"].iloc[0], forecast.gust_members.iloc[0].tolist()) == (12, [10, 30])
+
+    server.replies = [weather_reply(), (403, b"", {})]
+    forecast = make_forecast(site, now=NOW)
+    assert forecast.gust_members.empty and note(forecast, "weather").status == "ok"
+    assert "15%" in finding(forecast, "weather_no_ensemble").consequence
+
+
+@pytest.mark.parametrize(
+    ("key", "ensemble", "host"),
+    [
+        ("", None, "ensemble-api.open-meteo.com"),
+        ("", False, None),
+        ("customer-key-1", None, None),
+        ("customer-key-1", True, "customer-ensemble-api.open-meteo.com"),
+    ],
+)
+def test_the_ensemble_is_asked_for_only_where_the_site_may(monkeypatch, key, ensemble, host):
+    monkeypatch.setenv("DAYBREAK_OPEN_METEO_KEY", key)
+    settings = small_site(sources={"weather": {"feed": "open-meteo", "ensemble": ensemble}}).settings
+    url = urlsplit(ensemble_address(settings, horizon(ZONE, 60, DAY), NOW) or "")
+    assert (url.hostname, url.path) == (host, "/v1/ensemble" if host else "")
+
+
+def test_the_nws_gridpoint_is_found_by_the_sites_place_on_the_same_host(server):
+    gusts = {"uom": "wmoUnit:km_h-1", "values": [{"validTime": "2021-03-11T00:00:00+00:00/P5D", "value": 90}]}
+    point = {"properties": {"forecastGridData": "https://elsewhere.invalid/gridpoints/LOT/76,73"}}
+    server.replies = [json.dumps(one).encode() for one in (point, {"properties": {"windGust": gusts}})]
+    site = small_site(sources={"weather": {"feed": "nws", "url": server.url.replace("/data", "/points")}})
+    assert make_forecast(site, now=NOW).series["gust_m_s"].iloc[0] == pytest.approx(25)
+    assert [one.path for one in server.requests] == ["/points/52.318,4.79", "/gridpoints/LOT/76,73"]
+
+    server.replies = [b'{"properties": {"forecastGridData": null}}']
+    assert "no forecast for this place" in finding(make_forecast(site, now=NOW), "weather_feed_failed").cause

@@ -45,9 +45,9 @@ def test_state_is_measured_if_fresh_else_carried_else_the_sites(world, site):
 
     # On a day that no plan reaches, old readings count where they are below the site's tables.
     assert state_for(world, site, "2021-03-15 06:00").energy_kwh == {"store": 14}
-    # They say nothing of a day before them, or of another site.
+    # They say nothing of a day before them, and another site's plans say nothing of this one.
     assert state_for(world, site, "2021-03-11 12:45", "2021-03-09") == State()
-    assert state_for(world, apply_overrides(site, {"name": "Port"}), "2021-03-11 14:30") == State()
+    assert state_for(world, apply_overrides(site, {"name": "Port"}), "2021-03-11 14:30").energy_kwh == {"store": 14}
 
 
 def test_vehicles_are_carried_unless_the_forecast_has_withdrawn_them(world):

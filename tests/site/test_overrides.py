@@ -40,7 +40,7 @@ def test_only_what_is_named_changes(depot):
 
 def test_one_alert_rate_leaves_the_others(depot):
     rates = apply_overrides(load_site(depot()), {"islanding.alert_rates.severe": 0.1}).settings.islanding.alert_rates
-    assert (rates["severe"], rates["extreme"]) == (0.1, 0.25)
+    assert (rates["severe"], rates["extreme"]) == (0.1, 0.021)
 
 
 def test_none_restores_the_default(depot):

@@ -10,6 +10,7 @@ from engine.assess.drill import run_drill
 from engine.site.loading import load_site
 from engine.store import Store
 from engine.store.exports import FORMATS, download
+from tests.cases.small import ROUND_RATES
 
 FOLDER = Path(__file__).with_name("format-1")
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
@@ -35,8 +36,9 @@ def assert_kept(found, written, place=""):
 def test_the_plan_and_its_site_open_whole(store):
     plan = store.load()
     assert plan.id == EXPECTED["id"] and not store.damaged()
-    # The folder leaves these two unset, and so follows today's defaults. The plan keeps those that it was made with.
-    then = {"islanding.repair_hours": 5, "islanding.min_branch_probability": 0.002}
+    # The folder leaves these unset, and so follows today's defaults. The plan keeps those that it was made with.
+    then = {"repair_hours": 5, "min_branch_probability": 0.002} | ROUND_RATES
+    then = {f"islanding.{key}": value for key, value in then.items()}
     sites = [("site", plan.site), ("site", load_site(FOLDER / "site", then))]
     for name, record in [("summary", plan.summary), ("state", plan.state), *sites]:
         written = json.loads((store.folder / "plans" / plan.id / f"{name}.json").read_text())

@@ -1,8 +1,11 @@
 """A feed's fresh reply if it is good, else the last one that was."""
 
+import json
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pandas as pd
 
@@ -13,6 +16,7 @@ from engine.forecast.feeds.secrets import redact
 from engine.forecast.feeds.services import addresses
 from engine.forecast.horizon import Horizon
 from engine.forecast.readers import Reading
+from engine.forecast.readers.weather import member_columns
 from engine.site.settings import Settings
 from engine.site.sources import Kind, Sources
 
@@ -41,6 +45,8 @@ def download(
     try:
         paged = settings.sources.of(kind).feed == "entsoe"
         body = _fetch_pages(urls[0], settings.sources) if paged else _fetch_parts(urls, settings.sources)
+        if kind == "weather" and settings.sources.weather.feed == "nws" and "/gridpoints/" not in urls[0]:
+            body = _fetch_parts([_gridpoint_address(body, urls[0])], settings.sources)
         reading = read(body)
     except FeedError as error:
         failure = str(error)
@@ -61,6 +67,29 @@ def download(
             except (InputError, OSError):
                 continue
     return Download(None, None, failure)
+
+
+def download_ensemble(url: str, sources: Sources, read: Callable[[bytes], Reading]) -> Download:
+    """No old reply stands in, since it could average a new storm away."""
+    try:
+        reading = read(_fetch_parts([url], sources.model_copy(update={"retries": 0})))
+    except FeedError as error:
+        return Download(None, None, str(error))
+    except InputError:
+        return Download(None, None, "the reply was refused")
+    return Download(reading, None) if member_columns(reading.frame) else Download(None, None, "it has no members")
+
+
+def _gridpoint_address(point: bytes, asked: str) -> str:
+    """The NWS says which cell of its grid holds a place. Only the path is taken, so no reply picks the host."""
+    try:
+        about = json.loads(point)
+        path = urlsplit(about.get("properties", about)["forecastGridData"]).path
+    except (AttributeError, KeyError, RecursionError, TypeError, ValueError):
+        path = ""
+    if not (isinstance(path, str) and (cell := re.search(r"/gridpoints/\w+/\d+,\d+$", path))):
+        raise FeedError("the service has no forecast for this place")
+    return asked.rsplit("/", 2)[0] + cell[0]
 
 
 def _fetch_pages(url: str, sources: Sources) -> bytes:

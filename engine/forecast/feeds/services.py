@@ -1,6 +1,6 @@
 """What to ask each service."""
 
-from urllib.parse import quote, urlencode, urlsplit
+from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 import pandas as pd
 
@@ -29,6 +29,8 @@ _WEATHER_VARIABLES = "wind_gusts_10m,wind_speed_10m,shortwave_radiation,temperat
 _HISTORY = 28 * DAY
 # Open-Meteo serves 16 days in UTC, today included, and refuses a request for more. Our clock may run ahead of its.
 _OPEN_METEO_REACH = 15 * DAY - HOUR
+# Each member counts towards the service's limits, so only the gusts are asked for, and only for the week's outlook.
+_ENSEMBLE_MODEL, _ENSEMBLE_REACH = "ecmwf_ifs025_ensemble", 8 * DAY
 # NYISO keeps its daily files for about ten days.
 _NYISO_HISTORY = 8 * DAY
 _ENTSOE_ZONES = {
@@ -88,6 +90,9 @@ def addresses(kind: Kind, settings: Settings, span: Horizon, now: pd.Timestamp |
                 "start_date": (span.start - (_HISTORY if settings.sources.load.is_set else HOUR)).date(),
                 "end_date": last.date(),
             } | ({"apikey": key} if key else {})
+        case "nws" if kind == "weather":
+            points = (url or "https://api.weather.gov/points").rstrip("/")
+            return [url if "/gridpoints/" in url else f"{points}/{float(latitude):.10g},{float(longitude):.10g}"]
         case "nws":
             url = url or "https://api.weather.gov/alerts/active"
             query = {"point": f"{latitude},{longitude}", "status": "actual"}
@@ -107,6 +112,25 @@ def addresses(kind: Kind, settings: Settings, span: Horizon, now: pd.Timestamp |
             url = url or "https://api.energy-charts.info/price"
             query = {"bzn": source.zone, "start": (span.start - _HISTORY).date(), "end": (span.far_end + DAY).date()}
     return [f"{url}{'&' if '?' in url else '?'}{urlencode(query)}"]
+
+
+def ensemble_address(settings: Settings, span: Horizon, now: pd.Timestamp) -> str | None:
+    """None where it is not to be fetched. Only Open-Meteo's dearer plans have it, so a key does not imply it."""
+    source, key = settings.sources.weather, secret(OPEN_METEO_KEY)
+    wanted = not (key or source.url) if source.ensemble is None else source.ensemble
+    if source.feed != "open-meteo" or not wanted or not (settings.islanding.use_weather and settings.grid.connected):
+        return None
+    main = urlsplit(addresses("weather", settings, span, now)[0])
+    query = dict(parse_qsl(main.query)) | {
+        "hourly": "wind_gusts_10m",
+        "models": _ENSEMBLE_MODEL,
+        "start_date": str(span.start.date()),
+        "end_date": str(min(span.start + _ENSEMBLE_REACH, now + _OPEN_METEO_REACH - DAY).date()),
+    }
+    host = main.netloc if source.url else main.netloc.replace("api.", "ensemble-api.")
+    return main._replace(
+        netloc=host, path=f"{main.path.removesuffix('/forecast')}/ensemble", query=urlencode(query)
+    ).geturl()
 
 
 def _entsoe_domain(zone: str) -> str:

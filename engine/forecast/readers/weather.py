@@ -1,7 +1,7 @@
 """Weather: several quantities, each with its own unit, for each interval."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,6 +33,7 @@ _GUSTS = r"gust|boe|windstoot|rafale|racha|raffic|windspitze|vindkast|byvind|wpg
 _COMPASS = r"(?i)[nesw]{1,3}|north|east|south|west|calm|var(iable)?"
 _WINDS = rf"{_GUSTS}|wind(?!ow)|(^|_)(vent|viento|vind|bft|beaufort|ft_s|ws_?\d+_?m)(_|$)"
 _NO_SPEED = r"dir|drct|richt|deg|bearing|chill|source_id|time|flag|quality|(^|_)(run|[km]wh?)(_|$)"
+_MEMBER = "gust_m_s_member"
 _HEIGHT = r"(?<!\d)([1-9]\d{0,2})_?m(?:_(?!s)|$)"
 
 
@@ -103,12 +104,13 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
     if not keys:
         cause = f"No column holds gusts, wind, radiation or temperature. There are {listing(table.titles.values())}"
         raise job.refuse(cause, "Name the columns gust_m_s, wind_m_s, ghi_w_m2, temperature_c or weather_code")
+    keys |= _members(table)
     raw, sizes = _measured(table, keys, layout, job)
     peaks = _with_peak_gusts(table, keys, names, raw, sizes, layout, job)
     series = read_series(table, when, raw, layout, job, sampled=not any(unit.per_interval for unit in sizes.values()))
     frame, labels = series.frame.dropna(axis=1, how="all"), []
     for name in frame.columns[1:]:
-        quantity, unit = QUANTITIES[name], sizes[name]
+        quantity, unit = _quantity(name), sizes[name]
         values = (frame[name] * unit.factor + unit.offset) / (series.durations / HOUR if unit.per_interval else 1)
         if name.endswith("_m_s") and (marks := frame[name].isin((99, 99.9, 99.99)) & (values > 90)).any():
             job.drop(table, marks, f"{frame[name][marks].iloc[0]:g} m/s in {table.title(keys[name])} marks no value")
@@ -117,7 +119,7 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
             cause = f"{unit.label} is outside what weather can be".strip()
             raise table.refusal(keys[name], bad, cause, "Check the unit; leave the cell empty if the value is missing")
         frame[name] = values.clip(lower=0) if name == "ghi_w_m2" else values  # sensors dip below zero at night
-        labels += [f"{name.split('_')[0]} in {unit.label}"] if unit.label else []
+        labels += [f"{name.split('_')[0]} in {unit.label}"] if unit.label and name in QUANTITIES else []
     series = replace(series, frame=frame)
     if layout.hour_before and not job.option("stamps"):
         series = _moved_back(series, [name for name in layout.hour_before if name in frame], job)
@@ -128,18 +130,34 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
         ending = [
             n for n in ("gust_m_s", "ghi_w_m2") if n in frame and re.match("wind|shortwave(?!.*instant)", keys[n])
         ]
-        series = _moved_back(series, ending + ["weather_code"] * ("weather_code" in frame), job)
+        series = _moved_back(series, ending + ["weather_code"] * ("weather_code" in frame), job, member_columns(frame))
     if absent := [name for name in ("gust_m_s", "ghi_w_m2") if name not in frame]:
         job.notes.append(f"The file has no {' and no '.join(absent)}.")
     used = (*keys.values(), *peaks, *when.keys, *(when.end.keys if when.end else ()), layout.sky)
     if unread := [key for key in table.titles if key not in used and table.sample(key) and table.titles[key] != "unit"]:
         job.notes.append(f"Not read: {listing(map(table.title, unread), 50)}.")
+    members = member_columns(frame)
     if not layout.plain:
-        job.notes.append(f"Read the columns {', '.join(table.title(keys[name]) for name in frame.columns[1:])}.")
-    for name in frame.columns[1:]:
+        read = ", ".join(table.title(keys[name]) for name in frame.columns[1:].drop(members))
+        job.notes.append(f"Read the columns {read}{f', and the gusts of {len(members)} members' * bool(members)}.")
+    for name in frame.columns[1:].drop(members):
         if count := frame[name].isna().sum():
             job.notes.append(f"{name} is missing in {count:,} rows.")
     return job.reading(layout.name, series.frame, table, unit=", ".join(labels), **series.facts())
+
+
+def member_columns(frame: pd.DataFrame) -> list[str]:
+    """Of a reading: the gusts of an ensemble's members."""
+    return [name for name in frame if name.startswith(_MEMBER)]
+
+
+def _members(table: Table) -> dict[str, str]:
+    keys = [key for key in table.matching(r"member_?\d") if re.search(_GUSTS, key)]
+    return {f"{_MEMBER}{number:02}": key for number, key in enumerate(keys, 1)}
+
+
+def _quantity(name: str) -> _Quantity:
+    return QUANTITIES["gust_m_s" if name.startswith(_MEMBER) else name]
 
 
 def _with_peak_gusts(
@@ -215,7 +233,7 @@ def _measured(table: Table, keys: dict[str, str], layout: Layout, job: Job) -> t
             | (is_letters(table.frame[key]) & (not layout.plain))
         ).all():
             continue
-        quantity = QUANTITIES[name]
+        quantity = _quantity(name)
         texts = [text for text in given if name != "weather_code" and quantity.parse(text)]
         texts = [text for text in texts if quantity.parse(text) == stated_unit(table, key, quantity.parse)] or texts
         if len(set(map(quantity.parse, texts))) > 1:
@@ -286,11 +304,14 @@ def _stem(key: str) -> str:
     return re.sub(f"{_UNIT}$", "", key)
 
 
-def _moved_back(series: Series, ending: list[str], job: Job) -> Series:
+def _moved_back(series: Series, ending: list[str], job: Job, members: Sequence[str] = ()) -> Series:
     """Open-Meteo stamps gusts, radiation and the weather code (which it derives from the rain) at their end."""
-    if not ending:
+    if not (ending or members):
         return series
-    job.notes.append(f"The service stamps {' and '.join(ending)} at the interval's end; moved to its start.")
+    job.notes.append(
+        f"The service stamps {' and '.join(ending or ['gusts'])} at the interval's end; moved to its start."
+    )
+    ending = [*ending, *members]
     frame, lengths = series.frame.set_index("time"), series.durations.set_axis(series.frame["time"])
     earlier = pd.DatetimeIndex(frame.index - lengths.to_numpy(), name="time")
     once = ~earlier.duplicated()

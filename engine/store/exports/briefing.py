@@ -6,7 +6,7 @@ from html import escape
 from engine.assess.plan import Plan
 from engine.records import gravest_first
 from engine.store.exports.charts import charts
-from engine.store.exports.document import approval_words, local, status_words
+from engine.store.exports.document import approval_words, local, outlook_words, status_words
 from engine.store.exports.outdated import is_withheld
 from engine.store.schema import Entry
 from engine.words import days, duration
@@ -48,7 +48,8 @@ def briefing(plan: Plan, entry: Entry) -> str:
         for window in (*summary.windows, *summary.later_windows[:1])
     ]
     calm = '<b class="warning">▲ The storm risk is unknown.</b>' if summary.storm_risk == "unknown" else "No window."
-    outages = f"<section><h2>When the grid may fail</h2>{_list(windows, MOST_WINDOWS, calm)}</section>"
+    week = f'<p class="quiet">By day: {_text(outlook_words(summary), 200)}.</p>' if summary.outlook else ""
+    outages = f"<section><h2>When the grid may fail</h2>{_list(windows, MOST_WINDOWS, calm)}{week}</section>"
     changes = f"<p><b>Changed:</b> {_text(' '.join(summary.changes), 240)}</p>" if summary.changes else ""
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">

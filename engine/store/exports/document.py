@@ -12,7 +12,7 @@ from pydantic import AwareDatetime
 from engine.assess.plan import Plan, Summary
 from engine.records import Record
 from engine.store.schema import Act, Entry, utc
-from engine.words import dearer
+from engine.words import chance, dearer
 
 TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 DECIMALS = 6
@@ -79,6 +79,17 @@ def printable(frame: pd.DataFrame) -> pd.DataFrame:
         elif column.dtype.kind == "f":
             shown[name] = column.round(DECIMALS) + 0.0
     return shown
+
+
+def outlook_words(summary: Summary) -> str:
+    """The chance of an outage on each day of the week ahead."""
+    days = []
+    for day in summary.outlook:
+        figure = (
+            chance(day.probability) if day.known else f"{chance(day.probability)} or more" if day.window else "unknown"
+        )
+        days.append(f"{local(day.start, summary.timezone, '%a')} {figure}")
+    return ", ".join(days)
 
 
 def approval_words(entry: Entry) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Array
-from engine.risk.windows import FREEZING_RAIN_CODES, THUNDER_CODES
+from engine.risk.rates import FREEZING_RAIN_CODES, THUNDER_CODES
 
 # Standard deviations. Those of wind and sun are of the logarithm, so about relative.
 TIMING_HOURS, WIND, SUN, TEMPERATURE_C = 1.5, 0.15, 0.25, 1.5
