@@ -4,7 +4,19 @@ from typing import Annotated
 
 import typer
 
-from dashboard.cli import access, backtest, bills, drills, measurements, papers, plans, serve, sites, studies
+from dashboard.cli import (
+    access,
+    backtest,
+    bills,
+    calibration,
+    drills,
+    measurements,
+    papers,
+    plans,
+    serve,
+    sites,
+    studies,
+)
 
 # Plain help: Rich's takes longer to import than the whole command may.
 app = typer.Typer(
@@ -40,6 +52,7 @@ for command in (
     sites.check,
     sites.inspect,
     bills.bill,
+    calibration.calibrate,
     plans.plan,
     plans.plans,
     plans.show,

@@ -17,7 +17,7 @@ from engine.store.schema import CLOCK_SKEW, utc
 from engine.store.screening import MOST_PROBLEMS, Report
 
 QUESTION_STANDS = timedelta(hours=24)
-ISLANDS_KEPT = 50
+ISLANDS_KEPT = 500
 Island = tuple[datetime, datetime | None]
 
 

@@ -136,7 +136,7 @@ def test_on_the_last_two_typhoons_the_default_beats_a_constant_rate(shared_data,
     constants = np.geomspace(1e-4, 0.1, 500)
     constant = min(constants, key=lambda rate: log_loss(seen[~later], -np.expm1(-rate * cases["size"][~later])))
     ours, theirs = (log_loss(seen[later], -np.expm1(-x[later])) for x in (cases["sum"], constant * cases["size"]))
-    assert later.sum() == 42 and 1 - ours / theirs >= 0.3, 1 - ours / theirs
+    assert later.sum() == 42 and 1 - ours / theirs >= 0.3
 
 
 def test_alerts_are_within_a_factor_of_three_of_cook_countys_outages(shared_data):
