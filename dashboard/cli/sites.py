@@ -66,7 +66,7 @@ def check(
     Each comes with its file, row, cause and remedy. The exit status is 2 if there is one.
     """
     from engine.forecast.build import source_health
-    from engine.site.doubts import about_columns, about_equipment
+    from engine.site.doubts import about_columns, about_equipment, about_tariff
 
     try:
         work = Workspace(site, store, settings)
@@ -81,7 +81,7 @@ def check(
             "It has no prices yet, so it can be planned only with --prices FILE, and not each morning. "
             "Set tariff.price_per_mwh, or name a source under [sources.prices]."
         )
-    findings = [*about_columns(checked), *about_equipment(checked)]
+    findings = [*about_columns(checked), *about_tariff(checked.settings), *about_equipment(checked)]
     notes = _about_money(checked, date)
     if as_json:
         money = {"lost_load": checked.settings.lost_load, "notes": notes}

@@ -15,7 +15,7 @@ from engine.assess.indices import cash_by_step, flexibility, flexibility_used_kw
 from engine.assess.island import island_outlook, known_outages, starts_in_sight
 from engine.assess.islanding import about_known, about_survival
 from engine.assess.operation import Operation, operate
-from engine.assess.peaks import about_lost_load, about_peaks, metered_kw, peak_rows
+from engine.assess.peaks import about_lost_load, about_peaks, explained, metered_kw, peak_rows
 from engine.assess.planned_work import about_planned_work
 from engine.assess.short_vehicles import about_vehicles
 from engine.assess.supply import about_supply
@@ -134,7 +134,7 @@ class Appraisal:
             *about_vehicles(data, schedule),
             *about_peaks(data, peaks, believed_kw(solved.published.built.program, solved.published.x, data)),
             *about_lost_load(data),
-            *self.audit_findings,
+            *(explained(data, schedule, one) for one in self.audit_findings),
             *say.about_solution(data, solved, found.wsi),
             *data.forecast.findings,
             *about_equipment(data.site),

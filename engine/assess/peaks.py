@@ -121,3 +121,24 @@ def about_lost_load(data: PlanData) -> Iterator[Finding]:
             consequence="No load is shed for that, but too little is held in reserve for an outage.",
             action="Give the values of [lost_load] in the site's currency, or remove them and check `currency`.",
         )
+
+
+def explained(data: PlanData, schedule: Schedule, finding: Finding) -> Finding:
+    """A store that ends low because charging it would pass a peak's target does what the plan means it to."""
+    if finding.code != "end_target" or not data.peaks.charges or not data.base.up([GRID])[-1, 0]:
+        return finding
+    stores = [store for store in data.site.storage if store.name in finding.subjects]
+    metered, target_kw = metered_kw(data, schedule), target_by_step(data)[-1]
+    last_kw = metered.iloc[-max(data.forecast.step_minutes // data.settings.tariff.interval_minutes, 1) :].max()
+    at_target = abs(last_kw + data.targets.margin_kw[-1] - target_kw) <= NOTICED * max(target_kw, data.size_kw)
+    if not (at_target and all(getattr(store, "charge_from_grid", True) for store in stores)):
+        return finding
+    reason = f"Charging more would pass the month's peak target of {words.amount(target_kw, 'kW')}."
+    return finding.model_copy(
+        update={
+            "severity": "info",
+            "cause": f"{finding.cause} {reason}",
+            "consequence": "Survival is shown for these levels, and the next plan starts from them.",
+            "action": "None needed. To keep more for an outage, set islanding.ride_through_hours.",
+        }
+    )

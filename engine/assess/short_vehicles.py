@@ -40,7 +40,8 @@ def about_vehicles(data: PlanData, schedule: Schedule, outage: bool = False) -> 
     found = [(row.vehicle, yard.causes(row) if yard else {"outage"}) for row in short.itertuples()]
     whose = {key: own for key in CAUSES if (own := list(dict.fromkeys(name for name, keys in found if key in keys)))}
     reasons = [CAUSES[key][0] + f" ({words.listed(own)})" * (len(own) < len(names)) for key, own in whose.items()]
-    each = [f"{row.vehicle} ({words.amount(row.short_kwh, 'kWh')})" for row in short.itertuples()]
+    by_vehicle = short.groupby("vehicle", sort=False, observed=True)["short_kwh"].sum()
+    each = [f"{name} ({words.amount(kwh, 'kWh')})" for name, kwh in by_vehicle.items()]
     yield Finding(
         code="vehicle_short",
         severity="warning",

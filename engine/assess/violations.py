@@ -46,6 +46,7 @@ ADVICE: dict[str, Advice] = {
         "Check its fuel, its permitted hours, and that its output has somewhere to go.",
     ),
     "no_export": ("critical", "Reverse-power protection may trip.", "Turn it down or stop it in those hours."),
+    "resale": ("warning", "That may break the terms of its connection.", "Discharge it less in those hours."),
     "grid_charging": ("warning", "That may break the terms of its connection.", "Charge it less in those hours."),
     "least_output": ("warning", "A light load wears the engine.", "Add load to its island, or keep those hours short."),
     "min_up": ("warning", "A short run wears the engine.", "Check its fuel and planned outages."),

@@ -1,7 +1,7 @@
 """A month's demand charges, each on the highest billing interval in its own hours."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ _SETS = {"1234567": "daily", "12345": "weekdays", "67": "weekends"}
 class Charge:
     name: str
     hours: str
-    """When it holds, in words."""
+    """When it holds, in words that tell it from the month's other charges."""
     month: Month
     tiers: Tiers
     """Per kW, with VAT."""
@@ -28,10 +28,7 @@ class Charge:
     """Those of the month in which it holds."""
     stated_kw: float
     """The peak so far that site.toml gives."""
-
-    @property
-    def all_hours(self) -> bool:
-        return self.hours == ALL_HOURS
+    all_hours: bool = False
 
     def covers(self, intervals: pd.Index) -> Array:
         """An interval belongs to the period in which it starts."""
@@ -53,7 +50,7 @@ def demand_charges(settings: Settings, month: Month) -> list[Charge]:
     calendar, taxed, found = Calendar(tariff, quarters, settings.timezone), 1 + tariff.vat, []
     if grid.demand_charge_per_kw:
         tiers = Tiers.of(grid.demand_charge_per_kw, scale=taxed)
-        found.append(Charge(ALL_HOURS, ALL_HOURS, month, tiers, quarters, grid.month_peak_kw))
+        found.append(Charge(ALL_HOURS, ALL_HOURS, month, tiers, quarters, grid.month_peak_kw, all_hours=True))
     for name, periods in tariff.demand_periods.items():
         seasons = np.array([[_in_season(period, day) for day in month.dates] for period in periods])
         periods = [period for period, days in zip(periods, seasons, strict=True) if days.any()]
@@ -64,14 +61,32 @@ def demand_charges(settings: Settings, month: Month) -> list[Charge]:
         tiers = Tiers.of(first.demand_charge_per_kw or 0, first.demand_tiers, taxed * share)
         stated_kw = max(period.month_peak_kw for period in periods)
         if any(period.all_day for period in periods):
-            found.append(Charge(name, ALL_HOURS, month, tiers, quarters, max(stated_kw, grid.month_peak_kw)))
+            hours, stated_kw = ALL_HOURS + _season(periods, month), max(stated_kw, grid.month_peak_kw)
+            found.append(Charge(name, hours, month, tiers, quarters, stated_kw, all_hours=True))
         else:
-            found.append(Charge(name, _hours(periods), month, tiers, quarters[held], stated_kw))
-    return found
+            found.append(Charge(name, _hours_by_season(periods, month), month, tiers, quarters[held], stated_kw))
+    told = [charge.hours for charge in found]
+    return [
+        replace(one, hours=f"{one.hours}, {one.name}") if told.count(one.hours) > 1 and one.name != ALL_HOURS else one
+        for one in found
+    ]
 
 
 def _in_season(period: TariffPeriod, day: dt.date) -> bool:
     return day.month in period.months and (period.first_date or day) <= day <= (period.last_date or day)
+
+
+def _season(periods: list[TariffPeriod], month: Month) -> str:
+    """The days that are charged, unless they are the whole month."""
+    days = [day for day in month.dates if any(_in_season(period, day) for period in periods)]
+    return "" if days == month.dates else f", {days[0].day} {days[0]:%b} to {days[-1].day} {days[-1]:%b}"
+
+
+def _hours_by_season(periods: list[TariffPeriod], month: Month) -> str:
+    seasons: dict[str, list[TariffPeriod]] = {}
+    for period in periods:
+        seasons.setdefault(_season([period], month), []).append(period)
+    return "; ".join(_hours(own) + season for season, own in seasons.items())
 
 
 def _hours(periods: list[TariffPeriod]) -> str:

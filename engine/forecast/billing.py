@@ -17,6 +17,7 @@ from engine.forecast.prices import exchange_rate, exporting, own_prices
 from engine.forecast.readers import Reading
 from engine.forecast.report import Report
 from engine.forecast.resample import to_quarters
+from engine.site.doubts import about_tariff
 from engine.site.schema import Site
 from engine.site.sources import Kind
 
@@ -63,7 +64,8 @@ def make_bill(
         notes.append(f"{coarse} The true peaks may be higher.")
     if settings.grid.reactive_price_per_mvarh or settings.grid.trades:
         notes.append("Reactive energy and deviations from a position are not in this bill.")
-    return made.model_copy(update={"notes": (*notes, *tariff_notes(settings, billed.first))})
+    doubts = (f"{one.cause} {one.consequence} {one.action}" for one in about_tariff(settings))
+    return made.model_copy(update={"notes": (*doubts, *notes, *tariff_notes(settings, billed.first))})
 
 
 def _month(site: Site, text: str) -> Month:

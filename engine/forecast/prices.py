@@ -13,6 +13,7 @@ from engine.forecast.horizon import DAY, wall_clock
 from engine.forecast.inputs import obtain
 from engine.forecast.readers import Reading
 from engine.forecast.report import Report
+from engine.site.doubts import about_tariff
 from engine.site.schema import Site
 from engine.site.settings import Settings
 from engine.site.tariff import Tariff
@@ -55,7 +56,9 @@ def price_series(site: Site, report: Report, usage: Usage | None = None) -> tupl
         remedy = "Give a file with --prices, name a source under [sources.prices], or set tariff.price_per_mwh"
         raise refuse("The site has no prices", remedy, "site.toml")
     report.uncovered_hours = report.hours(estimated)
-    _question_size(price, settings.currency, report)
+    report.findings += (doubts := list(about_tariff(settings)))
+    if (source and source.reading) or not doubts:
+        _question_size(price, settings.currency, report)
     if notes := tariff_notes(settings, span.start.date()):
         action = "Hold the tariff against an invoice with `daybreak bill`."
         report.add("tariff_imported", "info", " ".join(notes), "The utility's bill may differ by that.", action)

@@ -184,3 +184,34 @@ def test_lost_load_follows_the_money_unless_it_is_set(overrides, ordinary, criti
     in_won = apply_overrides(site(), {"currency": "KRW", "lost_load.shed_to_save": False})
     lost = apply_overrides(in_won, {"currency": "EUR"} | overrides).settings.lost_load
     assert (lost.ordinary_per_kwh, lost.critical_per_kwh) == approx((ordinary, critical))
+
+
+@pytest.mark.parametrize(
+    ("toml", "said"),
+    [
+        ("[tariff]\nprice_per_mwh = 0.15", "tariff.price_per_mwh is 0.15"),
+        ("[tariff]\nprice_per_mwh = 90\nimport_adder_per_mwh = 0.09", "import_adder_per_mwh is 0.09"),
+        ("[[tariff.periods]]\nprice_per_mwh = 90\ntiers = [[50, 0.06]]", "a tier of period 1 is 0.06"),
+        ('currency = "JPY"\n[[tariff.periods]]\nprice_per_mwh = 25', "price_per_mwh of period 1 is 25"),
+        ("[tariff]\nprice_per_mwh = 25\nimport_adder_per_mwh = 1\nexport_price_per_mwh = 0", None),
+    ],
+)
+def test_a_price_per_kwh_is_questioned_once_by_the_plan_and_by_the_bill(shop, tmp_path, toml, said):
+    one = shop(toml, meter=quarters("2025-03-01", "2025-03-03", load_kw=100))
+    in_plan = [found.cause for found in make_forecast(one, "2025-03-03").findings if found.code == "prices_size"]
+    in_bill = [note for note in make_bill(one, "2025-03", tmp_path / "meter.csv").notes if "per kWh" in note]
+    assert [said in text for text in in_plan + in_bill] == [True, True] * bool(said)
+
+
+def test_the_lines_of_a_bill_tell_seasons_and_like_charges_apart(shop, tmp_path):
+    periods = ("months = [5]", "months = [6]", 'name = "wires"', 'months = [6]\nstart = "16:00"\nend = "21:00"')
+    toml = "[grid]\ndemand_charge_per_kw = 1\n[tariff]\nprice_per_mwh = 100\nbilling_day = 15\n"
+    toml += "".join(f"[[tariff.periods]]\ndemand_charge_per_kw = 5\n{period}\n" for period in periods)
+    one = shop(toml, meter=quarters("2025-05-30", "2025-06-03", load_kw=100))
+    assert [line.what for line in make_bill(one, "2025-05", tmp_path / "meter.csv").lines if line.part == "demand"] == [
+        "Peak, all hours",
+        "Peak, all hours, 15 May to 31 May",
+        "Peak, all hours, 1 Jun to 14 Jun",
+        "Peak, all hours, wires",
+        "Peak, daily 16:00–21:00, 1 Jun to 14 Jun",
+    ]

@@ -2,6 +2,10 @@
 
 import pytest
 
+from engine.physics.audit import audit
+from engine.site.overrides import apply_overrides
+from engine.site.state import State
+from tests.cases.small import battery, forecast, generator, of, plan, site
 from tests.physics.test_audit import SITE, TIMES, Case
 
 SELLING = {"gen.p_kw": [0, 100, 500, 0], "gen.energy_kwh": [1000, 890, 380, 380]}
@@ -38,3 +42,17 @@ CASES = [
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.codes or "sound")
 def test_the_audit_reports_exactly_what_is_wrong(case):
     assert {found.code + "?" * (not found.fatal) for found in case.run()} == set(case.codes.split())
+
+
+def test_the_audit_finds_a_generators_energy_resold():
+    small = site(generators=[generator()], batteries=[battery()])
+    day = forecast([600, 600, 0], 0, [0, 350, 0])
+    made = plan(
+        apply_overrides(
+            small, {"generators.diesel.permitted_start": "00:00", "generators.diesel.permitted_end": "01:00"}
+        ),
+        day,
+    )
+    assert of(made, "grid")[:2] == pytest.approx([0, -50], abs=0.01)
+    barred = apply_overrides(small, {"generators.diesel.may_export": False})
+    assert [one.code for one in audit(barred, day, State(), made.schedule)] == ["resale"]

@@ -5,9 +5,10 @@ import pytest
 from engine.assess.carry import state_at
 from engine.assess.drill import run_drill
 from engine.assess.event import Event
+from engine.site.doubts import about_equipment
 from engine.site.state import State
 from tests.cases.checks import approx, finding, out
-from tests.cases.small import CERTAIN, at, codes, forecast, generator, of, plan, site
+from tests.cases.small import CERTAIN, at, battery, codes, forecast, generator, of, plan, site
 
 LONG = {"uncertainty": CERTAIN, "islanding": {"survival_hours": 100}}
 # 5 L an hour, and 0.25 L for each kWh.
@@ -142,3 +143,33 @@ def test_on_a_shared_tank_the_small_set_carries_a_small_load(first):
     result = plan(site(LONG, 40, generators=[units[first], units[1 - first]]), forecast([50]))
     assert result.summary.survival.hours == approx(1000 / (2 + 40 * 16 / 60))
     assert run_drill(result, Event(start=at(0), hours=60, announced=True)).summary.critical_unserved_kwh == approx(0)
+
+
+@pytest.mark.parametrize("method", ["deterministic", "hsro"])
+def test_a_battery_does_not_resell_a_unit_that_may_not_export(method):
+    def run(prices, load, sell, **store):
+        small = site({"uncertainty": CERTAIN}, generators=[generator(may_export=False)], batteries=[battery(**store)])
+        result = plan(small, forecast(prices, load, sell), method)
+        assert "resale" not in codes(result)
+        return of(result, "grid"), of(result, "battery")
+
+    # Diesel at 0.3 would sell for 0.5. Bought energy does too, if it is cheap.
+    assert run([600, 600, 0], 0, [0, 500, 0])[0][:2] == approx([0, 0])
+    assert run([400, 600, 0], 0, [0, 500, 0])[0][:2] == approx([50, -50])
+    # What it starts with is not sold for the diesel to put back, but the diesel may fill it for the site's own use.
+    assert run([600, 600], 0, [500, 0], initial_soc=0.5)[0] == approx([0, 0])
+    assert run([600, 600, 0], [0, 150, 0], 0)[1][:2] == approx([-50, 50])
+
+
+@pytest.mark.parametrize(
+    ("unit", "said"),
+    [
+        ({"fuel_litres": 300, "full_load_litres_per_h": 7.4}, {"consumption_too_low"}),
+        ({"fuel_litres": 300, "full_load_gallons_per_h": 7.4}, set()),
+        ({"must_run_start": "00:00", "must_run_end": "06:00"}, {"must_run_unloaded"}),
+        ({"must_run_start": "00:00", "must_run_end": "06:00", "p_min_kw": 20}, set()),
+    ],
+)
+def test_figures_that_no_real_unit_has_are_questioned(unit, said):
+    found = about_equipment(site(generators=[generator(**unit)]))
+    assert {one.code for one in found if one.severity == "warning"} == said

@@ -39,7 +39,7 @@ def test_no_mix_of_options_breaks_a_rule(seed):
     prices = rng.uniform(20, 700, 6)
     day = forecast(prices, rng.uniform(30, 100, 6), 0.9 * prices, available={"pv": rng.uniform(0, 60, 6)})
     result = plan(small, day, "hsro" if seed == 3 else "deterministic")
-    assert not {"no_export", "grid_charging", "shared_inverter", "store_taper", "fuel_floor"} & codes(result)
+    assert not {"no_export", "resale", "grid_charging", "shared_inverter", "store_taper", "fuel_floor"} & codes(result)
     done = run_drill(result, Event(start=at(1), hours=30))
     assert max(of(result, "diesel", "energy_kwh") + of(done, "diesel", "energy_kwh")) <= small.tanks.size_kwh[0] + 1e-6
 

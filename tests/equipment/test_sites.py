@@ -155,3 +155,15 @@ def test_each_small_example_plans_offline_with_nothing_to_warn_of(tmp_path, name
 def test_an_unknown_example_names_the_known(tmp_path):
     with pytest.raises(InputError, match=r"town, .*clinic"):
         init_site(tmp_path, example="castle")
+
+
+def test_the_clinic_says_why_its_battery_ends_low_and_warns_only_if_the_peak_is_not_why(tmp_path):
+    def ending(changes):
+        site = apply_overrides(clinic, {"islanding.survival_hours": 12} | changes)
+        return finding(make_plan(site, make_forecast(site, "2026-12-24")), "end_target")
+
+    clinic = init_site(tmp_path, example="clinic")
+    held = ending({})
+    assert held.severity == "info" and "would pass the month's peak target" in held.cause
+    slow = {"batteries.battery.charge_power_kw": 1, "batteries.battery.end_soc": 0.9}
+    assert ending(slow).severity == "warning"

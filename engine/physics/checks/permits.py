@@ -50,9 +50,25 @@ def check_exchange(e: Evidence) -> None:
         excess = np.minimum(-e.p_kw[:, :1] - others, given[:, barred])
         names, allowed = [e.device_names[i] for i in barred], tolerance(given.sum(axis=1, keepdims=True))
         e.limit("no_export", "A device that may not export does", names, excess, allowed, "kW", fatal=False)
+        _check_resale(e, others)
     if barred := e.of(unit for unit in site.batteries if not unit.charge_from_grid):
         made = given[:, e.of((*site.generators, *site.renewables, *site.sources))].sum(axis=1, keepdims=True) + feeding
         taken = (np.maximum(-e.p_kw, 0) * lit)[:, barred]
         excess = np.minimum(taken.sum(axis=1, keepdims=True) - made, taken)
         names, text = [e.device_names[i] for i in barred], "A battery that may not charge from the grid does"
         e.limit("grid_charging", text, names, excess, tolerance(made), "kW", fatal=False)
+
+
+def _check_resale(e: Evidence, may_sell_kw: Array) -> None:
+    """Together, and with no losses, the stores sell no more than they began with and took from what may be sold."""
+    stores = [unit for unit in e.site.storage if getattr(unit, "may_export", True)]
+    if e.outage or not stores or all(unit.may_export or unit.standby_only for unit in e.site.generators):
+        return
+    kw = (e.p_kw * e.on_grid[:, e.device_bus])[:, e.of(stores)]
+    given, taken = kw.clip(min=0).sum(axis=1), (-kw).clip(min=0).sum(axis=1)
+    spare = e.p_kw[:, 0] + may_sell_kw[:, 0] - given
+    began_kwh = sum(e.state.energy_kwh.get(unit.name, unit.initial_soc * unit.capacity_kwh) for unit in stores)
+    owed = (-spare.clip(-given, taken).cumsum() * e.hours - began_kwh)[:, None] * (kw > 0)
+    allowed = tolerance((given + taken).cumsum()[:, None] * e.hours)
+    names, text = [unit.name for unit in stores], "A store sells the energy of a generator that may not export"
+    e.limit("resale", text, names, owed, allowed, "kWh", fatal=False)
