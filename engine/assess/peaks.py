@@ -139,6 +139,6 @@ def explained(data: PlanData, schedule: Schedule, finding: Finding) -> Finding:
             "severity": "info",
             "cause": f"{finding.cause} {reason}",
             "consequence": "Survival is shown for these levels, and the next plan starts from them.",
-            "action": "None needed. To keep more for an outage, set islanding.ride_through_hours.",
+            "action": "None needed, if that survival will do.",
         }
     )
