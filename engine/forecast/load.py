@@ -15,6 +15,7 @@ from engine.forecast.inputs import Input
 from engine.forecast.load_doubts import doubt_load
 from engine.forecast.meter.includes import without_devices
 from engine.forecast.readers import Reading
+from engine.forecast.readers.rhythms import slumps
 from engine.forecast.report import Report, age_text
 from engine.forecast.resample import to_quarters
 from engine.site.schema import Site
@@ -23,6 +24,7 @@ from engine.site.schema import Site
 _ODD_SIZE = 3.0
 _ABSURD_SIZE = 30.0
 _SPIKE = 10.0
+_SLUMP = 0.5
 
 
 def load_series(
@@ -70,6 +72,7 @@ def _from_reading(
     known["load_kw"] = _without_spikes(known["load_kw"], nominal_kw, report)
     if reading.name != "generated":  # a backtest's example is the load itself
         known["load_kw"] = without_devices(site, known, reading.step or QUARTER, weather, log, report)
+        known["load_kw"] = _without_slumps(known["load_kw"], report)
     _question_size(float(known["load_kw"].abs().quantile(0.99)), nominal_kw, report)
     forecast = partial(forecast_load, temperature_c=_temperatures(weather, known))
     active = fill(known["load_kw"], span, forecast)
@@ -107,6 +110,28 @@ def _without_spikes(load_kw: pd.Series, nominal_kw: float, report: Report) -> pd
         report.details.append(cause)
         report.add("load_spikes", "warning", cause, "They were left out as faults of the meter.", "Check the meter.")
     return load_kw.mask(spikes)
+
+
+def _without_slumps(load_kw: pd.Series, report: Report) -> pd.Series:
+    """Days of an outage, a closure or a loose clamp would lower the forecast for weeks after they are over."""
+    span = report.span
+    past = load_kw[load_kw.index < span.start].dropna()
+    if past.empty:
+        return load_kw
+    day = day_and_minute(past.index.append(span.quarters[:1]), span.timezone)[0]
+    used = np.isin(day[:-1], window(day[:-1], day[-1]).days)
+    low = slumps(past.where(used).to_numpy(), np.full(len(past), QUARTER / HOUR), day[:-1], _SLUMP)
+    # One that lasts to the last reading may be the load now, and is left to `doubt_load`.
+    low &= ~np.logical_and.accumulate(low[::-1])[::-1]
+    if low.any():
+        cause = (
+            f"{report.origin} is below half its usual base load for {low.sum() * (QUARTER / HOUR):g} h, first at "
+            f"{report.clock(past.index[low][0])}, as in an outage, a closure or a fault of the meter."
+        )
+        report.details.append(cause)
+        consequence = "The forecast does not learn from that time."
+        report.add("load_slumps", "warning", cause, consequence, "If the site ran as usual then, check the meter.")
+    return load_kw.mask(load_kw.index.isin(past.index[low]))
 
 
 def _unseen_hours(history: pd.Series, timezone: str) -> float:

@@ -41,12 +41,16 @@ def without_devices(
     load_kw = recent["load_kw"]
     if set(includes) != {"lots"}:
         load_kw = load_kw - sensors.export_kw(site, recent, report)
+    measured = {}
     # PV's share is read off what the others leave, and charging off what all generation leaves.
     for kind in (kind for kind in ("batteries", "generators", "wind", "pv", "lots") if kind in includes):
         estimate = partial(_estimated, kind, site, load_kw, step, sky, log, report)
         given_kw = _given(kind, site, recent, load_kw, estimate, report)
         if given_kw is not None:
             load_kw = load_kw - given_kw if kind == "lots" else load_kw + given_kw
+            if f"{kind}_kw" in recent:
+                measured[kind] = given_kw
+    _doubt_columns(measured, load_kw, report)
     if (load_kw < -0.05 * load_kw.abs().max()).mean() > 0.01:
         cause = f"With what it includes taken out, {report.origin} still goes below zero, to {load_kw.min():,.0f} kW."
         action = "Check sources.load.includes, and the devices' sizes."
@@ -58,6 +62,18 @@ def without_devices(
         )
         _doubt_omitted(omitted, _marks(site, omitted, rest, weather, log) + _columns(omitted, recent), report)
     return load_kw.clip(lower=0).reindex(known.index)
+
+
+def _doubt_columns(measured: dict[str, pd.Series], load_kw: pd.Series, report: Report) -> None:
+    """A column that was rightly taken out leaves no trace in the load. Batteries and generators do follow the load."""
+    minute = day_and_minute(pd.DatetimeIndex(load_kw.index), report.span.timezone)[1]
+    for kind in (kind for kind in ("pv", "wind", "lots") if kind in measured):
+        # From step to step, since a sunny day as a whole may well need more cooling.
+        if any(_falls_with(load_kw.diff(), sign * measured[kind].diff(), minute) for sign in (1, -1)):
+            cause = f"With its column {kind}_kw taken out, {report.origin} still moves in step with that column."
+            consequence = "Unless the devices follow the load, the load is wrong in the hours in which they run."
+            action = "Check that the column has all the devices behind this meter, no others, and the meter's clock."
+            assumed(cause, consequence, action, report)
 
 
 def _in_use(load_kw: pd.Series, report: Report) -> np.ndarray:

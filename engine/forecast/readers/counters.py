@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import runs
+from engine.forecast.readers.rhythms import refreshes
 
 Teller = Callable[[np.ndarray, str], None]
 """Is told which intervals are meant, and what happened to them."""
@@ -250,9 +251,12 @@ def thawed(rate: np.ndarray, hours: np.ndarray, exporting: np.ndarray, is_total:
     stalls = _stalls(rate, hours, stretches)
     # One may be chance in a load that often rests, but not most of them.
     is_habit = sum(stalls) > max(2, len(stalls) / 2)
-    for (first, stop), is_stall in zip(stretches, stalls, strict=True):
-        if is_stall and (rare or is_habit):
-            span = slice(first, stop + 1)
+    for (first, stop), is_stall, is_beat in zip(stretches, stalls, refreshes(hours, stretches) & is_total, strict=True):
+        span = slice(first, stop + 1)
+        if is_beat and (stop == len(rate) or hours[span].sum() > _LONGEST_STILL_HOURS):
+            result[span], (dead if stop == len(rate) else lost)[span] = np.nan, True
+            continue
+        if is_beat or (is_stall and (rare or is_habit)):
             result[span], spread[span] = np.average(rate[span], weights=hours[span]), True
             continue
         # The backlog may come over several readings.

@@ -222,7 +222,7 @@ LAYOUTS = (
     Layout(
         "Open-Meteo",
         "weather",
-        ("(temperature_2m|wind_?(speed|gusts)_10m|shortwave_radiation|weather_?code_wmo).*",),
+        ("(temperature_2m|wind_?(speed|gusts)_10m|shortwave_radiation|weather_?code_wmo).*", "(time|date)(_.*)?"),
         "time|date",
         series="location_id",
         missing=(*MISSING, "nan"),

@@ -19,6 +19,7 @@ from engine.forecast.readers.measures import measure
 from engine.forecast.readers.quantities import say_columns, scaled
 from engine.forecast.readers.reading import Job, Reading, listing
 from engine.forecast.readers.registers import added, is_phase, take_turns, tariff
+from engine.forecast.readers.rhythms import slumps
 from engine.forecast.readers.subjects import doubt_load_names, names_of
 from engine.forecast.readers.time_columns import TimeColumns
 from engine.forecast.readers.timeline import Series, edges, read_series
@@ -81,6 +82,9 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
         load_kw = counters.without_backlogs(load_kw, starts, hours.to_numpy(), tell)
     if unit.per_interval:
         load_kw = counters.thawed(load_kw, hours.to_numpy(), export_kw > 0, is_total, tell)
+        if np.isnan(load_kw).all() and frame["load_kw"].notna().any():
+            cause = "The meter moves too seldom to say anything of the hours within a day"
+            raise job.refuse(cause, "Export readings that are renewed at least every hour")
         load_kw = counters.without_jumps(load_kw, tell)
     stuck = counters.stuck(load_kw, hours.to_numpy()) & ~(export_kw > 0)
     # A flat end to a plain file may be its writer's own forecast.
@@ -119,6 +123,8 @@ def _doubt_part(title: str, power_kw: np.ndarray, hours: np.ndarray, tell: count
     is_dead = is_phase(title) and len(known) > 0 and not known.any()
     still = counters.stuck(power_kw, hours) | counters.dropouts(power_kw, hours) | is_dead
     tell(still, f"{name} does not move {{}}. If its sensor is dead, the load is wrong then.")
+    low = slumps(power_kw, hours, hours.cumsum() // 24, 0.1) & ~still
+    tell(low, f"{name} is far below its usual lowest {{}}. If its clamp came off or was turned, the load is too low.")
     if (known < 0).sum() > 0.8 * len(known):
         tell(power_kw < 0, f"{name} is negative {{}}. If its clamp is the wrong way round, the load is too low.")
     if len(known) > 24 and counters.looks_like_total(known):

@@ -210,6 +210,7 @@ def _imports(table: Table, keys: list[str], job: Job) -> list[str]:
     if keys and not found:
         cause = f"{listing(map(table.title, keys), 5)} does not look like the site's load"
         raise job.refuse(cause, "If it is, name it with --column")
+    found = [key for key in found if key not in DEVICE_COLUMNS] or found
     likely = [
         key for key in found if stated_unit(table, key, units.power) or named(key, IMPORT) or tariff(table.title(key))
     ]

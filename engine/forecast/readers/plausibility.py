@@ -71,9 +71,13 @@ def doubts(reading: Reading, job: Job) -> Iterator[str]:
             yield f"{name} only rises, like a running total, but each value was read as its own interval's."
     for name in ("price_per_mwh", "gust_m_s", "wind_m_s", "ghi_w_m2"):
         if name in frame and frame[name].nunique() > 10:
-            dead = unchanged(frame[name].to_numpy(), hours, _DAY_HOURS) & frame[name].eq(0).to_numpy()
-            if dead.any():
+            still, zero = unchanged(frame[name].to_numpy(), hours, _DAY_HOURS), frame[name].eq(0).to_numpy()
+            if (dead := still & zero).any():
                 yield f"{name} is zero {since(dead)}. That was kept; if it stands for no value, empty those cells."
+            # A tariff may be flat, and a coarse forecast repeats itself throughout.
+            is_lively = name != "price_per_mwh" and frame[name][~still & ~zero].diff().eq(0).mean() < 0.5
+            if is_lively and (stuck := still & ~zero).any():
+                yield f"{name} never changes {since(stuck)}. That was kept; if the sensor was stuck, empty those cells."
     # Most files are spared the grouping by day.
     if "load_kw" in frame and len(kw := frame["load_kw"].to_numpy()) >= 2 * _LEAST_ROWS and _spans_units(kw):
         used = frame[frame["load_kw"] > 0]

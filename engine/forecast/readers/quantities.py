@@ -25,7 +25,7 @@ _CURRENCY = r"currency(?:_(?:code|name|unit))?|wahrung|währung|valuta|devise|mo
 _SENTINELS = (-999.9, -9999, -9999.9, -99999, -999999)
 _BOOKKEEPING = (
     r"(.*_)?(id|no|nr|number|nummer|version|status|quality|flag|year|month|day|hour|minute|weekday|duration|length)"
-    r"|index|unnamed_0|interval(_\d+)?|(.*_)?(ean|esiid|mpan|mprn|nmi|cups|prm)(_code)?|pod|serial|account"
+    r"|index|table|unnamed_0|interval(_\d+)?|(.*_)?(ean|esiid|mpan|mprn|nmi|cups|prm)(_code)?|pod|serial|account"
     r"|.*(number|nummer|numero|tunnus)|latitude|longitude"
 )
 # "Import day" and "kWh per hour" hold values, though they end like a column of the calendar.

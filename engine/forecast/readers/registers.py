@@ -102,6 +102,8 @@ def likeliest_load(names: list[str]) -> str:
     """An answer for --select, to stand in a command."""
     loads = [name for name in names if role(name) == "load"] or names
     loads.sort(key=lambda name: (bool(re.search(_UNLIKELY, key_of(name))), not re.search(FROM_GRID, key_of(name))))
+    if len(loads) == 2 and all(map(is_phase, loads)):  # a split-phase service
+        return ",".join(loads)
     return ",".join(phases(loads) or phases(loads, r"(?<![a-z0-9])[abc](?![a-z0-9])") or loads[:1])
 
 

@@ -124,9 +124,9 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
     if "ghi_w_m2" in frame and len(frame) >= 24 and 0 < frame["ghi_w_m2"].max() < 2:
         job.warnings.append("The sunlight never reaches 2 W/m², so its unit may be wrong.")
     _name_unread(table, {name: key for name, key in keys.items() if name in frame}, set(keys.values()), job)
-    if layout.name == "Open-Meteo" and not job.options.stamps:
+    if layout.name == "Open-Meteo" and not (job.options.stamps or job.shifted):
         ending = [
-            n for n in ("gust_m_s", "ghi_w_m2") if n in frame and re.match("wind|shortwave(?!.*instant)", keys[n])
+            n for n in ("gust_m_s", "ghi_w_m2") if n in frame and re.match("wind.*10m|shortwave(?!.*inst)", keys[n])
         ]
         series = _moved_back(series, ending + ["weather_code"] * ("weather_code" in frame), job)
     if absent := [name for name in ("gust_m_s", "ghi_w_m2") if name not in frame]:

@@ -1,0 +1,94 @@
+"""Sensors that fail without reading exactly zero, and columns that do not fit their meter."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from engine.errors import InputError
+from engine.forecast.readers import read_data
+from engine.forecast.readers.registers import likeliest_load
+from tests.forecast.builders import codes, finding
+from tests.forecast.test_meter import HOURS, LOT, OFFICE, PV, day_of, forecast, no_trial_forecasts  # noqa: F401
+
+RANDOM = np.random.default_rng(0)
+LOAD = (OFFICE + RANDOM.uniform(-1, 1, len(HOURS))).round(2)
+DAYS = np.arange(len(HOURS)) // 24
+SUN = (np.sin((HOURS - 6) / 12 * np.pi).clip(0) * RANDOM.uniform(30, 70, len(HOURS))).round(2)
+
+
+def read(kind, columns, time="time", **options):
+    frame = pd.DataFrame(columns)
+    frame.insert(0, time, pd.date_range("2021-06-01", periods=len(frame), freq="h").strftime("%Y-%m-%dT%H:%MZ"))
+    return read_data(kind, frame.to_csv(index=False).encode(), "file.csv", **options)
+
+
+@pytest.mark.parametrize("share", [0.03, 0.2])
+def test_a_slump_that_is_over_does_not_lower_the_forecast(tmp_path, share):
+    result = forecast(tmp_path, {}, [], load_kw=np.where((DAYS >= 22) & (DAYS < 26), share * LOAD, LOAD))
+    assert day_of(result) == pytest.approx(OFFICE[:24], abs=2)
+    assert "for 96 h, first at 23 Jun 00:00" in finding(result, "load_slumps").cause
+
+
+def test_a_weekly_closure_is_learnt_and_a_slump_that_lasts_is_doubted(tmp_path):
+    closed = forecast(tmp_path, {}, [], load_kw=np.where(DAYS % 7 == 0, LOAD / 10, LOAD))
+    assert "load_slumps" not in codes(closed)
+    assert day_of(closed).max() < 20
+    lasting = codes(forecast(tmp_path, {}, [], load_kw=np.where(DAYS >= 24, LOAD / 10, LOAD)))
+    assert lasting & {"load_slumps", "load_doubted"} == {"load_doubted"}
+
+
+@pytest.mark.parametrize("factor", [0.001, -1])
+def test_a_clamp_that_comes_off_or_is_turned(factor):
+    phases = {"L1 (kW)": LOAD, "L2 (kW)": LOAD + 1, "L3 (kW)": np.where(DAYS >= 23, factor * LOAD, LOAD)}
+    assert "'L3 (kW)' is far below its usual lowest from 2021-06-24T00:00Z" in read("load", phases).warnings[0]
+
+
+def test_a_total_that_is_renewed_less_often_than_it_is_logged():
+    total = 5000 + np.r_[0, LOAD.cumsum()[:-1]]
+    reading = read("load", {"kWh": total[::6].repeat(6)}, unit="kWh total")
+    means = LOAD.reshape(-1, 6).mean(axis=1).repeat(6)
+    assert reading.frame["load_kw"].to_numpy() == pytest.approx(means[:-6])
+    assert "spread evenly" in reading.warnings[0]
+    with pytest.raises(InputError, match="moves too seldom"):
+        read("load", {"kWh": total[::24].repeat(24)}, unit="kWh total")
+
+
+@pytest.mark.parametrize(
+    ("meter_kw", "column", "is_doubted"),
+    [
+        (LOAD - SUN, {"pv_kw": SUN}, False),
+        (LOAD - SUN, {"pv_kw": SUN / 2}, True),
+        (LOAD - SUN, {"pv_kw": np.roll(SUN, 2)}, True),
+        (LOAD + SUN / 2, {"lots_kw": SUN / 2}, False),
+        (LOAD, {"lots_kw": SUN / 2}, True),
+    ],
+)
+def test_a_column_that_does_not_fit_its_meter(tmp_path, meter_kw, column, is_doubted):
+    kind = next(iter(column)).removesuffix("_kw")
+    result = forecast(tmp_path, PV if kind == "pv" else LOT, [kind], load_kw=meter_kw, **column)
+    assert any("in step with" in found.cause for found in result.findings) == is_doubted
+
+
+def test_a_stuck_anemometer():
+    gusts = np.r_[LOAD[:48], [50] * 48] / 10
+    assert "never changes for 48 h" in read("weather", {"Gust (m/s)": gusts}).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("time", "gust", "first"),
+    [
+        ("period_end", "wind_gust", "2021-05-31T23:00Z"),
+        ("time_end", "wind_gusts_10m", "2021-05-31T23:00Z"),
+        ("period_start", "wind_gusts_10m", "2021-06-01T00:00Z"),
+        ("time", "wind_gust", "2021-06-01T00:00Z"),
+    ],
+)
+def test_only_open_meteos_own_gusts_move_back(time, gust, first):
+    frame = read("weather", {gust: [9, 8, 7], "wind_speed_10m": [3, 2, 1]}, time, unit="m/s").frame
+    assert frame.iloc[0].tolist() == [pd.Timestamp(first), 9, 3]
+
+
+def test_what_is_no_load_is_not_offered():
+    assert list(read("load", {"Grid (kW)": LOAD, "lots_kw": SUN}).frame) == ["time", "load_kw", "lots_kw"]
+    assert read("load", {"table": 0, "_value": LOAD}, unit="kW").frame["load_kw"].tolist() == LOAD.tolist()
+    assert likeliest_load(["L1 (kW)", "L2 (kW)"]) == "L1 (kW),L2 (kW)"
