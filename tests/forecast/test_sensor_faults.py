@@ -61,6 +61,7 @@ def test_a_total_that_is_renewed_less_often_than_it_is_logged():
         (LOAD - SUN, {"pv_kw": np.roll(SUN, 2)}, True),
         (LOAD + SUN / 2, {"lots_kw": SUN / 2}, False),
         (LOAD, {"lots_kw": SUN / 2}, True),
+        (LOAD, {"lots_kw": 25 * (HOURS >= 20)}, True),
     ],
 )
 def test_a_column_that_does_not_fit_its_meter(tmp_path, meter_kw, column, is_doubted):

@@ -21,6 +21,7 @@ _WORDS = {"pv": "PV", "wind": "wind power", "batteries": "batteries", "generator
 # The usual capacity factor of a small turbine is lower, and too much wind errs towards too much load.
 _WIND_CAPACITY_FACTOR = 0.3
 _DENT = 0.15
+_TROUGH = 0.7
 _TWICE = "If it does, they count twice: generation makes the load and its critical part too low, charging too high."
 
 
@@ -69,7 +70,11 @@ def _doubt_columns(measured: dict[str, pd.Series], load_kw: pd.Series, report: R
     minute = day_and_minute(pd.DatetimeIndex(load_kw.index), report.span.timezone)[1]
     for kind in (kind for kind in ("pv", "wind", "lots") if kind in measured):
         # From step to step, since a sunny day as a whole may well need more cooling.
-        if any(_falls_with(load_kw.diff(), sign * measured[kind].diff(), minute) for sign in (1, -1)):
+        follows = any(_falls_with(load_kw.diff(), sign * measured[kind].diff(), minute) for sign in (1, -1))
+        # Clear weeks and fixed timetables show only in the mean day, as a trough below the load at rest.
+        usual_kw, own_kw = (kw.groupby(minute // 60).mean() for kw in (load_kw, measured[kind]))
+        running = own_kw > 0.1 * own_kw.max()
+        if follows or usual_kw[running].min() < _TROUGH * usual_kw[~running].min():
             cause = f"With its column {kind}_kw taken out, {report.origin} still moves in step with that column."
             consequence = "Unless the devices follow the load, the load is wrong in the hours in which they run."
             action = "Check that the column has all the devices behind this meter, no others, and the meter's clock."
