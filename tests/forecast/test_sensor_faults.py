@@ -13,7 +13,8 @@ from tests.forecast.test_meter import HOURS, LOT, OFFICE, PV, day_of, forecast, 
 RANDOM = np.random.default_rng(0)
 LOAD = (OFFICE + RANDOM.uniform(-1, 1, len(HOURS))).round(2)
 DAYS = np.arange(len(HOURS)) // 24
-SUN = (np.sin((HOURS - 6) / 12 * np.pi).clip(0) * RANDOM.uniform(30, 70, len(HOURS))).round(2)
+CLEAR = np.sin((HOURS - 6) / 12 * np.pi).clip(0).round(3)
+SUN = (CLEAR * RANDOM.uniform(30, 70, len(HOURS))).round(2)
 
 
 def read(kind, columns, time="time", **options):
@@ -61,7 +62,8 @@ def test_a_total_that_is_renewed_less_often_than_it_is_logged():
         (LOAD - SUN, {"pv_kw": np.roll(SUN, 2)}, True),
         (LOAD + SUN / 2, {"lots_kw": SUN / 2}, False),
         (LOAD, {"lots_kw": SUN / 2}, True),
-        (LOAD, {"lots_kw": 25 * (HOURS >= 20)}, True),
+        (LOAD + 25 * (OFFICE == 60), {"lots_kw": 25 * (OFFICE == 60)}, False),
+        (LOAD - 80 * CLEAR, {"pv_kw": 20 * CLEAR}, True),
     ],
 )
 def test_a_column_that_does_not_fit_its_meter(tmp_path, meter_kw, column, is_doubted):

@@ -42,7 +42,7 @@ def without_devices(
     load_kw = recent["load_kw"]
     if set(includes) != {"lots"}:
         load_kw = load_kw - sensors.export_kw(site, recent, report)
-    measured = {}
+    measured: dict[str, pd.Series] = {}
     # PV's share is read off what the others leave, and charging off what all generation leaves.
     for kind in (kind for kind in ("batteries", "generators", "wind", "pv", "lots") if kind in includes):
         estimate = partial(_estimated, kind, site, load_kw, step, sky, log, report)
@@ -71,14 +71,19 @@ def _doubt_columns(measured: dict[str, pd.Series], load_kw: pd.Series, report: R
     for kind in (kind for kind in ("pv", "wind", "lots") if kind in measured):
         # From step to step, since a sunny day as a whole may well need more cooling.
         follows = any(_falls_with(load_kw.diff(), sign * measured[kind].diff(), minute) for sign in (1, -1))
-        # Clear weeks and fixed timetables show only in the mean day, as a trough below the load at rest.
-        usual_kw, own_kw = (kw.groupby(minute // 60).mean() for kw in (load_kw, measured[kind]))
-        running = own_kw > 0.1 * own_kw.max()
-        if follows or usual_kw[running].min() < _TROUGH * usual_kw[~running].min():
+        if follows or (kind == "pv" and _sinks_by_day(load_kw, measured[kind], minute)):
             cause = f"With its column {kind}_kw taken out, {report.origin} still moves in step with that column."
             consequence = "Unless the devices follow the load, the load is wrong in the hours in which they run."
             action = "Check that the column has all the devices behind this meter, no others, and the meter's clock."
             assumed(cause, consequence, action, report)
+
+
+def _sinks_by_day(load_kw: pd.Series, pv_kw: pd.Series, minute: np.ndarray) -> bool:
+    """Whether the mean day falls far below its night, which is the only trace that clear weeks leave."""
+    usual_kw, own_kw = (kw.groupby(minute // 60).mean() for kw in (load_kw, pv_kw))
+    # With two hours on each side, for a column that keeps another clock.
+    lit = own_kw.rolling(5, center=True, min_periods=1).max() > 0.1 * own_kw.max()
+    return bool(usual_kw[lit].min() < _TROUGH * usual_kw[~lit].min())
 
 
 def _in_use(load_kw: pd.Series, report: Report) -> np.ndarray:
