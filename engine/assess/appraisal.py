@@ -13,7 +13,7 @@ from engine.assess.deliveries import about_deliveries
 from engine.assess.generators import about_generators
 from engine.assess.indices import cash_by_step, flexibility, flexibility_used_kwh, indices, step_table
 from engine.assess.island import island_outlook, known_outages, starts_in_sight
-from engine.assess.islanding import about_known, about_survival
+from engine.assess.islanding import about_far_outages, about_known, about_survival
 from engine.assess.operation import Operation, operate
 from engine.assess.peaks import about_lost_load, about_peaks, explained, metered_kw, peak_rows
 from engine.assess.planned_work import about_planned_work
@@ -127,6 +127,7 @@ class Appraisal:
         peaks = peak_rows(data, data.peaks.peaks_kw(self._metered_kw))
         findings = [
             *about_known(data, known, island),
+            *about_far_outages(data),
             *(() if draft else about_planned_work(self.survival, island)),
             *(() if draft else about_deliveries(self.survival)),
             *about_supply(data, schedule),

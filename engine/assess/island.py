@@ -7,6 +7,7 @@ import pandas as pd
 
 from engine.arrays import Array
 from engine.assess.fuel_orders import ORDER_MARGIN, Order, fitted, fuel_to_order, refill_by
+from engine.assess.grid_burn import forced_burn_kwh
 from engine.assess.plan import IslandOutlook
 from engine.assess.raising import ROUNDING_HOURS
 from engine.assess.simulation import samples_for, system_of
@@ -54,6 +55,10 @@ def island_outlook(survival: Survival) -> IslandOutlook | None:
     if not system.known_out.any():
         return None
     hungriest = system_of(survival.timeline, all_critical=unmarked, through_work=bool(work), hungriest=True)
+    burnt_kwh = forced_burn_kwh(data, hungriest) * (not any(one.end_estimated for one in known))
+    if burnt_kwh.any():
+        system = system_of(survival.timeline, all_critical=unmarked, through_work=bool(work))
+        system.delivered_kwh = hungriest.delivered_kwh = system.delivered_kwh - burnt_kwh
     island = _Island(survival, system, hungriest, known)
     until, planned, time = island.until, island.planned, island.time
     shed = switched_off(data.site, survival.timeline.schedule.buses)
@@ -90,6 +95,9 @@ def island_outlook(survival: Survival) -> IslandOutlook | None:
         fuel_hours=fuel_hours,
         refill_by=refill,
         work=work,
+        burnt_on_grid_kwh={
+            name: kwh for name, kwh in zip(data.site.tanks.names, burnt_kwh.sum(axis=0), strict=False) if kwh
+        },
     )
 
 

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from engine import words
+from engine.assess.island import SERIES
 from engine.assess.plan import IslandOutlook, shed_from
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
 from engine.assess.verdict import further_words, known_words, later_words, odds_sentences, order_words
 from engine.model.data import PlanData
 from engine.records import Finding, Severity
+from engine.risk.announced import announced_outages
 from engine.risk.schema import Announced
 
 # With no grid, fuel for fewer hours than this is a warning.
@@ -89,6 +91,13 @@ def about_known(data: PlanData, announced: tuple[Announced, ...], island: Island
         consequence += f" With other load served as planned, it is lost at {words.clock(data, island.planned_until)}."
     if dark := island.planned_until or island.critical_until:
         consequence += words.out_of_service(data, dark)
+    if island.burnt_on_grid_kwh:
+        each = words.listed(
+            f"{data.site.tanks.told(name, kwh)} from {name}" for name, kwh in island.burnt_on_grid_kwh.items()
+        )
+        consequence += (
+            f" That allows for must-run hours or the import limit, which ask for {each} on the grid meanwhile."
+        )
     consequence = " ".join([consequence, *odds_sentences(data, island)])
     if order or not island.enough:
         action = order or MOVE_WORK * bool(dark and words.out_of_service(data, dark)) + RUNS_OUT
@@ -107,6 +116,42 @@ def about_known(data: PlanData, announced: tuple[Announced, ...], island: Island
         start=announced[0].start or data.forecast.start,
         end=announced[-1].end,
     )
+
+
+def about_far_outages(data: PlanData) -> Iterator[Finding]:
+    """Those of the next month that begin too late to be simulated."""
+    last = data.forecast.whole.times[-1]
+    ahead = [one for one in announced_outages(data.site, data.forecast, data.state) if one.start]
+    if ahead and last <= (start := ahead[0].start or last) < data.forecast.start + SERIES:
+        reason = ahead[0].reason and f" ({ahead[0].reason})"
+        yield Finding(
+            code="outage_far_ahead",
+            severity="info",
+            cause=f"The grid will be off{reason} from {words.clock(data, start)}.",
+            consequence="That is beyond the two weeks that are simulated, so no figure here covers it.",
+            action="A drill of its length shows now what it needs.",
+            start=start,
+        )
+
+
+def _about_least_output(data: PlanData, table: pd.DataFrame) -> Iterator[Finding]:
+    """With no store to take the rest, a generator cannot carry a load below its least output."""
+    units = [unit for unit in data.site.generators if unit.grid_forming]
+    critical_kw = (data.load_kw.clip(0) @ data.critical_share).min()
+    if not units or data.site.storage or min(unit.island_min_kw for unit in units) <= critical_kw:
+        return
+    if len(early := table[table["critical_hours_90"] < 0.5 * table["critical_hours"].max() + INSTANT_HOURS]):
+        unit = min(units, key=lambda unit: unit.island_min_kw)
+        yield Finding(
+            code="least_output_above_load",
+            severity="warning",
+            cause=f"{unit.name} cannot run below {words.amount(unit.island_min_kw, 'kW')}, and critical load falls to "
+            f"{words.amount(critical_kw, 'kW')}.",
+            consequence="Where no other load that it can carry makes up the difference, critical load is dark.",
+            action="If it may run lighter in an outage, give emergency_min_kw in generators.csv. Or add a load bank.",
+            start=early["time"].iloc[0],
+            subjects=(unit.name,),
+        )
 
 
 def about_survival(survival: Survival) -> Iterator[Finding]:
@@ -131,6 +176,7 @@ def about_survival(survival: Survival) -> Iterator[Finding]:
     if data.critical_share.any() and not leaderless.all():
         yield from _about_windows(survival, table)
         yield from _about_breaks(data, table)
+        yield from _about_least_output(data, table)
     wanted = data.settings.islanding.ride_through_hours
     every = survival.table
     if len(missed := every[every["critical_hours"] < wanted - INSTANT_HOURS]):

@@ -106,6 +106,8 @@ class IslandOutlook(Record):
     fuel_hours: float | None
     """With no grid: for how long the fuel serves all load."""
     refill_by: AwareDatetime | None
+    burnt_on_grid_kwh: dict[str, float] = Field(default_factory=dict)
+    """By tank: what must-run hours and the connection's limit ask for, from the plan's end to the last outage."""
     work: tuple[Announced, ...] = ()
     """Work on lines that is followed as an outage, since it cuts critical load off from the grid."""
 

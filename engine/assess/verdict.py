@@ -138,7 +138,7 @@ def order_words(data: PlanData, island: IslandOutlook) -> str:
     more = " beyond what is on order" * bool(data.whole.delivered_kwh.any())
     if island.order_by is None or island.order_by <= data.forecast.start + data.forecast.step:
         return f"Order {each}{more}, to arrive at once"
-    room_kwh = {name: tanks.size_kwh[g] - data.start.fuel_kwh[g] for g, name in enumerate(tanks.names)}
+    room_kwh = {name: float(tanks.size_kwh[g]) - float(data.start.fuel_kwh[g]) for g, name in enumerate(tanks.names)}
     not_yet = " (much sooner, it will not all fit)" * any(
         kwh > room_kwh[name] for name, kwh in island.order_kwh.items()
     )

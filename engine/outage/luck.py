@@ -71,7 +71,7 @@ def after_storms(system: System, run: Runs, samples: int) -> Runs | None:
     before.grid_endurance[:] = -np.log(before.again_draw)
     left, many = march(system, before, Outage(failure_rate=rate), first), sampled(system, run, samples)
     many.store_kwh[:] = np.minimum(many.store_kwh, left.store_kwh)
-    many.fuel_kwh[:] = np.minimum(many.fuel_kwh, left.fuel_kwh + system.delivered_kwh[first, :, None])
+    many.fuel_kwh[:] = np.minimum(many.fuel_kwh, np.maximum(left.fuel_kwh + system.delivered_kwh[first, :, None], 0))
     many.cut[:], many.dry[:], many.critical_kwh[:] = left.cut, left.dry, left.critical_kwh
     # A repair that outlasts the known outage prolongs it.
     many.ends[:] = np.maximum(many.ends, left.ends)

@@ -131,10 +131,9 @@ class Runs:
         # After the plan's end the stores are charged while there is a grid, and what was ordered comes.
         if (later := steps > at).any():
             runs.store_kwh[:, later] = system.later_store_kwh[(steps - at)[later]].T
-        delivered = system.delivered_kwh.cumsum(axis=0)
-        runs.fuel_kwh[:] = system.refilled(
-            runs.fuel_kwh, (delivered[steps] - delivered[at] + system.delivered_kwh[at]).T
-        )
+        for step in np.flatnonzero(system.delivered_kwh[: steps.max(initial=0) + 1].any(axis=1)):
+            came = (at <= step) & (step <= steps)
+            runs.fuel_kwh[:] = system.refilled(runs.fuel_kwh, system.delivered_kwh[step, :, None] * came)
         runs.begin(system, steps)
         runs.end_after(system, hours)
         return runs

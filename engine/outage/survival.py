@@ -128,7 +128,7 @@ def _cut_by_hour(system: System, many: Runs, samples: int, outage: Outage) -> Ar
         np.minimum.at(getattr(joined, name).T, group, getattr(apart, name).T[going])
     for name, of in (("stop", many), ("ends", many), ("ready", apart)):
         np.maximum.at(getattr(joined, name).T, group, getattr(of, name).T[going])
-    joined.fuel_kwh[:] += system.delivered_kwh[joined.start].T * joined.deliveries
+    joined.fuel_kwh[:] = system.refilled(joined.fuel_kwh, system.delivered_kwh[joined.start].T * joined.deliveries)
     later = march(system, joined, outage).cut[group]
     apart.cut[going] = np.minimum(apart.cut[going], np.where(later < many.ends[going] * system.hours, later, np.inf))
     return apart.cut

@@ -158,6 +158,8 @@ class System:
         """By generator: whether a tank stands in its row. `tank_at` is the row of the one that it draws on."""
         self.tank_at, self.tank_kwh = np.r_[tanks.at, len(tanks.at)], np.r_[tanks.size_kwh, np.inf][:, None]
         self.delivered_kwh = np.pad(delivered_kwh(site, self.forecast), ((0, 0), (0, 1)))
+        """By step and tank. Below zero: what was burnt on the grid since the last, which stops at `floor_kwh`."""
+        self.floor_kwh = np.r_[tanks.floor_kwh, 0][:, None]
         self.known_end, self.protected_until = self._known_ends()
         self.intake_kw = self._intake_kw()
         """By step and store: the most that it may take while there is a grid."""
@@ -181,9 +183,8 @@ class System:
 
     def refilled(self, fuel_kwh: Array, delivered_kwh: Array) -> Array:
         """By generator and run. Only the search for what to order tries more than a tank holds, and it keeps that."""
-        return np.asarray(
-            np.minimum(fuel_kwh + delivered_kwh, np.where(fuel_kwh > self.tank_kwh, np.inf, self.tank_kwh))
-        )
+        filled = np.minimum(fuel_kwh + delivered_kwh, np.where(fuel_kwh > self.tank_kwh, np.inf, self.tank_kwh))
+        return np.asarray(np.maximum(filled, np.minimum(fuel_kwh, self.floor_kwh)))
 
     @cached_property
     def later_store_kwh(self) -> Array:

@@ -221,3 +221,40 @@ def test_the_fuel_left_for_the_rest_of_a_shutoff_covers_the_idling():
     small = site(EXACT, 40, generators=[unit], batteries=[full(capacity_kwh=20)], outages=[out("grid", 0, 60)])
     island = plan(small, forecast([50] * 6)).summary.island
     assert island.critical_until is None and island.planned_until is None
+
+
+CHP = {"must_run_start": "06:00", "must_run_end": "18:00", "must_run_kw": 20}
+
+
+@pytest.mark.parametrize(
+    ("unit", "grid", "due", "left_kwh"),
+    [
+        (CHP, {}, [], 2000 - 3 * 240 - 40),
+        ({}, {"import_limit_kw": 90}, [], 2000 - 76 * 10),
+        (CHP | {"min_fuel_kwh": 1500}, {}, [], 1500),
+        # Only the 480 kWh of two days fit.
+        (CHP | {"tank_kwh": 2000}, {}, [{"generator": "diesel", "time": at(48), "fuel_kwh": 1000}], 2000 - 240 - 40),
+    ],
+)
+def test_fuel_that_must_be_burnt_before_a_shutoff_is_not_counted_on(unit, grid, due, left_kwh):
+    tables = {"generators": [generator(fuel_kwh=2000, **unit)], "outages": [out("grid", 80, 128)], "deliveries": due}
+    day = forecast([50] * 4, load=[90] * 4 + [100])
+    island = plan(site(EXACT | {"grid": grid}, 40, **tables), day).summary.island
+    assert island.critical_until == at(80 + left_kwh / 40)
+    assert sum(island.order_kwh.values()) >= 48 * 40 - left_kwh
+
+
+def test_and_nor_is_fuel_that_must_be_burnt_between_two():
+    slots = [out("grid", 0, 4), out("grid", 48, 72)]
+    small = site(EXACT, 100, generators=[generator(fuel_kwh=2000, **CHP)], outages=slots)
+    assert plan(small, forecast([50] * 4)).summary.island.critical_until == at(48 + (2000 - 400 - 480) / 100)
+
+
+def test_an_outage_beyond_the_simulated_days_is_named():
+    small = site(EXACT, 40, generators=[generator(fuel_kwh=100)], outages=[out("grid", 400, 456)])
+    assert finding(plan(small, forecast([50])), "outage_far_ahead").start == at(400)
+
+
+def test_a_least_output_above_the_load_is_named_as_the_cause():
+    small = site(EXACT, 40, generators=[generator(p_max_kw=300, p_min_kw=150)])
+    assert "emergency_min_kw" in finding(plan(small, forecast([50])), "least_output_above_load").action

@@ -54,14 +54,19 @@ def permitted(scenario: Scenario) -> Array:
     )
 
 
+def must_run_on_grid(data: PlanData, times: pd.DatetimeIndex) -> Array:
+    """By step and unit."""
+    must = np.zeros((len(times), len(data.site.generators)), bool)
+    for g, unit in enumerate(data.site.generators):
+        if unit.must_run_start is not None:
+            must[:, g] = _daily(data, times, unit.must_run_start, unit.must_run_end)[1]
+    return must
+
+
 def on_duty(scenario: Scenario) -> Array:
-    """By step and unit: whether it must run."""
-    units, times = scenario.data.site.generators, scenario.data.forecast.times[scenario.case.span]
-    must = np.zeros((scenario.case.steps, len(units)), bool)
-    for g, unit in enumerate(units):
-        if unit.must_run_start is not None and not scenario.case.outage:
-            must[:, g] = _daily(scenario.data, times, unit.must_run_start, unit.must_run_end)[1]
-    return np.asarray(must & scenario.on_grid(units))
+    data, case = scenario.data, scenario.case
+    must = must_run_on_grid(data, data.forecast.times[case.span]) & (not case.outage)
+    return np.asarray(must & scenario.on_grid(data.site.generators))
 
 
 def _has_rules(data: PlanData) -> bool:

@@ -1,0 +1,47 @@
+"""Fuel that has to be burnt on a healthy grid after the plan's end, and so is not there for a known outage."""
+
+import numpy as np
+
+from engine.arrays import Array, column
+from engine.assets.generator.duties import must_run_on_grid, permitted_on_grid
+from engine.model.data import PlanData
+from engine.outage.system import System
+
+
+def forced_burn_kwh(data: PlanData, system: System) -> Array:
+    """By step and tank. It is booked as the next delivery or outage begins, so that the simulator has few events."""
+    units, tanks, times = data.site.generators, data.site.tanks, system.forecast.times
+    booked = np.zeros(system.delivered_kwh.shape)
+    later = np.arange(system.length) >= system.steps
+    if not (system.limited.any() and (system.known_out & later).any()):
+        return booked
+    up = system.up([unit.name for unit in units]) & (later & ~system.known_out)[:, None]
+    on = must_run_on_grid(data, times) & up
+    kw = on * column(units, "duty_kw")
+    short_kw, may = _beyond_the_connection_kw(system, kw.sum(axis=1)), permitted_on_grid(data, times) & up
+    for g in np.argsort(system.limited[system.tank_at[:-1]], kind="stable"):
+        runs = may[:, g] & (short_kw > 1e-6)
+        more_kw = runs * (np.clip(kw[:, g] + short_kw, units[g].p_min_kw, units[g].p_max_kw) - kw[:, g])
+        kw[:, g], on[:, g], short_kw = kw[:, g] + more_kw, on[:, g] | runs, short_kw - more_kw
+    burnt_kwh = (kw + on * tanks.idle_kw) @ tanks.draws * system.hours * system.limited[:-1]
+    begins = system.known_out & ~np.r_[False, system.known_out[:-1]]
+    events = np.flatnonzero(later & (begins | system.delivered_kwh.any(axis=1)))
+    events = events[events <= np.flatnonzero(begins).max()]
+    booked[events, :-1] = np.diff(burnt_kwh.cumsum(axis=0)[events - 1], axis=0, prepend=0)
+    return booked
+
+
+def _beyond_the_connection_kw(system: System, given_kw: Array) -> Array:
+    """By step: the load that neither the grid nor the stores, taken as one, can carry."""
+    stores, hours = system.stores, system.hours
+    over_kw = system.load_kw.sum(axis=1) - system.free_kw.sum(axis=1) - given_kw - system.units.most_kw[-1, 0]
+    over_kw[: system.steps] = 0
+    if not ((over_kw > 0).any() and len(stores.kva)):
+        return np.asarray(np.maximum(over_kw, 0))
+    most_kwh, round_trip = stores.usable_kwh.sum(), (stores.into * stores.out).min()
+    kwh = (np.maximum(system.course.store_kwh[system.steps] - stores.floor_kwh[:, 0], 0) * stores.out[:, 0]).sum()
+    for step in range(system.steps, system.length):
+        kw = np.clip(over_kw[step], -stores.in_kw.sum(), min(stores.out_kw.sum(), kwh / hours))
+        kwh = 0.0 if system.known_out[step] else min(kwh - kw * hours * (round_trip if kw < 0 else 1), most_kwh)
+        over_kw[step] -= max(kw, 0)
+    return np.asarray(np.maximum(over_kw, 0))
