@@ -39,7 +39,7 @@ class Case:
     at_rest: bool = False
     """Generators are taken as at rest, so that none is kept running for this outage."""
     held_steps: int = 1
-    """The number of starts, from its own on, for which a branch stands."""
+    """The number of step boundaries, from its own start on, at which a branch's reserves are held."""
     still_out: Array | None = None
     """By step of an outage whose end is uncertain: the chance that it lasts so long."""
 

@@ -147,9 +147,10 @@ class Outages:
                     still_out = self._through_announced(first, still_out)
                 case = replace(self.base.branch(first, len(still_out), [name]), still_out=still_out)
                 if self._matters(case, chance[first:last].mean() / self.forecast.step_hours, stormy[first]):
-                    found.append(
-                        (float(chance[first:last].sum()), replace(case, held_steps=last - first, at_rest=at_rest))
-                    )
+                    # The grid may fail in a window's last minute too, so its last reserve is held to its end.
+                    closes = stormy[first] and not repairs.wait_hours[last : last + 1].any()
+                    case = replace(case, held_steps=last - first + int(closes), at_rest=at_rest)
+                    found.append((float(chance[first:last].sum()), case))
         return found
 
     def _through_announced(self, start: int, still_out: Array) -> Array:

@@ -77,13 +77,19 @@ def reserve_site(settings, **store):
 
 
 def test_a_window_holds_what_its_outage_needs_and_no_more():
-    # From 02:00, the window's hour and one of repair: 60 kWh. Blind to that, the battery would sell at 01:00.
+    # From 02:00, the window's hour and one of repair: 60 kWh, held to 03:00. Blind to that, it would sell at 01:00.
     held = reserve_site(stormy(2, 3, 0.2))
     day = forecast([10, 200, 100, 50], 30)
     result = plan(held, day, "hsro")
-    assert of(result, "battery", "reserve_kwh") == approx([0, 60, 0, 0])
-    assert of(result, "battery") == approx([-50, -10, 30, 30])
+    assert of(result, "battery", "reserve_kwh") == approx([0, 60, 60, 0])
+    assert of(result, "battery") == approx([-50, -10, 0, 30])
     assert of(plan(held, day), "battery") == approx([-50, 30, 20, 0])
+
+
+def test_a_store_is_not_emptied_during_a_warning_of_one_step():
+    # The first hour is the dearest, but the grid may fail at 00:59, and its outage needs all 60 kWh.
+    result = plan(reserve_site(stormy(0, 1, 0.2), initial_soc=0.6, end_soc=0), forecast([300, 200, 100], 30), "hsro")
+    assert of(result, "battery") == approx([0, 30, 30])
 
 
 @pytest.mark.parametrize(("probability", "reserve"), [(0.004, 0), (0.006, 50)])
@@ -104,14 +110,14 @@ def test_fuel_is_a_store_with_a_reserve():
     tank = site(stormy(1, 2, 0.2), critical_kw=100, generators=[generator(fuel_kwh=250)])
     result = plan(tank, forecast([500, 50]), "hsro")
     assert of(result, "diesel") == approx([50, 0])
-    assert of(result, "diesel", "reserve_kwh") == approx([200, 0])
+    assert of(result, "diesel", "reserve_kwh") == approx([200, 200])
 
 
 def test_a_vehicle_holds_a_reserve_above_its_floor():
     tables = {"batteries": [former(capacity_kwh=0)], "lots": [lot(v2g=True)]}
     day = forecast([500, 10, 10], 4, stays=[stay(0, 3, 22, 22, v2g=True, min_kwh=12)])
     result = plan(site(stormy(1, 2, 0.2), critical_kw=100, **tables), day, "hsro")
-    assert of_vehicle(result, "car", "reserve_kwh") == approx([20, 0, 0])
+    assert of_vehicle(result, "car", "reserve_kwh") == approx([20, 20, 0])
     assert of_vehicle(result, "car")[0] == approx(2)
 
 

@@ -58,5 +58,5 @@ def test_a_reserve_stands_between_the_hours_too():
     settings = {"step_minutes": 30, "islanding": rules, "uncertainty": CERTAIN}
     stormy = site(settings, critical_kw=100, batteries=[battery(grid_forming=True, initial_soc=1)])
     result = plan(stormy, forecast([50] * 6, 20, minutes=30), "hsro")
-    # Three hours of 20 kW from 01:00, and half an hour less at each later start.
-    assert of(result, "battery", "reserve_kwh") == approx([0, 60, 50, 40, 30, 0])
+    # Three hours of 20 kW from 01:00, and half an hour less at each later start. The last holds to 03:00.
+    assert of(result, "battery", "reserve_kwh") == approx([0, 60, 50, 40, 30, 30])
