@@ -211,8 +211,8 @@ class _Look:
         if self.site.settings.mqtt.host and self.status.link_failure:
             key = self.lasting(self.status.link_down_since, self.rules.blind_minutes)
             cut_off = any(end is None for _, end in self.status.link_gaps)
-            silent = sorted(Course(self.site, self.store, self.now, self.now).silent)
-            text = self.status.link_failure + (f" {uncounted(silent)}." if silent else "")
+            course = Course(self.site, self.store, self.now, self.now)
+            text = self.status.link_failure + uncounted(course, course.unheard)
             yield Concern("link_down", "The live link has a fault", text, key, size=(cut_off, 0.5))
 
     def questions(self) -> Iterator[Concern]:

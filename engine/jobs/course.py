@@ -128,15 +128,20 @@ class Course:
         return came_early(self.site, self.store, self._entries, self.readings, BEHIND)
 
     @cached_property
-    def silent(self) -> set[str]:
-        """The stores that the link is to measure and does not. What stopped the reading may stop the charging too."""
+    def unheard(self) -> set[str]:
+        """The stores and tanks that the link is to measure and does not. Nothing shows them spared by shedding."""
         found, faulty = set(), self.store.status().link_faulty
         for one in self.site.settings.mqtt.inputs:
             if one.quantity in LEVELS and not self._replay:
                 reading, oldest = self.reading(one.device), self.now - timedelta(seconds=one.max_age_seconds) - _STORING
                 if one.device in faulty or reading is None or utc(reading.time) < oldest:
                     found.add(one.device)
-        return found & {one.name for one in self.site.storage}
+        return found
+
+    @cached_property
+    def silent(self) -> set[str]:
+        """The stores among them. What stopped the reading may stop the charging too."""
+        return self.unheard & {one.name for one in self.site.storage}
 
     def adrift_hours(self) -> float:
         """Of island with no approved plan for it, since the oldest value that the levels rest on."""
@@ -253,7 +258,7 @@ class Course:
                 change = level(name, stretch.end) - level(name, stretch.start)
                 change = change if gains and not (stretch.cut_off or name in self.silent) else min(change, 0.0)
                 if extra_kw := inference.unplanned_kw(
-                    self.evidence, name, stretch.followed, stretch.start, stretch.end
+                    self.evidence, name, stretch.followed, stretch.start, stretch.end, name in self.unheard
                 ):
                     change = max(change - extra_kw * hours, min(change, floor * size - kwh))
                 kwh = min(max(kwh + change, 0.0), max(kwh, ceiling * size))

@@ -165,7 +165,9 @@ def _legs(course: Course, name: str, since: datetime, size: float) -> list[_Leg]
             legs = []
         fall_kw = (planned.undelivered_kwh(name, start) - planned.undelivered_kwh(name, end)) / ((end - start) / _HOUR)
         legs.append(_Leg(start, end, islanded, max(fall_kw, 0.0), float(planned.served_kw[step]), output_kw))
-    return legs
+    # How fast an island drained it says nothing of the time since the grid came back.
+    over = any(leg.islanded and course.islanded_at(leg.start) for leg in legs) and not course.islanded_at(course.now)
+    return [] if over else legs
 
 
 def _suspects(course: Course, fall: _Fall, time: datetime) -> str:

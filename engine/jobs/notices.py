@@ -234,7 +234,8 @@ def _at_risk(plan: Plan, followed: Plan | None = None) -> Iterable[Notice]:
             exact = ~hours["critical_at_least"].astype(bool)
             short = hours[(hours["critical_hours"] < hours["outage_hours"] - 1e-6) & exact]
             gap = hours["time"].diff().min() if len(hours) > 1 else plan.forecast.step
-            inside = short[(short["time"] > window.start - gap) & (short["time"] < window.end)]
+            # The window's end stands for its last minute, by which a plan may have emptied a store.
+            inside = short[(short["time"] > window.start - gap) & (short["time"] <= window.end)]
             if len(inside):
                 worst = inside.loc[inside["critical_hours"].idxmin()]
                 lacks = max(lacks, float(worst["outage_hours"] - worst["critical_hours"]))

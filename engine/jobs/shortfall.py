@@ -30,8 +30,13 @@ class Shortfall:
     text: str
 
 
-def uncounted(names: Iterable[str]) -> str:
-    return f"The link gives no level for {words.listed(names)}, so charging since the last reading is not counted"
+def uncounted(course: Course, names: Iterable[str]) -> str:
+    """What is assumed of these stores and tanks for want of a level, as a sentence after a space. Or nothing."""
+    island = course.islanded_at(course.now)
+    if not (found := sorted(set(names) & (course.unheard if island else course.silent))):
+        return ""
+    what = "charging since the last reading is not counted" + ", nor shedding that no meter shows" * island
+    return f" The link gives no level for {words.listed(found)}, so {what}."
 
 
 def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Shortfall]:
@@ -54,7 +59,7 @@ def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Sh
         # No plan chooses to refill a tank, so all of its fuel is reserve.
         cut = np.flatnonzero(missed | planned.islanded[step:] | (name not in floors))
         needed_by = planned.time(step + int(cut[0]) + 1) if len(cut) else None
-        read = level.fresh and not (level.stuck or name in course.silent)
+        read = level.fresh and not (level.stuck or name in course.unheard)
         per_unit, symbol = site.tanks.measure(name)
         holds = f"{name} {'holds' if read else 'is down to about'} {level.kwh / per_unit:,.0f} {symbol}"
         text = f"{holds}, where plan {entry.id} expects {wanted / per_unit:,.0f}"
@@ -62,10 +67,8 @@ def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Sh
             text += (
                 f" and needs a reserve of {reserves[cut[0]] / per_unit:,.0f} by {local(needed_by, zone, '%a %H:%M')}"
             )
-        if name in course.silent:
-            text += f". {uncounted([name])}"
         measured = level.read_at is not None or level.inferred
-        found.append(Shortfall(name, level.kwh, wanted, measured, needed_by, f"{text}."))
+        found.append(Shortfall(name, level.kwh, wanted, measured, needed_by, f"{text}.{uncounted(course, [name])}"))
     return found
 
 

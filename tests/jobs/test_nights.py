@@ -8,13 +8,14 @@ import pytest
 from engine.jobs.course import Course
 from engine.jobs.delivery import Courier, Notice
 from engine.jobs.departures import departures
+from engine.jobs.notices import _at_risk
 from engine.jobs.set_points import set_points
 from engine.link.inbox import Inbox
 from engine.site.mqtt import Mqtt
 from engine.site.overrides import apply_overrides
 from engine.site.state import State
 from engine.store.exports import download
-from tests.jobs.test_departures import ON, codes, island, levels, published, say
+from tests.jobs.test_departures import ON, codes, island, levels, meter, published, say
 from tests.jobs.test_fuel import follow, hour
 from tests.jobs.test_grid import endless, told
 from tests.jobs.test_overtaken import falling
@@ -123,6 +124,23 @@ def test_charging_is_not_counted_once_the_links_level_is_stale_or_faulty(world):
     assert level_kwh(world.store, 4, GAUGED) <= 100
 
 
+@pytest.mark.parametrize(("device", "diesel_kw"), [("store", 0), ("diesel", 38)])
+def test_shedding_is_not_counted_on_once_the_links_level_is_stale(world, device, diesel_kw):
+    gauge = GAUGE | {"device": device, "quantity": "energy_kwh", "max_age_seconds": 300}
+    described = site().with_settings(mqtt=Mqtt(host="broker", inputs=[gauge]))
+    island(world, diesel_kw, described)
+    say(world, 0, energy_kwh={"store": 200, "diesel": 500})
+    # The forecast is 100 kW, of which the plan serves 38. The generator can give 50.
+    as_planned = (180, 500) if device == "store" else (200, 481)
+    assert levels(world, 0.5) == as_planned
+    assert levels(world, 0.5, described) == ((200 - 50 / 0.95, 500) if device == "store" else (200, 475))
+    assert published(world, 3, described)[1] is None
+    world.store.set_status(link_failure="No value.", link_down_since=hour(0))
+    assert "nor shedding that no meter shows" in told(world, 3, "link_down", described)[0]
+    meter(world, 0, 0.5, 38)
+    assert levels(world, 0.5, described) == as_planned
+
+
 def test_one_bad_message_among_good_ones_is_no_fault():
     inbox = Inbox(GAUGED)
     inbox.receive("soc", b"15", False, hour(0))
@@ -157,3 +175,11 @@ def test_charger_limits_say_when_they_are_out_of_date(world):
     assert "The site is islanded. These limits do not" in notes("The site is islanded.") and "since" not in notes()
     follow(world.store, plan("p2", hour(1), created=hour(1)), 1)
     assert "Plan p2 has been approved since" in notes()
+
+
+def test_the_notice_of_a_window_counts_its_last_minute():
+    made = plan()
+    # The window is from 10:00 to 12:00, and the store is emptied in its last hour.
+    made.tables["survival"].loc[5, "critical_hours"] = 0.5
+    (notice,) = _at_risk(made, None)
+    assert notice.body.startswith("If the grid fails at Thu 12:00, critical load lasts 0.5 h of an outage of 5 h.")

@@ -34,6 +34,13 @@ def dead_breaker(world):
         say(world, at, energy_kwh={"store": kwh}, generators=ON)
 
 
+def test_an_islands_drain_ends_with_the_island(world):
+    dead_breaker(world)
+    assert falling(world, 0.5)
+    say(world, 0.6, energy_kwh={"store": 176}, islanded=False)
+    assert not falling(world, 0.61)
+
+
 @pytest.mark.parametrize(
     ("load_kw", "suspect"),
     [(38, "that power really comes from diesel"), (57, "the load, which is metered at 57 kW"), (None, "that power")],
