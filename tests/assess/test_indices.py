@@ -37,11 +37,11 @@ def test_eens_counts_forced_outages_of_lines():
 
 
 def test_readiness_is_measured_against_a_plan_that_ignores_the_weather():
-    # 50 kWh are bought at 0.10, and half of them replace power at 0.05. One time in five they are needed.
+    # 50 kWh are bought at 0.10, and held to the window's end. One time in five they are needed.
     rules = {"windows": [window(1, 2, 0.2)], "repair_hours": 1, "outages_per_year": 1e-9}
     ready = site({"islanding": rules, "uncertainty": CERTAIN}, 100, batteries=[battery(grid_forming=True)])
     readiness = plan(ready, forecast([100, 50], 25), "hsro").summary.readiness
-    assert (readiness.cash_cost, readiness.eens_saved_kwh, readiness.lost_load_saved) == approx((3.75, 10, 200))
+    assert (readiness.cash_cost, readiness.eens_saved_kwh, readiness.lost_load_saved) == approx((5, 10, 200))
 
 
 @pytest.mark.parametrize("minutes", [60, 30])
