@@ -18,13 +18,14 @@ from engine.assess.operation import Operation, operate
 from engine.assess.peaks import about_lost_load, about_peaks, explained, metered_kw, peak_rows
 from engine.assess.planned_work import about_planned_work
 from engine.assess.short_vehicles import about_vehicles
-from engine.assess.storm_risk import about_mild_alerts
+from engine.assess.storm_risk import about_later_storm, about_mild_alerts
 from engine.assess.supply import about_supply
 from engine.assess.survival import CHANCE_COLUMNS, COLUMNS, Survival
 from engine.assess.tables import tabulate
 from engine.assess.timeline import Timeline
 from engine.assess.verdict import verdict
 from engine.assess.violations import accept
+from engine.assess.whole_blocks import as_switched
 from engine.model.build import Builder
 from engine.model.demand import believed_kw
 from engine.model.program import ABSENT
@@ -67,10 +68,14 @@ class Appraisal:
     def survival(self) -> Survival:
         return Survival(self.timeline)
 
+    @cached_property
+    def switched(self) -> Schedule:
+        return as_switched(self.timeline)
+
     @property
     def shed_kwh(self) -> tuple[float, float]:
         """What the schedule itself sheds: in all, and of critical load."""
-        total, critical = (self.schedule.buses[name].sum() for name in ("shed_kw", "critical_shed_kw"))
+        total, critical = (self.switched.buses[name].sum() for name in ("shed_kw", "critical_shed_kw"))
         return float(total * self.schedule.step_hours), float(critical * self.schedule.step_hours)
 
     @property
@@ -130,10 +135,11 @@ class Appraisal:
             *about_far_outages(data),
             *(() if draft else about_planned_work(self.survival, island)),
             *(() if draft else about_deliveries(self.survival)),
-            *about_supply(data, schedule),
+            *about_supply(data, self.switched, trimmed=schedule),
             *(() if draft else about_survival(self.survival)),
             *say.about_storms(data, risk, solved),
             *about_mild_alerts(data),
+            *(() if draft else about_later_storm(self.survival)),
             *about_generators(self.timeline),
             *about_vehicles(data, schedule),
             *about_peaks(data, peaks, believed_kw(solved.published.built.program, solved.published.x, data)),
@@ -160,7 +166,7 @@ class Appraisal:
                 "security_incentive": 0.0 - incentives.security_per_mwh * found.security_energy_kwh / 1000,
             },
             "peaks": peaks,
-            "verdict": verdict(data, schedule, known, island, survival, headline),
+            "verdict": verdict(data, self.switched, known, island, survival, headline),
             "survival": headline,
             "announced": [one for one in known if data.site.has_grid and not one.line and starts_in_sight(data, one)],
             "island": island,
@@ -185,7 +191,9 @@ class Appraisal:
             "lines": schedule.lines,
             "vehicles": schedule.vehicles,
             "stays": schedule.stays,
-            "steps": step_table(solved, self.operation, risk, None if draft else self.survival.exposure, cash),
+            "steps": step_table(
+                solved, self.operation, self.switched, risk, None if draft else self.survival.exposure, cash
+            ),
             "survival": survival,
             "chances": pd.DataFrame(columns=CHANCE_COLUMNS, dtype=float) if draft else self.survival.chances,
         }

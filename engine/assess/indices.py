@@ -15,6 +15,7 @@ from engine.assets.vehicles.equations import charger_kw
 from engine.model.build import cash_terms
 from engine.model.incentives import least_kwh
 from engine.outage.exposure import Exposure
+from engine.physics.schedule import Schedule
 from engine.risk.windows import Risk
 from engine.site.schema import GRID
 from engine.solve.run import Dispatch, Solved
@@ -129,7 +130,7 @@ def indices(operation: Operation, used_kwh: float, eens: tuple[float, float], su
 
 
 def step_table(
-    solved: Solved, operation: Operation, risk: Risk, exposure: Exposure | None, cash: Array
+    solved: Solved, operation: Operation, switched: Schedule, risk: Risk, exposure: Exposure | None, cash: Array
 ) -> pd.DataFrame:
     data, program = operation.scenario.data, solved.published.built.program
     horizon, connected = data.base.span, data.base.up([GRID])[:, 0]
@@ -137,8 +138,7 @@ def step_table(
         risk.failures(connected, data.hours),
         risk.repairs.hours(np.arange(data.steps), 0.5) * connected,
     )
-    critical = operation.critical_shed_kw.sum(axis=1) * data.hours
-    eens = critical + operation.ordinary_shed_kw.sum(axis=1) * data.hours
+    eens, critical = switched.buses.groupby("time")[["shed_kw", "critical_shed_kw"]].sum().to_numpy().T * data.hours
     if exposure:
         eens, critical = eens + exposure.critical_kwh + exposure.ordinary_kwh, critical + exposure.critical_kwh
     (wsi, weakest), load_room = stability(operation), flexibility(operation).spring_load_kw.sum(axis=2)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engine import words
+from engine.assess.whole_blocks import AT_LIMIT
 from engine.assets.generator import DRY_KWH
 from engine.model.data import PlanData
 from engine.model.feeder import topology
@@ -13,12 +14,11 @@ from engine.physics.schedule import SHED_KW, Schedule
 from engine.records import Finding
 from engine.site.schema import GRID
 
-# Polygons and losses keep a flow a little under the limit that binds it.
-AT_LIMIT = 0.98
 MORE_SUPPLY = "Warn those affected, or bring more supply into service."
 
 
-def about_supply(data: PlanData, schedule: Schedule) -> Iterator[Finding]:
+def about_supply(data: PlanData, schedule: Schedule, trimmed: Schedule) -> Iterator[Finding]:
+    """`schedule` has whole blocks shed where they must be, and `trimmed` is as it was solved."""
     shed = schedule.buses[schedule.buses["shed_kw"] > SHED_KW]
     is_dark = shed["voltage_pu"] == 0
     # Load that is shed to save fuel leaves a generator nothing to do, which is no fault of the island's.
@@ -51,12 +51,17 @@ def about_supply(data: PlanData, schedule: Schedule) -> Iterator[Finding]:
                 short += " and keep what critical load needs"
             why = (short, MORE_SUPPLY) if islanded else _why(data, schedule, step)
             times.setdefault(why, []).append(time)
+        lacking_kw = trimmed.buses["shed_kw"][lit.index].groupby(lit["time"]).sum()
+        whole = (
+            f" Supply is at most {words.amount(lacking_kw.max(), 'kW')} short, as the charts show, but the load "
+            "can only be switched off whole. If it can be turned down in part, mark its bus as `continuous`."
+        ) * bool(lit["shed_kw"].sum() > lacking_kw.sum() + SHED_KW)
         yield _finding(
             data,
             lit,
             code="load_shed",
             cause=" ".join(f"{cause} at {words.periods(data, when)}." for (cause, _), when in times.items()),
-            consequence=f"At {words.buses(lit['bus'].unique().tolist())}, {_lost(data, lit, 'is shed')}.",
+            consequence=f"At {words.buses(lit['bus'].unique().tolist())}, {_lost(data, lit, 'is shed')}.{whole}",
             action=" ".join(dict.fromkeys(action for _, action in times)),
         )
 
@@ -69,7 +74,9 @@ def _why(data: PlanData, schedule: Schedule, step: int) -> tuple[str, str]:
     worth = "If that load is worth more, raise lost_load.ordinary_per_kwh."
     flows = ((now["p_kw"], grid.import_limit_kw), (np.hypot(now["p_kw"], now["q_kvar"]), grid.rating_kva))
     if any(limit is not None and flow >= AT_LIMIT * limit - SHED_KW for flow, limit in flows):
-        return "The connection is at its limit", MORE_SUPPLY
+        stores = devices[(devices["time"] == time) & devices["device"].isin([one.name for one in data.site.storage])]
+        charging = " while the stores are charged for later hours" * bool(stores["p_kw"].sum() < -SHED_KW)
+        return f"The connection is at its limit{charging}", MORE_SUPPLY
     if len(full := lines[lines["loading"] >= AT_LIMIT]):
         return f"Line {full['line'].iloc[0]} is at its rating", MORE_SUPPLY
     saving = data.settings.lost_load.shed_to_save

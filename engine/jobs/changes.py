@@ -14,7 +14,6 @@ from engine.jobs.fuel import still_to_come
 from engine.jobs.track import Track
 from engine.risk.rates import alert_rate
 from engine.risk.schema import Window
-from engine.risk.threshold import opening_rate
 from engine.site.schema import Site
 from engine.site.state import State
 from engine.store.exports.document import local
@@ -57,7 +56,7 @@ def threats(site: Site, forecast: Forecast) -> pd.DataFrame:
     """The official alerts that are grave enough to open a window."""
     rules, alerts = site.settings.islanding, forecast.alerts
     rates = (alert_rate(alert.event, alert.severity, rules) for alert in alerts.itertuples())
-    return alerts.loc[[rules.use_weather and rate > opening_rate(rules) for rate in rates]]
+    return alerts.loc[[rules.use_weather and rate > rules.window_rate for rate in rates]]
 
 
 def blinded(plan: Plan, forecast: Forecast) -> list[str]:

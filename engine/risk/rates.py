@@ -35,6 +35,7 @@ _EVENTS = (
     _Event("tornado", 0.021, 14.0, watch_share=0.1),
     _Event("ice_storm", 0.01, 14.0),
     _Event("tropical_storm", 0.006, 14.0),
+    _Event("freezing_rain|verglas", 0.005, FREEZING_RAIN_HOURS, unless_extreme=True),
     _Event("blizzard", 0.0051, 6.5, unless_extreme=True),
     _Event("severe_thunderstorm", 0.0044, 3.0, watch_share=0.1, unless_extreme=True),
     _Event("high_wind", 0.0027, 3.0, unless_extreme=True),

@@ -20,12 +20,19 @@ from engine.site.settings import LONGEST_OUTAGE_HOURS, Islanding
 # Where the weather says nothing of the damage: a window entered by hand, or a line or generator that fails.
 ENTERED_WINDOW_HOURS = EQUIPMENT_HOURS = 5.0
 _BY_GUST = ((15.0, CALM_HOURS), (24.0, 3.0), (30.0, 6.5), (35.0, 14.0), (45.0, HURRICANE_HOURS))
+_GREAT_STORM_HOURS = 14.0
 _INSTANT = 1e-9
 
 
 def after_gusts(gust_m_s: Array) -> Array:
     gusts, hours = zip(*_BY_GUST, strict=True)
     return np.asarray(np.exp(np.interp(np.nan_to_num(gust_m_s), gusts, np.log(hours))).round(6))
+
+
+def scaled(median_hours: Array, scale: float) -> Array:
+    """Quick repairs in usual weather say nothing of a great storm's, so a scale below 1 fades out by 14 h."""
+    share = np.clip(np.log(_GREAT_STORM_HOURS / median_hours) / np.log(_GREAT_STORM_HOURS / CALM_HOURS), 0, 1)
+    return np.asarray(median_hours * scale ** (share if scale < 1 else 1))
 
 
 def protected_chance(value: LostLoad) -> float:

@@ -9,7 +9,7 @@ _GUSTS_M_S = np.arange(0, 80, 0.05)
 
 
 def opening_rate(rules: Islanding) -> float:
-    """By default also twice the calm rate, or a weak grid would be in one window for ever."""
+    """For gusts. By default also twice the calm rate, or a weak grid would be in one window for ever."""
     return max(WINDOW_RATE, 2 * calm_rate(rules)) if rules.window_rate == WINDOW_RATE else rules.window_rate
 
 

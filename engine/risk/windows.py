@@ -10,7 +10,7 @@ import pandas as pd
 from engine.arrays import Array, runs
 from engine.forecast.schema import Forecast
 from engine.risk import rates
-from engine.risk.repairs import ENTERED_WINDOW_HOURS, Repairs, after_gusts
+from engine.risk.repairs import ENTERED_WINDOW_HOURS, Repairs, after_gusts, scaled
 from engine.risk.schema import Window
 from engine.risk.threshold import opening_rate
 from engine.site.schema import Site
@@ -91,7 +91,9 @@ def assess_risk(site: Site, forecast: Forecast) -> Risk:
     # Not the mean of equal minutes, whose rounding would make a calm day differ from itself.
     rate = np.where(np.ptp(by_minute, axis=1) > 0, by_minute.mean(axis=1), by_minute[:, 0]) * site.has_grid
 
-    spans = runs(((by_minute > opening_rate(rules)).any(axis=1) | entered) & site.has_grid)
+    opens = [entered, (by_minute > opening_rate(rules)).any(axis=1)]
+    opens += [(part > rules.window_rate).any(axis=1) for name, part in causes if name]
+    spans = runs(np.any(opens, axis=0) & site.has_grid)
     repairs = Repairs.of(rules, _median_repair_hours(forecast, rules, entered, damaging), spans, forecast.step_hours)
     windows = [
         Window(
@@ -135,7 +137,7 @@ def _median_repair_hours(forecast: Forecast, rules: Islanding, entered: Array, g
         for alert in forecast.alerts.itertuples():
             during = overlap(forecast, alert.start, alert.end) > 0
             hours = np.maximum(hours, during * rates.alert_repair_hours(alert.event, alert.severity))
-    return hours * rules.repair_scale
+    return scaled(hours, rules.repair_scale)
 
 
 def _weather_causes(forecast: Forecast, rules: Islanding, by_gusts: Array) -> list[tuple[str, Array]]:
@@ -162,7 +164,7 @@ def _reason(causes: list[tuple[str, Array]], forecast: Forecast, span: slice, ru
     entered = {window.reason for window in rules.windows}
     reasons = []
     for name, rate in causes:
-        if rate[span].max() > (0 if name in entered else opening_rate(rules)):
+        if rate[span].max() > (0 if name in entered else rules.window_rate if name else opening_rate(rules)):
             reasons.append(name or _gust_words(forecast, span))
     text = "; ".join(dict.fromkeys(reasons)) or "the site's own outage rate"
     return text[0].upper() + text[1:]

@@ -258,3 +258,27 @@ def test_an_outage_beyond_the_simulated_days_is_named():
 def test_a_least_output_above_the_load_is_named_as_the_cause():
     small = site(EXACT, 40, generators=[generator(p_max_kw=300, p_min_kw=150)])
     assert "emergency_min_kw" in finding(plan(small, forecast([50])), "least_output_above_load").action
+
+
+@pytest.mark.parametrize(
+    ("critical_kw", "continuous", "lost_kwh"), [(40, False, (180, 0)), (40, True, (6, 0)), (99, False, (300, 297))]
+)
+def test_a_block_that_is_a_little_too_big_is_lost_whole(critical_kw, continuous, lost_kwh):
+    bus = {"bus": "a", "kv": 10, "load_kw": 100, "critical_kw": critical_kw, "continuous": continuous}
+    settings = EXACT | {"islanding": {"outages_per_year": 1e-9}}
+    small = site(settings, buses=[bus], generators=[generator(p_max_kw=98)], outages=[out("grid", 1, 4)])
+    result = plan(small, forecast([50] * 5))
+    indices = result.summary.indices
+    assert (indices.eens_kwh, indices.critical_eens_kwh) == approx(lost_kwh)
+    assert result.tables["steps"]["eens_kwh"].sum() == approx(lost_kwh[0])
+    assert f"{lost_kwh[1] or lost_kwh[0]} kWh" in result.summary.verdict
+    drill = run_drill(result, Event(start=at(1), hours=3)).summary
+    assert drill.critical_unserved_kwh == approx(lost_kwh[1])
+
+
+@pytest.mark.parametrize(("fuel_kwh", "order"), [(200, "Order 328 kWh"), (500, None)])
+def test_fuel_is_ordered_for_a_storm_in_three_days(fuel_kwh, order):
+    # Seven hours of window and five of repair need 480 kWh, and an order is for a tenth more.
+    settings = EXACT | {"islanding": {"windows": [window(72, 79, 0.3)]}}
+    findings = plan(site(settings, 40, generators=[generator(fuel_kwh=fuel_kwh)]), forecast([50])).summary.findings
+    assert [one.action[:13] for one in findings if one.code == "fuel_for_storm"] == [order] * bool(order)

@@ -96,6 +96,9 @@ def test_a_utilitys_figures_are_met(tmp_path):
         "start,end\n2024-03-13 23:00,2024-03-14 01:30\n",
         "Date;Power off;Power on\n13.03.2024;23:00;01:30\n",
         "date,start,end\n2024-03-13,23:00,01:30\n",
+        "date,start,end,duration_hours\n2024-03-13,23:00,02:00,2.5\n",
+        "start,end,planned\n2024-03-13 23:00,2024-03-14 01:30,\n2024-04-13 08:00,2024-04-13 09:00,x\n",
+        "start,end,cause\n2024-03-13 23:00,2024-03-14 01:30,Lack of maintenance; not planned\n",
         "Began,Duration (minutes),Cause\n2024-03-13T22:00Z,150,Unplanned\n2024-04-01T08:00Z,60,Planned work\n",
         "start,restored\n2024-03-13 23:00,2024-03-14 01:00\n2024-03-13 23:30,2024-03-14 01:30\n"
         "2024-05-01 10:00,2024-05-01 10:02\n",
@@ -114,6 +117,7 @@ def test_logs_as_people_keep_them(text):
         (None, {}, "nothing to fit"),
         (None, {"caidi_minutes": 4.5}, "in minutes, not hours"),
         ("start,end\n2024-03-13 23:00,2024-03-13 22:00\n", {}, "before the start"),
+        ("start,end\n2023-03-13 23:00,2024-03-14 01:00\n", {}, "half a year"),
         ("start,duration\n2024-03-13 23:00,5\n", {}, "states no unit"),
         ("start,customers\n2024-03-13 23:00,5\n", {}, "--customers"),
         ("start\n2024-03-13\n", {}, "no time of day"),

@@ -48,6 +48,7 @@ def test_the_threshold_that_is_drawn_is_the_one_that_opens_a_window():
 def test_a_weak_grid_is_not_in_a_window_for_ever():
     assert not assess_risk(plain(outages_per_year=100), weather([5, 15])).windows
     assert assess_risk(plain(outages_per_year=100), weather([5, 35])).windows
+    assert under("Hurricane Warning", outages_per_year=200).windows
 
 
 @pytest.mark.parametrize(
@@ -148,3 +149,8 @@ def test_alerts_are_within_a_factor_of_three_of_cook_countys_outages(shared_data
         touched = {minute.floor("h") + pd.Timedelta(hours=later) for minute in minutes for later in (0, 1)}
         seen = hours["rises"][hours["time"].isin(touched)].sum() / 2_162_007 / (len(minutes) / 60)
         assert 1 / 3 < under(f"{event} Warning").rate[0] / seen < 3, event
+
+
+def test_quick_repairs_in_calm_weather_do_not_shorten_a_hurricanes():
+    for scale, hours in ((0.4, [45, 1]), (2, [90, 5])):
+        assert under("Hurricane Warning", repair_scale=scale).repairs.median_hours[:2] == pytest.approx(hours)

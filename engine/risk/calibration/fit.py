@@ -9,7 +9,7 @@ import pandas as pd
 from engine.arrays import Array, runs
 from engine.risk import rates
 from engine.risk.calibration.climate import DAY_SHAPE, Exposure
-from engine.risk.repairs import after_gusts
+from engine.risk.repairs import after_gusts, scaled
 from engine.risk.threshold import opening_rate
 from engine.site.islanding import Islanding
 
@@ -114,7 +114,7 @@ def fit_repairs(scale: float, wait: Array, median: Array, hours: Array, weight: 
     wait, median, n, x, xx = sums.reset_index().to_numpy(float).T
 
     def log_density(a: float, b: float) -> float:
-        mean = np.log(wait + median * np.exp(a))
+        mean = np.log(wait + scaled(median, np.exp(a)))
         likelihood = -n.sum() * b - (xx - 2 * mean * x + n * mean**2).sum() / (2 * np.exp(2 * b))
         return likelihood + _log_prior((a - np.log(scale)) / REPAIR_PRIOR, b / SPREAD_PRIOR)
 

@@ -19,7 +19,9 @@ MOMENTARY = pd.Timedelta(minutes=5)
 """IEEE 1366 counts only longer interruptions, and no reserve is needed for shorter ones."""
 _BACK = r"restor|back|gone|return|(^|_)on$"
 _LENGTHS = {r"(^|_)(h|hrs?|hours?)$": "h", r"(^|_)(mins?|minutes?)$": "min", r"(^|_)(s|secs?|seconds?)$": "s"}
-_PLANNED = r"(?i)(?<!un)(?<!un-)(?<!not )(?<!non-)(?:planned|scheduled)|maintenance|load.?shedding"
+_PLANNED = r"(?i)(planned|scheduled|maintenance( work)?$|load.?shedding)"
+_MARKS = {True: ("yes", "y", "true", "1", "x", "planned"), False: ("", "no", "n", "false", "0", "-", "unplanned")}
+_LONGEST = pd.Timedelta(days=180)
 _LAYOUT = "Give each outage a row with `start` and `end`, such as 2024-03-31 14:00"
 
 
@@ -41,12 +43,18 @@ def read_log(
     start, end, used = _times(table, job)
     if (early := end < start).any():
         raise table.refusal(used[-1], early, "is before the start", "Correct the row")
+    if (long := end - start > _LONGEST).any():
+        raise table.refusal(used[-1], long, "makes it last over half a year", "Correct the date, or leave it empty")
     share, counted = _shares(table, job, customers)
     causes = table.matching("cause|reason|type|kind")
-    planned = table.frame[causes].apply(lambda cells: cells.str.contains(_PLANNED)).any(axis=1)
+    planned = table.frame[causes].apply(lambda cells: cells.str.match(_PLANNED)).any(axis=1)
     if flag := table.find("planned", "scheduled"):
-        planned |= table.flags(flag)
-    notes = [*table.notes, *job.warnings]
+        marks = table.frame[flag].str.lower()
+        if (bad := ~marks.isin(_MARKS[True] + _MARKS[False])).any():
+            raise table.refusal(flag, bad, "does not say whether it was planned", "Write yes, or no or nothing")
+        planned |= marks.isin(_MARKS[True])
+    # The readers' remedy is a flag that this command does not have.
+    notes = [*table.notes, *(re.sub(r"\.[^.]*--timezone.*", ".", text) for text in dict.fromkeys(job.warnings))]
     if unread := [table.title(key) for key in table.titles if key not in (*used, counted, flag, *causes)]:
         notes.append(f"Not read from {name}: {listing(unread)}.")
     if planned.any():
@@ -106,16 +114,16 @@ def _times(table: Table, job: Job) -> tuple[pd.Series, pd.Series, list[str]]:
     closing = None if last and has_clock(table, last) else next(filter(is_back, clocks), None)
     if last:
         return start, read(last, closing), [*used, *filter(None, (closing, last))]
-    if closing and clock:
-        end = read(first, closing)
-        job.warnings.append("The ends have no date, so each is taken to lie within a day of its start.")
-        return start, end.mask(end < start, end + pd.Timedelta(days=1)), [*used, closing]
     for pattern, unit in _LENGTHS.items():
         if key := next(iter(table.matching(pattern)), None):
             lengths = table.numbers(key)
             if (bad := lengths.abs() * pd.Timedelta(1, unit).total_seconds() > 3e7).any():
                 raise table.refusal(key, bad, "is about a year or more", "Check the unit")
             return start, (start + pd.to_timedelta(lengths, unit)).dt.as_unit("us"), [*used, key]
+    if closing and clock:
+        end = read(first, closing)
+        job.warnings.append("The ends have no date, so each is taken to lie within a day of its start.")
+        return start, end.mask(end < start, end + pd.Timedelta(days=1)), [*used, closing]
     if unclear := table.matching("dur|length"):
         remedy = "Name it duration_hours or duration_minutes, or give the end"
         raise job.refuse("This length states no unit", remedy, f"column {table.title(unclear[0])}")

@@ -19,6 +19,7 @@ from engine.risk.calibration.climate import Exposure, Weather
 from engine.risk.calibration.fit import LEVELS, fit_rates, fit_repairs, waits_and_medians, with_rates
 from engine.risk.calibration.log import OutageLog
 from engine.risk.calibration.schema import Calibration, Comparison, Interval, Setting
+from engine.risk.repairs import scaled
 from engine.site.islanding import Islanding
 
 Span = tuple[pd.Timestamp, pd.Timestamp]
@@ -123,7 +124,7 @@ def _from_indices(
 
     def caidi(one: Islanding) -> float:
         wait, median = waits_and_medians(one, year)
-        repair = one.repair_hours or median * one.repair_scale
+        repair = one.repair_hours or scaled(median, one.repair_scale)
         mean = wait + repair * np.exp(one.repair_spread**2 / 2)
         return float(60 * np.average(mean, weights=year.rates(one)[year.kind]))
 
@@ -143,9 +144,7 @@ def _from_indices(
         prior = with_repairs(brentq(lambda scale: caidi(with_repairs(scale)) - within, low, high))
         rows.append(_exact("CAIDI", "min", target, caidi(rules), caidi(prior)))
     if not indices.major_events:
-        notes.append(
-            "Without major events they say nothing of storms, whose rates stay. Repairs after one may be slower."
-        )
+        notes.append("Without major events they say nothing of storms, whose rates stay.")
     elif not year.own_climate:
         notes.append("With less than half a year of past weather, a usual temperate wind is assumed.")
     return prior, rows, notes
@@ -196,7 +195,7 @@ def _lengths(
 ) -> list[Comparison]:
     def foreseen(one: Islanding, level: float) -> Interval:
         wait, median = (each[hour] for each in waits_and_medians(one, exposure))
-        repair, spread = one.repair_hours or median * one.repair_scale, max(one.repair_spread, 1e-3)
+        repair, spread = one.repair_hours or scaled(median, one.repair_scale), max(one.repair_spread, 1e-3)
 
         def length(share: float) -> float:
             def over(log_hours: float) -> float:
