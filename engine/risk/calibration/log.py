@@ -54,7 +54,7 @@ def read_log(
             raise table.refusal(flag, bad, "does not say whether it was planned", "Write yes, or no or nothing")
         planned |= marks.isin(_MARKS[True])
     # The readers' remedy is a flag that this command does not have.
-    notes = [*table.notes, *(re.sub(r"\.[^.]*--timezone.*", ".", text) for text in dict.fromkeys(job.warnings))]
+    notes = [*table.notes, *(text.replace(" (--timezone)", "") for text in dict.fromkeys(job.warnings))]
     if unread := [table.title(key) for key in table.titles if key not in (*used, counted, flag, *causes)]:
         notes.append(f"Not read from {name}: {listing(unread)}.")
     if planned.any():
