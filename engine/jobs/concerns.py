@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -10,7 +11,7 @@ from typing import get_args
 from engine.errors import DaybreakError
 from engine.jobs.course import REMEMBERED, Course, sizes_kwh
 from engine.jobs.departures import departures
-from engine.jobs.fit import Fit, fit
+from engine.jobs.fit import NOT_TO_BE_FOLLOWED, UNSEEN, Fit, fit, grid_unseen
 from engine.jobs.fuel import delivery_findings
 from engine.jobs.grid import outages_at
 from engine.jobs.shortfall import shortfalls, uncounted
@@ -109,7 +110,7 @@ class _Look:
             covered = self.fit.in_force and not self.fit.has("islanded")
         except DaybreakError:
             covered = False
-        text = "An approved island plan is in force." if covered else "No approved plan is made for that yet."
+        text = "An approved island plan is in force." if covered else self.uncovered()
         key = self.lasting(since, 0)
         if due := overdue(readings, self.now):
             text = (
@@ -119,6 +120,19 @@ class _Look:
             yield Concern("islanded", "Is the grid back?", text, f"{key} {due}", True)
         else:
             yield Concern("islanded", "The site is islanded", f"Since {self.at(since)}. {text}", key, not covered)
+
+    def uncovered(self) -> str:
+        """Whether anyone has to approve the island's plan. This is told before that plan is made."""
+        rules = self.site.settings.approval.standing
+        with suppress(DaybreakError):
+            entry = self.store.operating(self.now)
+            made = entry and entry.covers(self.now) and self.store.load(entry.id).state.islanded
+            if not (made or self.status.failure) and {"island", "no_critical_finding"} & set(rules):
+                proviso = "" if "island" in rules else " if it has no critical finding"
+                return f"A plan for it is being made, and is to approve itself{proviso}."
+            if entry and made and not entry.approval and ruling(self.site, self.store, entry, self.now).granted:
+                return "A plan for it is about to approve itself."
+        return "No approved plan is made for that yet."
 
     def measurements(self) -> Iterator[Concern]:
         island = not self.site.has_grid or islanded(self.store.readings(self.now), self.now)[0]
@@ -162,7 +176,7 @@ class _Look:
 
     def approval_needed(self) -> Iterator[Concern]:
         waiting, approved = self.fit.successor, self.fit.approved
-        reasons = [one for one in self.fit.misfits if one.code not in ("ended", "not_started")]
+        reasons = [one for one in self.fit.misfits if one.code not in ("ended", "not_started", "grid_unseen")]
         if not waiting and (edited := next((one for one in reasons if one.code == "site_edited"), None)):
             # The plan that follows, or the run's failure, is what is sent.
             yield Concern("approval_needed", "A new plan is needed", edited.message, None, True)
@@ -170,6 +184,8 @@ class _Look:
             return
         refusal = ruling(self.site, self.store, waiting, self.now)
         text = f"Approve plan {waiting.id}: until then its figures do not hold, as devices follow {approved.id}."
+        if self.fit.has(*NOT_TO_BE_FOLLOWED):
+            text = f"Approve plan {waiting.id}: until then devices have no plan to follow."
         text = " ".join([text, *(one.message for one in reasons[:3])])
         if refusal.why and not refusal.granted:
             text += f" Standing approval does not apply. {refusal.why}"
@@ -209,11 +225,19 @@ class _Look:
 
     def link(self) -> Iterator[Concern]:
         if self.site.settings.mqtt.host and self.status.link_failure:
-            key = self.lasting(self.status.link_down_since, self.rules.blind_minutes)
+            since, wait = self.status.link_down_since, timedelta(minutes=self.rules.blind_minutes)
+            # An input that fails after the notice has gone is news again, once that has lasted too.
+            for began in sorted(time for _, time in self.status.link_silent):
+                if since and since + wait <= began <= self.now - wait:
+                    since = began
+            key = self.lasting(since, self.rules.blind_minutes)
             cut_off = any(end is None for _, end in self.status.link_gaps)
             course = Course(self.site, self.store, self.now, self.now)
             text = self.status.link_failure + uncounted(course, course.unheard)
-            yield Concern("link_down", "The live link has a fault", text, key, size=(cut_off, 0.5))
+            if grid_unseen(self.site, self.store) and not course.islanded_at(self.now):
+                yield Concern("link_down", "An island could pass unseen", f"{UNSEEN} {text}", key, size=(cut_off, 0.5))
+            else:
+                yield Concern("link_down", "The live link has a fault", text, key, size=(cut_off, 0.5))
 
     def questions(self) -> Iterator[Concern]:
         if asked := self.store.measurements.questions(self.now):

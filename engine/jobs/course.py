@@ -294,7 +294,7 @@ class Course:
             planned_for = followed and followed.islanded[followed.step(start)] and not cut_off
             adrift = not (planned_for and approved) if islanded else not planned_for and self._known_off(start)
             load_kw = inference.adrift_load_kw(self.evidence, self._entries, start, end) if adrift else None
-            yield _Stretch(start, end, followed, load_kw, cut_off)
+            yield _Stretch(start, end, followed, load_kw, cut_off or self.evidence.withdrawn(start))
 
     def _known_off(self, time: datetime) -> bool:
         return known_off(self.site, self.store, self._entries, self.readings, time)

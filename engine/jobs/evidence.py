@@ -67,6 +67,13 @@ class Evidence:
         """The site is an island, and no plan in force is made for that."""
         return self._islanded(time) and not self._in_island(time)
 
+    def withdrawn(self, time: datetime) -> bool:
+        """The plan in force is for an island that has ended, so it asks for nothing."""
+        if not (self.site.has_grid and self._in_island(time)) or self._islanded(time):
+            return False
+        entry = self._plan(time)
+        return entry is not None and self.store.load(entry.id).state.islanded
+
     def on_show(self, time: datetime) -> Entry | None:
         """The plan whose figures were given for an island that no approved plan covered."""
         store = self.store
@@ -141,8 +148,8 @@ class Evidence:
         return min(self.words[name][0] + holds, self.now)
 
     def _asked(self, name: str, time: datetime) -> bool | None:
-        """None with no plan in force."""
-        return self._runs(self._plan(time), name, time)
+        """None with no plan to follow."""
+        return None if self.withdrawn(time) else self._runs(self._plan(time), name, time)
 
     def _runs(self, entry: Entry | None, name: str, time: datetime) -> bool | None:
         if entry is None:

@@ -25,6 +25,7 @@ Code = Literal[
     "ended",
     "islanded",
     "grid_back",
+    "grid_unseen",
     "reserve_short",
     "off_plan",
     "deliveries",
@@ -34,6 +35,9 @@ Code = Literal[
 ]
 SURVIVAL_STANDS: tuple[Code, ...] = ("window", "grid_back")
 """The plan is no longer the right one, but what it holds would last as long as it says."""
+NOT_TO_BE_FOLLOWED: tuple[Code, ...] = ("islanded", "grid_back")
+"""The plan draws on a grid that is gone, or spends stores and fuel beside one that is back."""
+UNSEEN = "The link does not hear whether the grid is there. If it has gone, survival is shorter than plans show."
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,19 @@ def fit(store: Store, now: datetime, site: Site | None = None) -> Fit:
         return Fit(approved, operating, False, island, (ended,))
     if not in_force:
         found.append(Misfit("not_started", f"The approved plan starts {local(approved.start, zone, '%a %H:%M')}."))
-    return Fit(approved, operating, in_force, island, (*found, *_misfits(store, approved, operating, now, site)))
+    found += _misfits(store, approved, operating, now, site)
+    if not island and grid_unseen(site or store.load(operating.id).site, store):
+        found.append(Misfit("grid_unseen", UNSEEN))
+    return Fit(approved, operating, in_force, island, tuple(found))
+
+
+def grid_unseen(site: Site, store: Store) -> bool:
+    """The link is to tell of an island, and its contact is stale or its broker has been lost."""
+    link, status = site.settings.mqtt, store.status()
+    if not (link.host and any(one.quantity == "islanded" for one in link.inputs)):
+        return False
+    cut_off = bool(status.link_failure) and any(end is None for _, end in status.link_gaps)
+    return cut_off or "islanded" in dict(status.link_silent)
 
 
 def overtaken(store: Store, entry: Entry, now: datetime, site: Site | None = None, verdict: bool = True) -> str:

@@ -66,7 +66,8 @@ class Live:
         heard = self.bridge.inbox.heard() if self.bridge else []
         faulty = tuple(one.source.device for one in heard if one.source.quantity in LEVELS and one.faulty(now))
         since = fault and min(status.link_down_since or now, now)
-        self._store.set_status(link_failure=fault, link_down_since=since, link_faulty=faulty)
+        silent = tuple(self.bridge.silent(now, dict(status.link_silent)).items()) if self.bridge else ()
+        self._store.set_status(link_failure=fault, link_down_since=since, link_faulty=faulty, link_silent=silent)
 
     def health(self) -> LinkHealth | None:
         return bridge.health(self._clock()) if (bridge := self.bridge) else None
@@ -90,7 +91,8 @@ class Live:
 
     def _set_points(self, site: Site, now: datetime) -> dict[str, Any]:
         files = [signature(self._store.folder / name) for name in ("record/decisions.jsonl", "state.json", "plans")]
-        if (seen := (site, now.timestamp() // REFRESH_SECONDS, files)) != self._worked_out[0]:
+        seen = (site, now.timestamp() // REFRESH_SECONDS, files, self._store.status().link_silent)
+        if seen != self._worked_out[0]:
             try:
                 document = set_points(self._store, now, site)
             except Exception as error:

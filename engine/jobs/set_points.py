@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from engine.jobs.course import Course
-from engine.jobs.fit import SURVIVAL_STANDS, Fit, fit
+from engine.jobs.fit import NOT_TO_BE_FOLLOWED, SURVIVAL_STANDS, Fit, fit
 from engine.jobs.shortfall import shortfalls
 from engine.jobs.track import track
 from engine.site.schema import GRID, Site
@@ -55,8 +55,7 @@ def set_points(store: Store, now: datetime, site: Site) -> dict[str, Any]:
     found, document = fit(store, now, site), withdrawn(site, now, "", "")
     document |= {"fits": not found.misfits, "reasons": [*map(vars, found.misfits)], "islanded": found.islanded}
     devices = document["devices"]
-    # A schedule that draws on a grid which is gone cannot be followed.
-    if found.approved is None or found.operating is None or not found.in_force or found.has("islanded"):
+    if found.approved is None or found.operating is None or not found.in_force or found.has(*NOT_TO_BE_FOLLOWED):
         return document
     planned, rows = track(store, found.approved.id), store.load(found.approved.id).tables["devices"]
     step, stores = planned.step(now), {one.name: one for one in site.storage}

@@ -2,7 +2,7 @@
 
 import json
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -91,6 +91,12 @@ class Bridge:
         fault = line.fault or self._store_fault or " ".join([*faults[:_NAMED], *more])
         published = self._published if line.connected else None
         return LinkHealth(line.address, line.connected, fault, heard, self._topics.now, published)
+
+    def silent(self, now: datetime, before: Mapping[str, datetime]) -> dict[str, datetime]:
+        """Since when each input has been at fault. Only a fresh value ends that, and a restart does not."""
+        stale = (one for one in self.inbox.heard() if not one.fresh(now))
+        names = (one.name for one in stale if one.name in before or self._input_fault(one, now))
+        return {name: min(before.get(name, now), now) for name in names}
 
     def _input_fault(self, one: Heard, now: datetime) -> str:
         """One bad message among good ones is no fault, and a first value is given its time to come."""

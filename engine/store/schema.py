@@ -102,6 +102,8 @@ class RunStatus(Record):
     link_down_since: AwareDatetime | None = None
     link_faulty: tuple[str, ...] = ()
     """The stores and tanks for whose level the link gets only messages that it cannot use."""
+    link_silent: tuple[tuple[str, AwareDatetime], ...] = ()
+    """The inputs that have no fresh value, by name, and since when."""
     link_gaps: tuple[tuple[AwareDatetime, AwareDatetime | None], ...] = ()
     """The last times for which no set-point could go out. One that has no end is going on."""
     notice_failure: str | None = None
