@@ -30,7 +30,7 @@ def runs_on_grid(timeline: Timeline) -> Array:
 
 def about_generators(timeline: Timeline) -> Iterator[Finding]:
     if timeline.data.site.generators:
-        for about in (_about_tanks, _about_idling, _about_running, _about_hours, _about_overfilling):
+        for about in (_about_tanks, _about_shaving, _about_idling, _about_running, _about_hours, _about_overfilling):
             yield from about(timeline)
 
 
@@ -94,6 +94,25 @@ def _about_tanks(timeline: Timeline) -> Iterator[Finding]:
                 "while the grid is there.",
                 consequence=f"The tank falls to {tanks.told(name, levels.min())}, and a delivery can be late.",
                 action="If the fuel is for outages, set standby_only, or a floor of fuel, in generators.csv.",
+                subjects=(name,),
+            )
+
+
+def _about_shaving(timeline: Timeline) -> Iterator[Finding]:
+    """A little fuel each day can empty a tank by the month's end."""
+    data, tanks = timeline.data, timeline.data.site.tanks
+    if not any(data.targets.fuel_kwh):
+        return
+    burnt_kwh = np.array(data.targets.fuel_kwh) @ tanks.draws
+    for name, burnt, held, floor in zip(tanks.names, burnt_kwh, data.start.fuel_kwh, tanks.floor_kwh, strict=True):
+        if burnt > TANK_SHARE * held > 0:
+            yield Finding(
+                code="peak_needs_fuel",
+                severity="info" if floor else "warning",
+                cause=f"Holding the month's peak target takes about {tanks.told(name, burnt)} of fuel by the month's "
+                f"end. The tank of {name} now holds {tanks.told(name, held)}.",
+                consequence="Unless it is refilled, survival falls from day to day.",
+                action="Order fuel. If it is for outages, set standby_only, or a floor of fuel, in generators.csv.",
                 subjects=(name,),
             )
 

@@ -94,6 +94,17 @@ def about_peaks(data: PlanData, peaks: tuple[Peak, ...], believed_kw: Array) -> 
             action="Plan again with a shorter step_minutes.",
             subjects=tuple(one.name for one in unplanned),
         )
+    if stale := [one for one, over in zip(peaks, data.peaks.overstated, strict=True) if over]:
+        stated = words.listed(f"{kw(one.so_far_kw)} ({one.hours})" for one in stale)
+        yield Finding(
+            code="peak_overstated",
+            severity="warning",
+            cause=f"site.toml gives the peak so far as {stated}, which this billing month has not reached.",
+            consequence="The plan takes that much as paid for: it shaves nothing below it, and shows no charge for it.",
+            action="If it is an earlier month's, remove month_peak_kw, report the true peak and plan again. Keep it if "
+            "you are billed for that much in any case.",
+            subjects=tuple(one.name for one in stale),
+        )
     if doubtful := [one for one in peaks if one.so_far_origin in ("readings", "unknown")]:
         assumed = any(one.so_far_origin == "readings" for one in doubtful)
         yield Finding(

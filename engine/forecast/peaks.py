@@ -20,6 +20,8 @@ from engine.site.state import State
 
 # A meter that has read less of the month than this may have missed its peak.
 ENOUGH_READ = 0.9
+# Coarse readings can show a peak this much under the utility's.
+SAME_PEAK = 1.1
 
 
 class Peaks:
@@ -32,17 +34,31 @@ class Peaks:
     @cached_property
     def so_far(self) -> list[tuple[float, Origin]]:
         """By charge: the highest that is known to have been set, and what says so."""
+        return [max(known, key=lambda pair: pair[0]) for known in self._known]
+
+    @property
+    def overstated(self) -> list[bool]:
+        """By charge: site.toml gives the peak so far, though the month is new or its meter has read less."""
+        return [
+            origin == "site" and known[0][1] in ("meter", "new month") and kw > SAME_PEAK * known[0][0]
+            for (kw, origin), known in zip(self.so_far, self._known, strict=True)
+        ]
+
+    @cached_property
+    def _known(self) -> list[list[tuple[float, Origin]]]:
         past = self.forecast.quarters.reindex(grid(self.month.start, self.forecast.start), columns=COLUMNS)
         read = [by_interval(self.settings, past[name].astype(float)) for name in COLUMNS] if self.charges else []
-        return [self._so_far(charge, *read) for charge in self.charges]
+        return [self._candidates(charge, *read) for charge in self.charges]
 
     @property
     def so_far_kw(self) -> Array:
         return np.array([kw for kw, _ in self.so_far])
 
-    def _so_far(self, charge: Charge, metered: pd.Series, least: pd.Series, read: pd.Series) -> tuple[float, Origin]:
+    def _candidates(
+        self, charge: Charge, metered: pd.Series, least: pd.Series, read: pd.Series
+    ) -> list[tuple[float, Origin]]:
         if charge.month != self.month:
-            return 0.0, "new month"
+            return [(0.0, "new month")]
         given = self.state.month_peak_kw if charge.all_hours else self.state.period_peaks_kw.get(charge.name)
         seen = metered[charge.covers(metered.index)].notna()
         known: list[tuple[float, Origin]] = []
@@ -55,7 +71,7 @@ class Peaks:
         elif kw := charge.peak_kw(read):
             known.append((kw, "readings"))
         known.append((max(charge.peak_kw(metered), charge.peak_kw(least)), "meter" if known else "unknown"))
-        return max(known, key=lambda pair: pair[0])
+        return known
 
     def swing_kw(self, quarters: pd.DatetimeIndex) -> Array:
         """By quarter hour of whole steps: by how much load less sun and wind lies above its step's mean."""

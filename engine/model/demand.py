@@ -33,15 +33,17 @@ class Targets:
     """By step: what is kept free for forecast error."""
     leave_kwh: float = 0.0
     """What the stores must hold at the plan's end for the next days to keep the targets."""
+    fuel_kwh: tuple[float, ...] = ()
+    """By generator: what it burns to keep them, until the month's end."""
 
     @staticmethod
     def of(data: PlanData) -> Targets:
         if not data.peaks.charges:
             return Targets.so_far(data)
         month = RestOfMonth(data)
-        kw, leave_kwh = hold(month)
+        kw, leave_kwh, fuel_kwh = hold(month)
         per_kw = [charge.tiers.rate_at(level) for charge, level in zip(data.peaks.charges, kw, strict=True)]
-        return Targets(kw, np.array(per_kw), month.margin_kw[: data.steps], leave_kwh)
+        return Targets(kw, np.array(per_kw), month.margin_kw[: data.steps], leave_kwh, tuple(fuel_kwh))
 
     @staticmethod
     def so_far(data: PlanData) -> Targets:

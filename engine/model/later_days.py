@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from engine.arrays import Array, column
-from engine.assets.generator.duties import permitted_on_grid, steps_left
+from engine.assets.generator.duties import must_run_on_grid, permitted_on_grid, steps_left
 from engine.assets.storage import band_kwh, end_target_kwh
 from engine.bill.calendar import interval_starts
 from engine.bill.demand import Charge
@@ -77,6 +77,17 @@ class Intervals:
         at = at[np.argsort(-extra_kw[at], kind="stable")]
         group = np.where(unlike, -1 - np.arange(len(self.starts)), self._first_step)
         return np.sort(at[np.unique(group[at], return_index=True)[1]])
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A generator. Its cost, and the energy that its fuel gives in the month, are those at full output."""
+
+    per_kwh: float
+    duty_kw: Array
+    """What it gives in its must-run hours, while its fuel lasts."""
+    most_kw: Array
+    fuel_kwh: float
 
 
 @dataclass(frozen=True)
@@ -168,26 +179,27 @@ class RestOfMonth:
         deviations = settings.tariff.peak_margin * (settings.solver.method != "deterministic")
         return np.asarray(deviations * np.linalg.norm(errors, axis=0) * self.connected)
 
-    @property
-    def generators(self) -> list[tuple[float, Array, float]]:
-        """Of each: its cost per kWh at full output, its most power, and its fuel for the month."""
+    @cached_property
+    def generators(self) -> list[Unit]:
         data, tanks = self.data, self.data.site.tanks
         delivered_kwh = np.minimum(data.whole.delivered_kwh[: self.steps], tanks.size_kwh - tanks.floor_kwh).sum(axis=0)
         fuel_kwh = self._shared_out((data.start.fuel_kwh + delivered_kwh - tanks.floor_kwh).clip(0))
-        may = permitted_on_grid(data, pd.date_range(data.forecast.start, periods=self.steps, freq=data.forecast.step))
+        times = pd.date_range(data.forecast.start, periods=self.steps, freq=data.forecast.step)
+        may = permitted_on_grid(data, times)
         # Hours that may run out before the month does cannot be counted on to hold its peak.
         may &= steps_left(data) >= may.sum(axis=0)
         # Nor can a unit whose least output has nowhere to go.
         least_kw = column(data.site.generators, "p_min_kw") * (column(data.site.generators, "may_export") == 0)
         may = (may & (least_kw <= self.net_kw.clip(0)[:, None])) | ~self.connected[:, None]
-        return [
-            (
-                unit.cost_per_kwh + unit.running_cost_per_h / unit.p_max_kw,
-                unit.p_max_kw * self._up(unit.name) * may[:, g],
-                fuel_kwh[g] * unit.p_max_kw / (unit.p_max_kw + tanks.idle_kw[g]),
-            )
-            for g, unit in enumerate(data.site.generators)
-        ]
+        must, units = must_run_on_grid(data, times) & self.connected[:, None], []
+        for g, unit in enumerate(data.site.generators):
+            most_kw = unit.p_max_kw * self._up(unit.name) * may[:, g]
+            duty_kw = np.minimum(unit.duty_kw * must[:, g], most_kw)
+            duty_kw *= (duty_kw + tanks.idle_kw[g] * (duty_kw > 0)).cumsum() * data.hours <= fuel_kwh[g]
+            per_kwh = unit.cost_per_kwh + unit.running_cost_per_h / unit.p_max_kw
+            made_kwh = fuel_kwh[g] * unit.p_max_kw / (unit.p_max_kw + tanks.idle_kw[g])
+            units.append(Unit(per_kwh, duty_kw, most_kw, made_kwh))
+        return units
 
     def _shared_out(self, fuel_kwh: Array) -> Array:
         """By generator: its part of its tank, by rating."""

@@ -14,9 +14,14 @@ from scipy import sparse
 from engine.arrays import Array
 from engine.errors import DaybreakError
 from engine.model.later_days import Intervals, RestOfMonth
+from engine.model.month_running import IDLE_KW, Running
 
 if TYPE_CHECKING:
     from engine.bill.tiers import Tiers
+
+REPRICINGS = 2
+# Hidden costs under this share of the demand charges are not worth another solve.
+SLIGHT = 0.002
 
 
 class _Program:
@@ -48,8 +53,9 @@ class _Program:
         return dict(zip(widths, np.split(found.x, np.cumsum(list(widths.values()))[:-1]), strict=True))
 
 
-def hold(month: RestOfMonth) -> tuple[Array, float]:
-    """By charge, the peak at which the month costs least; and the stored energy that this needs at the plan's end."""
+def hold(month: RestOfMonth) -> tuple[Array, float, Array]:
+    """By charge, the peak at which the month costs least; the stored energy that this needs at the plan's end; and by
+    generator, the fuel that it takes."""
     data, hours, store, fleet = month.data, month.data.hours, month.store, month.fleet
     grid, prices, lp = data.settings.grid, data.penalties, _Program(month.steps)
     each = sparse.eye_array(month.steps, format="csr")
@@ -63,9 +69,9 @@ def hold(month: RestOfMonth) -> tuple[Array, float]:
     lp.add("dark", prices.critical_per_kwh * hours, np.inf)
     supply = {"bought": each, "sold": -each, "shed": each, "dark": each}
 
-    for number, (per_kwh, most_kw, fuel_kwh) in enumerate(month.generators):
-        lp.add(name := f"generator{number}", per_kwh * hours, most_kw)
-        lp.keep(0, fuel_kwh, **{name: sparse.csr_array(np.full((1, month.steps), hours))})
+    for number, unit in enumerate(month.generators):
+        lp.add(name := f"generator{number}", unit.per_kwh * hours, unit.most_kw, unit.duty_kw)
+        lp.keep(0, unit.fuel_kwh, **{name: sparse.csr_array(np.full((1, month.steps), hours))})
         supply[name] = each
     if store:
         lp.add("charge", 0, store.in_kw)
@@ -106,28 +112,60 @@ def hold(month: RestOfMonth) -> tuple[Array, float]:
         drawn, above = intervals.of_steps[at], sparse.csr_array(-np.ones((len(at), len(rates))))
         lp.keep(-np.inf, so_far_kw[number] - extra_kw[at], bought=drawn, sold=-drawn, **{name: above})
 
-    x = _within_the_fuel(lp, month)
+    x = _worth_running(lp, month)
     target_kw = so_far_kw + np.array([x[f"peak{number}"].sum() for number in range(len(so_far_kw))])
-    return target_kw, _needed_kwh(month, intervals, extra_kw, target_kw, x)
+    fuel_kwh = np.array([_shaving_kwh(run) for run in _running(month, x)])
+    return target_kw, _needed_kwh(month, intervals, extra_kw, target_kw, x), fuel_kwh
+
+
+def _running(month: RestOfMonth, x: dict[str, Array]) -> list[Running]:
+    return [Running(month, g, x[f"generator{g}"]) for g in range(len(month.generators))]
+
+
+def _worth_running(lp: _Program, month: RestOfMonth) -> dict[str, Array]:
+    """Starts, least output and least up time are spread over the kWh that caused them, and the month is solved again
+    (slope scaling). The last try runs no such unit by choice. The try that really costs least is taken."""
+    prices = {name: cost.copy() for name, (cost, _, _) in lp.columns.items()}
+    tries: list[tuple[float, dict[str, Array]]] = []
+    for left in range(REPRICINGS + 1, -1, -1):
+        x = _within_the_fuel(lp, month)
+        hidden = [(run, run.hidden_cost(x["bought"])) for run in _running(month, x)]
+        paid = {name: float(prices[name] @ values) for name, values in x.items()}
+        unseen = sum(cost for _, cost in hidden)
+        tries.append((sum(paid.values()) + unseen, x))
+        if unseen <= SLIGHT * sum(cost for name, cost in paid.items() if name.startswith("peak")):
+            break
+        for run, cost in hidden:
+            name, free = f"generator{run.g}", run.by_choice
+            per_kw, _, most_kw = lp.columns[name]
+            if cost and left > 1:
+                per_kw[free] = prices[name][free] + cost / max(run.asked_kw[free].sum(), IDLE_KW)
+            elif cost:
+                most_kw[free] = 0
+    return min(tries, key=lambda one: one[0])[1]
 
 
 def _within_the_fuel(lp: _Program, month: RestOfMonth) -> dict[str, Array]:
     """A unit that runs gives its least output and burns its idle fuel, however little is asked of it. One whose fuel
-    would not last the month at that is given less to do, and at last is not counted on while there is a grid."""
-    site, hours = month.data.site, month.data.hours
+    would not last the month at that is given less to do, and at last only its duty while there is a grid."""
+    site, on_grid = month.data.site, 1.0 * month.connected
     for share in (0.75, 0.5, 0.0):
         x, over = lp.solve(), False
-        for g, (unit, (_, _, fuel_kwh)) in enumerate(zip(site.generators, month.generators, strict=True)):
-            kw, idle_kw = x[f"generator{g}"], site.tanks.idle_kw[g]
-            burnt_kwh = (np.maximum(kw, unit.p_min_kw) + idle_kw) @ (kw > 1e-6) * hours
-            if burnt_kwh > 1.001 * fuel_kwh * (1 + idle_kw / unit.p_max_kw) and kw[month.connected].any():
-                lp.keep(
-                    0, share * kw[month.connected].sum(), **{f"generator{g}": sparse.csr_array([1.0 * month.connected])}
-                )
+        for run, unit in zip(_running(month, x), month.generators, strict=True):
+            with_idle = 1 + site.tanks.idle_kw[run.g] / site.generators[run.g].p_max_kw
+            chosen_kw = (run.asked_kw - unit.duty_kw) @ on_grid
+            if run.burnt_kwh.sum() > 1.001 * unit.fuel_kwh * with_idle and chosen_kw > IDLE_KW:
+                most_kw = unit.duty_kw.sum() + share * chosen_kw
+                lp.keep(0, most_kw, **{f"generator{run.g}": sparse.csr_array([on_grid])})
                 over = True
         if not over:
             return x
     return lp.solve()
+
+
+def _shaving_kwh(run: Running) -> float:
+    """The fuel that it burns by choice while the grid's energy is cheaper."""
+    return float(run.burnt_kwh @ (run.by_choice & (run.month.generators[run.g].per_kwh > run.month.buy_per_kwh)))
 
 
 def _rising(tiers: Tiers, so_far_kw: float, unshaved_kw: float) -> tuple[Array, Array]:

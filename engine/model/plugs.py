@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from engine.arrays import Array, column
+from engine.assets.generator.duties import permitted
 from engine.assets.vehicles.equations import reactive_kva
 from engine.model.data import Scenario
 from engine.model.program import ABSENT, Program, Rows
@@ -53,8 +54,11 @@ class Plugs:
 
     @property
     def chargers(self) -> Array:
-        """By group."""
-        return np.tile(column(self.scenario.data.site.lots, "chargers"), self.scenario.case.steps)
+        """By group: those that there are, and that the connection can feed at their least power with no load shed."""
+        lots = self.scenario.data.site.lots
+        least_kw, room_kw = column(lots, "min_kw"), _room_kw(self.scenario)[:, None]
+        fed = np.where((least_kw > 0) & self.scenario.on_grid(lots), room_kw / np.maximum(least_kw, 1e-9), np.inf)
+        return np.asarray(np.minimum(column(lots, "chargers"), np.floor(fed + 1e-6)).ravel())
 
     @property
     def cell(self) -> Array:
@@ -141,6 +145,22 @@ class Plugs:
         )
         covered = Rows(total[own], (need + full - left)[own], np.full(len(own), np.inf))
         return [rising, falling, covered], cut & (self.most_kw >= full[self.stay])
+
+
+def _room_kw(scenario: Scenario) -> Array:
+    """By step: the most that could be left for vehicles, with all load served and every source at its rating."""
+    data, site, case = scenario.data, scenario.data.site, scenario.case
+    limits = [kw for kw in (data.settings.grid.import_limit_kw, data.settings.grid.rating_kva) if kw is not None]
+    if not limits or data.settings.lost_load.shed_to_save or site.springs or data.stays.table["v2g"].any():
+        return np.full(case.steps, np.inf)
+    given_kw = (
+        scenario.usable(site.storage) @ column(site.storage, "out_kw")
+        + (scenario.usable(site.generators) & permitted(scenario)) @ column(site.generators, "p_max_kw")
+        + case.available_kw[case.span].sum(axis=1)
+        + scenario.ordinary_kw[:, data.network.buses_of(site.shiftable_loads)]
+        @ column(site.shiftable_loads, "down_share")
+    )
+    return np.asarray((min(limits) + given_kw - scenario.load_kw.sum(axis=1)).clip(0))
 
 
 def _sums(row: Array, columns: Array, values: Array | float, width: int, height: int | None = None) -> sparse.csr_array:

@@ -29,6 +29,7 @@ _VALUE = re.compile(r"\d|^(true|false|yes|no)$", re.IGNORECASE)
 # Other people's words for a column, which its own name does not resemble.
 _OTHER_NAMES = {
     **dict.fromkeys(("emergency_only", "backup_only", "emergency", "backup"), "standby_only"),
+    **dict.fromkeys(("max_hours", "max_run_hours", "hours_per_year"), "permitted_hours_per_year"),
     **dict.fromkeys(("no_export", "export"), "may_export"),
     "grid_charging": "charge_from_grid",
     "orientation": "azimuth_deg",

@@ -12,7 +12,7 @@ from engine.jobs.starting import starting_state
 from engine.jobs.tasks import what_if
 from engine.model.data import PlanData
 from engine.site.state import State
-from tests.cases.checks import approx, chain, lot
+from tests.cases.checks import approx, chain, finding, lot
 from tests.cases.small import START, at, battery, codes, forecast, generator, of, plan, site, stay
 
 DAY = 96
@@ -156,3 +156,62 @@ def test_a_generator_is_not_counted_on_for_a_peak_that_its_fuel_cannot_hold(tmp_
     unit = generator(p_min_kw=60, fuel_kwh=fuel_kwh)
     one = metered(tmp_path, weekday_evenings(200), charge=20, includes=[], generators=[unit])
     assert target_kw(one, "2021-06-01") == approx([kw])
+
+
+@pytest.mark.parametrize(
+    ("fields", "kw"),
+    [
+        ({"start_cost": 5}, 100),
+        ({"start_cost": 6}, 200),
+        ({"stop_cost": 6}, 200),
+        ({"p_min_kw": 20, "min_up_hours": 3}, 100),
+        ({"p_min_kw": 20, "min_up_hours": 4}, 200),
+        ({"p_max_kw": 400, "p_min_kw": 120}, 200),
+        ({"p_max_kw": 400, "running_cost_per_h": 3}, 200),
+    ],
+)
+def test_a_peak_must_pay_for_all_that_running_a_generator_takes(tmp_path, fields, kw):
+    # 100 kW less saves 1,000 and its energy costs 880 more, which leaves 5.45 for each of the 22 evenings.
+    # Another hour at 20 kW costs 4, and two hours of 20 kW too many cost 8.
+    one = metered(tmp_path, weekday_evenings(200), includes=[], generators=[generator(**fields)])
+    assert target_kw(one, "2021-06-01") == approx([kw])
+
+
+def test_a_generator_with_dear_starts_still_shaves_the_one_evening_that_stands_out(tmp_path):
+    kw = weekday_evenings(150)
+    kw[:DAY] = weekday_evenings(200, 1)
+    one = metered(tmp_path, kw, includes=[], generators=[generator(start_cost=10)])
+    assert target_kw(one, "2021-06-01") == approx([150])
+
+
+@pytest.mark.parametrize(("fuel_kwh", "kw"), [(None, 140), (1000, 200)])
+def test_hours_in_which_a_unit_must_run_lower_the_target_while_its_fuel_lasts(tmp_path, fuel_kwh, kw):
+    unit = generator(must_run_start="17:00", must_run_end="21:00", must_run_kw=60, fuel_kwh=fuel_kwh)
+    one = metered(tmp_path, weekday_evenings(200), charge=1, includes=[], generators=[unit])
+    assert target_kw(one, "2021-06-01") == approx([kw])
+
+
+@pytest.mark.parametrize(("fuel_kwh", "warned"), [(5000, True), (20000, False)])
+def test_a_target_that_takes_much_of_a_tank_is_a_warning(tmp_path, fuel_kwh, warned):
+    one = metered(tmp_path, weekday_evenings(200), charge=20, includes=[], generators=[generator(fuel_kwh=fuel_kwh)])
+    result = make_plan(one, make_forecast(one, "2021-06-01"), method="deterministic")
+    assert ("peak_needs_fuel" in codes(result)) == warned
+    if warned:
+        found = finding(result, "peak_needs_fuel")
+        assert found.severity == "warning" and "4,400 kWh" in found.cause
+
+
+@pytest.mark.parametrize(
+    ("date", "includes", "stated_kw", "warned"),
+    [
+        ("01", [], 150, True),
+        ("03", ["batteries"], 300, True),
+        ("03", ["batteries"], 205, False),
+        ("03", [], 300, False),
+    ],
+)
+def test_a_stated_peak_that_the_month_has_not_reached_is_a_warning(tmp_path, date, includes, stated_kw, warned):
+    grid = {"grid": {"demand_charge_per_kw": 10, "month_peak_kw": stated_kw}}
+    one = metered(tmp_path, weekday_evenings(200), grid, includes=includes, batteries=[battery()])
+    result = make_plan(one, make_forecast(one, f"2021-06-{date}"), method="deterministic")
+    assert ("peak_overstated" in codes(result)) == warned

@@ -118,3 +118,11 @@ def test_the_night_after_the_plan_counts_where_the_connection_is_weaker_than_a_c
     small = site({"grid": {"import_limit_kw": 160}}, lots=[lot(charger_kw=150, chargers=3)])
     buses = [stay(0, 8, 0, 150, vehicle=f"bus {n}", capacity_kwh=300, charger_kw=150) for n in range(6)]
     assert plan(small, forecast([50] * 2, 20, stays=buses)).tables["stays"]["short_kwh"].sum() == approx(0)
+
+
+@pytest.mark.parametrize(("limit_kw", "short_kwh"), [(103, 16), (107, 2)])
+def test_no_load_is_shed_to_reach_the_least_power(limit_kw, short_kwh):
+    # There is room for no vehicle at 4 kW, or for one at a time.
+    settings = {"grid": {"import_limit_kw": limit_kw}}
+    result = run([100, 100], stay(0, 2, 0, 8), van(0, 2, 0, 8), settings=settings, min_kw=4)
+    assert "load_shed" not in codes(result) and result.tables["stays"]["short_kwh"].sum() == approx(short_kwh)
