@@ -69,7 +69,7 @@ def _from_reading(
         raise refuse("It holds too few readings to fill a quarter of an hour", "Give a longer file", reading.name)
     if scale != 1:
         report.details.append(f"Multiplied by {scale:g}.")
-    known["load_kw"] = _without_spikes(known["load_kw"], nominal_kw, report)
+    known = _without_spikes(known, nominal_kw, report)
     if reading.name != "generated":  # a backtest's example is the load itself
         known["load_kw"] = without_devices(site, known, reading.step or QUARTER, weather, log, report)
         known["load_kw"] = _without_slumps(known["load_kw"], report)
@@ -99,17 +99,18 @@ def is_spike(load_kw: pd.Series, nominal_kw: float) -> np.ndarray:
     return (load_kw.abs() > _SPIKE * max(nominal_kw, load_kw.abs().quantile(0.95))).to_numpy()
 
 
-def _without_spikes(load_kw: pd.Series, nominal_kw: float, report: Report) -> pd.Series:
-    """One false reading would lift the forecast of its hour for weeks."""
-    spikes = is_spike(load_kw, nominal_kw)
+def _without_spikes(known: pd.DataFrame, nominal_kw: float, report: Report) -> pd.DataFrame:
+    """One false reading, of the meter or of a device beside it, would lift the forecast of its hour for weeks."""
+    spikes = np.logical_or.reduce([is_spike(known[name], nominal_kw) for name in known])
     if spikes.any():
+        most_kw = known[spikes].abs().max().max()
         cause = (
-            f"{report.origin} has {spikes.sum() * (QUARTER / HOUR):g} h with up to {_kw(load_kw.abs().max())} kW, "
-            f"first at {report.clock(load_kw.index[spikes][0])}: over {_SPIKE:g} times the nominal and the usual load."
+            f"{report.origin} has {spikes.sum() * (QUARTER / HOUR):g} h with up to {_kw(most_kw)} kW, "
+            f"first at {report.clock(known.index[spikes][0])}: over {_SPIKE:g} times the nominal and the usual load."
         )
         report.details.append(cause)
         report.add("load_spikes", "warning", cause, "They were left out as faults of the meter.", "Check the meter.")
-    return load_kw.mask(spikes)
+    return known[~spikes].reindex(known.index)
 
 
 def _without_slumps(load_kw: pd.Series, report: Report) -> pd.Series:

@@ -206,13 +206,17 @@ def _settle(
     """The dates in the one order of day and month that the column allows."""
     readings = {"dmy": _days(c, b, a), "mdy": _days(c, a, b)}
     marks = parts["mark"].unique().to_pylist()
-    if (_lengths(parts["c"]) == 2).all() and (order == "ymd" or marks == ["-"]):
+    is_short = (_lengths(parts["c"]) == 2).all()
+    # A year changes less often than a day or a month.
+    if is_year_first := is_short and len(np.unique(c)) > len(np.unique(a)):
+        readings = {"ymd": _days(a, b, c)} | readings
+    elif is_short and (order == "ymd" or marks == ["-"]):
         readings["ymd"] = _days(a, b, c)
     if order in readings:
         return readings[order]
     faults = {name: int(np.isnat(days).sum()) for name, days in readings.items()}
     possible = [name for name in readings if faults[name] == min(faults.values())]
-    usual = usual or ("dmy" if marks == ["."] else None)
+    usual = usual or ("dmy" if marks == ["."] and not is_year_first else None)
     differ = np.any([readings[name] != readings[possible[0]] for name in possible], axis=0)
     if len(possible) == 1 or min(faults.values()) or not differ.any():
         return readings[possible[0]]

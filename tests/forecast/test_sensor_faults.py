@@ -95,3 +95,46 @@ def test_what_is_no_load_is_not_offered():
     assert list(read("load", {"Grid (kW)": LOAD, "lots_kw": SUN}).frame) == ["time", "load_kw", "lots_kw"]
     assert read("load", {"table": 0, "_value": LOAD}, unit="kW").frame["load_kw"].tolist() == LOAD.tolist()
     assert likeliest_load(["L1 (kW)", "L2 (kW)"]) == "L1 (kW),L2 (kW)"
+
+
+@pytest.mark.parametrize("mark", "/.")
+def test_a_short_year_before_the_month_and_day(mark):
+    def first(times, form):
+        rows = [f"{time:{form.replace('/', mark)} %H:%M},{kw}" for time, kw in zip(times, LOAD, strict=False)]
+        return read_data("load", "\n".join(["Time,kW", *rows]).encode(), "file.csv", timezone="UTC").frame["time"][0]
+
+    times = pd.date_range("2025-06-13", periods=24 * 7, freq="h", tz="UTC")
+    assert first(times, "%y/%m/%d") == first(times, "%d/%m/%y") == times[0]
+    with pytest.raises(InputError, match=r"2025-06-13 \(--date-order ymd"):
+        first(times[times.day != 15], "%y/%m/%d")
+
+
+@pytest.mark.parametrize("is_dead", [np.random.default_rng(1).random(len(LOAD)) < 0.3, DAYS % 4 == 1])
+def test_a_sensor_that_often_drops_to_zero(is_dead):
+    assert "may be a fault" in " ".join(read("load", {"kW": np.where(is_dead, 0, LOAD)}).warnings)
+
+
+@pytest.mark.parametrize(
+    ("meter", "beside", "severity"),
+    [
+        ("Grid (kW)", "Solar (kW)", "warning"),
+        ("Grid (kW)", "Production (kW)", "warning"),
+        ("Grid (kW)", "Solar radiation (W/m2)", "info"),
+        ("Consumption (kW)", "Solar (kW)", "info"),
+    ],
+)
+def test_a_devices_column_marks_a_grid_meter_under_any_name(tmp_path, meter, beside, severity):
+    result = forecast(tmp_path, PV, None, **{meter: LOAD, beside: SUN / 10})
+    assert finding(result, "load_includes_unset").severity == severity
+
+
+def test_a_spike_in_a_devices_column(tmp_path):
+    pv_kw = np.where(np.arange(len(SUN)) == len(SUN) - 12, 6553.5, SUN)
+    result = forecast(tmp_path, PV, ["pv"], load_kw=LOAD - SUN, pv_kw=pv_kw)
+    assert day_of(result) == pytest.approx(OFFICE[:24], abs=2)
+    assert "1 h with up to 6,554 kW" in finding(result, "load_spikes").cause
+
+
+def test_a_gust_factor_and_the_least_wind_are_passed_over():
+    columns = {"Min wind speed (m/s)": [1, 2], "Avg wind speed (m/s)": [5, 6], "Gust factor": [1.5, 1.6]}
+    assert read("weather", columns).frame.drop(columns="time").to_dict("list") == {"wind_m_s": [5, 6]}

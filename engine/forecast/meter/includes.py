@@ -13,9 +13,11 @@ from engine.forecast.meter import generation, sensors
 from engine.forecast.meter.charging import charging_kw, past_stays, shows_arrivals
 from engine.forecast.meter.sensors import assumed
 from engine.forecast.readers import Reading
+from engine.forecast.readers.registers import device
 from engine.forecast.report import Report
 from engine.site.schema import Site
 from engine.site.sources import Metered
+from engine.tables.table import quoted
 
 _WORDS = {"pv": "PV", "wind": "wind power", "batteries": "batteries", "generators": "generators", "lots": "charging"}
 # The usual capacity factor of a small turbine is lower, and too much wind errs towards too much load.
@@ -33,7 +35,7 @@ def without_devices(
     present = [kind for kind in get_args(Metered) if getattr(site, kind)]
     if not includes:
         if present and includes is None:
-            _question(present, _marks(site, present, known, weather, log) + _columns(present, known), report)
+            _question(present, _marks(site, present, known, weather, log) + _columns(present, known, report), report)
         elif _exports(known):
             _doubt_omitted([kind for kind in present if kind != "lots"], ["it shows export"], report)
         return known["load_kw"]
@@ -61,7 +63,8 @@ def without_devices(
         rest = (
             recent.assign(load_kw=load_kw) if set(includes) == {"lots"} else load_kw.clip(lower=0).to_frame("load_kw")
         )
-        _doubt_omitted(omitted, _marks(site, omitted, rest, weather, log) + _columns(omitted, recent), report)
+        marks = _marks(site, omitted, rest, weather, log) + _columns(omitted, recent, report)
+        _doubt_omitted(omitted, marks, report)
     return load_kw.clip(lower=0).reindex(known.index)
 
 
@@ -265,8 +268,11 @@ def _marks(
     return marks
 
 
-def _columns(kinds: list[str], known: pd.DataFrame) -> list[str]:
-    return [f"it has a column {kind}_kw" for kind in kinds if f"{kind}_kw" in known]
+def _columns(kinds: list[str], known: pd.DataFrame, report: Report) -> list[str]:
+    unread = report.source.reading.beside if report.source and report.source.reading else ()
+    titles = [f"{kind}_kw" for kind in kinds if f"{kind}_kw" in known]
+    titles += [quoted(title) for title in unread if device(title) in kinds]
+    return [f"it has a column {title}" for title in titles[:3]]
 
 
 def _falls_with(net_kw: pd.Series, given_kw: pd.Series, minute: np.ndarray) -> bool:

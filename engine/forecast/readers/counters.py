@@ -209,7 +209,7 @@ def stuck(power_kw: np.ndarray, hours: np.ndarray) -> np.ndarray:
     return found & (is_rare and same[~found].mean() < 0.05)
 
 
-def dropouts(power_kw: np.ndarray, hours: np.ndarray) -> np.ndarray:
+def dropouts(power_kw: np.ndarray, hours: np.ndarray, may_rest: bool = False) -> np.ndarray:
     """Where a load that otherwise never comes near zero reads nothing, or one that never rests repeats for hours."""
     running = power_kw[np.abs(power_kw) > 0]
     if len(np.unique(running.round(6))) < 4 or len(running) < 20:  # too coarse or too short to tell
@@ -218,7 +218,8 @@ def dropouts(power_kw: np.ndarray, hours: np.ndarray) -> np.ndarray:
     zero, same = power_kw == 0, np.r_[False, np.diff(power_kw) == 0]
     found = unchanged(power_kw, hours, max(_LONGEST_STILL_HOURS, 4 * np.median(hours))) & ~zero
     found &= same[~found & ~zero].sum() < 0.05 * (~found & ~zero).sum()
-    return found | (zero & (low > usual / 10 and hours[zero].sum() < 0.2 * hours.sum()))
+    is_habit = may_rest and hours[zero].sum() >= 0.2 * hours.sum()
+    return found | (zero & (low > usual / 10 and not is_habit))
 
 
 def _stalls(rate: np.ndarray, hours: np.ndarray, stretches: list[tuple[int, int]]) -> list[bool]:

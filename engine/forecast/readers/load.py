@@ -115,13 +115,13 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
     order = dict.fromkeys(name for name in ("time", "load_kw", "load_kvar", *frame) if name in frame)
     label = f"{unit.label} total" if is_total else f"{unit.label} per interval" if unit.per_interval else unit.label
     series = replace(series, frame=frame[list(order)], durations=series.durations[known])
-    return job.reading(layout.name, series.frame, table, unit=label, **series.facts())
+    return job.reading(layout.name, series.frame, table, unit=label, beside=chosen.beside, **series.facts())
 
 
 def _doubt_part(title: str, power_kw: np.ndarray, hours: np.ndarray, tell: counters.Teller) -> None:
     name, known = quoted(title).replace("{", "{{").replace("}", "}}"), power_kw[~np.isnan(power_kw)]
     is_dead = is_phase(title) and len(known) > 0 and not known.any()
-    still = counters.stuck(power_kw, hours) | counters.dropouts(power_kw, hours) | is_dead
+    still = counters.stuck(power_kw, hours) | counters.dropouts(power_kw, hours, may_rest=True) | is_dead
     tell(still, f"{name} does not move {{}}. If its sensor is dead, the load is wrong then.")
     low = slumps(power_kw, hours, hours.cumsum() // 24, 0.1) & ~still
     tell(low, f"{name} is far below its usual lowest {{}}. If its clamp came off or was turned, the load is too low.")

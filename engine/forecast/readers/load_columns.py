@@ -17,8 +17,10 @@ from engine.forecast.readers.quantities import candidates
 from engine.forecast.readers.reading import Job, listing
 from engine.forecast.readers.registers import (
     FROM_GRID,
+    GENERATION,
     IMPORT,
     by_tariff,
+    device,
     is_feed_in,
     is_other_commodity,
     is_register_column,
@@ -50,6 +52,7 @@ class LoadColumns:
     exports: list[str]
     others: dict[str, str]
     """By their names in the plain layout: reactive load, and what the site's devices measured."""
+    beside: tuple[str, ...]
 
 
 def load_columns(
@@ -109,10 +112,11 @@ def load_columns(
     one_meter = (not (asked and rivals) or from_grid == imports) and are_loads
     exports = [key for key in rest if _role(table, key) == "export" or _is_sold(table, key, keys)]
     # An inverter's portal gives consumption beside production. That is the load itself, with no export to set off.
-    produced = [key for key in rest if re.search("produ[ckz]|erzeug|opwek", key) and key not in exports]
-    if produced and re.search("consum|verbr|load", key_of(title)) and not _rests(table, imports, exports):
+    produced = {key for key in rest if re.search(GENERATION, key) and device(key)} - {*exports, *DEVICE_COLUMNS}
+    is_gross = produced and re.search("consum|verbr|load", key_of(title)) and not _rests(table, imports, exports)
+    if is_gross := is_gross and _numbers(table, imports).le(0).all(axis=1).mean() < 0.02:
         exports = []
-        job.joined += [f"{quoted(title)} {IS_GROSS}"] * bool(_numbers(table, imports).le(0).all(axis=1).mean() < 0.02)
+        job.joined.append(f"{quoted(title)} {IS_GROSS}")
     sold = exports
     exports = _one_quantity(table, [key for key in exports if key not in DEVICE_COLUMNS]) if one_meter else []
     others = {key: key for key in DEVICE_COLUMNS if key in rest}
@@ -132,7 +136,7 @@ def load_columns(
         )
     if left := [table.title(key) for key in rest if key not in (*exports, *others.values())] + beside:
         job.joined.append(f"Left out {listing(left)}, taken not to be the load.")
-    return table, LoadColumns(imports, title, exports, others)
+    return table, LoadColumns(imports, title, exports, others, () if is_gross else tuple(left))
 
 
 def _doubt_rivals(table: Table, imports: list[str], rivals: list[str], job: Job) -> None:

@@ -83,6 +83,8 @@ class Reading:
     issued: pd.Timestamp | None = None
     joined: tuple[str, ...] = ()
     """Those of the notes that a plan repeats: what was read as one series, and what was left out."""
+    beside: tuple[str, ...] = ()
+    """The titles of what was not read beside a load that may be a grid meter's."""
 
 
 @dataclass

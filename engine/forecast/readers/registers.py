@@ -46,6 +46,13 @@ _FILLERS = r"\d+|tarif+|tarief|rate|heures|load|usage|use|consumption|import|[km
 NOT_WHOLE = r"self_?consum|eigenverbr|autoconsum|direkt_?verbr|(^|_)(dis)?charg(e|ing)_|inverter|wechselrichter"
 _UNLIKELY = rf"{NOT_WHOLE}|forecast|prognos|peak_(demand|power)|(^|_)(max|min|last_year)(_|$)"
 _MOST_REGISTERS = 12
+_DEVICES = {
+    "batteries": r"batter|speicher|powerwall",
+    "generators": r"generator|genset",
+    "lots": r"charger|wallbox|(^|_)ev(_|$)",
+    "wind": r"turbine|(^|_)wind(_|$)",
+    "pv": GENERATION,
+}
 
 
 def role(name: str) -> str:
@@ -59,6 +66,14 @@ def role(name: str) -> str:
     if is_export and not re.search("(^|_)net(_|$)|import.*export", key):
         return "other" if re.search("limit|max|volt|temp|kvah?(_|$)", key) else "export"
     return "other" if re.search(_NOT_LOAD, key) else "load"
+
+
+def device(name: str) -> str | None:
+    """The kind of device that a column's name speaks of. Generation with no other word is taken for PV."""
+    key = key_of(name)
+    if re.search(r"speed|gust|radia|(^|_)(dir|m_?2|m_s|km_h|mph)", key) or units.is_money(name):
+        return None
+    return next((kind for kind, pattern in _DEVICES.items() if re.search(pattern, key)), None)
 
 
 def is_other_commodity(name: str) -> bool:
