@@ -116,6 +116,7 @@
   function answered(reply) {
     asking.removeAttribute("aria-busy");
     $(".form-error", asking).textContent = reply.error || "";
+    asking.dispatchEvent(new CustomEvent("answered", { bubbles: true, detail: reply }));
     if (reply.error) return;
     $(".toast").textContent = reply.message;
     clearTimeout(toastTimer);

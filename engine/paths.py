@@ -2,6 +2,10 @@
 
 from pathlib import Path
 
+STORE_NAME = "daybreak-store"
+OWN_SITE_NAME = "daybreak-site"
+"""The folder of a site that was set up in the browser."""
+
 
 def resource_dir(name: str) -> Path:
     """The read-only `assets` or `data` folder."""
@@ -18,3 +22,7 @@ def examples() -> dict[str, Path]:
     """By name. Any site's folder in data/examples is one."""
     others = sorted((resource_dir("data") / "examples").glob("*/site.toml"))
     return {"town": example_site_dir()} | {path.parent.name: path.parent for path in others}
+
+
+def is_example(folder: Path) -> bool:
+    return folder.resolve() in [example.resolve() for example in examples().values()]

@@ -11,7 +11,7 @@ SiteOption = Annotated[
         "--site",
         envvar="DAYBREAK_SITE",
         metavar="DIR",
-        help="The site's folder. Default: this folder if it holds a site.toml, else the example.",
+        help="The site's folder. Default: this folder if it holds a site.toml, else daybreak-site, else the example.",
     ),
 ]
 StoreOption = Annotated[

@@ -42,6 +42,6 @@ def serve(
 
     running.start_logging()
     with running.listen(exposure.host, port) as listener:
-        context = Context(Service(work.site_dir.resolve(), work.store, work.overrides))
+        context = Context(Service(work.site_dir.resolve(), work.store, work.overrides), work.own_site_dir)
         running.log.info("Site %r from %s; plans in %s", name, context.site_dir, work.store.folder)
         running.serve(context, exposure, work.accounts, listener)

@@ -10,15 +10,13 @@ from typing import TYPE_CHECKING
 
 from dashboard.cli.output import say
 from engine.errors import refuse
-from engine.paths import example_site_dir
+from engine.paths import OWN_SITE_NAME, STORE_NAME, example_site_dir
 
 if TYPE_CHECKING:
     from dashboard.server.accounts import Accounts
     from engine.assess.plan import Plan
     from engine.site.schema import Site
     from engine.store import Entry, Store
-
-STORE_NAME = "daybreak-store"
 
 
 def login_name(by: str | None = None) -> str:
@@ -39,6 +37,11 @@ class Workspace:
         self._named_site = site is not None
         self._settings = settings
         self.site_dir = site.expanduser() if site else Path() if Path("site.toml").is_file() else example_site_dir()
+        # Set-up in the browser writes here, so that the same command finds the site again. A named store may be the
+        # only folder that lasts, or that can be written to.
+        self.own_site_dir = None if site else (store.expanduser() if store else Path()) / OWN_SITE_NAME
+        if self.own_site_dir and self.site_dir != Path() and os.path.isfile(self.own_site_dir / "site.toml"):
+            self.site_dir, store = self.own_site_dir, None
         self.example = self.site_dir.resolve() == example_site_dir()
         # Beside its site, so that one site's plan is never taken for another's.
         self.store_dir = store.expanduser() if store else (Path() if self.example else self.site_dir) / STORE_NAME
@@ -60,6 +63,8 @@ class Workspace:
 
         if self.example and not self._named_site:
             say("Using the example site. Name your own with --site DIR.")
+        elif self.site_dir == self.own_site_dir:
+            say(f"Using the site in {self.site_dir}.")
         return load_site(self.site_dir, self.overrides)
 
     @cached_property

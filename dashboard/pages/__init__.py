@@ -2,7 +2,7 @@
 
 import logging
 
-from dashboard.pages import dispatch, drills, history, network, security, site, studies, today, what_if
+from dashboard.pages import dispatch, drills, history, network, security, setup, site, studies, today, what_if
 from dashboard.ui import forms, parts
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Page, View
@@ -21,11 +21,13 @@ PAGES = (
     history.PAGE,
     site.PAGE,
 )
-ACTIONS = {name: action for page in PAGES for name, action in page.actions.items()}
+UNLISTED = (setup.PAGE,)
+"""Reached by a link, and not in the navigation."""
+ACTIONS = {name: action for page in (*PAGES, *UNLISTED) for name, action in page.actions.items()}
 
 
 def page_at(path: str) -> Page | None:
-    return next((page for page in PAGES if page.path == path), None)
+    return next((page for page in (*PAGES, *UNLISTED) if page.path == path), None)
 
 
 def draw(page: Page | None, view: View, *, part: bool = False) -> Node:

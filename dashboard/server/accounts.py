@@ -74,8 +74,7 @@ class Accounts:
     """The file is read on every use, so that a change at the command line binds a running server at once."""
 
     def __init__(self, store_dir: Path, environ: Mapping[str, str] = os.environ) -> None:
-        self.folder = store_dir / "access"
-        self._path = self.folder / "accounts.json"
+        self.use(store_dir)
         self._given: list[Account] = []
         self._given_passwords: dict[str, str] = {}
         for role in ROLES:
@@ -86,6 +85,19 @@ class Accounts:
             if token := environ.get(variable := f"DAYBREAK_{role.upper()}_TOKEN"):
                 _check_length("token", token, variable)
                 self._given.append(Account(kind="token", name=role, role=role, digest=token_digest(token)))
+
+    def use(self, store_dir: Path) -> None:
+        self.folder = store_dir / "access"
+        self._path = self.folder / "accounts.json"
+
+    def copy_to(self, store_dir: Path) -> None:
+        """With the open sessions, so that the same people can come in at another store."""
+        try:
+            for path in self.folder.glob("*.json"):
+                write_private(store_dir / "access" / path.name, path.read_text(encoding="utf-8"))
+        except OSError as error:
+            cause = f"The accounts cannot be copied there: {error.strerror}"
+            raise refuse(cause, "Check the folder's permissions", store_dir) from None
 
     def all(self) -> list[Account]:
         given = {(account.kind, account.name) for account in self._given}

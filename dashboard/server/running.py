@@ -107,4 +107,4 @@ def serve(context: Context, exposure: Exposure, accounts: Accounts, listener: so
                 time.sleep(0.2)
             log.info("Stopping on %s", signal.Signals(signals[0]).name)
         finally:
-            context.service.stop()
+            context.stop()

@@ -6,6 +6,7 @@ import secrets
 import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
@@ -34,12 +35,15 @@ class Sessions:
     def __init__(self, accounts: Accounts, clock: Callable[[], float] = time.time) -> None:
         self._accounts = accounts
         self._clock = clock
-        self._path = accounts.folder / "sessions.json"
         self._lock = threading.Lock()
         try:
             self._open = _FILE.validate_json(self._path.read_bytes())
         except (OSError, ValidationError):
             self._open = {}
+
+    @property
+    def _path(self) -> Path:
+        return self._accounts.folder / "sessions.json"
 
     def open(self, name: str, password: str) -> str | None:
         """The cookie's value, or None if the name or password is wrong."""

@@ -5,6 +5,7 @@ import secrets
 from flask import Flask
 
 from dashboard.app import create_app
+from dashboard.pages.site.sheets import add_cell_check
 from dashboard.server.accounts import Accounts
 from dashboard.server.api import add_api
 from dashboard.server.context import MAX_UPLOAD_BYTES, Context
@@ -26,10 +27,12 @@ def create_server(context: Context, exposure: Exposure | None = None, accounts: 
     # Flask runs the hooks before a request in this order, and those after it in reverse.
     add_monitoring(server, context)
     add_request_log(server)
-    guard = Guard(accounts or Accounts(context.store.folder), exposure or Exposure())
+    context.accounts = accounts or Accounts(context.store.folder)
+    guard = Guard(context.accounts, exposure or Exposure())
     guard.watch_routes(server)
     add_login(server)
     add_api(server)
+    add_cell_check(server)
     app = server.extensions["daybreak.dash"] = create_app(server, context)
     guard.watch_callbacks(server, app)
     add_headers(server, app)

@@ -58,6 +58,9 @@ def _rail(view: View, pages: Sequence[Page], current: Page | None) -> Node:
     return html.Div(
         [
             html.Div([logo, html.Strong("Daybreak"), html.Span(name)], className="brand"),
+            html.A("Set up my site", href="/setup", className="set-up")
+            if view.context.example and view.user.is_operator and view.path != "/setup"
+            else None,
             html.Nav(links, **parts.attributes(aria_label="Pages")),
             html.Div(foot, className="rail-foot"),
         ],

@@ -22,13 +22,17 @@ REACTIVE = ("pv_give_kvar", "pv_take_kvar")
 class Pv(Device):
     kind, plural = "pv", "PV"
     peak_kw: Amount
+    """The panels' rated power."""
     rating_kva: Size | None = None
     """The inverter's rating. Default: `peak_kw`."""
     tilt_deg: float = Field(30.0, ge=0, le=90)
+    """From the horizontal."""
     azimuth_deg: float = Field(180.0, ge=0, le=360)
-    """Clockwise from north. Where it is not given, a site turns it to the equator."""
+    """Clockwise from north. Default: facing the equator."""
     temperature_coefficient: float = Field(-0.004, ge=-0.02, le=0)
+    """The change of output with the cells' temperature."""
     loss_share: Share = 0.14
+    """Soiling, wiring and other losses."""
     reactive: bool = False
     """Whether it gives reactive power while it produces."""
     var_mode: bool = False
@@ -50,9 +54,13 @@ class Wind(Device):
     rated_kw: Amount
     hub_height_m: float = Field(80.0, ge=5, le=300)
     shear_exponent: float = Field(1 / 7, ge=0, le=0.6)
+    """Of the power law that lifts the wind to the hub."""
     cut_in_m_s: Amount = 3.0
+    """Output begins."""
     rated_m_s: Size = 12.0
+    """Output reaches the rating."""
     cut_out_m_s: Size = 25.0
+    """The turbine stops."""
     forecast_file: str | None = Field(None, min_length=1)
 
     @model_validator(mode="after")

@@ -23,8 +23,11 @@ class ShiftableLoad(Device):
 
     kind, plural = "shiftable_load", "Shiftable loads"
     down_share: Share = 0.2
+    """By how much the ordinary load may fall in a step."""
     up_share: Share = 0.2
+    """By how much it may rise."""
     cost_per_kwh: Amount = 0.0
+    """For energy that is moved."""
 
     @property
     def nameplate(self) -> str:

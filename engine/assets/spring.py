@@ -24,12 +24,15 @@ if TYPE_CHECKING:
 class Spring(Storage):
     kind, plural = "spring", "Springs"
     loss_per_kw: float = Field(0.09, ge=0, lt=1)
+    """The converter's loss on active power."""
     loss_per_kvar: float = Field(0.0475, ge=0, lt=1)
+    """The converter's loss on reactive power."""
     load_share: Share = 1.0
     """The share of the bus's ordinary load that is in series with the spring."""
     z_share: Share = 0.4
     """That load's constant-impedance part. What `z_share` and `i_share` leave is constant power."""
     i_share: Share = 0.3
+    """That load's constant-current part."""
     series_voltage_pu: float = Field(0.0, ge=0, le=0.2)
     """The most by which the spring can raise or lower that load's voltage."""
     comfort_per_kwh: Amount = 0.0

@@ -24,10 +24,13 @@ class Storage(Device):
     """What batteries and springs share."""
 
     capacity_kwh: Amount
+    """Its energy when full."""
     power_kw: Amount
+    """The most that it charges or discharges."""
     rating_kva: Size | None = None
     """The converter's rating. Default: `power_kw`."""
     min_soc: Share = 0.1
+    """It is never discharged below this share of its capacity."""
     max_soc: Share = 1.0
     initial_soc: Share = 0.5
     """Used where no measured or carried state gives it."""
@@ -36,6 +39,7 @@ class Storage(Device):
     wear_per_kwh: Amount = 0.0
     """Cost per kWh discharged."""
     grid_forming: bool = False
+    """Whether it can power the site by itself, with the grid gone."""
 
     @model_validator(mode="after")
     def _band(self) -> Self:
@@ -84,7 +88,9 @@ class Storage(Device):
 class Battery(Storage):
     kind, plural = "battery", "Batteries"
     charge_efficiency: Efficiency = 0.95
+    """Energy stored over energy drawn."""
     discharge_efficiency: Efficiency = 0.95
+    """Energy delivered over energy taken from the store."""
     availability: Share = 0.97
     """The chance that it works when an outage begins. The default is that of NREL's REopt."""
     charge_power_kw: Amount | None = None
@@ -95,7 +101,9 @@ class Battery(Storage):
     taper_soc: Share = 1.0
     """From here its charging power falls in a straight line, to nothing when it is full."""
     charge_from_grid: bool = True
+    """If not, it takes no more than the site's PV, wind and generators give at that time."""
     may_export: bool = True
+    """If not, it gives no more than the site itself takes."""
     shares_inverter_with: Name | None = None
     """The PV array whose `rating_kva` holds for both together."""
 

@@ -95,6 +95,13 @@ class Service:
             self._link_thread = threading.Thread(target=self._keep_linked, name="link", daemon=True)
             self._link_thread.start()
 
+    def successor(self, site_folder: Path, store: Store) -> Service:
+        """One for another site, which runs its loop and link if this one does. This one is left to be stopped."""
+        service = type(self)(site_folder, store, self.overrides, clock=self._clock)
+        if self._thread is not None:
+            service.start()
+        return service
+
     def stop(self) -> None:
         self._stopping.set()
         self._woken.set()

@@ -29,11 +29,14 @@ def load_site(folder: Path | str, overrides: Mapping[str, object] | None = None)
     return validate(draft)
 
 
-def read_draft(folder: Path, overrides: Mapping[str, object] | None = None) -> Draft:
-    names = _listing(folder)
+def read_draft(
+    folder: Path, overrides: Mapping[str, object] | None = None, instead: Mapping[str, bytes] | None = None
+) -> Draft:
+    """`instead` stands in for files of those names, so that an edit can be checked before it is written."""
+    names, instead = _listing(folder), instead or {}
     draft = Draft(None, {}, folder.resolve())
     try:
-        draft.settings = _parse_settings(settings_text(folder))
+        draft.settings = _parse_settings(settings_text(folder, instead.get(SETTINGS_FILE)))
     except InputError as error:
         draft.problems += (replace(problem, file=SETTINGS_FILE) for problem in error.problems)
     else:
@@ -42,10 +45,9 @@ def read_draft(folder: Path, overrides: Mapping[str, object] | None = None) -> D
     for table in site_tables():
         file = f"{table}.csv"
         try:
-            if file in names:
-                draft.tables[table] = read_rows(
-                    table, read_bytes(folder / file), zone, draft.problems, draft.passed_over
-                )
+            if file in instead or file in names:
+                data = instead[file] if file in instead else read_bytes(folder / file)
+                draft.tables[table] = read_rows(table, data, zone, draft.problems, draft.passed_over)
             elif table == "buses":
                 raise refuse("The site has no such file", "Add it, with at least the columns bus and kv")
             else:
@@ -57,8 +59,8 @@ def read_draft(folder: Path, overrides: Mapping[str, object] | None = None) -> D
     return draft
 
 
-def settings_text(folder: Path) -> str:
-    data = read_bytes(folder / SETTINGS_FILE)
+def settings_text(folder: Path, data: bytes | None = None) -> str:
+    data = read_bytes(folder / SETTINGS_FILE) if data is None else data
     if len(data) > MAX_SETTINGS_BYTES:
         raise refuse(f"The file is past the limit of {MAX_SETTINGS_BYTES:,} bytes", "Shorten it", SETTINGS_FILE)
     return decode(data, SETTINGS_FILE)

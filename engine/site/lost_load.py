@@ -34,7 +34,9 @@ TIMES_THE_PRICE = 4
 
 class LostLoad(Record):
     critical_per_kwh: float = Field(20.0, gt=0)
+    """What critical load that is not served is worth. It decides how much readiness a plan buys."""
     ordinary_per_kwh: float = Field(2.0, gt=0)
+    """What any other load that is not served is worth."""
     shed_to_save: bool = False
     """Whether load may be shed, or a vehicle left short, because serving it costs more than it is worth."""
 

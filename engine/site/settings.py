@@ -22,14 +22,16 @@ Dimension = Literal["price", "load", "reactive", "pv", "wind"]
 
 class Grid(Record):
     connected: bool = True
-    """False: the site has no grid at all."""
+    """Whether the site has a grid at all."""
     bus: str | None = None
     """The bus of the grid connection. Default: the first in buses.csv."""
     voltage_pu: float = Field(1.0, ge=0.8, le=1.2)
     import_limit_kw: float | None = Field(None, ge=0)
+    """The most that may be drawn. Default: no limit."""
     export_limit_kw: float | None = Field(None, ge=0)
+    """The most that may be fed in. Default: no limit."""
     rating_kva: float | None = Field(None, gt=0)
-    """The station's apparent-power rating."""
+    """The station's apparent-power rating. Default: no limit."""
     min_power_factor: float = Field(0.0, ge=0, le=1)
     """The lowest power factor at the station; 0 for none."""
     reactive_price_per_mvarh: float = Field(0.0, ge=0)
@@ -209,8 +211,11 @@ class Settings(Record):
     name: str = Field(min_length=1, max_length=200)
     timezone: str
     latitude: float = Field(ge=-90, le=90)
+    """North is positive."""
     longitude: float = Field(ge=-180, le=180)
+    """East is positive."""
     currency: str = Field("EUR", min_length=1, max_length=8)
+    """The code of the money in which all prices and costs are given. Changing it converts nothing."""
     step_minutes: Literal[60, 30, 15] = 60
     grid: Grid = Grid()
     tariff: Tariff = Tariff()

@@ -1,36 +1,32 @@
 """Makes and edits site folders. Nothing is written unless the whole site is valid afterwards."""
 
 import os
-import re
 import shutil
 import textwrap
 import threading
 import tomllib
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from datetime import time
 from pathlib import Path
 from typing import Any
 
-import tomlkit
-
 from engine.errors import DaybreakError, InputError, Problem, refuse
-from engine.paths import examples
+from engine.paths import examples, is_example
 from engine.records import Record
 from engine.site import template
+from engine.site.comments import with_comments, with_keys
 from engine.site.draft import SETTINGS_FILE, Draft, Row, site_tables
 from engine.site.importers import import_network
 from engine.site.loading import read_draft, settings_text, unplaced
-from engine.site.overrides import override, plain, set_key, with_siblings
+from engine.site.overrides import override, plain
 from engine.site.schema import Site
 from engine.site.sheets import read_rows, tidy_text, write_rows
 from engine.site.validation import validate, zone_of
 from engine.site.values import quoted, suggest
+from engine.tables import read_bytes
 
-_EDITING = threading.Lock()
-_COMMENTED_HEADER = re.compile(r"^# ?\[\[?[a-z_.]+\]\]? *(#.*)?$", re.MULTILINE)
-_MASK = "commented-out-"
+EDITING = threading.Lock()
 
 
 def init_site(
@@ -52,7 +48,7 @@ def init_site(
         files = {path.name: path.read_bytes() for path in sorted(source.iterdir()) if path.is_file()}
         text = settings_text(source)
     else:
-        text, draft = _new_site(folder, network)
+        text, draft = _new_site(folder, network, any(key.endswith(".critical_kw") for key in overrides))
         files = {}
     override(draft, overrides)
     draft.problems += unplaced(draft)
@@ -63,7 +59,7 @@ def init_site(
     files.pop(SETTINGS_FILE, None)
     if not os.path.lexists(folder / ".gitignore"):
         files[".gitignore"] = template.IGNORED.encode()
-    _create(folder, files | {SETTINGS_FILE: _edited(text, overrides).encode()})
+    create_files(folder, files | {SETTINGS_FILE: with_keys(text, overrides).encode()})
     return site
 
 
@@ -73,7 +69,7 @@ def save_table(folder: Path | str, table: str, rows: Iterable[Record | Mapping[s
         raise refuse(
             f"A site has no table {table}", suggest(table, site_tables(), f"Use one of {', '.join(site_tables())}")
         )
-    with _EDITING:
+    with EDITING:
         draft = read_draft(Path(folder))
         before = draft.rows(table)
         if table not in draft.tables:
@@ -84,33 +80,36 @@ def save_table(folder: Path | str, table: str, rows: Iterable[Record | Mapping[s
         draft.tables[table] = [Row(table, _cells(row), number) for number, row in enumerate(rows, 2)]
         site = validate(draft)
         _carry_notes(before, draft.tables[table])
-        _replace(Path(folder), _changed_files(draft, "", {}, [table]))
+        replace_files(Path(folder), _changed_files(draft, "", {}, [table]))
     return site
 
 
 def set_keys(folder: Path | str, overrides: Mapping[str, object]) -> Site:
     """Write overrides into the site's files, keeping comments. None removes a key."""
-    with _EDITING:
+    with EDITING:
         draft = read_draft(Path(folder), overrides)
         draft.problems += unplaced(draft)
         site = validate(draft)
-        _replace(Path(folder), _changed_files(draft, settings_text(Path(folder)), overrides, []))
+        replace_files(Path(folder), _changed_files(draft, settings_text(Path(folder)), overrides, []))
     return site
 
 
-def _new_site(folder: Path, network: Path | str | None) -> tuple[str, Draft]:
+def _new_site(folder: Path, network: Path | str | None, loads_given: bool) -> tuple[str, Draft]:
     keys: dict[str, object] = {"name": _printable(folder.resolve().name)[:200].strip() or "My site"}
     tables: dict[str, list[Row]] = {table: [] for table in site_tables()}
     if network is None:
-        notes = [template.ONE_METER_NOTE]
+        notes = [] if loads_given else [template.ONE_METER_NOTE]
         tables["buses"] = [Row("buses", {"bus": "meter", "kv": 0.4, "load_kw": 100, "load_kvar": 0, "critical_kw": 0})]
     else:
         imported = import_network(network)
-        notes = [f"The feeder is from {Path(network).name}. {template.IMPORT_NOTE}", *imported.notes]
+        notes = [
+            f"The feeder is from {Path(network).name}. {template.IMPORT_NOTE * (not loads_given)}",
+            *imported.notes,
+        ]
         tables = Draft.of(imported.site).tables
         keys |= {"grid.bus": imported.site.grid_bus, "grid.voltage_pu": imported.site.settings.grid.voltage_pu}
     comment = "".join(f"# {line}\n" for note in notes for line in textwrap.wrap(_printable(note), 112))
-    text = _edited(template.NEW_SITE.replace("format_version", f"#\n{comment}format_version", 1), keys)
+    text = with_keys(template.NEW_SITE.replace("format_version", f"#\n{comment}format_version", 1), keys)
     return text, Draft(tomllib.loads(text), tables)
 
 
@@ -149,58 +148,36 @@ def _changed_files(draft: Draft, text: str, overrides: Mapping[str, object], tab
     files = {}
     for table in site_tables():
         if table in touched or table in tables:
-            data = files[f"{table}.csv"] = write_rows(table, draft.tables[table], zone_of(draft))
-            problems: list[Problem] = []
-            names = [row.name for row in read_rows(table, data, zone_of(draft), problems)]
-            if problems or names != [row.name for row in draft.tables[table]]:
-                cause = "The table would not read back as it was given"
-                raise InputError(Problem(cause, "Use plain names, without line breaks", f"{table}.csv"), *problems)
+            path = draft.folder / f"{table}.csv" if draft.folder else None
+            files[f"{table}.csv"] = table_file(draft, table, read_bytes(path) if path and path.is_file() else b"")
     if touched - set(site_tables()):
-        files[SETTINGS_FILE] = _edited(text, overrides).encode()
+        files[SETTINGS_FILE] = with_keys(text, overrides).encode()
     return files
 
 
-def _edited(text: str, overrides: Mapping[str, object]) -> str:
-    # A header that is commented out counts as a real one meanwhile. Else a new key would land below it, and change
-    # tables on the day that it is uncommented.
-    masked = _COMMENTED_HEADER.sub(lambda header: f"[{_MASK}{header.start()}]{header[0]}", text)
-    document, expected = tomlkit.parse(masked), tomllib.loads(text)
-    for key, value in overrides.items():
-        if key.partition(".")[0] not in site_tables():
-            for step, item in with_siblings(expected, key, _for_toml(plain(value))):
-                set_key(document, step, item)
-                set_key(expected, step, item)
-    edited = re.sub(rf"\[{_MASK}\d+\]", "", tomlkit.dumps(document))
-    with suppress(ValueError):
-        if _pruned(tomllib.loads(edited)) == _pruned(expected):
-            return edited
-    raise refuse("The file's layout is one that cannot be edited safely", "Make the change by hand", SETTINGS_FILE)
+def table_file(draft: Draft, table: str, old: bytes) -> bytes:
+    """A validated table as its file, with the title and comment rows of the `old` one."""
+    zone, rows = zone_of(draft), draft.tables[table]
+    data = with_comments(table, write_rows(table, rows, zone), [row.name for row in rows], old, zone)
+    problems: list[Problem] = []
+    names = [row.name for row in read_rows(table, data, zone, problems)]
+    if problems or names != [row.name for row in rows]:
+        cause = "The table would not read back as it was given"
+        raise InputError(Problem(cause, "Use plain names, without line breaks", f"{table}.csv"), *problems)
+    return data
 
 
-def _pruned(value: Any) -> Any:
-    """An empty table means the same as none."""
-    if not isinstance(value, dict):
-        return value
-    return {key: item for key in value if (item := _pruned(value[key])) != {}}
-
-
-def _for_toml(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _for_toml(item) for key, item in value.items() if item is not None}
-    if isinstance(value, list):
-        return [_for_toml(item) for item in value]
-    return value.replace(microsecond=0) if isinstance(value, time) else value
-
-
-def _create(folder: Path, files: dict[str, bytes]) -> None:
+def create_files(folder: Path, files: dict[str, bytes]) -> None:
     if os.path.lexists(folder) and not os.path.isdir(folder):
         raise refuse("This is a file, and a site is a folder", "Choose another name", folder)
     if taken := [name for name in reversed(files) if os.path.lexists(folder / name)]:
         raise refuse(f"It already holds {taken[0]}, and nothing is overwritten", "Choose another folder", folder)
-    new_folders = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+    inner = {(folder / name).parent for name in files} - {folder}
+    new_folders = [path for path in (*inner, folder, *folder.parents) if not os.path.lexists(path)]
     written = []
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        for path in (folder, *inner):
+            path.mkdir(parents=True, exist_ok=True)
         for name, data in files.items():
             with (folder / name).open("xb") as stream:
                 written.append(folder / name)
@@ -217,21 +194,25 @@ def _create(folder: Path, files: dict[str, bytes]) -> None:
         raise
 
 
-def _replace(folder: Path, files: dict[str, bytes]) -> None:
+def replace_files(folder: Path, files: Mapping[str, bytes], last_check: Callable[[], None] = lambda: None) -> None:
     """Every file is on the disk in full before the first takes its place, so a reader never sees half of one."""
-    if folder.resolve() in [example.resolve() for example in examples().values()]:
-        raise refuse("The bundled example cannot be changed", "Make your own copy with `daybreak init DIR`")
+    if is_example(folder):
+        raise refuse(
+            "The bundled example cannot be changed", "Set up your own site, or copy it with `daybreak init DIR`"
+        )
     staged = {}
     try:
         for name, data in files.items():
             target = (folder / name).resolve()
             temporary = staged[target] = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
+            target.parent.mkdir(exist_ok=True)
             with temporary.open("xb") as stream:
                 stream.write(data)
                 stream.flush()
                 os.fsync(stream.fileno())
             if target.exists():
                 shutil.copymode(target, temporary)
+        last_check()
         for target, temporary in staged.items():
             os.replace(temporary, target)
     except OSError as error:

@@ -1,6 +1,6 @@
 """Site: what the microgrid is now, where its inputs come from, and what the operator reports."""
 
-from dashboard.pages.site import equipment, link, outages, sources, state, uploads
+from dashboard.pages.site import edits, equipment, link, outages, settings, sheets, sources, state, uploads
 from dashboard.ui import forms, parts
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Page, View, address
@@ -9,6 +9,9 @@ from engine.errors import InputError
 PATH = "/site"
 TABS = {
     "equipment": ("Feeder and devices", equipment.render),
+    "tables": ("Tables", sheets.render),
+    "settings": ("Settings", settings.render),
+    "edits": ("Edits", edits.render),
     "sources": ("Sources and uploads", sources.render),
     "outages": ("Outages", outages.render),
     "state": ("Measured state", state.render),
@@ -26,16 +29,23 @@ def render(view: View) -> Node:
         if body not in (state.render, link.render):
             raise
         lead = "Its folder cannot be read now, so this is the last good site."
-    fixed = view.context.example and body in (sources.render, outages.render)
+    fixed = view.context.example and body not in (state.render, link.render)
+    set_up = parts.link_button("Set up my site", "/setup", primary=True) if view.user.is_operator else None
+    read_only = not view.user.is_operator and body in (sheets.render, settings.render)
     return [
         parts.heading("Site", lead, forms.action_button(view, "replan", "Re-plan now")),
         parts.tabs(links, name),
-        parts.banner(uploads.EXAMPLE_IS_FIXED, "info") if fixed else None,
+        parts.banner(uploads.EXAMPLE_IS_FIXED, "info", set_up) if fixed else None,
+        parts.banner("Only an operator can change these.", "info") if read_only and not fixed else None,
         body(view),
     ]
 
 
 ACTIONS = {
+    "review_sheets": sheets.review,
+    "review_settings": settings.review,
+    "save_edit": edits.save,
+    "undo_edit": edits.undo,
     "upload": uploads.hold,
     "accept_upload": uploads.accept,
     "add_outage": outages.add,

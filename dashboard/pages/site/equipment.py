@@ -65,7 +65,7 @@ def render(view: View) -> Node:
             "Devices",
             paged_table(view, "Devices", ["Device", "Kind", "Bus", "Size", "Status"], devices, cells, size=15)
             if devices
-            else parts.muted("None yet. Add rows to the device tables in the site's folder."),
+            else parts.muted("None yet. Add them under Tables."),
         ),
     ]
 

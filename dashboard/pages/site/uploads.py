@@ -4,27 +4,25 @@ import base64
 import hashlib
 import re
 import secrets
-import threading
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from dash import html
 
-from dashboard.figures.readings import reading_figure
+from dashboard.pages.site.held import Held
+from dashboard.pages.site.reading import OPTIONS, as_read, in_fields, option_fields
 from dashboard.ui import forms, parts
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table
 from dashboard.ui.view import Done, View, address
-from engine import words
 from engine.errors import DaybreakError, InputError, refuse
 from engine.forecast.readers import Place, Reading, read_data
 from engine.site.writing import set_keys
 from engine.store.disk import publish
 
 KINDS = {"prices": "Prices", "load": "Load", "weather": "Weather", "sessions": "Charger log", "alerts": "Alerts"}
-OPTIONS = ("select", "column", "timezone", "unit", "date_order", "decimal", "stamps")
-EXAMPLE_IS_FIXED = "This is the bundled example, which cannot be changed. Make your own copy with: daybreak init DIR"
+EXAMPLE_IS_FIXED = "This is the bundled example, which cannot be changed."
 SOURCES = address("/site", tab="sources")
 FOLDER = "uploads"
 MOST_HELD = 4
@@ -32,14 +30,12 @@ MOST_HELD = 4
 
 @dataclass(frozen=True)
 class Upload:
-    owner: str
     kind: str
     name: str
     data: bytes
 
 
-_held: dict[str, Upload] = {}
-_holding = threading.Lock()
+_held: Held[Upload] = Held(MOST_HELD)
 
 
 def sent_file(fields: Fields) -> tuple[str, bytes]:
@@ -64,17 +60,12 @@ def form(view: View) -> Node:
 def hold(view: View, fields: Fields) -> Done:
     if fields.get("kind") not in KINDS:
         raise refuse("Choose what the file holds")
-    upload, token = Upload(view.owner, fields["kind"], *sent_file(fields)), secrets.token_hex(8)
-    with _holding:
-        _held[token] = upload
-        while len(_held) > MOST_HELD:
-            del _held[next(iter(_held))]
+    token = _held.put(view.owner, Upload(fields["kind"], *sent_file(fields)))
     return Done("", address("/site", tab="sources", upload=token))
 
 
 def _find(view: View, token: str) -> Upload:
-    upload = _held.get(token)
-    if upload is None or upload.owner != view.owner:
+    if (upload := _held.get(view.owner, token)) is None:
         raise refuse("This upload is no longer held", "Send the file again")
     return upload
 
@@ -95,48 +86,25 @@ def preview(view: View) -> Node:
     try:
         result = _as_read(view, _read(view, upload, view.query), discard)
     except InputError as error:
-        advice = "Where the message names a flag, fill in the field of that name and read it again."
-        result = parts.empty("This file cannot be read as it stands", f"{error}\n{advice}", discard, symbol="warning")
+        advice = f"{in_fields(str(error))}\nWhere this names a field, fill it in and read the file again."
+        result = parts.empty("This file cannot be read as it stands", advice, discard, symbol="warning")
     return parts.columns(_options(view), result, split="narrow-first")
 
 
 def _options(view: View) -> Node:
-    def pick(text: str, key: str, options: dict[str, str]) -> Node:
-        return forms.choice(text, key, {"": "As the file says"} | options, view.query.get(key, ""))
-
-    def typed(text: str, key: str, example: str) -> Node:
-        return forms.entry(text, key, view.query.get(key, ""), placeholder=example)
-
-    controls = [
-        typed("Select", "select", "A zone, node, meter or sheet"),
-        typed("Column", "column", "The one that holds the values"),
-        typed("Time zone", "timezone", "Such as Europe/Amsterdam"),
-        typed("Unit", "unit", "Such as kW, kWh or EUR/MWh"),
-        pick("Date order", "date_order", {"dmy": "Day first", "mdy": "Month first"}),
-        pick("Decimal", "decimal", {".": "Point", ",": "Comma"}),
-        pick("Stamps", "stamps", {"start": "Start of the interval", "end": "End of the interval"}),
-    ]
     again = forms.address_form(
-        "/site", forms.keep(view, "tab", "upload"), *controls, forms.submit("Read it again", primary=False)
+        "/site",
+        forms.keep(view, "tab", "upload"),
+        *option_fields(view.query),
+        forms.submit("Read it again", primary=False),
     )
     return parts.card("How to read it", again, note="Only for what the file leaves open.")
 
 
 def _as_read(view: View, reading: Reading, discard: Node) -> Node:
-    frame, clock = reading.frame, view.clock
-    times = frame[frame.columns[0]]
-    facts = {
-        "Layout": reading.layout,
-        "Rows": f"{len(frame):,}",
-        "Unit in the file": reading.unit or words.UNKNOWN,
-        "Zone in the file": reading.timezone or words.UNKNOWN,
-        "Step": f"{reading.step.total_seconds() / 60:g} min" if reading.step else words.UNKNOWN,
-        "First": clock.full(times.min()) if len(frame) else words.UNKNOWN,
-        "Last": clock.full(times.max()) if len(frame) else words.UNKNOWN,
-        "Gaps": f"{len(reading.gaps):,}" if reading.gaps else "None",
-    }
+    clock, body = view.clock, None
     if reading.kind == "alerts":
-        alerts = frame.to_dict("records")
+        alerts = reading.frame.to_dict("records")
         body = paged_table(
             view,
             "Alerts",
@@ -145,20 +113,11 @@ def _as_read(view: View, reading: Reading, discard: Node) -> Node:
             lambda a: [a["event"], a["severity"], clock.span(a["start"], a["end"], dated=True)],
         )
         body = body if alerts else parts.muted("No alert in it threatens the grid at this site.")
-    else:
-        body = parts.chart(reading_figure(reading, clock), f"The values in {reading.name}")
-    gaps = [f"{clock.full(start)} to {clock.full(end)}" for start, end in reading.gaps[:20]]
     current = view.site.settings.sources.of(reading.kind)  # type: ignore[arg-type]
     replaced = f" It replaces {current.file or current.feed or 'the address in site.toml'}." if current.is_set else ""
     return parts.card(
         f"{KINDS[reading.kind]} in {reading.name}",
-        [parts.banner(warning, "warning") for warning in reading.warnings],
-        parts.facts(facts),
-        body,
-        parts.more("The gaps" if len(reading.gaps) <= 20 else "The first 20 gaps", parts.bullets(gaps))
-        if gaps
-        else None,
-        parts.bullets(reading.notes) if reading.notes else None,
+        as_read(reading, clock, body),
         html.Div(
             [
                 forms.action_form(
@@ -177,7 +136,7 @@ def accept(view: View, fields: Fields) -> Done:
     if view.context.example:
         raise refuse(EXAMPLE_IS_FIXED)
     _read(view, upload, fields)
-    relative = f"{FOLDER}/{stored_name(upload.name, upload.data)}"
+    relative = kept_as(upload.name, upload.data)
     path = view.context.site_dir / relative
     keys = (
         {key: fields.get(key) or None for key in OPTIONS} | dict.fromkeys(("feed", "url", "zone")) | {"file": relative}
@@ -196,10 +155,15 @@ def accept(view: View, fields: Fields) -> Done:
         if is_new:
             path.unlink()
         raise
-    _held.pop(fields["upload"], None)
+    _held.drop(view.owner, fields["upload"])
     view.store.note(view.user.name, "uploaded", upload.kind, f"{upload.name}, kept as {relative}")
     view.service.wake()
     return Done(f"{upload.name} is now the source of {upload.kind}.", SOURCES)
+
+
+def kept_as(name: str, data: bytes) -> str:
+    """Within the site's folder."""
+    return f"{FOLDER}/{stored_name(name, data)}"
 
 
 def stored_name(name: str, data: bytes) -> str:

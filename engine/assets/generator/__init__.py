@@ -28,27 +28,37 @@ class Generator(Device):
     kind, plural = "generator", "Generators"
     p_max_kw: Size
     p_min_kw: Amount = 0.0
+    """Its least output while it runs."""
     q_min_kvar: float | None = Field(None, le=0)
     """Default: −0.3 × p_max_kw."""
     q_max_kvar: Amount | None = None
     """Default: 0.75 × p_max_kw, the usual power factor of 0.8."""
     cost_per_kwh: Amount
+    """Fuel and upkeep, for each kWh that it makes."""
     running_cost_per_h: Amount = 0.0
+    """Paid whenever it runs."""
     start_cost: Amount = 0.0
     stop_cost: Amount = 0.0
     min_up_hours: float = Field(0.0, ge=0, le=48)
+    """Its least time on, once started."""
     min_down_hours: float = Field(0.0, ge=0, le=48)
+    """Its least time off, once stopped."""
     ramp_kw_per_h: Size | None = None
+    """Its fastest change while it runs. Default: no limit."""
     start_delay_minutes: Amount = 0.0
     """From a lost grid to full output, for a unit that was not running."""
     fuel_kwh: Amount | None = None
     """Fuel on hand, as the electricity that it makes. With none in any unit it is unlimited, as on a gas main."""
     idle_fuel_kwh_per_h: Amount = 0.0
+    """Burnt whenever it runs. Only with `fuel_kwh`."""
     grid_forming: bool = True
+    """Whether it can power the site by itself, with the grid gone."""
     initially_on: bool = False
+    """At the plan's start, where no state says so."""
     initial_hours: Amount = 48.0
     """For how long it has been on, or off, where no state says so."""
     outages_per_year: Amount = 0.0
+    """How often it fails without warning."""
     emergency_min_kw: Amount | None = None
     """Its least output off the grid, where it may run more lightly loaded. Default: `p_min_kw`."""
     standby_only: bool = False
@@ -57,9 +67,11 @@ class Generator(Device):
     availability: Share = 0.995
     """The chance that a unit at rest is not out for repair when an outage begins."""
     start_failure_share: Share = 0.0094
+    """The chance that a start fails."""
     mean_hours_to_failure: float = Field(1100.0, gt=0)
     """While it runs. `outages_per_year` counts instead if it is worse."""
     fuel_litres: Amount | None = None
+    """In the tank now. Default: unlimited, as on a gas main. So too the next."""
     fuel_gallons: Amount | None = None
     tank_kwh: Size | None = None
     """The tank's size. So too the next two."""
@@ -70,6 +82,7 @@ class Generator(Device):
     min_fuel_litres: Amount | None = None
     min_fuel_gallons: Amount | None = None
     full_load_litres_per_h: Size | None = None
+    """The maker's consumption. Default: a typical diesel's. So too the next five."""
     half_load_litres_per_h: Size | None = None
     quarter_load_litres_per_h: Size | None = None
     full_load_gallons_per_h: Size | None = None
@@ -78,6 +91,7 @@ class Generator(Device):
     shares_tank_with: Name | None = None
     """The generator in whose row its tank stands."""
     may_export: bool = True
+    """If not, it gives no more than the site itself takes."""
     permitted_start: time | None = None
     """With `permitted_end`: the hours of the day in which it may run on the grid."""
     permitted_end: time | None = None

@@ -25,17 +25,19 @@ class Lot(Device):
     charger_kw: Size = 11.0
     """Each charger's rating, for vehicles that state none."""
     limit_kw: Size | None = None
-    """The most that the whole lot may draw or feed in."""
+    """The most that the whole lot may draw or feed in. Default: no limit."""
     chargers: int | None = Field(None, ge=1, le=100_000)
     """How many vehicles can charge at once. Default: all."""
     min_kw: Amount = 0.0
     """The least power at which a vehicle charges."""
     v2g: bool = False
+    """Whether the chargers can discharge a vehicle."""
     reactive: bool = False
     """Whether a charger with a vehicle on it can give reactive power."""
     charge_efficiency: Efficiency = 0.91
     discharge_efficiency: Efficiency = 0.917
     loss_per_kvar: float = Field(0.0475, ge=0, le=0.2)
+    """The chargers' loss on reactive power."""
     wear_per_kwh: Amount = 0.05
     """Cost per kWh discharged."""
 
@@ -57,14 +59,18 @@ class Vehicle(Record):
     vehicle: Name
     lot: Name
     arrival: time
+    """When it is plugged in."""
     departure: time
     """On the next day if not after `arrival`."""
     capacity_kwh: Size
     arrival_kwh: Amount
+    """In its battery on arrival."""
     departure_kwh: Amount
+    """Wanted in its battery at departure."""
     min_kwh: Amount | None = None
     """The level below which it is never discharged. Default: 30% of the capacity."""
     charger_kw: Size | None = None
+    """Its charging power. Default: the lot's."""
     v2g: bool = True
     """Whether the driver allows discharge, in a lot that can."""
     trip_kwh: Amount | None = None
@@ -84,9 +90,13 @@ class ElasticLoad(Device):
 
     kind, plural = "elastic_load", "Elastic loads"
     energy_kwh: Size
+    """Needed each day."""
     max_kw: Size
+    """The most that it draws."""
     start: time
+    """When it may begin."""
     end: time
+    """On the next day if not after `start`."""
 
     @property
     def nameplate(self) -> str:
