@@ -33,6 +33,7 @@
     while (element.isConnected && !(own.api = apiOf(own.grid))) await new Promise((go) => setTimeout(go, 30));
     if (own !== sheet || !own.api) return;
     own.api.updateGridOptions({
+      animateRows: false,
       rowHeight: ROW_PX,
       headerHeight: HEADER_PX,
       singleClickEdit: matchMedia("(pointer: coarse)").matches,

@@ -134,7 +134,7 @@ def test_from_a_first_start_to_an_approved_plan(first_start, visit, shared_data,
     assert (site.settings.timezone, site.settings.currency) == ("America/Los_Angeles", "USD")
     assert (site.buses[0].load_kw, site.buses[0].critical_kw, site.batteries[0].grid_forming) == (650, 150, True)
     assert (site.settings.sources.load.unit, site.settings.sources.load.includes) == ("kW", ())
-    assert json.loads(tariff.read_text())["name"] in site.settings.tariff.imported.name
+    assert json.loads(tariff.read_text())["items"][0]["name"] in site.settings.tariff.imported.name
     assert not example._thread.is_alive()
 
 
