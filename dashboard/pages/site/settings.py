@@ -89,7 +89,7 @@ def render(view: View) -> Node:
 
     def values(entries: list[Entry]) -> dict[str, str]:
         texts = {entry.key: typed.get(entry.key, _written(editor, entry.key)) for entry in entries}
-        # The browser's field for a time would drop "6:00" or "5 pm" without a word.
+        # The browser's field for a time would drop "6:00" or "5:00 pm" without a word.
         clocks = {e.key: as_text(_value(site, e.key)) for e in entries if e.unit == "local time" and texts[e.key]}
         return texts | {key: text for key, text in clocks.items() if key not in typed}
 
