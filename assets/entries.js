@@ -5,15 +5,18 @@
   // A line of an error that starts with a field's title is about that field.
   document.addEventListener("answered", ({ target: form, detail }) => {
     const lines = (detail.error || "").split("\n");
+    const placed = new Set();
     let first = null;
-    for (const field of form.querySelectorAll(".entries :is(input, select)")) {
+    for (const field of form.querySelectorAll(":is(.entries, .option) :is(input, select)[aria-label]")) {
       const period = field.name.match(/^tariff\.periods\.(\d+)\./);
       const title = (period && form.closest(".settings") ? `Period ${period[1]}, ` : "") + field.getAttribute("aria-label");
       const line = lines.find((one) => one.startsWith(`${title}: `));
       field.setAttribute("aria-invalid", Boolean(line));
       field.closest(".field").dataset.problem = line ? line.slice(title.length + 2) : "";
       if (line) first ??= field;
+      placed.add(line);
     }
+    form.dataset.atFields = lines.every((line) => placed.has(line));
     if (first?.closest("details")) first.closest("details").open = true;
     if (first) first.focus();
     else if (detail.error) form.querySelector(".form-error").scrollIntoView({ block: "nearest" });

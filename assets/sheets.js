@@ -65,6 +65,7 @@
   function definition(column, at) {
     const { key } = column;
     const isDefault = ({ data }) => !data.cells[key] && !isBlank(data) && Boolean(column.default);
+    const brief = (column.default || "").split(",")[0];
     const longest = Math.max(...column.label.split(" ").map((word) => word.length), column.label.length / 1.3);
     return {
       colId: key,
@@ -72,7 +73,7 @@
       headerTooltip: described(column),
       headerClass: column.number ? "ag-right-aligned-header" : undefined,
       cellClass: column.number ? "ag-right-aligned-cell" : undefined,
-      minWidth: Math.max(at && !column.own ? 96 : 140, 8 * longest + 30),
+      minWidth: Math.max(column.own || (!at && innerWidth > 600) ? 140 : 88, 8 * longest + 30, 6.5 * Math.min(brief.length, 18) + 22),
       flex: 1,
       width: 140,
       pinned: !at && innerWidth > 600 ? "left" : null,
@@ -82,7 +83,8 @@
       cellEditor: column.choices.length ? "agSelectCellEditor" : "agTextCellEditor",
       cellEditorParams: { values: ["", ...column.choices] },
       valueGetter: ({ data }) => data.cells[key] || "",
-      valueFormatter: (cell) => (cell.data && cell.value === (cell.data.cells[key] || "") && isDefault(cell) ? column.default : cell.value),
+      // The list of choices is drawn by this too, and has no row.
+      valueFormatter: (cell) => cell.value || (cell.data ? (isDefault(cell) ? brief : "") : `Default: ${brief}`),
       valueSetter: ({ data, newValue }) => {
         put(data, key, newValue ?? "");
         setTimeout(changed);
@@ -99,7 +101,7 @@
     const shown = sheet.columns.filter(inSight);
     if (anew || shown.length !== sheet.shown.length) {
       const numbers = {
-        colId: "#", headerName: "Row", width: 56, pinned: "left", sortable: false, resizable: false, suppressNavigable: true,
+        colId: "#", headerName: "Row", width: 48, pinned: "left", sortable: false, resizable: false, suppressNavigable: true,
         cellClass: "row-number", valueGetter: ({ node, data }) => (isBlank(data) ? "new" : node.rowIndex + 1),
       };
       api.setGridOption("columnDefs", [numbers, ...shown.map(definition)]);

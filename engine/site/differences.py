@@ -8,6 +8,8 @@ from typing import Any
 from engine.site.draft import SETTINGS_FILE, Draft, Row, name_column, site_tables
 from engine.site.fields import as_text, columns, setting, table_title
 
+_PERIODS = "tariff.periods"
+
 
 @dataclass(frozen=True)
 class Difference:
@@ -30,11 +32,24 @@ def differences(old: Draft, new: Draft) -> Iterator[Difference]:
 
 
 def _of_settings(old: Mapping[str, Any], new: Mapping[str, Any], currency: str) -> Iterator[Difference]:
+    was, now = (list(side.get("tariff", {}).get("periods", [])) for side in (old, new))
     before, after = dict(_flat(old)), dict(_flat(new))
+    if len(was) == len(now):
+        for side, periods in ((before, was), (after, now)):
+            for number, period in enumerate(periods, 1):
+                side.update(_flat(period, f"{_PERIODS}.{number}."))
+    else:
+        for periods, others in ((was, now), (now, was)):
+            for number, period in enumerate(periods, 1):
+                if period not in others or periods.count(period) > others.count(period):
+                    cells = _flat(period, f"{_PERIODS}.{number}.")
+                    text = "; ".join(f"{setting(key, currency).title} {value}" for key, value in cells)
+                    sides = ("Added", "", text) if periods is now else ("Removed", text, "")
+                    yield Difference(SETTINGS_FILE, f"Tariff period {number}", *sides)
     for key in {**before, **after}:
         if before.get(key) != after.get(key):
             entry, parts = setting(key, currency), key.split(".")
-            subject = f"Tariff period {parts[2]}" if key.startswith("tariff.periods.") else "Settings"
+            subject = f"Tariff period {parts[2]}" if key.startswith(_PERIODS) else "Settings"
             texts = (side.get(key, f"default ({entry.default})") for side in (before, after))
             yield Difference(SETTINGS_FILE, subject, entry.title, *texts)
 
@@ -43,10 +58,7 @@ def _flat(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]
     for name, value in tree.items():
         if isinstance(value, Mapping) and name != "alert_rates":
             yield from _flat(value, f"{prefix}{name}.")
-        elif prefix + name == "tariff.periods":
-            for number, period in enumerate(value, 1):
-                yield from _flat(period, f"tariff.periods.{number}.")
-        else:
+        elif prefix + name != _PERIODS:
             yield prefix + name, as_text(value)
 
 

@@ -84,7 +84,7 @@ class Tariff(Record):
     import_adder_per_mwh: Price = 0.0
     """Network charges and taxes on each MWh bought."""
     export_price_per_mwh: Price | None = None
-    """Paid for each MWh sold. Unset: the energy price plus `export_adder_per_mwh`."""
+    """Paid for each MWh sold. Unset: the energy price, plus `export_adder_per_mwh`."""
     export_adder_per_mwh: Price = 0.0
     """Negative for a fee."""
     fixed_per_month: Price = 0.0

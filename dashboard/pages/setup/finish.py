@@ -41,7 +41,12 @@ def render(view: View, progress: Progress) -> Node:
         )
         for step, text in _answered(progress).items()
     ]
-    doubts = list(about_equipment(site))
+    doubts = [
+        one.model_copy(update={"action": "If you have the figures, give them under Equipment."})
+        if one.code in ("fuel_unlimited", "consumption_assumed") and not progress.example
+        else one
+        for one in about_equipment(site)
+    ]
     restart = (
         "After a restart, the same command finds it again."
         if view.context.own_site_dir
@@ -60,7 +65,7 @@ def render(view: View, progress: Progress) -> Node:
         parts.card(
             "Left at their defaults",
             parts.facts(_defaults(site)),
-            note="These can be changed afterwards on the Site page, where every other default is shown too.",
+            note="These can be changed afterwards under Site, Settings.",
         ),
         html.Div(step_form(view, "finish", where, button="Make my site and its first plan"), className="card"),
     ]

@@ -20,7 +20,7 @@ from engine.forecast.build import check_sources
 from engine.forecast.readers import Reading
 from engine.site.answers import staged
 from engine.site.schema import Site
-from engine.words import Clock, number, percent
+from engine.words import Clock, capitalised, number, percent
 
 KINDS = ("load", "weather")
 # Within this share, the peak that was typed is as good as the measured one.
@@ -88,7 +88,10 @@ def _preview(view: View, progress: Progress, kind: str, file: File, question: No
         rest = parts.more("Other ways to read it", entries([key for key in OPTIONS if key not in asked]))
         return parts.card(
             "The file leaves something open" if asked else "This file cannot be read",
-            [parts.banner(in_fields(str(replace(one, file=""))), "warning") for one in reading.problems[:10]],
+            [
+                parts.banner(capitalised(in_fields(str(replace(one, file="")))), "warning")
+                for one in reading.problems[:10]
+            ],
             again(entries(asked), rest, primary=True),
             note=file.name,
             tools=another,

@@ -25,7 +25,7 @@ CRITICAL = replace(
     _BUS["critical_kw"],
     key="buses.meter.critical_kw",
     default="",
-    help="The part of that peak which must stay on in an outage. It follows the load's shape.",
+    help="The part of that peak which must stay on in an outage.",
 )
 CONNECTED = setting("grid.connected", "")
 EXAMPLE = Entry(
@@ -79,7 +79,7 @@ def answer(view: View, fields: Fields) -> Done:
     elif kind == "feeder":
         file = before.file if before.file and not fields.get("file_name") else File(*sent_file(fields))
         keys = {CONNECTED.key: CONNECTED.read(fields.get("feeder.connected", ""))}
-    elif fields.get("example") not in examples():
+    elif kind != "example" or fields.get("example") not in examples():
         raise refuse("Choose one", place=EXAMPLE.title)
     typed = {key: text for key, text in fields.items() if key != "file"}
     was = progress

@@ -32,7 +32,10 @@ def render(view: View, progress: Progress) -> Node:
 def answer(view: View, fields: Fields) -> Done:
     keys = read(ENTRIES, fields)
     keys["currency"] = (keys["currency"] or setting("currency", "").default).upper()
-    progress = progress_of(view).answered("place", typed=fields.to_dict(), keys=keys, done=True)
+    progress = progress_of(view)
+    if keys["currency"] != progress.of("place").keys.get("currency"):
+        progress = progress.answered("tariff", done=False)
+    progress = progress.answered("place", typed=fields.to_dict(), keys=keys, done=True)
     with blaming(ENTRIES):
         check_place(progress.site)
     return keep(view, progress, "layout")

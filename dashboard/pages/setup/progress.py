@@ -115,11 +115,11 @@ def progress_of(view: View, step: str = "place") -> Progress:
     return progress
 
 
-def keep(view: View, progress: Progress, step: str, message: str = "") -> Done:
+def keep(view: View, progress: Progress, step: str) -> Done:
     """Only what makes a valid site is kept."""
     progress.site  # noqa: B018
     _held.put(view.owner, progress, str(view.store.folder))
-    return Done(message, link(step))
+    return Done("", link(step))
 
 
 def forget(owner: str, store_folder: str) -> None:

@@ -47,10 +47,10 @@ def _entries(currency: str) -> dict[str, list[Entry]]:
             entry("grid.demand_charge_per_kw"),
         ],
         "period": [
-            entry(f"{PERIOD}price_per_mwh", label="Price in those hours", help=""),
+            entry(f"{PERIOD}price_per_mwh", label="Price in those hours", help="", default=""),
             entry(f"{PERIOD}days", help=""),
             entry(f"{PERIOD}start", label="From", help="", default=""),
-            entry(f"{PERIOD}end", label="Until", default=""),
+            entry(f"{PERIOD}end", label="Until", default="", help="It may be on the next day."),
         ],
         "market": [
             entry("sources.prices.feed", label="Market", default=""),
@@ -75,7 +75,7 @@ def render(view: View, progress: Progress) -> Node:
     kept = f"{answer.file.name} is kept, unless you choose another." if answer.file else None
     options: dict[str, Sequence[Node]] = {
         "bill": (
-            "Prices from my bill",
+            "My bill",
             "More periods can be added afterwards, on the Site page.",
             controls(entries["bill"], typed),
             parts.more("Some hours have another price", peak, shown=bool(typed.get(f"{PERIOD}price_per_mwh"))),
@@ -99,7 +99,9 @@ def render(view: View, progress: Progress) -> Node:
     }
     if progress.example:
         options["example"] = ("Keep the example's", "Its prices are invented, so the plan's costs will be too.")
-    return parts.card(title, step_form(view, "tariff", one_of("Take", "tariff", options, typed.get("tariff", "bill"))))
+    return parts.card(
+        title, step_form(view, "tariff", one_of("Prices from", "tariff", options, typed.get("tariff", "bill")))
+    )
 
 
 def as_read(view: View, site: Site) -> Node:
@@ -149,8 +151,7 @@ def answer(view: View, fields: Fields) -> Done:
     elif kind == "bill":
         keys |= _per_mwh(entries["bill"], fields, currency)
         if any(fields.get(entry.key) for entry in entries["period"]):
-            needed = [replace(entry, default="") if "price" in entry.key else entry for entry in entries["period"]]
-            period = _per_mwh(needed, fields, currency)
+            period = _per_mwh(entries["period"], fields, currency)
             keys["tariff.periods"] = [{k.removeprefix(PERIOD): v for k, v in period.items() if v is not None}]
     elif kind == "market":
         keys |= _per_mwh(entries["market"], fields, currency)

@@ -118,7 +118,7 @@ def includes_question(site: Site, answer: Sequence[str] | None, *, answered: boo
     chosen = "unknown" if answer is None else "whole" if set(answer) == set(present) else "some" if answer else "load"
     ticks = forms.ticks("The readings include", "included", {key: METERED[key] for key in METERED}, answer or ())
     options: dict[str, Sequence[Node]] = {
-        "whole": ("The whole site", "The utility's meter, with all the equipment behind it. Its effect is taken out."),
+        "whole": ("The whole site", "The utility's meter, with all the equipment behind it."),
         "load": ("The load alone", "A meter behind the equipment, or readings from before it was installed."),
         "some": ("The load and some of the equipment", "Say which.", ticks),
         "unknown": ("I do not know", "The readings are taken as the load, and every plan says so."),

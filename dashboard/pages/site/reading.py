@@ -23,10 +23,10 @@ OPTIONS = {
     "stamps": "Stamps",
 }
 _EXAMPLES = {
-    "select": "A zone, node, meter or sheet",
-    "column": "The one that holds the values",
-    "timezone": "Such as Europe/Amsterdam",
-    "unit": "Such as kW, kWh or EUR/MWh",
+    "select": "A zone, meter or sheet",
+    "column": "The one with the values",
+    "timezone": "Such as Europe/Paris",
+    "unit": "Such as kW or m/s",
 }
 _CHOICES = {
     "date_order": {"dmy": "Day first", "mdy": "Month first", "ymd": "Year first"},

@@ -23,6 +23,7 @@ from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, View, address
 from engine import words
 from engine.errors import refuse
+from engine.site.answers import check_place
 from engine.site.draft import SETTINGS_FILE
 from engine.site.editing import Editor
 from engine.site.fields import Entry, as_text, setting
@@ -150,7 +151,7 @@ def _other_terms(given: set[str]) -> Node:
 
 def _imported(site: Site) -> Node:
     tariff = site.settings.tariff
-    upload = file_field("A tariff from OpenEI, in JSON", "Prices and demand charges that are set above still count.")
+    upload = file_field("A tariff from OpenEI, in JSON", "Periods and demand charges that are set above still count.")
     if not tariff.imported:
         return parts.more("Use a tariff from OpenEI", upload)
     drop = forms.ticks("", "drop_urdb", {"yes": "Stop using it"})
@@ -173,7 +174,12 @@ def review(view: View, fields: Fields) -> Done:
         shown = as_text(_value(site, entry.key)) if written and entry.unit == "local time" else written
         return entry.key in fields and fields[entry.key].strip() != shown
 
-    keys = _with_periods(read(filter(changed, entries), fields), count, fields)
+    values = read(filter(changed, entries), fields)
+    for entry in entries:
+        if entry.key.endswith("price_per_mwh") and 0 < (price := values.get(entry.key) or 0) < 1:
+            cause = f"{price:g} looks like a price per kWh"
+            raise refuse(cause, f"A MWh is 1,000 kWh, so give {1000 * price:g}", place=entry.title)
+    keys = _with_periods(values, count, fields)
     for kind, entry in feeds.items():
         if feed := keys.get(entry.key):
             if feed not in FEEDS[kind][1]:
@@ -191,6 +197,8 @@ def review(view: View, fields: Fields) -> Done:
         keys["tariff.urdb"] = None
     with blaming(entries):
         change = editor.with_keys(keys, fields.get("version", ""), new)
+        if keys.keys() & {"timezone", "latitude", "longitude"}:
+            check_place(change.site)
     if site.settings.tariff.sets_prices and not _has_prices(change.site):
         raise refuse("This would leave the site with no price, and no plan could be made", place="Tariff")
     typed = {key: fields[key] for key in ("version", *(entry.key for entry in entries)) if key in fields}

@@ -46,7 +46,9 @@ def render(view: View) -> Node:
         "onlyBus": site.buses[0].bus if len(site.buses) == 1 and table != "buses" else None,
         **asdict(sheet),
     }
+    how = "Type in a cell, or paste from a spreadsheet: with its header, columns and rows go by their names. "
     body = [
+        parts.muted(f"{how * editable}A value in italics is a default."),
         html.P(className="sheet-conflict form-error", role="alert"),
         html.Div(AgGrid(id=grid, getRowId="params.data.id", style={"height": "100%"}), className="sheet-grid"),
         html.P(className="sheet-help"),
@@ -59,14 +61,13 @@ def render(view: View) -> Node:
     ]
     review = forms.action_form(view, "review_sheets", "Review the changes", inline=True)
     foot = html.Div([review, _tool("discard", "Discard my edits", small=False), html.P(role="status")], className="row")
-    how = "Type in a cell, or paste from a spreadsheet: with its header, columns and rows go by their names. "
     return [
         _tables(site, table),
         parts.card(
             table_title(table),
             html.Div(body, className="sheet", **parts.attributes(data_sheet=json.dumps(described))),
             html.Div(foot, className="sheet-foot") if editable else None,
-            note=f"{how * editable}A value in italics is a default. The file is {table}.csv.",
+            note=f"{table}.csv",
             tools=parts.row(*tools),
         ),
     ]
@@ -92,7 +93,7 @@ def _tables(site: Site, current: str) -> Node:
 
 def _columns(site: Site, table: str, sheet: Sheet) -> list[dict[str, Any]]:
     entries = columns(table, site.settings.currency)
-    usual = {*NAMEPLATES.get(table, ()), "load_kw", "critical_kw"}
+    usual = {*NAMEPLATES.get(table, ()), "name", "load_kw", "critical_kw"}
     found = [
         {
             **{key: getattr(entry, key) for key in ("key", "label", "unit", "help", "default", "choices")},

@@ -71,7 +71,7 @@ class Generator(Device):
     mean_hours_to_failure: float = Field(1100.0, gt=0)
     """While it runs. `outages_per_year` counts instead if it is worse."""
     fuel_litres: Amount | None = None
-    """In the tank now. Default: unlimited, as on a gas main. So too the next."""
+    """On hand, where no measured or carried state gives it. Default: unlimited, as on a gas main. So too the next."""
     fuel_gallons: Amount | None = None
     tank_kwh: Size | None = None
     """The tank's size. So too the next two."""

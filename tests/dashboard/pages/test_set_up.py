@@ -81,12 +81,14 @@ def test_a_bill_in_kwh_and_a_tank_in_gallons(set_up, tmp_path):
     set_up.through(
         place=PLACE, layout=METER, device=diesel | {"fuel_unit": "gallons"}, equipment={}, tariff=BILL | peak
     )
+    assert "Change g" in set_up.says("/setup?step=equipment&add=generators&name=g")
+    set_up.through(device=diesel | {"fuel_unit": "gallons", "replaces": "g", "p_max_kw": "60"})
     assert list(tmp_path.iterdir()) == []
     site = set_up.finish()
     assert set_up.context.site_dir == tmp_path / "daybreak-site" == set_up.context.store.folder.parent
     assert (site.settings.name, site.settings.latitude) == ("../Mine", 52.3)
     assert (site.settings.tariff.price_per_mwh, site.settings.tariff.periods[0].price_per_mwh) == (180, 300)
-    assert (site.generators[0].fuel_gallons, site.generators[0].fuel_litres) == (90, None)
+    assert [(one.p_max_kw, one.fuel_gallons, one.fuel_litres) for one in site.generators] == [(60, 90, None)]
     assert site.settings.sources.weather.feed == "open-meteo"
     assert "placeholder" not in (site.folder / "site.toml").read_text()
     assert "has its own site" in set_up.says() and "its own site" in set_up.send("finish")["error"]
@@ -182,6 +184,9 @@ def test_settings_change_only_what_was_changed(clinic):
     assert review(clinic) == {"error": "Nothing has been changed."}
     assert "error" in review(clinic, **{"sources.load.file": "other.csv", "tariff.urdb": "other.json"})
     assert review(clinic, **{"tariff.vat": "21"})["error"].startswith("VAT (0–1): 21 is out of range")
+    assert "so give 180" in review(clinic, **{"tariff.price_per_mwh": "0.18"})["error"]
+    dropped = clinic.says(review(clinic, drop_period="1")["url"])
+    assert "Tariff period 1 Removed" in dropped and "period 2" not in dropped
     changes = {"tariff.periods.1.price_per_mwh": "310", "tariff.periods.3.price_per_mwh": "50", "drop_period": "2"}
     reply = review(clinic, **changes, **{"islanding.survival_hours": "", "step_minutes": "30"})
     assert "Survival looks ahead (h) was 24 → now default (168)" in clinic.says(reply["url"])
