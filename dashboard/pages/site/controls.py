@@ -21,7 +21,7 @@ from engine.site.sources import Metered
 
 METERED = {"pv": "PV", "wind": "Wind", "batteries": "Batteries", "generators": "Generators", "lots": "EV charging"}
 WEEKDAYS = {"12345": "Monday to Friday", "123456": "Monday to Saturday", "67": "Weekends", "1234567": "Every day"}
-FITS_A_FIELD = 16
+FITS_A_FIELD = 18
 
 
 @cache

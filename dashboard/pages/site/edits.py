@@ -16,7 +16,7 @@ from engine import words
 from engine.bill.invoice import tariff_notes
 from engine.errors import refuse
 from engine.site.differences import Difference
-from engine.site.doubts import about_equipment
+from engine.site.doubts import about_equipment, about_tariff
 from engine.site.editing import Change, Editor
 from engine.store.revisions import MOST_KEPT, Revision, revisions, save_revision
 
@@ -68,7 +68,8 @@ def render(view: View) -> Node:
         return [parts.banner("This change has been saved, or is no longer held.", "info"), _history(view)]
     change, today = found.change, view.clock.local(view.now).date()
     shown, pager = page_of(view, change.differences, size=50)
-    doubts = [one for one in about_equipment(change.site) if one not in list(about_equipment(view.site))]
+    known, raised = ([*about_tariff(site.settings), *about_equipment(site)] for site in (view.site, change.site))
+    doubts = [one for one in raised if one not in known]
     notes = [n for n in tariff_notes(change.site.settings, today) if n not in tariff_notes(view.site.settings, today)]
     back = found.back + f"&resume={view.query['review']}" * bool(found.typed)
     button = "Undo it" if found.undoes else "Save the changes"

@@ -174,12 +174,7 @@ def review(view: View, fields: Fields) -> Done:
         shown = as_text(_value(site, entry.key)) if written and entry.unit == "local time" else written
         return entry.key in fields and fields[entry.key].strip() != shown
 
-    values = read(filter(changed, entries), fields)
-    for entry in entries:
-        if entry.key.endswith("price_per_mwh") and 0 < (price := values.get(entry.key) or 0) < 1:
-            cause = f"{price:g} looks like a price per kWh"
-            raise refuse(cause, f"A MWh is 1,000 kWh, so give {1000 * price:g}", place=entry.title)
-    keys = _with_periods(values, count, fields)
+    keys = _with_periods(read(filter(changed, entries), fields), count, fields)
     for kind, entry in feeds.items():
         if feed := keys.get(entry.key):
             if feed not in FEEDS[kind][1]:

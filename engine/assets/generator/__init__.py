@@ -74,7 +74,7 @@ class Generator(Device):
     """On hand, where no measured or carried state gives it. Default: unlimited, as on a gas main. So too the next."""
     fuel_gallons: Amount | None = None
     tank_kwh: Size | None = None
-    """The tank's size. So too the next two."""
+    """The tank's size. Default: no limit. So too the next two."""
     tank_litres: Size | None = None
     tank_gallons: Size | None = None
     min_fuel_kwh: Amount | None = None

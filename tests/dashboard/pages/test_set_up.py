@@ -184,7 +184,7 @@ def test_settings_change_only_what_was_changed(clinic):
     assert review(clinic) == {"error": "Nothing has been changed."}
     assert "error" in review(clinic, **{"sources.load.file": "other.csv", "tariff.urdb": "other.json"})
     assert review(clinic, **{"tariff.vat": "21"})["error"].startswith("VAT (0–1): 21 is out of range")
-    assert "so give 180" in review(clinic, **{"tariff.price_per_mwh": "0.18"})["error"]
+    assert "looks like EUR per kWh" in clinic.says(review(clinic, **{"tariff.price_per_mwh": "0.18"})["url"])
     dropped = clinic.says(review(clinic, drop_period="1")["url"])
     assert "Tariff period 1 Removed" in dropped and "period 2" not in dropped
     changes = {"tariff.periods.1.price_per_mwh": "310", "tariff.periods.3.price_per_mwh": "50", "drop_period": "2"}
