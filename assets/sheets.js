@@ -38,10 +38,13 @@
       headerHeight: HEADER_PX,
       singleClickEdit: matchMedia("(pointer: coarse)").matches,
       enterNavigatesVerticallyAfterEdit: true,
+      // An editor that opens by itself selects its text a moment later, and so would swallow a quick first key.
+      suppressStartEditOnTab: true,
       suppressMovableColumns: true,
       tooltipShowDelay: 300,
     });
     own.api.addEventListener("cellFocused", explain);
+    own.api.addEventListener("cellEditingStopped", () => onScreen() && sheet.behind && draw());
     problems = [];
     draw(true);
     element.dataset.ready = "";
@@ -97,6 +100,8 @@
 
   function draw(anew) {
     const { api, rows, element } = sheet;
+    // Nothing moves under a cell that is being typed in.
+    if ((sheet.behind = !anew && api.getEditingCells().length > 0)) return;
     if (sheet.check && !(rows.length && isBlank(rows.at(-1)))) rows.push(rowOf({}));
     const shown = sheet.columns.filter(inSight);
     if (anew || shown.length !== sheet.shown.length) {
@@ -108,7 +113,6 @@
     }
     sheet.shown = shown;
     api.setGridOption("rowData", [...rows]);
-    // A cell that is being typed in keeps its editor.
     api.refreshCells({ force: true, suppressFlash: true });
     $(".sheet-grid", element).style.height = `${HEADER_PX + ROW_PX * Math.min(Math.max(rows.length, 3), MOST_ROWS_SHOWN) + 20}px`;
     $(".sheet-conflict", element).textContent = sheet.base === sheet.version ? "" :
@@ -310,7 +314,7 @@
 
   // Tab goes from cell to cell, so Escape is the way out.
   document.addEventListener("keydown", ({ key }) => {
-    if (key === "Escape" && inGrid() && !sheet.api.getEditingCells().length) $(".sheet-foot button, [data-tool]").focus();
+    if (key === "Escape" && inGrid() && !sheet.api.getEditingCells().length) ($(".sheet-foot button") || $("[data-tool]")).focus();
   }, true);
 
   document.addEventListener("formdata", ({ target, formData }) => {

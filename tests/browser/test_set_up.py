@@ -145,10 +145,14 @@ def test_a_table_is_pasted_into_reviewed_saved_and_undone(clinic, visit):
     page.evaluate(PASTE, "Power (kW)\tname\tcapacity_kwh\tColour\r\n50\tsecond\t80,5\tred\r\n100\tstore\t250\t\r\n")
     expect(page.get_by_text("Pasted 2 rows. Left out, as no one column here has that name: Colour.")).to_be_visible()
     page.get_by_role("navigation", name="Tables").get_by_role("link", name="Buses").click()
-    type_in(page, 0, "critical_kw", "40")
+    cell(page, 0, "load_kw").click()
+    page.keyboard.type("110")
+    page.keyboard.press("Tab")
+    page.keyboard.press("Tab")
+    page.keyboard.type("40.5", delay=150)  # across the check of the first cell, and not ended by Enter
     press(page, "Review the changes")
     changes = heading(page, "Review the changes").locator(".differences li")
-    expect(changes).to_contain_text(["was 30→now 40", "was 200→now 250", "second"])
+    expect(changes).to_contain_text(["was 100→now 110", "was 30→now 40.5", "was 200→now 250", "second"])
     assert file.read_text() == BATTERIES
 
     press(page, "Save the changes")
