@@ -90,6 +90,7 @@
       valueFormatter: (cell) => cell.value || (cell.data ? (isDefault(cell) ? brief : "") : `Default: ${brief}`),
       valueSetter: ({ data, newValue }) => {
         put(data, key, newValue ?? "");
+        hold(); // at once: the press that ended the typing may be the one that sends it
         setTimeout(changed);
         return true;
       },
@@ -171,8 +172,7 @@
     row.cells[key] = text.trim();
   }
 
-  let timer, asked = 0;
-  function changed() {
+  function hold() {
     const rows = sheet.rows.map((row) => row.cells);
     const kept = rows.map(filled).filter((row) => row !== "[]");
     if (kept.join() === sheet.saved.map(filled).join()) {
@@ -180,6 +180,11 @@
       sheet.base = sheet.version;
     } else pending[sheet.table] = { version: sheet.base, rows };
     remember();
+  }
+
+  let timer, asked = 0;
+  function changed() {
+    hold();
     if (!onScreen()) return;
     $(".sheet-foot .form-error").textContent = "";
     draw();
