@@ -53,7 +53,7 @@ def with_comments(table: str, data: bytes, names: list[str], old: bytes, zone: t
 
 def _records(text: str) -> Iterator[tuple[list[int], str]]:
     """Each with the numbers of its lines: a cell in quotation marks may take several."""
-    numbers, record = [], ""
+    numbers, record = list[int](), ""
     for number, line in enumerate(text.split("\n"), 1):
         numbers, record = [*numbers, number], f"{record} {line}" if record else line
         if record.startswith("#") or not _OPEN_CELL.search(_QUOTED_CELL.sub(r"\1", record)):

@@ -47,7 +47,7 @@ def render(view: View, progress: Progress) -> Node:
         else one
         for one in about_equipment(site)
     ]
-    restart = (
+    restart: Node = (
         "After a restart, the same command finds it again."
         if view.context.own_site_dir
         else ["This server was started with --site. From now on, start it with ", html.Code(command(folder)), "."]

@@ -30,15 +30,15 @@ def _zones() -> dict[str, str]:
 
 
 def control(entry: Entry, value: str = "", options: Mapping[str, str] | None = None) -> Node:
-    known = {"timezone": _zones, "days": lambda: WEEKDAYS}.get(entry.key.rpartition(".")[2])
-    options = options or (known() if known else {choice: choice for choice in entry.choices})
+    known = {"timezone": _zones(), "days": WEEKDAYS}.get(entry.key.rpartition(".")[2])
+    options = options or known or {choice: choice for choice in entry.choices}
     marks = parts.attributes(aria_label=entry.title, aria_required=None if entry.default else "true")
     in_sight = bool(options) or (len(entry.default) <= FITS_A_FIELD and entry.kind is not time)
     if options:
         unset = f"Default: {options.get(entry.default, entry.default)}" if entry.default else "Choose…"
         listed = {"": unset, **options} | ({value: value} if value and value not in options else {})
         items = [html.Option(text, value=key) for key, text in listed.items()]
-        field = Select(children=items, name=entry.key, defaultValue=value, **marks)
+        field: Node = Select(children=items, name=entry.key, defaultValue=value, **marks)
     else:
         default = entry.default and (f"Default: {entry.default}" if in_sight else "Default")
         # A phone's keypad for decimals has no minus.
@@ -70,7 +70,7 @@ def one_of(title: str, name: str, options: Mapping[str, Sequence[Node]], chosen:
 
 
 def read(entries: Iterable[Entry], fields: Fields, *, required: bool = True) -> dict[str, Any]:
-    values, problems = {}, []
+    values, problems = {}, list[Problem]()
     for entry in entries:
         try:
             values[entry.key] = entry.read(fields.get(entry.key, ""))
