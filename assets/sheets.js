@@ -2,6 +2,7 @@
 (() => {
   "use strict";
   const $ = (selector, within = document) => within.querySelector(selector);
+  const { cellsOf, titled, guarded, copy } = window.daybreakClipboard;
   const ROW_PX = 36, HEADER_PX = 54, MOST_ROWS_SHOWN = 12, CHECK_AFTER_MS = 350;
 
   // By table: {version, rows}. They outlast a reload, and a visit to another page.
@@ -208,28 +209,9 @@
     draw();
   }
 
-  // As spreadsheets write the clipboard: tabs between cells, and quotation marks around one that holds a tab or a break.
-  function cellsOf(text) {
-    const rows = [[]];
-    const cells = /(?:"((?:[^"]|"")*)"(?=\t|\n|$)|([^\t\n]*))(\t|\n|$)/gy;
-    for (const [, quoted, plain, end] of text.replace(/\r\n?/g, "\n").replace(/\n+$/, "").matchAll(cells)) {
-      rows.at(-1).push(quoted?.replaceAll('""', '"') ?? plain);
-      if (!end) break;
-      if (end === "\n") rows.push([]);
-    }
-    return rows;
-  }
-
-  const simple = (text) => text.toLowerCase().replace(/[^\p{L}\p{N}]/gu, "");
-  function titled(title) {
-    const fit = (name) => sheet.columns.filter((column) => simple(title) && simple(name(column)) === simple(title));
-    const found = [(c) => c.key, (c) => c.label + c.unit, (c) => c.label].map(fit).find((some) => some.length);
-    return found?.length === 1 ? found[0] : null; // "Fuel" alone may be litres or gallons
-  }
-
   function paste(text) {
     const lines = cellsOf(text), start = focused() || { row: sheet.rows.length - 1, column: 0 };
-    const heads = lines[0].map(titled), known = heads.filter(Boolean).length;
+    const heads = lines[0].map((title) => titled(title, sheet.columns)), known = heads.filter(Boolean).length;
     const headed = lines.length > 1 && known >= Math.min(2, heads.length);
     const columns = headed ? heads : sheet.shown.slice(start.column);
     const body = headed ? lines.slice(1).filter((line) => line.some(Boolean)) : lines;
@@ -260,14 +242,6 @@
     sheet.api.stopEditing(true);
     paste(text);
   });
-
-  // A spreadsheet would run such text as a formula.
-  const guarded = (text = "") => (/^[=+@-]/.test(text) && Number.isNaN(Number(text)) ? `'${text}` : text);
-  function copy(text) {
-    const fill = (event) => (event.clipboardData.setData("text/plain", text), event.preventDefault(), event.stopPropagation());
-    addEventListener("copy", fill, { once: true, capture: true });
-    document.execCommand("copy"); // unlike navigator.clipboard, it works without TLS
-  }
 
   document.addEventListener("copy", (event) => {
     const cell = inGrid() && !typing() && focused();
