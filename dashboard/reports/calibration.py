@@ -25,12 +25,16 @@ def comparison_table(found: Calibration) -> Table:
     return ["", "Hours", "Seen", "Foreseen now", "Foreseen after the fit"], rows
 
 
-def settings_table(found: Calibration) -> Table:
+def settings_table(found: Calibration, keys: bool = True) -> Table:
     rows = [
-        [one.meaning, one.key, f"{one.now:g}", f"{one.fitted.value:g} ({one.fitted.low:g} to {one.fitted.high:g})"]
+        [
+            one.meaning + f" ({one.key})" * keys,
+            f"{one.now:g}",
+            f"{one.fitted.value:g} ({one.fitted.low:g} to {one.fitted.high:g})",
+        ]
         for one in found.settings
     ]
-    return ["Setting", "Key", "Now", "Fitted"], rows
+    return ["Setting", "Now", "Fitted"], rows
 
 
 def _ranged(interval: Interval, unit: str) -> str:

@@ -44,10 +44,14 @@ def calibrate_site(site: Site, store: Store, records: Records, now: dt.datetime 
         raise refuse("This site has no grid, so there is no outage rate to fit")
     moment, indices = instant(now, zone), Indices(records.saifi, records.caidi_minutes, records.major_events)
     log, weather = OutageLog(no_outages()), Weather.unknown()
+    if records.customers is not None and records.customers < 1:
+        raise refuse("A utility serves at least one customer")
     if records.log:
         log = read_log(records.log[1], records.log[0], zone, records.customers, records.date_order)
         if (log.frame["start"] > moment).any():
-            raise refuse("An outage starts in the future", "Check its date, and --date-order", records.log[0])
+            raise refuse(
+                "An outage starts in the future", "Check its date, and the order of day and month", records.log[0]
+            )
     if records.weather:
         options = {"unit": records.unit, "date_order": records.date_order}
         given = {key: value for key, value in options.items() if value}
@@ -95,8 +99,8 @@ def _period(
     if not spans and (needed or records.log):
         if seen or records.log:
             cause = "So few outages do not show for how long the log was kept"
-            raise refuse(cause, "Give its first and last day (--from and --to)")
-        raise refuse("There is nothing to fit to", "Give a log of outages (--log), or the utility's SAIFI and CAIDI")
+            raise refuse(cause, "Give its first and last day")
+        raise refuse("There is nothing to fit to", "Give a log of outages, or the utility's SAIFI and CAIDI")
     if spans and (first is None or last is None):
         notes.append(
             "The period is taken to begin or end with an outage, so the rates err high. "

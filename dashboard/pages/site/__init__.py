@@ -1,6 +1,6 @@
 """Site: what the microgrid is now, where its inputs come from, and what the operator reports."""
 
-from dashboard.pages.site import edits, equipment, link, outages, settings, sheets, sources, state, uploads
+from dashboard.pages.site import calibration, edits, equipment, link, outages, settings, sheets, sources, state, uploads
 from dashboard.ui import forms, parts
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Page, View, address
@@ -14,6 +14,7 @@ TABS = {
     "edits": ("Edits", edits.render),
     "sources": ("Sources and uploads", sources.render),
     "outages": ("Outages", outages.render),
+    "rates": ("Outage rates", calibration.render),
     "state": ("Measured state", state.render),
     "link": ("Live link", link.render),
 }
@@ -46,6 +47,8 @@ ACTIONS = {
     "review_settings": settings.review,
     "save_edit": edits.save,
     "undo_edit": edits.undo,
+    "calibrate": calibration.fit,
+    "accept_calibration": calibration.accept,
     "upload": uploads.hold,
     "accept_upload": uploads.accept,
     "add_outage": outages.add,

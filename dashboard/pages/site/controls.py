@@ -53,9 +53,9 @@ def controls(entries: Iterable[Entry], values: Mapping[str, str], *more: Node) -
     return html.Div([*(control(entry, values.get(entry.key, "")) for entry in entries), *more], className="entries")
 
 
-def file_field(text: str, note: Node = None) -> Node:
+def file_field(text: str, note: Node = None, name: str = "file") -> Node:
     """As `forms.upload`, but it may stay empty."""
-    field = Input(type="file", name="file", **parts.attributes(data_max_bytes=MAX_UPLOAD_BYTES, aria_label=text))
+    field = Input(type="file", name=name, **parts.attributes(data_max_bytes=MAX_UPLOAD_BYTES, aria_label=text))
     return html.Label([html.Span(text), field, html.Small(note) if note else None], className="field wide")
 
 

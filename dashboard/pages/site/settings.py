@@ -41,7 +41,7 @@ GROUPS = {
 }
 PERIOD = ("days", "start", "end", "price_per_mwh", "demand_charge_per_kw")
 FEEDS = {
-    "weather": ("Weather forecast", {"open-meteo": "Open-Meteo"}),
+    "weather": ("Weather forecast", {"open-meteo": "Open-Meteo", "nws": "US National Weather Service"}),
     "alerts": ("Official alerts", {"nws": "US National Weather Service"}),
 }
 

@@ -38,12 +38,12 @@ class Upload:
 _held: Held[Upload] = Held(MOST_HELD)
 
 
-def sent_file(fields: Fields) -> tuple[str, bytes]:
-    """The name and content of the file that a form's `forms.upload` sent as `file`."""
-    if not fields.get("file_name"):
+def sent_file(fields: Fields, name: str = "file") -> tuple[str, bytes]:
+    """The name and content of the file that a form's `forms.upload` sent as `name`."""
+    if not fields.get(f"{name}_name"):
         raise refuse("Choose a file first")
     try:
-        return fields["file_name"][:200], base64.b64decode(fields.get("file", ""), validate=True)
+        return fields[f"{name}_name"][:200], base64.b64decode(fields.get(name, ""), validate=True)
     except ValueError:
         raise refuse("The file did not arrive whole", "Send it again") from None
 

@@ -207,3 +207,17 @@ def test_an_openei_tariff_is_written_only_when_saved(clinic):
     reply = review(clinic, **sent("t.json", json.dumps(tariff)))
     assert "is in dollars, which are taken as EUR" in clinic.says(reply["url"]) and contents(clinic.folder) == before
     assert saved(clinic, reply).tariff.imported.periods[0].price_per_mwh == 100
+
+
+def test_a_calibration_is_shown_before_it_is_saved(clinic):
+    before = contents(clinic.folder)
+    assert "nothing to fit" in clinic.send("calibrate", filled(clinic.open("/site?tab=rates"), "calibrate"))["error"]
+    rows = "".join(f"2025-{month:02}-03 10:00,2025-{month:02}-03 19:00\n" for month in range(1, 13))
+    log = base64.b64encode(f"start,end\n{rows}".encode()).decode()
+    shown = clinic.send("calibrate", {"log_name": "log.csv", "log": log, "first": "2025-01-01", "last": "2025-12-31"})[
+        "url"
+    ]
+    assert "Fitted to 12 outages in 1.0 years" in clinic.says(shown)
+    reply = clinic.send("accept_calibration", filled(clinic.open(shown), "accept_calibration"))
+    assert contents(clinic.folder) == before
+    assert 4 < saved(clinic, reply).islanding.outages_per_year < 12
