@@ -42,11 +42,15 @@ def about_vehicles(data: PlanData, schedule: Schedule, outage: bool = False) -> 
     reasons = [CAUSES[key][0] + f" ({words.listed(own)})" * (len(own) < len(names)) for key, own in whose.items()]
     by_vehicle = short.groupby("vehicle", sort=False, observed=True)["short_kwh"].sum()
     each = [f"{name} ({words.amount(kwh, 'kWh')})" for name, kwh in by_vehicle.items()]
+    consequence = f"{words.amount(short['short_kwh'].sum(), 'kWh')} will be missing: {words.listed(each)}."
+    helpers = data.site.storage or data.site.renewables or any(not unit.standby_only for unit in data.site.generators)
+    if helpers and "connection" in whose and not short["leaves"].all():
+        consequence += " It may be less: after the plan's end no battery, sun, wind or tank is counted on."
     yield Finding(
         code="vehicle_short",
         severity="warning",
         cause=f"{words.count(len(names), 'vehicle')} cannot be charged in time, since {'; and '.join(reasons)}.",
-        consequence=f"{words.amount(short['short_kwh'].sum(), 'kWh')} will be missing: {words.listed(each)}.",
+        consequence=consequence,
         action=", or ".join(filter(None, ["Tell the drivers", *(CAUSES[key][1] for key in whose)])) + ".",
         start=short["departure"].min(),
         end=short["departure"].max(),
@@ -77,8 +81,8 @@ class _Yard:
         share, rating = stays.share[: self.data.steps, stay], row.charger_kw
         if rating < stays.least_kw[stay]:
             return {"least"}
-        reach_kwh = rating * share.sum() * hours * stays.charge_efficiency[stay]
-        causes = {"stay"} if row.target_kwh - row.start_kwh > reach_kwh + SHORT_KWH else set()
+        reach_kwh = rating * (stays.leaves[stay] - max(stays.arrives[stay], 0)) * hours * stays.charge_efficiency[stay]
+        causes = {"stay"} if stays.wanted_kwh[stay] - row.start_kwh > reach_kwh + SHORT_KWH else set()
         spare = np.flatnonzero((share > 0) & (self.drawn_kw[:, stay] < NEARLY * share * stays.planned_kw[stay]))
         unexplained = "money" if self.data.settings.lost_load.shed_to_save else None
         causes |= {cause for step in spare.tolist() if (cause := self._held_back(step, row) or unexplained)}

@@ -21,18 +21,28 @@ def later_price_per_kwh(forecast: Forecast, base: Case, net_kw: Array) -> float:
 
 def later_kw(site: Site, forecast: Forecast, base: Case, threatened: Array, hub: Array, chargers_kw: Array) -> Array:
     """By step and stay: the charging that can be counted on. `chargers_kw` is likewise, at full power."""
-    hubs, whole = (*site.lots, *site.elastic_loads), len(forecast.times)
-    up = ~np.array([base.down.get(one.name, np.zeros(whole, bool)) for one in hubs], bool).reshape(-1, whole).T
+    hubs, whole, up = (*site.lots, *site.elastic_loads), len(forecast.times), hubs_up(site, forecast, base)
     limit = np.array([getattr(one, "limit_kw", None) or np.inf for one in hubs])
     member, chargers = hub[:, None] == np.arange(len(hubs)), [getattr(one, "chargers", None) or np.inf for one in hubs]
     waiting = (chargers_kw > 0).astype(float) @ member
     chargers_kw = chargers_kw * np.minimum(np.array(chargers) / np.maximum(waiting, 1), 1)[:, hub]
     in_hub = chargers_kw @ member
     kw = chargers_kw * (up * np.minimum(limit / np.maximum(in_hub, 1e-9), 1))[:, hub] * ~threatened[:whole, None]
+    fits = np.minimum(room_kw(site, forecast) / np.maximum(kw.sum(axis=1), 1e-9), 1)
+    return np.asarray(kw * fits[:, None] * LATER_SHARE)
+
+
+def hubs_up(site: Site, forecast: Forecast, base: Case) -> Array:
+    """By step, and lot or elastic load: whether it is in service."""
+    hubs, whole = (*site.lots, *site.elastic_loads), len(forecast.times)
+    return ~np.array([base.down.get(one.name, np.zeros(whole, bool)) for one in hubs], bool).reshape(-1, whole).T
+
+
+def room_kw(site: Site, forecast: Forecast) -> Array:
+    """By step: what the connection has left beside the load."""
     grid = site.settings.grid
     most_kw = min((kw for kw in (grid.import_limit_kw, grid.rating_kva) if kw is not None), default=np.inf)
-    room_kw = np.maximum(most_kw - forecast.series["load_kw"].to_numpy(float) * site.settings.adjust.load_scale, 0)
-    return np.asarray(kw * np.minimum(room_kw / np.maximum(kw.sum(axis=1), 1e-9), 1)[:, None] * LATER_SHARE)
+    return np.maximum(most_kw - forecast.series["load_kw"].to_numpy(float) * site.settings.adjust.load_scale, 0)
 
 
 def mean_price(need_kwh: Array, by_step_kwh: Array, price: Array) -> Array:

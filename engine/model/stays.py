@@ -15,7 +15,8 @@ from engine.arrays import Array, column
 from engine.assets.vehicles import ElasticLoad, Lot
 from engine.bill.demand import has_demand_charges
 from engine.forecast.schema import STAY_COLUMNS, Forecast
-from engine.model.deferral import later_kw, mean_price
+from engine.model.deferral import hubs_up, later_kw, mean_price, room_kw
+from engine.model.handover import Limit, fitted_later_kwh
 from engine.model.turns import at_once_kw, feeds_from, in_whole_turns
 from engine.risk.cases import Case
 from engine.site.schema import Site
@@ -147,7 +148,14 @@ def lay_stays(site: Site, forecast: Forecast, state: State, margin: float, base:
     later = np.minimum(later, evenly if has_demand_charges(site.settings) else np.maximum(wanted - start, 0))
     # What cannot be charged by the plan's end is not yet missing.
     beyond_reach = np.minimum(wanted - start - charger * into * plugged * forecast.step_hours, evenly)
-    later = np.maximum(later, beyond_reach * later_by_step.any(axis=0))
+    beyond_reach *= later_by_step.any(axis=0)
+    later = np.maximum(later, beyond_reach)
+    most_kwh = usable_kw * hubs_up(site, forecast, base)[:, hub] * into * forecast.step_hours
+    most_kwh[after] *= ~threatened[after, None]
+    due_kwh, kw_per_kwh = np.maximum(wanted - start, 0) * (leaves <= len(share)), 1 / (into * forecast.step_hours)
+    later = fitted_later_kwh(later, due_kwh, most_kwh, kw_per_kwh, _limits(site, forecast, base, hub), forecast.steps)
+    # Threatened hours are not counted on, but may well serve.
+    later = np.maximum(later, beyond_reach * (share[after] * threatened[after, None]).any(axis=0))
     target = wanted - later
     need = np.maximum(target - start, 0)
     reach = charger * into * plugged * forecast.step_hours
@@ -194,6 +202,21 @@ def lay_stays(site: Site, forecast: Forecast, state: State, margin: float, base:
         assumed=tuple(assumed),
         unplaced=tuple(unplaced),
     )
+
+
+def _limits(site: Site, forecast: Forecast, base: Case, hub: Array) -> list[Limit]:
+    whole = len(forecast.times)
+    own_kw = base.available_kw.sum(axis=1) * (np.arange(whole) < forecast.steps)
+    lots = (
+        Limit(hub == i, np.full(whole, lot.limit_kw or np.inf), lot.chargers or np.inf)
+        for i, lot in enumerate(site.lots)
+    )
+    spare_kw = np.zeros(whole)
+    for unit, fuel_kwh in zip(site.generators, site.tanks.on_hand_kwh[site.tanks.at], strict=True):
+        restricted = unit.standby_only or unit.permitted_start is not None or unit.permitted_hours_per_year is not None
+        if np.isinf(fuel_kwh) and not restricted:
+            spare_kw += unit.p_max_kw * ~base.down.get(unit.name, np.zeros(whole, bool))[:whole]
+    return [Limit(hub >= 0, room_kw(site, forecast) + own_kw, spare_kw=spare_kw), *lots]
 
 
 def _evenly(stay: dict[str, Any], now: pd.Timestamp) -> float:
