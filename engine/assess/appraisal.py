@@ -14,6 +14,7 @@ from engine.assess.generators import about_generators
 from engine.assess.indices import cash_by_step, flexibility, flexibility_used_kwh, indices, step_table
 from engine.assess.island import island_outlook, known_outages, starts_in_sight
 from engine.assess.islanding import about_far_outages, about_known, about_survival
+from engine.assess.later_departures import with_later_shortfalls
 from engine.assess.operation import Operation, operate
 from engine.assess.peaks import about_lost_load, about_peaks, explained, metered_kw, peak_rows
 from engine.assess.planned_work import about_planned_work
@@ -70,7 +71,8 @@ class Appraisal:
 
     @cached_property
     def switched(self) -> Schedule:
-        return as_switched(self.timeline)
+        """The schedule as findings and the verdict tell it."""
+        return with_later_shortfalls(self.survival, as_switched(self.timeline))
 
     @property
     def shed_kwh(self) -> tuple[float, float]:
@@ -141,7 +143,7 @@ class Appraisal:
             *about_mild_alerts(data),
             *(() if draft else about_later_storm(self.survival)),
             *about_generators(self.timeline),
-            *about_vehicles(data, schedule),
+            *about_vehicles(data, self.switched),
             *about_peaks(data, peaks, believed_kw(solved.published.built.program, solved.published.x, data)),
             *about_lost_load(data),
             *(explained(data, schedule, one) for one in self.audit_findings),

@@ -115,14 +115,14 @@ def about_solution(data: PlanData, solved: Solved, lowest_wsi: float) -> Iterato
     if solved.status in ("time_limit", "unproven"):
         dearer = words.dearer(solved.gap_cost or 0, data.settings.currency, solved.gap)
         why = "The solver ran out of time" if solved.status == "time_limit" else "The gap asked for was not proven"
+        spent = solved.status == "time_limit" or data.settings.solver.strategy == "whole"
+        further = "raise solver.time_limit_seconds" if spent else 'set solver.strategy = "whole"'
         yield Finding(
             code="not_proven",
             severity="warning",
             cause=f"{why}.",
             consequence=f"This is the best audited plan found. It is {dearer}.",
-            action="Use it as it is"
-            + ", or raise solver.time_limit_seconds and plan again" * (solved.status == "time_limit")
-            + ".",
+            action=f"It can be used as it is. To look for a cheaper one, {further} and plan again.",
         )
     if solved.searched_locally:
         yield Finding(

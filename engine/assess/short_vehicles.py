@@ -77,6 +77,9 @@ class _Yard:
         share, rating = stays.share[: self.data.steps, stay], row.charger_kw
         if rating < stays.least_kw[stay]:
             return {"least"}
+        later = stays.share[self.data.steps :, stay]
+        if later @ self.data.whole_known_out[self.data.steps : len(stays.share)] and self.data.site.has_grid:
+            return {"island"}
         reach_kwh = rating * share.sum() * hours * stays.charge_efficiency[stay]
         causes = {"stay"} if row.target_kwh - row.start_kwh > reach_kwh + SHORT_KWH else set()
         spare = np.flatnonzero((share > 0) & (self.drawn_kw[:, stay] < NEARLY * share * stays.planned_kw[stay]))

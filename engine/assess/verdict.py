@@ -204,4 +204,6 @@ def _lasting(data: PlanData, survival: pd.DataFrame, headline: Headline | None) 
         gone = f"if {headline.largest} does not start" if is_generator else f"without {headline.largest}"
         text += f"; {lasts(headline.hours_without_largest)} {gone}"
     rough = survival["black_start"].any()
-    return f"{text}." + " An outage may first need a black start." * bool(rough)
+    lost = headline.start + pd.Timedelta(hours=headline.hours)
+    text += "." + words.out_of_service(data, lost) * (not headline.at_least)
+    return text + " An outage may first need a black start." * bool(rough)

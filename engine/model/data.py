@@ -95,7 +95,9 @@ class PlanData:
     @property
     def affords_binaries(self) -> bool:
         """On a real feeder every node of a search for directions costs as much as a case."""
-        return self.is_small and self.site.occupied_buses <= SMALL_BUSES
+        # Where selling pays more than buying costs, a dive can miss a quarter of the day's cost.
+        pays_both_ways = (self.base.sell_per_kwh.clip(0) > self.base.buy_per_kwh.clip(0))[: self.steps].any()
+        return self.is_small and (self.site.occupied_buses <= SMALL_BUSES or bool(pays_both_ways))
 
     @cached_property
     def later_price_per_kwh(self) -> float:

@@ -103,7 +103,9 @@ class Outages:
     def _rest_of_announced(self) -> Weighted:
         """What is announced beyond the plan's end, from what the plan leaves."""
         reach = self.steps + steps_in(self.forecast, LATER_ANNOUNCED_HOURS)
-        spans = [(first, last) for first, last in runs(self._islanded) if last > self.steps and first < reach]
+        ahead = [(first, last) for first, last in runs(self._islanded) if last > self.steps]
+        # Fuel does not come back by itself, so it is kept for the next outage however far off that is.
+        spans = [span for span in ahead if span[0] < reach] or ahead[: bool(self.site.tanks.named)]
         if not spans:
             return []
         start = max(self.steps, spans[0][0] - steps_in(self.forecast, RECHARGE_HOURS))

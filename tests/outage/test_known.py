@@ -7,8 +7,8 @@ import pytest
 
 from engine.assess.drill import run_drill
 from engine.assess.event import Event
-from tests.cases.checks import approx, chain, finding, out
-from tests.cases.small import CERTAIN, at, battery, codes, forecast, generator, of, plan, site, window
+from tests.cases.checks import approx, chain, finding, lot, out
+from tests.cases.small import CERTAIN, at, battery, codes, forecast, generator, of, plan, site, stay, window
 
 EXACT = {"uncertainty": CERTAIN}
 
@@ -52,12 +52,13 @@ def test_an_outage_longer_than_is_simulated_is_not_said_to_be_lasted():
 
 
 def test_the_order_is_for_what_the_plan_leaves():
-    outages = [out("grid", 0, 24), out("grid", 222, 270)]
+    # The plan rations for the hour from 30:00, and not yet for what comes more than a week after its end.
+    outages = [out("grid", 0, 24), out("grid", 30, 31), out("grid", 222, 270)]
     result = plan(site(EXACT, 40, generators=[generator(fuel_kwh=2400)], outages=outages), forecast([50] * 24))
     island = result.summary.island
-    assert of(result, "diesel", "energy_kwh")[-1] == approx(0)
+    assert of(result, "diesel", "energy_kwh")[-1] == approx(40)
     assert (island.planned_until, island.order_by, island.enough) == (at(222), at(222), False)
-    assert island.order_kwh == approx({"diesel": 1.1 * 48 * 40}, 1)
+    assert island.order_kwh == approx({"diesel": 1.1 * 49 * 40 - 40}, 1)
 
 
 def test_a_site_with_no_critical_load_is_told_when_it_goes_dark():
@@ -282,3 +283,19 @@ def test_fuel_is_ordered_for_a_storm_in_three_days(fuel_kwh, order):
     settings = EXACT | {"islanding": {"windows": [window(72, 79, 0.3)]}}
     findings = plan(site(settings, 40, generators=[generator(fuel_kwh=fuel_kwh)]), forecast([50])).summary.findings
     assert [one.action[:13] for one in findings if one.code == "fuel_for_storm"] == [order] * bool(order)
+
+
+def test_what_a_van_feeds_after_the_plans_end_counts_against_its_departure():
+    # It carries 40 kW from 02:00 to 06:00, and has an hour at 50 kW to make up for that.
+    tables = {"batteries": [full(capacity_kwh=0)], "lots": [lot(v2g=True)], "outages": [out("grid", 2, 6)]}
+    van = stay(0, 7, 200, 200, capacity_kwh=200, charger_kw=50, v2g=True)
+    result = plan(site(EXACT, 100, **tables), forecast([50] * 3, 40, stays=[van]))
+    short = finding(result, "vehicle_short")
+    assert "110 kWh" in short.consequence and "the grid is out" in short.cause and "110 kWh" in result.summary.verdict
+
+
+def test_fuel_is_not_burnt_for_money_nine_days_before_a_shutoff():
+    unit, day = generator(fuel_kwh=2000, cost_per_kwh=0.01), forecast([200] * 4 + [5] * 20)
+    for outages, left_kwh in (([], 1600), ([out("grid", 216, 266)], 50 * 40)):
+        result = plan(site(EXACT, 40, generators=[unit], outages=outages), day)
+        assert of(result, "diesel", "energy_kwh")[-1] == approx(left_kwh)
