@@ -13,7 +13,8 @@
   if (!localStorage.getItem("browser")) {
     localStorage.setItem("browser", crypto.getRandomValues(new Uint32Array(4)).join("-"));
   }
-  const visit = () => ({ url: here(), browser: localStorage.getItem("browser") });
+  const phone = matchMedia("(max-width: 599px)");
+  const visit = () => ({ url: here(), browser: localStorage.getItem("browser"), narrow: phone.matches });
 
   // ---- Drawing a page
 
@@ -22,6 +23,7 @@
   let edited = false;
 
   function load(then) {
+    pause();
     after = then;
     document.body.dataset.busy = "";
     send("address", visit());
@@ -69,7 +71,7 @@
     const clock = $(".rail-foot time");
     if (clock?.firstChild && answer.clock) clock.firstChild.nodeValue = answer.clock;
     // Never swap the plan under someone who is filling in a form or about to approve.
-    const engaged = edited || $(".menu[open]") || "busy" in document.body.dataset;
+    const engaged = edited || playing || $(".menu[open]") || "busy" in document.body.dataset;
     if (answer.url === here() && answer.stamp !== shown.stamp && !engaged) load(null);
     pulseIn(answer.pulse_ms);
   }
@@ -147,7 +149,46 @@
     } else edited = true;
   });
 
+  // ---- Playing a slider through. Each stop waits until the last is drawn, and a long drill takes longer strides.
+
+  const FRAME_MS = 700, MOST_FRAMES = 48;
+  let playing = null;
+
+  function pause() {
+    if (!playing) return;
+    clearInterval(playing.timer);
+    playing.button.firstChild.nodeValue = "Play";
+    playing = null;
+  }
+
+  function play(button) {
+    const slider = $("input", button.parentNode), stops = JSON.parse(slider.dataset.stops), last = stops.length - 1;
+    const moveTo = (index) => {
+      slider.value = index;
+      slider.dispatchEvent(new Event("input", { bubbles: true }));
+    };
+    const frame = () => {
+      const at = Number(slider.value);
+      if ($("#part [data-stop]")?.dataset.stop !== stops[at][0]) return;
+      if (at === last) pause();
+      else moveTo(Math.min(at + Math.ceil(stops.length / MOST_FRAMES), last));
+    };
+    if (Number(slider.value) === last) moveTo(0);
+    button.firstChild.nodeValue = "Pause";
+    playing = { button, timer: setInterval(frame, FRAME_MS) };
+  }
+
+  // dashboard/ui/legend.py: a key hides and shows its series.
+  function toggle(key) {
+    const shown = key.getAttribute("aria-pressed") !== "true";
+    key.setAttribute("aria-pressed", shown);
+    window.Plotly.restyle($(".js-plotly-plot", key.closest(".chart")), { visible: shown }, JSON.parse(key.dataset.traces));
+  }
+
   document.addEventListener("click", (event) => {
+    const [player, key] = ["[data-play]", "[data-traces]"].map((selector) => event.target.closest(selector));
+    if (player) playing ? pause() : play(player);
+    if (key) toggle(key);
     for (const menu of document.querySelectorAll(".menu[open]")) if (!menu.contains(event.target)) menu.open = false;
     if (event.target.closest("[data-switch-theme]")) {
       const now = root.dataset.theme || (matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light");
@@ -167,6 +208,7 @@
   });
 
   addEventListener("popstate", () => load(null));
+  phone.addEventListener("change", () => $("#part") && send("part-address", visit()));
 
   // A trace whose `meta` is {opens: "bus", names: [...]} opens the bus that was clicked.
   function clicked(click, figure) {

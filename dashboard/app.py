@@ -37,7 +37,8 @@ def create_app(server: Flask, context: Context) -> Dash:
     app.layout = _layout()
 
     def view_of(visit: dict[str, Any]) -> View:
-        return View(context, current_user(), str(visit["url"]), str(visit["browser"])[:64], context.service.now())
+        url, browser, narrow = str(visit["url"]), str(visit["browser"])[:64], bool(visit.get("narrow"))
+        return View(context, current_user(), url, browser, context.service.now(), narrow)
 
     @app.callback(
         Output("rail", "children"),

@@ -93,7 +93,7 @@ def drill(
     if as_json:
         show_json(drill_result(result))
     else:
-        show_drill(result, work.store.entry(plan.id), settings or ())
+        show_drill(result, plan.site, work.store.entry(plan.id), settings or ())
 
 
 def drills(

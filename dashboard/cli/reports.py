@@ -8,10 +8,11 @@ from engine.assess.event import Drill
 from engine.assess.plan import Peak, Plan, Summary
 from engine.bill.origins import ORIGINS
 from engine.records import Finding, gravest_first
+from engine.site.schema import Site
 from engine.store import Entry
 from engine.store.exports.document import approval_words, status_words
 from engine.store.exports.outdated import is_withheld
-from engine.words import Clock, buses, lasting, money, number, percent
+from engine.words import Clock, at_buses, buses, lasting, money, number, percent
 
 
 def plan_heading(entry: Entry) -> str:
@@ -97,7 +98,7 @@ def _survival(plan: Plan) -> str:
     return f"{lasting(hours)} at worst, if the grid fails {clock.day_time(time)}{sure}"
 
 
-def show_drill(drill: Drill, entry: Entry, settings: Iterable[str] = ()) -> None:
+def show_drill(drill: Drill, site: Site, entry: Entry, settings: Iterable[str] = ()) -> None:
     summary, event, clock = drill.summary, drill.summary.event, Clock(entry.timezone)
     show_wrapped(summary.verdict)
     show_wrapped(f"A drill on this plan, which it leaves unchanged. {plan_heading(entry)}")
@@ -133,11 +134,11 @@ def show_drill(drill: Drill, entry: Entry, settings: Iterable[str] = ()) -> None
         black = any(one.code == "black_start" and one.subjects == island.buses for one in summary.findings)
         start = "smooth change-over" if island.smooth else "needs a black start" if black else "after a short break"
         state = f"led by {island.leader}, {start}" if island.leader else "dark, with no grid-forming source"
-        rows.append(("Island", f"{buses(island.buses, 10)}: {state}"))
+        rows.append(("Island", f"{buses(site, island.buses, 10)}: {state}"))
     if summary.ran_out:
         rows.append(("Ran out first", summary.ran_out))
     for (load_class, start, end), dark in drill.dark.groupby(["load_class", "start", "end"]):
-        rows.append((f"Shed, {load_class}", f"{clock.span(start, end)}, at {buses(dark['bus'].tolist(), 10)}"))
+        rows.append((f"Shed, {load_class}", f"{clock.span(start, end)}{at_buses(site, dark['bus'], 10)}"))
     show()
     show_table(rows)
     if summary.instructions:

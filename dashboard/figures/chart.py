@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dashboard.figures.lettering import LEFT_PX, heading, thinned
 from engine.assess.plan import Plan
 from engine.risk.schema import Window
 from engine.words import Clock
@@ -114,11 +115,12 @@ class Span:
         # The first tick has its date too, unless that would run into the next day's.
         dated |= {x for x, _ in ticks[:1] if not any(0 < other - x < hours / 5 for other in dated)}
         texts = [self.clock.time(t) + (f"<br>{self.clock.date(t)}" if x in dated else "") for x, t in ticks]
+        midnight = next((index for index, (x, t) in enumerate(ticks) if t.hour == 0 and x < hours), 0)
         return axis(
             range=[0, hours],
             # A hair off the hour, or Plotly would use the tick's short text in the hover too.
             tickvals=[x + (1e-3 if x < hours else -1e-3) for x, _ in ticks],
-            ticktext=texts,
+            ticktext=thinned(texts, every, midnight),
             tickangle=0,
             hoverformat=".2f",
             labelalias={f"{x:.2f}": self.clock.day_time(t) for x, t in zip(self.x(times), local, strict=True)},
@@ -150,7 +152,7 @@ class Span:
 class TimeChart:
     """Panels above each other on one time axis. Call `panel`, then draw into it. Series are indexed by step start."""
 
-    TITLE_PX = 32
+    TITLE_PX = 36
 
     def __init__(self, span: Span) -> None:
         self.span = span
@@ -266,8 +268,7 @@ class TimeChart:
             top -= self.TITLE_PX
             domain = [(top - height) / total, top / total]
             axes[f"yaxis{number if number > 1 else ''}"] = axis(**{"tickformat": ",~r", **settings}, domain=domain)
-            text = f"<b>{plain(title)}</b>  {plain(unit)}"
-            notes.append(note(text, xref="paper", x=0, yref="paper", y=domain[1], xanchor="left", yanchor="bottom"))
+            notes.append(heading(plain(title), plain(unit), domain[1]))
             top -= height
         # The line that marks now leaves the panels' titles clear.
         domains = [settings["domain"] for settings in axes.values()]
@@ -276,7 +277,7 @@ class TimeChart:
         last = len(self._panels)
         return figure(
             self._traces,
-            total + 70,
+            total + 42,
             xaxis=self.span.axis(most_ticks) | {"anchor": f"y{last if last > 1 else ''}"},
             shapes=shapes,
             annotations=notes,
@@ -285,6 +286,6 @@ class TimeChart:
             hoversubplots="axis",
             showlegend=True,
             # Fixed margins line up the time axes of a page, and spare Plotly a second pass.
-            margin={"l": 58, "r": 20, "t": 22, "b": 40},
+            margin={"l": LEFT_PX, "r": 20, "t": 2, "b": 40},
             **axes,
         )

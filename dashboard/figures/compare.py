@@ -42,7 +42,7 @@ def plans(named: Sequence[tuple[str, Plan]], span: Span) -> Figure:
                 draw(name, total, colour, dash=dash, step=Span.of(plan).step)
     lead = series.survival_class(named[-1][1])
     if assessed := [(*entry, table) for entry in drawn if len(table := series.survival(entry[1]))]:
-        chart.panel(f"How long {lead} load lasts, by the time at which the grid fails", "h", 85, nticks=4)
+        chart.panel(f"How long {lead} load lasts: by the time at which the grid fails", "h", 85, nticks=4)
         for name, plan, colour, dash, table in assessed:
             texts, step = survival_texts(table, lead), series.survival_step(plan)
             chart.steps(name, table[f"{lead}_hours"], colour, dash=dash, texts=texts, step=step)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from textwrap import wrap
 from typing import Any
 
 import pandas as pd
@@ -24,7 +25,7 @@ from dashboard.figures.layout import Layout, lay_out
 from dashboard.figures.series import KINDS
 from engine.site.equipment import Bus, Line
 from engine.site.schema import GRID, Site
-from engine.words import number, percent
+from engine.words import bus_names, bus_titles, number, percent
 
 BAND_TOLERANCE_PU = 0.001
 SPREAD_PU = 0.06
@@ -97,8 +98,9 @@ def one_line(
         x, y = layout.place[chosen_bus]
         ring = {"symbol": "circle-open", "size": 28, "color": TRIAL, "line": {"width": 2}}
         traces.append({"x": [x], "y": [y], "mode": "markers", "marker": ring, "hoverinfo": "skip", "showlegend": False})
+    named = bus_names(site)
     notes = [
-        note("<b>leads</b>", x=x, y=y, yanchor="bottom", yshift=6 if dense else 24)
+        note("<b>leads</b>", x=x, y=y, yanchor="bottom", yshift=6 if dense else 38 if row["bus"] in named else 24)
         for name, row in moment.devices.items()
         if row["leads"] and name != GRID
         for x, y in [layout.place[row["bus"]]]
@@ -107,9 +109,9 @@ def one_line(
     margin = max(0.0, (8 - max(columns)) / 2)
     return figure(
         traces,
-        min(900, 90 + (max(rows) - min(rows) + 1) * (18 if dense else 72)),
+        min(900, 50 + (max(rows) - min(rows) + 1) * (18 if dense else 80)),
         xaxis=hidden | {"range": [-0.5 - margin, max(columns) + 0.9 + margin]},
-        yaxis=hidden | {"range": [min(rows) - 0.7, max(rows) + 0.6]},
+        yaxis=hidden | {"range": [min(rows) - 0.7, max(rows) + 0.7]},
         coloraxis=voltage_colours(spread_pu) | {"showscale": len(site.buses) > 1},
         annotations=notes,
         hovermode="closest",
@@ -187,8 +189,15 @@ def _condition(site: Site, bus: Bus, moment: Moment) -> str | None:
     return "Load shed" if row["shed_kw"] > 0.05 else None
 
 
-def _bus_text(bus: Bus, row: dict[str, Any] | None) -> str:
-    title = f"<b>Bus {plain(bus.bus)}</b>{', critical' if bus.critical_kw else ''}"
+def _label(bus: Bus, name: str | None) -> str:
+    """A name takes two short lines, so that it clears its neighbours."""
+    if name is None:
+        return plain(bus.bus if len(bus.bus) < 10 else bus.bus[:8] + "…")
+    return "<br>".join(f"<b>{plain(line)}</b>" for line in wrap(name, 10, max_lines=2, placeholder="…"))
+
+
+def _bus_text(bus: Bus, title: str, row: dict[str, Any] | None) -> str:
+    title = f"<b>{plain(title)}</b>{', with critical load' if bus.critical_kw else ''}"
     if not row:
         return f"{title}<br>{bus.kv:g} kV, nominal load {number(bus.load_kw, 'kW')}"
     voltage = number(row["voltage_pu"], "pu", 3) if row["voltage_pu"] > 0 else "Dark"
@@ -201,7 +210,7 @@ def _buses(site: Site, layout: Layout, moment: Moment, dense: bool) -> list[dict
     edge = {"color": INK, "width": 0.5 if dense else 1}
     looks: dict[str, dict[str, Any]] = {
         "Bus": {"symbol": "circle", "size": size, "line": edge},
-        "Critical bus": {"symbol": "square", "size": size + 1, "line": {"color": INK, "width": 2}},
+        "Critical load": {"symbol": "square", "size": size + 1, "line": {"color": INK, "width": 2}},
         "Dark": {"symbol": "x", "size": size + 1, "color": RED, "line": {"color": PAPER, "width": 1}},
         "Critical load shed": {"symbol": "square-open", "size": size * 1.7, "color": RED, "line": {"width": 3}},
         "Outside its band": {"symbol": "diamond-open", "size": size * 1.6, "color": AMBER, "line": {"width": 3}},
@@ -211,10 +220,13 @@ def _buses(site: Site, layout: Layout, moment: Moment, dense: bool) -> list[dict
     for bus in site.buses:
         condition = _condition(site, bus, moment)
         if condition != "Dark":
-            groups["Critical bus" if bus.critical_kw else "Bus"].append(bus)
+            groups["Critical load" if bus.critical_kw else "Bus"].append(bus)
         if condition:
             groups[condition].append(bus)
-    outermost = {bus.bus: name for name in looks for bus in groups.get(name, ())}
+    titles, called = bus_titles(site), bus_names(site)
+    # A large feeder has room only for the names, and only if they are few.
+    shown = [bus.bus for bus in site.buses] if not dense else called if len(called) <= 20 else ()
+    labelled = {bus.bus: name for name in looks for bus in groups.get(name, ()) if bus.bus in shown}
     rising = {near for far, near in layout.parent.items() if layout.place[far][1] > layout.place[near][1]}
     traces = []
     for name, marker in looks.items():
@@ -226,18 +238,17 @@ def _buses(site: Site, layout: Layout, moment: Moment, dense: bool) -> list[dict
             neutral = marker | {"color": VOLTAGE_SCALE[2][1]}
             traces.append({"name": name, "x": [None], "y": [None], "mode": "markers", "marker": neutral})
             marker = marker | {"color": voltages, "coloraxis": "coloraxis"} if voltages else neutral
-        texts = [_bus_text(bus, moment.buses.get(bus.bus)) for bus in buses]
+        texts = [_bus_text(bus, titles[bus.bus], moment.buses.get(bus.bus)) for bus in buses]
         trace = _markers(name, [layout.place[bus.bus] for bus in buses], texts, marker)
-        trace["showlegend"] = name not in ("Bus", "Critical bus")
-        if not dense:
+        trace["showlegend"] = name not in ("Bus", "Critical load")
+        if labelled:
             # A name goes on the bus's largest mark, and so clears it.
-            names = [
-                plain(bus.bus if len(bus.bus) < 10 else bus.bus[:8] + "…") if outermost[bus.bus] == name else ""
-                for bus in buses
-            ]
+            names = [_label(bus, called.get(bus.bus)) if labelled.get(bus.bus) == name else "" for bus in buses]
             trace |= {
                 "mode": "markers+text",
                 "text": names,
+                "textfont": {"size": 11},
+                "cliponaxis": False,
                 "textposition": ["top right" if bus.bus in rising else "top center" for bus in buses],
             }
         traces.append(trace | {"meta": {"opens": "bus", "names": [bus.bus for bus in buses]}})
@@ -246,7 +257,8 @@ def _buses(site: Site, layout: Layout, moment: Moment, dense: bool) -> list[dict
 
 def _devices(site: Site, layout: Layout, moment: Moment, dense: bool) -> list[dict[str, Any]]:
     at_bus: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    at_bus[site.grid_bus]["grid"].append(GRID)
+    if site.has_grid:
+        at_bus[site.grid_bus]["grid"].append(GRID)
     for device in site.devices:
         at_bus[device.bus][device.kind].append(device.name)
     # About 14 pixels, however many columns share the width.

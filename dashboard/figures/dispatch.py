@@ -18,7 +18,7 @@ from engine.site.schema import Site
 
 
 def _balance_panel(chart: TimeChart, devices: pd.DataFrame, buses: pd.DataFrame, height: int) -> None:
-    chart.panel("Power into the feeder; below zero, charging and export", "kW", height, nticks=8)
+    chart.panel("Power supplied: below zero, charging and export", "kW", height, nticks=8)
     for kind, name in KINDS.items():
         chart.stacked(name, series.total(series.of_kind(devices, kind), "p_kw"), COLOURS[kind])
     chart.stacked("Load shed", series.total(buses, "shed_kw"), RED, hatched=True)
@@ -35,7 +35,10 @@ def balance(plan: Plan, span: Span) -> Figure:
     if (shifted.abs() > 0.5).any():
         chart.panel("Load moved in time", "kW", 60, nticks=3)
         chart.stacked("Load shifted", shifted, COLOURS["shiftable_load"], legend=False)
-    price_panel(chart, plan, 110)
+    if plan.site.has_grid:
+        price_panel(chart, plan, 110)
+    else:
+        chart.panel("Marginal price", f"{plan.summary.currency}/MWh", 110, nticks=4)
     chart.steps("Marginal price", steps["marginal_per_mwh"], BLUE, dash="dash")
     return chart.figure()
 
@@ -61,8 +64,10 @@ def island(schedule: Schedule, site: Site, span: Span) -> Figure:
         chart.panel("Energy and fuel left" if "generator" in stocks else "Energy left", "kWh", 110)
         for kind, energy in stocks.items():
             chart.level(KINDS[kind], energy, COLOURS[kind])
+    if not site.lines:
+        return chart.figure(most_ticks=8)
     voltage, limits = series.live_voltages(schedule.buses), site.settings.islanding
-    chart.panel("Highest and lowest voltage of live buses", "pu", 100, rangemode="normal", tickformat=".2f")
+    chart.panel("Highest and lowest voltage: of live buses", "pu", 100, rangemode="normal", tickformat=".2f")
     chart.steps("Highest voltage", voltage["max"], GREY, digits=3, legend=False)
     chart.steps("Lowest voltage", voltage["min"], BLUE, digits=3, legend=False)
     chart.limit("Island's band", limits.v_min_pu, limits.v_max_pu)
@@ -103,7 +108,7 @@ def devices(plan: Plan, span: Span, kind: str, name: str | None = None) -> Figur
     rows = rows[rows["device"] == name] if name else rows
     members = [device for device in plan.site.devices if device.kind == kind and name in (None, device.name)]
     chart, colour = TimeChart(span), COLOURS[kind]
-    chart.panel("Active power into the feeder", "kW", 140)
+    chart.panel("Active power supplied", "kW", 140)
     chart.steps("Active power", series.total(rows, "p_kw"), colour, fill=True)
     if kind in ("pv", "wind"):
         chart.steps("Available", series.total(rows, "available_kw"), INK, dash="dot")
@@ -112,7 +117,7 @@ def devices(plan: Plan, span: Span, kind: str, name: str | None = None) -> Figur
     grid = plan.site.settings.grid
     export = None if grid.export_limit_kw is None else -grid.export_limit_kw
     chart.limit("Limit", *(_power_limits(members) if members else (grid.import_limit_kw, export)))
-    chart.panel("Reactive power into the feeder", "kvar", 80, nticks=4)
+    chart.panel("Reactive power supplied", "kvar", 80, nticks=4)
     chart.steps("Reactive power", series.total(rows, "q_kvar"), colour, legend=False)
     stocked = rows[rows["energy_kwh"].notna()]
     if kind == "generator":
@@ -132,7 +137,7 @@ def vehicle(plan: Plan, span: Span, name: str) -> Figure:
     rows, stays = rows[rows["vehicle"] == name], stays[stays["vehicle"] == name]
     times = series.by_step(plan).index
     chart, colour = TimeChart(span), COLOURS["ev_lot"]
-    chart.panel("Power into the feeder; below zero, charging", "kW", 90)
+    chart.panel("Power supplied: below zero, charging", "kW", 90)
     chart.steps("Power", series.total(rows, "p_kw").reindex(times), colour, fill=True, digits=1)
     chart.panel("Energy", "kWh", 120)
     chart.level("Energy", series.total(rows, "energy_kwh").reindex(times), colour, digits=1)

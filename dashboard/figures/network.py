@@ -23,6 +23,7 @@ from dashboard.figures.chart import (
 )
 from dashboard.figures.diagram import BAND_TOLERANCE_PU, SPREAD_PU, Moment, band, voltage_colours
 from dashboard.figures.layout import lay_out
+from engine import words
 from engine.assess.plan import Plan
 from engine.site.equipment import Bus, Line
 from engine.site.schema import Site
@@ -47,7 +48,7 @@ def spread_pu(plan: Plan) -> float:
 
 def profile(site: Site, moment: Moment, voltage_range: tuple[float, float]) -> Figure:
     """Voltage against distance from the source. The range is the day's, so that the slider moves only the curve."""
-    layout = lay_out(site)
+    layout, titles = lay_out(site), words.bus_titles(site)
     live = [bus for bus in site.buses if moment.buses[bus.bus]["voltage_pu"] > 0]
     voltage = {bus.bus: moment.buses[bus.bus]["voltage_pu"] for bus in live}
     pairs = [(near, far) for far, near in layout.parent.items() if near in voltage and far in voltage]
@@ -69,7 +70,7 @@ def profile(site: Site, moment: Moment, voltage_range: tuple[float, float]) -> F
             "hoverinfo": "skip",
         },
     ]
-    for name, critical, symbol, colour in (("Bus", False, "circle", BLUE), ("Critical bus", True, "square", INK)):
+    for name, critical, symbol, colour in (("Bus", False, "circle", BLUE), ("Critical load", True, "square", INK)):
         names = [bus.bus for bus in live if bool(bus.critical_kw) == critical]
         traces.append(
             {
@@ -78,7 +79,7 @@ def profile(site: Site, moment: Moment, voltage_range: tuple[float, float]) -> F
                 "y": [voltage[bus] for bus in names],
                 "mode": "markers",
                 "marker": {"symbol": symbol, "color": colour, "size": 4 if len(live) > 80 else 7},
-                "hovertext": [f"<b>Bus {plain(bus)}</b><br>{voltage[bus]:.3f} pu" for bus in names],
+                "hovertext": [f"<b>{plain(titles[bus])}</b><br>{voltage[bus]:.3f} pu" for bus in names],
                 "hoverinfo": "text",
                 "meta": {"opens": "bus", "names": names},
             }
@@ -89,13 +90,15 @@ def profile(site: Site, moment: Moment, voltage_range: tuple[float, float]) -> F
         xaxis=axis("Distance from the source (Ω)", showgrid=False),
         yaxis=axis("Voltage (pu)", tickformat=".2f", range=[voltage_range[0] - 0.01, voltage_range[1] + 0.01]),
         hovermode="closest",
+        showlegend=True,
     )
 
 
 def heat_map(plan: Plan, span: Span) -> Figure:
     buses, names = plan.tables["buses"], [bus.bus for bus in plan.site.buses]
     grid = buses.pivot(index="bus", columns="time", values="voltage_pu").reindex(names)
-    labels = {name: f"Bus {plain(name)}" for name in names}
+    called = words.bus_names(plan.site)
+    labels = {name: plain(called.get(name, f"Bus {name}")) for name in names}
     traces: list[dict[str, Any]] = [
         {
             "type": "heatmap",
@@ -148,10 +151,10 @@ def _voltage_panel(chart: TimeChart, plan: Plan, bus: Bus, title: str, height: i
     return rows
 
 
-def critical_buses(plan: Plan, span: Span, buses: list[Bus]) -> Figure:
-    chart = TimeChart(span)
+def against_bands(plan: Plan, span: Span, buses: list[Bus]) -> Figure:
+    chart, titles = TimeChart(span), words.bus_titles(plan.site)
     for bus in buses:
-        _voltage_panel(chart, plan, bus, f"Bus {bus.bus}", max(70, 200 // len(buses)))
+        _voltage_panel(chart, plan, bus, titles[bus.bus], max(70, 200 // len(buses)))
     return chart.figure(most_ticks=7)
 
 
@@ -182,7 +185,7 @@ def line_detail(plan: Plan, span: Span, line: Line) -> Figure:
     table = plan.tables["lines"]
     rows = table[table["line"] == line.line].set_index("time")
     chart = TimeChart(span)
-    chart.panel(f"Flow from bus {line.from_bus}", "kW, kvar", 120)
+    chart.panel(f"Flow from {words.bus(plan.site, line.from_bus)}", "kW, kvar", 120)
     chart.steps("Active power (kW)", rows["p_kw"], BLUE, fill=True, unit="")
     chart.steps("Reactive power (kvar)", rows["q_kvar"], INK, dash="dot", unit="")
     if line.rating_kva:

@@ -24,13 +24,19 @@ def day(plan: Plan, span: Span) -> Figure:
     if not steps["islanded"].all():
         price_panel(chart, plan, 80)
         if plan.summary.peaks:
-            chart.panel("Import against the month's peak target", "kW", 100, nticks=4)
+            chart.panel("Import: against the month's peak target", "kW", 100, nticks=4)
             grid_kw = series.total(series.of_kind(plan.tables["devices"], "grid"), "p_kw")
             chart.steps("Import", grid_kw.clip(lower=0), COLOURS["grid"], fill=True)
             peak_target(chart, plan)
         chance = 100 * steps["outage_probability"]
-        unknown = " (storm risk unknown)" if plan.summary.storm_risk == "unknown" else ""
-        chart.panel(f"Chance that an outage starts{unknown}", "%", 60, nticks=3, range=[0, max(1, 1.1 * chance.max())])
+        unknown = " (storms unknown)" if plan.summary.storm_risk == "unknown" else ""
+        chart.panel(
+            f"Chance of an outage{unknown}: by step",
+            "%",
+            60,
+            nticks=3,
+            range=[0, max(1, 1.1 * chance.max())],
+        )
         chart.stacked("Chance of an outage", chance, GREY, digits=2, legend=False)
         chart.points("Off the grid", chance[steps["islanded"].astype(bool)] * 0, AMBER, "square")
     else:
@@ -45,7 +51,7 @@ def day(plan: Plan, span: Span) -> Figure:
         chart.level("Reserve", reserve, INK, dash="dash")
     stores = series.of_kind(plan.tables["devices"], *series.STORES)
     if len(stores):
-        chart.panel("Energy in batteries and springs", "kWh", 130)
+        chart.panel("Energy in batteries" + " and springs" * bool(plan.site.springs), "kWh", 130)
         chart.level("Stored", series.stored_kwh(plan, stores), COLOURS["battery"], fill=True)
         chart.level("Reserve", series.total(stores, "reserve_kwh"), INK, dash="dash")
     return chart.figure(most_ticks=8)

@@ -3,6 +3,7 @@
 from dashboard.figures import series
 from dashboard.figures.chart import BLUE, COLOURS, GREY, INK, Figure, Span, TimeChart, axis, figure, plain, tint
 from dashboard.figures.series import KINDS
+from engine import words
 from engine.assess.plan import Plan
 
 DIMENSIONS = {"load": "Load", "price": "Price", "renewable": "Renewables", "ev": "EV parameters"}
@@ -14,12 +15,15 @@ def security(plan: Plan, span: Span) -> Figure:
         chart.panel(
             "Stability index (WSI): 1 is unloaded, 0 is collapse", "", 120, rangemode="normal", tickformat=".2f"
         )
-        texts = [f"{wsi:.3f} at bus {plain(bus)}" for wsi, bus in zip(steps["wsi"], steps["weakest_bus"], strict=True)]
+        weakest = {key: plain(words.bus(plan.site, key)) for key in steps["weakest_bus"].unique()}
+        texts = [f"{wsi:.3f} at {weakest[key]}" for wsi, key in zip(steps["wsi"], steps["weakest_bus"], strict=True)]
         chart.steps("WSI", steps["wsi"], BLUE, texts=texts)
         chart.limit("Floor", plan.site.settings.security.wsi_floor or None)
-    chart.panel("Security power", "kW", 100)
-    chart.steps("Security power", steps["security_kw"], GREY, fill=True, legend=False)
-    chart.panel("Expected unserved energy, by the step in which the outage starts", "kWh", 110)
+    if series.finds_energy(plan):
+        chart.panel("Security power", "kW", 100)
+        chart.steps("Security power", steps["security_kw"], GREY, fill=True, legend=False)
+    by_start = ": by the step in which the outage starts" * plan.site.has_grid
+    chart.panel(f"Expected unserved energy{by_start}", "kWh", 110)
     critical = steps["critical_eens_kwh"]
     chart.stacked("Critical load", critical, INK, digits=2)
     chart.stacked("Ordinary load", steps["eens_kwh"] - critical, tint(GREY, 0.7), digits=2)
@@ -28,7 +32,7 @@ def security(plan: Plan, span: Span) -> Figure:
 
 def flexibility(plan: Plan, span: Span) -> Figure:
     steps, chart = series.by_step(plan), TimeChart(span)
-    chart.panel("Power into the feeder could rise (above zero) or fall (below) by", "kW", 220, nticks=8)
+    chart.panel("Power that could change: more into the feeder above zero, less below", "kW", 220, nticks=8)
     for way, sign in (("up", 1), ("down", -1)):
         for kind in ("spring", "ev_lot"):
             held = series.total(series.of_kind(plan.tables["devices"], kind), f"flex_{way}_kw")

@@ -55,6 +55,16 @@ def live_voltages(buses: pd.DataFrame) -> pd.DataFrame:
     return buses["voltage_pu"].where(buses["voltage_pu"] > 0).groupby(buses["time"]).agg(["min", "max"])
 
 
+def is_flexible(plan: Plan) -> bool:
+    """Whether the site has what the flexibility indices count."""
+    return bool(plan.site.springs or len(plan.tables["stays"]))
+
+
+def finds_energy(plan: Plan) -> bool:
+    """Whether it has what security energy counts, and a grid from which that would else be bought."""
+    return plan.site.has_grid and (is_flexible(plan) or bool(plan.site.renewables or plan.site.shiftable_loads))
+
+
 def survival_class(plan: Plan) -> str:
     """Whose survival leads: `critical`, or `all` on a site that marks no load as critical."""
     return "critical" if any(bus.critical_kw > 0 for bus in plan.site.buses) else "all"

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from dashboard.figures import series
-from dashboard.figures.chart import AMBER, BLUE, GREY, INK, Figure, Span, TimeChart, axis, figure, note, tint, values
+from dashboard.figures.chart import AMBER, BLUE, GREY, INK, Figure, Span, TimeChart, axis, figure, tint, values
+from dashboard.figures.lettering import LEFT_PX, heading
 from engine.assess.plan import Plan
 from engine.words import lasting
 
@@ -23,7 +24,7 @@ def by_start(plan: Plan, span: Span) -> Figure:
     chart, width = TimeChart(span), step / pd.Timedelta(hours=1)
     connected = table["connected"].any()
     top = max(table["hours"].max(), table["outage_hours"].max(), 1)
-    title = "Hours without the grid, by the time at which it fails" if connected else "Hours left from then on"
+    title = "How long load lasts: by the time at which the grid fails" if connected else "Time left from then on"
     chart.panel(title, "h", 170, range=[0, top * 1.12])
     name = "Critical load" if lead == "critical" else "All load"
     for text, rows, colour in (
@@ -80,23 +81,16 @@ def by_length(plan: Plan) -> Figure:
         for name, column, colour in curves
     ]
     sure = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 90, "y1": 90}
-    title = note(
-        "<b>Chance that critical load lasts</b>  %",
-        xref="paper",
-        x=0,
-        yref="paper",
-        y=1,
-        xanchor="left",
-        yanchor="bottom",
-    )
     return figure(
         traces,
-        240,
-        xaxis=axis("Length of the outage (h)", range=[0, last], **({"dtick": 24} if last > 72 else {})),
-        yaxis=axis(range=[0, 104], tickvals=[0, 25, 50, 75, 90, 100]),
+        200,
+        xaxis=axis(
+            "Length of the outage (h)", range=[0, last], **({"dtick": 24 if last <= 168 else 48} if last > 72 else {})
+        ),
+        yaxis=axis(range=[0, 104], tickvals=[0, 25, 50, 75, 90]),
         shapes=[sure | {"line": {"color": GREY, "width": 1, "dash": "dash"}}],
-        annotations=[title],
+        annotations=[heading("Chance that critical load lasts", "%")],
         hovermode="x unified",
         showlegend=True,
-        margin={"l": 58, "r": 20, "t": 54, "b": 40},
+        margin={"l": LEFT_PX, "r": 20, "t": 30, "b": 40},
     )

@@ -63,6 +63,16 @@ def measures(plan: Plan) -> dict[str, Measure]:
         "Flexibility held": measure(indices.flexibility_held_kwh, kwh),
         "Security energy": measure(indices.security_energy_kwh, kwh),
     }
+    applies = {
+        "Hours that need a black start": plan.site.has_grid,
+        "Bought from the grid": plan.site.has_grid,
+        "Highest reserve in storage": bool(plan.site.storage),
+        "Made by generators": bool(plan.site.generators),
+        "Vehicles left short": bool(len(stays)),
+        "Flexibility held": series.is_flexible(plan),
+        "Security energy": series.finds_energy(plan),
+    }
+    found = {name: value for name, value in found.items() if applies.get(name, True)}
     if plan.site.lines:
         found["Lowest voltage"] = measure(indices.v_min_pu, partial(number, unit="pu", digits=3))
         found["Stability (WSI)"] = measure(indices.wsi, partial(number, digits=3))

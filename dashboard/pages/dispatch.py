@@ -24,7 +24,7 @@ from engine.words import number
 
 def render(view: View) -> Node:
     plan = view.plan
-    present = set(plan.tables["devices"]["kind"])
+    present = _kinds(plan)
     names = {"balance": "Balance"} | {kind: name for kind, name in KINDS.items() if kind in present}
     if len(plan.tables["stays"]):
         names["vehicles"] = "Vehicles"
@@ -33,6 +33,11 @@ def render(view: View) -> Node:
     links = {name: view.to(view.path, tab=None if key == "balance" else key) for key, name in names.items()}
     body = _balance(view) if tab == "balance" else _vehicles(view) if tab == "vehicles" else _kind(view, tab)
     return [parts.heading("Dispatch", _lead(plan)), parts.tabs(links, names[tab]), body]
+
+
+def _kinds(plan: Plan) -> set[str]:
+    """The tables hold a row for the connection even where there is none."""
+    return set(plan.tables["devices"]["kind"]) - (set() if plan.site.has_grid else {"grid"})
 
 
 def energies(rows: pd.DataFrame, step_hours: float) -> tuple[float, float]:
@@ -44,7 +49,8 @@ def _lead(plan: Plan) -> str:
     hours, stays = plan.forecast.step_hours, plan.tables["stays"]
     bought, sold = energies(series.of_kind(plan.tables["devices"], "grid"), hours)
     served, shed = (plan.tables["buses"][column].sum() * hours for column in ("load_kw", "shed_kw"))
-    text = f"The site serves {number(served, 'kWh')}, buys {number(bought, 'kWh')} and sells {number(sold, 'kWh')}."
+    trade = f", buys {number(bought, 'kWh')} and sells {number(sold, 'kWh')}" * plan.site.has_grid
+    text = f"The site serves {number(served, 'kWh')}{trade}."
     if shed > SHORT_KWH:
         text += f" It sheds {number(shed, 'kWh')}."
     if len(stays):
@@ -57,7 +63,8 @@ def _balance(view: View) -> Node:
     plan = view.plan
     rows = []
     for kind, name in KINDS.items():
-        if len(devices := series.of_kind(plan.tables["devices"], kind)):
+        if kind in _kinds(plan):
+            devices = series.of_kind(plan.tables["devices"], kind)
             power = series.total(devices, "p_kw")
             amounts = (*energies(devices, plan.forecast.step_hours), max(power.max(), 0), max(-power.min(), 0))
             link = [parts.swatch(COLOURS[kind]), html.A(name, href=view.to(view.path, tab=kind))]
@@ -88,6 +95,8 @@ def _kind(view: View, kind: str) -> Node:
     chart = parts.chart(dispatch.devices(plan, view.span, kind, name), f"Power and energy of {title}")
     vehicles = kind == "ev_lot" and len(plan.tables["stays"]) > 0
 
+    names, lined = words.bus_names(plan.site), bool(plan.site.lines)
+
     def cells(device: str) -> list[Node]:
         rows = groups[device]
         bus = rows["bus"].iloc[0]
@@ -95,13 +104,13 @@ def _kind(view: View, kind: str) -> Node:
         stock, (per_unit, symbol) = rows["energy_kwh"].notna(), plan.site.tanks.measure(device)
         return [
             html.A(device, href=view.link(device=device)),
-            html.A(bus, href=view.to("/network", bus=bus)),
+            *[html.A(names.get(bus, bus), href=view.to("/network", bus=bus))] * lined,
             *map(number, amounts),
             number(rows["reserve_kwh"].where(stock).max() / per_unit, symbol * (kind == "generator")),
         ]
 
     reserve = ">Highest reserve" + " (kWh)" * (kind != "generator")
-    headers = ["Device", "Bus", ">Gives (kWh)", ">Takes (kWh)", ">Most reactive (kvar)", reserve]
+    headers = ["Device", *["Bus"] * lined, ">Gives (kWh)", ">Takes (kWh)", ">Most reactive (kvar)", reserve]
     inside = parts.link_button("Its vehicles" if name else "Vehicles", view.to(view.path, tab="vehicles", lot=name))
     return [
         parts.card(
@@ -111,7 +120,10 @@ def _kind(view: View, kind: str) -> Node:
             reveal=bool(name),
         ),
         peaks_card(view) if kind == "grid" else None,
-        parts.card("One by one", paged_table(view, KINDS[kind], headers, list(groups), cells, size=12)),
+        parts.card(
+            "One by one" if len(groups) > 1 else "In total",
+            paged_table(view, KINDS[kind], headers, list(groups), cells, size=12),
+        ),
     ]
 
 

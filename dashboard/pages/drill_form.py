@@ -108,9 +108,9 @@ def form(view: View, event: Event) -> Node:
             forms.amount("For (hours)", "hours", event.hours, max=MOST_HOURS, required=True),
             forms.amount("Load (%)", "load", 100 * event.load_scale, min=1, max=1000),
         ),
-        forms.ticks(
-            "Notice", "announced", {"yes": "Announced: its start and end are known"}, ["yes"] * event.announced
-        ),
+        forms.ticks("Notice", "announced", {"yes": "Announced: its start and end are known"}, ["yes"] * event.announced)
+        if site.has_grid
+        else None,
         forms.device_ticks(site, "Devices that fail", "without", event.without),
         parts.more(
             "Lines to open",

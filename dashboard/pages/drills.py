@@ -7,8 +7,7 @@ import pandas as pd
 from dash import html
 
 from dashboard.figures import dispatch, series
-from dashboard.figures.diagram import Moment, one_line
-from dashboard.pages import drill_form
+from dashboard.pages import drill_form, playback
 from dashboard.pages.network import time_slider
 from dashboard.ui import forms, parts, shell
 from dashboard.ui.forms import Fields
@@ -19,6 +18,7 @@ from engine import words
 from engine.assess.event import Drill, Event
 from engine.errors import DaybreakError
 from engine.jobs.service import Service
+from engine.store.exports.outdated import is_withheld
 from engine.words import number
 
 STEPS_SHOWN = 10
@@ -46,7 +46,7 @@ def render(view: View) -> Node:
         parts.columns(
             parts.stack(parts.card("The event", drill_form.form(view, event)), _saved(view, event if below else None)),
             parts.stack(result),
-            split="narrow-first",
+            split="answer-first",
         ),
         below,
     ]
@@ -83,7 +83,7 @@ def _result(view: View, drill: Drill) -> Node:
             led,
             parts.badge(f"{words.count(dark, 'part')} dark", "warning") if dark else None,
         )
-    whole = summary.critical_survival_hours >= len(_times(drill)) * drill.schedule.step_hours
+    whole = summary.critical_survival_hours >= len(playback.times_of(drill)) * drill.schedule.step_hours
     shed_at_once = words.lasting(summary.critical_survival_hours, whole)
     lasts = parts.tile(
         "Critical load lasts",
@@ -104,10 +104,13 @@ def _result(view: View, drill: Drill) -> Node:
     )
     steps = [(step.time, step.text, None) for step in summary.instructions]
     return [
-        parts.verdict(f"Drill · {drill_form.describe(view, summary.event)}", summary.verdict, tone),
-        parts.tiles(lasts, chance if has_critical else None),
+        parts.verdict(
+            f"Drill · {drill_form.describe(view, summary.event)}", _headline(view, drill), tone, rest=summary.verdict
+        ),
         parts.tiles(
-            change_over,
+            lasts,
+            chance if has_critical else None,
+            change_over if view.plan.site.has_grid or black or not live else None,
             parts.tile(
                 "Unserved energy",
                 number(summary.unserved_kwh, "kWh"),
@@ -130,32 +133,37 @@ def _result(view: View, drill: Drill) -> Node:
     ]
 
 
-def _times(drill: Drill) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(drill.schedule.buses["time"].unique()).sort_values()
+def _headline(view: View, drill: Drill) -> str:
+    summary, length = drill.summary, len(playback.times_of(drill)) * drill.schedule.step_hours
+    if is_withheld(view.plan):
+        return "The plan is out of date, so this drill may promise too much."
+    if not any(island.leader for island in summary.islands):
+        return "The whole site is dark."
+    if series.survival_class(view.plan) != "critical":
+        return (
+            f"{number(summary.unserved_kwh, 'kWh')} is not served." if summary.unserved_kwh else "All load is served."
+        )
+    if summary.survives:
+        black = any(finding.code == "black_start" for finding in summary.findings)
+        return f"Critical load lasts all {length:g} h{', after a black start' * black}."
+    if summary.critical_hours_as_run:
+        return f"Critical load lasts {words.lasting(summary.critical_hours_as_run)} of the {length:g} h."
+    return "Critical load is interrupted at once."
 
 
 def _detail(view: View, drill: Drill) -> Node:
-    times, site = _times(drill), view.plan.site
-    figure = dispatch.island(drill.schedule, site, view.span.over(times))
+    times, site = playback.times_of(drill), view.plan.site
+    chart = parts.chart(dispatch.island(drill.schedule, site, view.span.over(times)), "The drill, hour by hour")
     slider = time_slider(view, times, view.step(times, times[0]))
     return [
-        parts.card(
-            "The island's dispatch and voltages",
-            parts.chart(figure, "Power, energy left and voltages during the drill"),
-        ),
-        parts.card("The island", shell.part(diagram(view)), tools=slider) if site.lines else None,
-        parts.columns(_dark(view, drill), _islands(view, drill), split="wide-first"),
+        parts.card("Play it through", shell.part(moment(view)), note="Who is lit, and what is left.", tools=slider),
+        parts.card("The island's dispatch" + " and voltages" * bool(site.lines), chart),
+        parts.columns(_dark(view, drill), _islands(view, drill) if site.lines else None, split="wide-first"),
     ]
 
 
-def diagram(view: View) -> Node:
-    drill = _solved(view.service, view.plan.id, drill_form.read(view, view.query))
-    times, schedule = _times(drill), drill.schedule
-    time = times[view.step(times, times[0])]
-    moment = Moment.at(time, schedule.buses, schedule.lines, schedule.devices)
-    return parts.chart(
-        one_line(view.plan.site, moment), f"One-line diagram of the drill at {view.clock.day_time(time)}"
-    )
+def moment(view: View) -> Node:
+    return playback.moment(view, _solved(view.service, view.plan.id, drill_form.read(view, view.query)))
 
 
 def _dark(view: View, drill: Drill) -> Node:
@@ -165,17 +173,24 @@ def _dark(view: View, drill: Drill) -> Node:
             parts.muted("No load is shed." if drill.summary.smooth else "Once the island is running, no load is shed."),
         )
 
-    def cells(row: dict[Any, Any]) -> list[Node]:
-        kind = (
-            parts.badge("Critical", "critical") if row["load_class"] == "critical" else words.label(row["load_class"])
-        )
-        return [row["bus"], kind, html.Time(view.clock.span(row["start"], row["end"])), number(row["unserved_kwh"])]
+    site = view.plan.site
 
-    rows = sorted(drill.dark.to_dict("records"), key=lambda row: (row["load_class"] != "critical", row["start"]))
-    headers = ["Bus", "Load", "Without supply", ">Unserved (kWh)"]
+    def cells(group: tuple[Any, pd.DataFrame]) -> list[Node]:
+        (load_class, start, end), rows = group
+        critical = load_class == "critical"
+        among = [bus.bus for bus in site.buses if (bus.critical_kw if critical else bus.load_kw > bus.critical_kw)]
+        return [
+            parts.badge("Critical", "critical") if critical else words.label(load_class),
+            *[words.capitalised(words.buses(site, rows["bus"], 40, among))] * bool(site.lines),
+            html.Time(view.clock.span(start, end)),
+            number(rows["unserved_kwh"].sum()),
+        ]
+
+    groups = list(drill.dark.groupby(["load_class", "start", "end"]))
+    headers = ["Load", *["Where"] * bool(site.lines), "Without supply", ">Unserved (kWh)"]
     return parts.card(
         "Who goes dark, and when",
-        paged_table(view, "Loads that lose supply", headers, rows, cells, size=10),
+        paged_table(view, "Loads that lose supply", headers, groups, cells, size=10),
         note="Critical load first.",
     )
 
@@ -183,7 +198,7 @@ def _dark(view: View, drill: Drill) -> Node:
 def _islands(view: View, drill: Drill) -> Node:
     rows = [
         [
-            words.listed(island.buses, 5),
+            words.capitalised(words.buses(view.plan.site, island.buses)),
             island.leader or "Nothing",
             "Smooth"
             if island.leader and island.smooth
@@ -240,6 +255,6 @@ PAGE = Page(
     "drills",
     render,
     {"save_drill": save, "delete_drill": delete},
-    part=diagram,
+    part=moment,
     trial=lambda view: "Drill" if "start" in view.query else None,
 )

@@ -9,6 +9,7 @@ from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table, table
 from dashboard.ui.view import Page, View, address
 from engine import words
+from engine.assess.glance import glance
 from engine.store import Act, Entry
 from engine.words import Clock, number
 
@@ -125,7 +126,7 @@ def _compared(view: View) -> Node:
     cards = [
         parts.card(
             f"{name}: {Clock(entry.timezone).span(entry.start, entry.end, dated=True)}",
-            html.P(plan.summary.verdict),
+            html.P([html.Strong(headline), " ", rest]),
             parts.row(
                 parts.badge("What-if, not adopted", "trial") if shell.is_trial(entry) else shell.approval(view, entry),
                 *shell.caveats(view, plan),
@@ -134,6 +135,7 @@ def _compared(view: View) -> Node:
             note=f"{shell.kind_of(entry)} {entry.id}",
         )
         for name, entry, plan in zip(("Plan A", "Plan B"), entries, plans, strict=True)
+        for headline, rest in [glance(plan)]
     ]
     return [
         parts.heading("Two plans compared", "", parts.link_button("All plans", PATH)),

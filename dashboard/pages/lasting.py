@@ -17,9 +17,9 @@ def survival_tile(plan: Plan, clock: Clock) -> Node:
     table, lead, island = series.survival(plan), series.survival_class(plan), plan.summary.island
     name = f"{words.capitalised(lead)} load lasts"
     if is_withheld(plan):
-        return parts.tile(name, "Not known", "The plan's figure no longer holds.", tone="warning")
+        return parts.tile(name, "Not known", "The plan's figure no longer holds.", tone="warning", lead=True)
     if table.empty:
-        return parts.tile(name, words.UNKNOWN, "Not assessed yet.")
+        return parts.tile(name, words.UNKNOWN, "Not assessed yet.", lead=True)
     if island and island.under_way and lead == "critical":
         return _islanded_tile(plan, island, clock)
     table = table[table["connected"]] if table["connected"].any() else table.iloc[:1]
@@ -37,6 +37,9 @@ def survival_tile(plan: Plan, clock: Clock) -> Node:
     elif headline := plan.summary.survival:
         sure = words.lasting(headline.hours_90, headline.at_least and headline.hours_90 >= headline.hours)
         text += f" Nine times in ten: {sure}." * bool(least)
+        if headline.hours < headline.hours_after_break:
+            wait, after = words.duration(headline.break_seconds / 3600, up=True), headline.hours_after_break
+            text += f" It is off for {wait}, then lasts {words.lasting(after)}."
     tone: parts.Tone = "critical" if least == 0 else "warning" if table["short"].any() else "normal"
     return parts.tile(
         name,
@@ -44,6 +47,7 @@ def survival_tile(plan: Plan, clock: Clock) -> Node:
         parts.badge(f"Black start at {rough} of {len(table)} starts", "warning") if rough else None,
         text,
         tone=tone if lead == "critical" else "normal",
+        lead=True,
         explain="The shortest time over every step at which the grid could fail: on the forecast, with all equipment "
         "working and other load shed at once. Nine times in ten allows for forecast errors and failures.",
     )
@@ -57,7 +61,9 @@ def _islanded_tile(plan: Plan, island: IslandOutlook, clock: Clock) -> Node:
         text = f"At least, with a chance of {words.percent(island.chance)}. {shed}{planned}"
         until = island.followed_until
         tone: parts.Tone = "warning" if planned or island.order_kwh else "normal"
-        return parts.tile("Critical load lasts until", _when(plan, clock, until), text, tone=tone, explain=explain)
+        return parts.tile(
+            "Critical load lasts until", _when(plan, clock, until), text, tone=tone, explain=explain, lead=True
+        )
     sure = _when(plan, clock, island.critical_until_90 or island.critical_until)
     return parts.tile(
         "Critical load lasts until",
@@ -65,6 +71,7 @@ def _islanded_tile(plan: Plan, island: IslandOutlook, clock: Clock) -> Node:
         f"{shed} Nine times in ten: {sure}.{planned}",
         tone="critical" if not island.enough else "warning" if island.order_kwh else "normal",
         explain=explain,
+        lead=True,
     )
 
 
@@ -139,7 +146,7 @@ def _shed_now(view: View) -> str:
         return "Nothing"
     critical_kw = rows["critical_shed_kw"].sum()
     kind = f"({number(critical_kw, 'kW')} of it critical)" if critical_kw > SHED_KW else "of ordinary load"
-    return f"{number(rows['shed_kw'].sum(), 'kW')} {kind}, at {words.buses(rows['bus'].tolist(), 40)}"
+    return f"{number(rows['shed_kw'].sum(), 'kW')} {kind}{words.at_buses(view.plan.site, rows['bus'], 40)}"
 
 
 def survival_card(view: View) -> Node:

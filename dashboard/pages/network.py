@@ -5,6 +5,7 @@ from dash import html
 
 from dashboard.figures import network, series
 from dashboard.figures.diagram import BAND_TOLERANCE_PU, Moment, one_line
+from dashboard.figures.upright import upright
 from dashboard.ui import forms, parts, shell
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Page, View
@@ -13,7 +14,7 @@ from engine.errors import refuse
 from engine.site.equipment import Bus, Line
 from engine.words import number
 
-CRITICAL_SHOWN = 5
+BANDS_SHOWN = 5
 
 
 def render(view: View) -> Node:
@@ -37,7 +38,7 @@ def render(view: View) -> Node:
                 "Voltage by bus and hour",
                 parts.chart(network.heat_map(plan, view.span), "Voltage by bus and hour", clicks="heat"),
             ),
-            _critical(view),
+            _bands(view),
         ),
         parts.card(
             "Losses and loading", parts.chart(network.losses(plan, view.span), "Losses and the highest loading")
@@ -56,17 +57,15 @@ def feeder(view: View) -> Node:
     moment = Moment.at(time, tables["buses"], tables["lines"], tables["devices"])
     when = view.clock.day_time(time)
     reach = (min(indices.v_min_pu, 0.95), max(indices.v_max_pu, 1.05))
-    return [
-        parts.chart(
-            one_line(plan.site, moment, chosen_bus=view.query.get("bus"), spread_pu=network.spread_pu(plan)),
-            f"One-line diagram at {when}",
-            clicks="diagram",
-        ),
+    diagram = one_line(plan.site, moment, chosen_bus=view.query.get("bus"), spread_pu=network.spread_pu(plan))
+    return forms.shown_at(
+        words.stamp(time),
+        parts.chart(upright(diagram) if view.narrow else diagram, f"One-line diagram at {when}", clicks="diagram"),
         html.H3(f"Voltage along the feeder at {when}"),
         parts.chart(
             network.profile(plan.site, moment, reach), "Voltage against distance from the source", clicks="profile"
         ),
-    ]
+    )
 
 
 def _lead(view: View) -> str:
@@ -88,10 +87,11 @@ def _tiles(view: View) -> Node:
     plan, clock = view.plan, view.clock
     buses, lines = plan.tables["buses"], plan.tables["lines"]
     live, margins, items = buses[buses["voltage_pu"] > 0], network.margins(plan), []
+    titles = words.bus_titles(plan.site)
     for name, pick in (("Lowest voltage", "idxmin"), ("Highest voltage", "idxmax")) if len(live) else ():
         row = live.loc[getattr(live["voltage_pu"], pick)()]
         outside = margins[row.name] < -BAND_TOLERANCE_PU
-        where = f"Bus {row['bus']}, {clock.day_time(row['time'])}{', outside its band' if outside else ''}"
+        where = f"{titles[row['bus']]}, {clock.day_time(row['time'])}{', outside its band' if outside else ''}"
         items.append(
             parts.tile(name, number(row["voltage_pu"], "pu", 3), where, tone="warning" if outside else "normal")
         )
@@ -109,14 +109,12 @@ def _tiles(view: View) -> Node:
 
 def _picker(view: View) -> Node:
     site = view.plan.site
-    choices = {"bus": [bus.bus for bus in site.buses], "line": [line.line for line in site.lines]}
+    choices = {"bus": words.bus_titles(site), "line": {line.line: line.line for line in site.lines}}
     return [
         forms.address_form(
             view.path,
             forms.keep(view, "plan", "time"),
-            forms.choice(
-                f"Open a {key}", key, {"": "Choose…"} | {name: name for name in names}, view.query.get(key, "")
-            ),
+            forms.choice(f"Open a {key}", key, {"": "Choose…"} | names, view.query.get(key, "")),
             instant=True,
         )
         for key, names in choices.items()
@@ -155,16 +153,16 @@ def _bus(view: View, bus: Bus, closable: bool = True) -> Node:
         "Of which critical": number(bus.critical_kw, "kW"),
         "Devices": parts.row(*devices) if devices else "None",
     }
-    chart = parts.chart(network.bus_detail(view.plan, view.span, bus), f"Voltage and load at bus {bus.bus}")
-    return parts.card(
-        f"Bus {bus.bus}", parts.facts(facts), chart, tools=_close(view) if closable else None, reveal=True
-    )
+    title = words.bus_titles(view.plan.site)[bus.bus]
+    chart = parts.chart(network.bus_detail(view.plan, view.span, bus), f"{title}: voltage and load")
+    return parts.card(title, parts.facts(facts), chart, tools=_close(view) if closable else None, reveal=True)
 
 
 def _line(view: View, line: Line) -> Node:
+    titles = words.bus_titles(view.plan.site)
     facts = {
-        "From": html.A(f"Bus {line.from_bus}", href=view.link(bus=line.from_bus, line=None)),
-        "To": html.A(f"Bus {line.to_bus}", href=view.link(bus=line.to_bus, line=None)),
+        "From": html.A(titles[line.from_bus], href=view.link(bus=line.from_bus, line=None)),
+        "To": html.A(titles[line.to_bus], href=view.link(bus=line.to_bus, line=None)),
         "Impedance": f"{line.r_ohm:.4g} + j{line.x_ohm:.4g} Ω",
         "Rating": number(line.rating_kva, "kVA") if line.rating_kva else "Not given",
         "Normally": "Open" if line.normally_open else "Closed",
@@ -173,18 +171,18 @@ def _line(view: View, line: Line) -> Node:
     return parts.card(f"Line {line.line}", parts.facts(facts), chart, tools=_close(view), reveal=True)
 
 
-def _critical(view: View) -> Node:
-    """Those with critical load or a tighter band than the rest; of many, the closest to a limit."""
+def _bands(view: View) -> Node:
+    """Those with a tighter band than the rest, or else any; of many, the closest to a limit."""
     plan = view.plan
     widest = max(bus.v_max_pu - bus.v_min_pu for bus in plan.site.buses)
-    marked = [bus for bus in plan.site.buses if bus.critical_kw or 0 < bus.v_max_pu - bus.v_min_pu < widest - 1e-9]
+    marked = [bus for bus in plan.site.buses if 0 < bus.v_max_pu - bus.v_min_pu < widest - 1e-9]
     margin = network.margins(plan).groupby(plan.tables["buses"]["bus"]).min().fillna(-1)
     # An imported feeder pins its source's voltage, which is then always at its limit.
     free = [bus for bus in plan.site.buses if bus.v_max_pu > bus.v_min_pu]
-    ranked = sorted(marked or free or plan.site.buses, key=lambda bus: margin[bus.bus])[:CRITICAL_SHOWN]
-    title = "Critical buses against their band" if marked else "Buses against their band"
+    ranked = sorted(marked or free or plan.site.buses, key=lambda bus: margin[bus.bus])[:BANDS_SHOWN]
+    title = "Buses with a tight voltage band" if marked else "Buses against their voltage band"
     note = f"The {len(ranked)} closest to a limit." if len(ranked) < len(marked or plan.site.buses) else ""
-    return parts.card(title, parts.chart(network.critical_buses(plan, view.span, ranked), title), note=note)
+    return parts.card(title, parts.chart(network.against_bands(plan, view.span, ranked), title), note=note)
 
 
-PAGE = Page("/network", "Network", "network", render, part=feeder)
+PAGE = Page("/network", "Network", "network", render, part=feeder, applies=lambda site: bool(site.lines))

@@ -1,10 +1,11 @@
 """Security and flexibility: the indices, the costs, and the worst case of a method that looks for one."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from dash import html
 
-from dashboard.figures import security
+from dashboard.figures import security, series
 from dashboard.figures.chart import Span
 from dashboard.ui import parts
 from dashboard.ui.markup import Node
@@ -24,61 +25,40 @@ EXPLAIN = {
 
 
 def render(view: View) -> Node:
+    plan, flexible = view.plan, series.is_flexible(view.plan)
+    title = "Security and flexibility" if flexible else "Security"
+    return [
+        parts.heading(title, "How much margin the plan keeps, and where its cost comes from."),
+        parts.tiles(*_indices(view)),
+        worst_case(view, plan),
+        parts.card("Security by hour", parts.chart(security.security(plan, view.span), "Each index, hour by hour")),
+        parts.card(
+            "Flexibility held, by resource",
+            parts.chart(security.flexibility(plan, view.span), "Power that could be raised or lowered"),
+        )
+        if flexible
+        else None,
+        _costs(plan),
+    ]
+
+
+def _indices(view: View) -> Iterator[Node]:
+    """Those that mean something on this site."""
     plan, indices = view.plan, view.plan.summary.indices
     ordinary = indices.eens_kwh - indices.critical_eens_kwh
     classes = f"Critical {number(indices.critical_eens_kwh, 'kWh')}, ordinary {number(ordinary, 'kWh')}"
-    weakest = html.P(
-        [
-            "Weakest at ",
-            html.A(f"bus {indices.weakest_bus}", href=view.to("/network", bus=indices.weakest_bus)),
-            f"; mean {number(indices.wsi_mean, digits=3)}",
-        ],
-        className="tile-note",
-    )
-    lined = bool(plan.site.lines)
-    flexible = plan.site.springs or len(plan.tables["stays"])
-    return [
-        parts.heading("Security and flexibility", "How much margin the plan keeps, and where its cost comes from."),
-        parts.tiles(
-            parts.tile("Unserved energy (EENS)", number(indices.eens_kwh, "kWh"), classes, explain=EXPLAIN["eens"]),
-            parts.tile(
-                "Stability (WSI)",
-                number(indices.wsi if lined else None, digits=3),
-                weakest if lined else "The site has no lines",
-                explain=EXPLAIN["wsi"],
-            ),
-            parts.tile(
-                "Security energy",
-                number(indices.security_energy_kwh, "kWh"),
-                "Found on site, not bought",
-                explain=EXPLAIN["security"],
-            ),
-            parts.tile(
-                "Flexibility held",
-                number(indices.flexibility_held_kwh, "kWh"),
-                "Up and down, by springs and EVs",
-                explain=EXPLAIN["held"],
-            ),
-            parts.tile(
-                "Flexibility used",
-                number(indices.flexibility_used_kwh, "kWh"),
-                "To meet forecast errors",
-                explain=EXPLAIN["used"],
-            ),
-        ),
-        worst_case(view, plan),
-        parts.card(
-            "Security by hour",
-            parts.chart(security.security(plan, view.span), "Stability, security power and expected unserved energy"),
-        ),
-        parts.card(
-            "Flexibility held, by resource",
-            parts.chart(security.flexibility(plan, view.span), "Power that could be raised or lowered")
-            if flexible
-            else parts.muted("The site has no springs or vehicles, which are what this index counts."),
-        ),
-        _costs(plan),
-    ]
+    yield parts.tile("Unserved energy (EENS)", number(indices.eens_kwh, "kWh"), classes, explain=EXPLAIN["eens"])
+    if plan.site.lines:
+        bus = html.A(words.bus(plan.site, indices.weakest_bus), href=view.to("/network", bus=indices.weakest_bus))
+        weakest = html.P(["Weakest at ", bus, f"; mean {number(indices.wsi_mean, digits=3)}"], className="tile-note")
+        yield parts.tile("Stability (WSI)", number(indices.wsi, digits=3), weakest, explain=EXPLAIN["wsi"])
+    if series.finds_energy(plan):
+        found = number(indices.security_energy_kwh, "kWh")
+        yield parts.tile("Security energy", found, "Found on site, not bought", explain=EXPLAIN["security"])
+    if series.is_flexible(plan):
+        held, used = (number(kwh, "kWh") for kwh in (indices.flexibility_held_kwh, indices.flexibility_used_kwh))
+        yield parts.tile("Flexibility held", held, "Up and down, by springs and EVs", explain=EXPLAIN["held"])
+        yield parts.tile("Flexibility used", used, "To meet forecast errors", explain=EXPLAIN["used"])
 
 
 def _costs(plan: Plan) -> Node:
@@ -106,7 +86,7 @@ def _costs(plan: Plan) -> Node:
             None
             if following is None
             else parts.muted(f"Following the incentives adds {money(following, summary.currency)} to it."),
-            note="Of this schedule, if the grid holds. Below zero is income.",
+            note=f"Of this schedule{', if the grid holds' * plan.site.has_grid}. Below zero is income.",
         ),
         parts.card(
             "Not cash",

@@ -1,7 +1,9 @@
 """Today: the operator's four questions, in their order."""
 
+from functools import partial
+
 from dashboard.figures import overview, series
-from dashboard.pages import drill_form, measured
+from dashboard.pages import drill_form, measured, questions
 from dashboard.pages.agenda import agenda
 from dashboard.pages.lasting import island_card, survival_card, survival_tile
 from dashboard.pages.peaks import peaks_card
@@ -10,6 +12,7 @@ from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, Page, View
 from engine import words
+from engine.assess.glance import glance
 from engine.assess.plan import Plan
 from engine.records import gravest_first
 from engine.words import money, number
@@ -25,9 +28,10 @@ def render(view: View) -> Node:
     plan = view.plan
     kicker = {"critical": "Act now", "warning": "Needs attention", "normal": "Nothing needs you"}
     tone = measured.gravest(view, parts.worst(plan.summary.findings))
-    day = parts.chart(overview.day(plan, view.span), "Prices, outage risk and stored energy")
+    day = parts.chart(overview.day(plan, view.span), "Prices or load, and stored energy")
+    headline, rest = glance(plan)
     return [
-        parts.verdict(kicker[tone], plan.summary.verdict, tone, first=True),
+        parts.verdict(kicker[tone], headline, tone, rest=rest, first=True),
         parts.tiles(
             trust_tile(plan),
             survival_tile(plan, view.clock),
@@ -122,11 +126,13 @@ def _changes(view: View) -> Node:
 def _findings(view: View) -> Node:
     found = gravest_first(view.plan.summary.findings)
     shown = max(sum(finding.severity != "info" for finding in found), 1 if len(found) > 2 else 2)
-    rest = found[shown:]
+    rest, tools = found[shown:], partial(questions.remedies, view)
     return parts.card(
         "Findings",
-        parts.findings(found[:shown], view.clock) if found else parts.muted("None. Every limit and target is kept."),
-        parts.more(words.count(len(rest), "more note"), parts.findings(rest, view.clock)) if rest else None,
+        parts.findings(found[:shown], view.clock, tools)
+        if found
+        else parts.muted("None. Every limit and target is kept."),
+        parts.more(words.count(len(rest), "more note"), parts.findings(rest, view.clock, tools)) if rest else None,
     )
 
 

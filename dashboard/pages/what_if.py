@@ -2,7 +2,7 @@
 
 from dash import html
 
-from dashboard.pages import what_if_form
+from dashboard.pages import questions, what_if_form
 from dashboard.pages.comparison import side_by_side
 from dashboard.pages.security import worst_case
 from dashboard.ui import parts, shell
@@ -10,6 +10,7 @@ from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, Page, View, address
 from engine import words
+from engine.assess.glance import glance
 from engine.assess.plan import Plan
 from engine.errors import InputError
 from engine.jobs.queue import Job
@@ -25,15 +26,15 @@ def render(view: View) -> Node:
         parts.columns(
             parts.stack(parts.card("Assumptions", what_if_form.form(view)), _earlier(view)),
             parts.stack(_outcome(view)),
-            split="narrow-first",
+            split="answer-first",
         ),
     ]
 
 
 def _outcome(view: View) -> Node:
     if "job" not in view.query:
-        advice = "The result appears here beside the plan, differences first. You can cancel it while it runs."
-        return parts.empty("Change an assumption and run it", advice, symbol="trial")
+        advice = "Or change any assumption yourself. The result appears here beside the plan, differences first."
+        return parts.empty("Ask one of the usual questions", advice, questions.usual(view), symbol="trial")
     job = view.service.queue.get(view.query["job"], view.owner)
     if job is None:
         advice = "It was started in another browser, or before the server restarted. Finished what-ifs are in History."
@@ -57,8 +58,13 @@ def _result(view: View, plan: Plan) -> Node:
     operating = view.operating is not None and base.id == view.operating.id
     names = ("Operating plan" if operating else "Its starting plan", "What-if")
     if plan.summary.status == "draft":
-        text = "A first audited plan. It may still improve, and its survival and unserved energy are not assessed yet."
-        return [parts.verdict("What-if · draft", text, "trial"), side_by_side(view, base, plan, names)]
+        text = "It may still improve, and its survival and unserved energy are not assessed yet."
+        return [
+            parts.verdict("What-if · draft", "A first audited plan.", "trial", rest=text),
+            side_by_side(view, base, plan, names),
+        ]
+    headline, rest = glance(plan)
+    asked = questions.asked(view, base)
     adopted = view.store.entry(plan.id).adoption
     unproven = shell.UNPROVEN.get(plan.summary.status)
     tools = [
@@ -67,7 +73,7 @@ def _result(view: View, plan: Plan) -> Node:
         parts.badge(f"Adopted by {adopted.who}", "normal") if adopted else shell.adopt_menu(view, plan.id),
     ]
     return [
-        parts.verdict("What-if", plan.summary.verdict, "trial"),
+        parts.verdict(f"What-if · {asked}" if asked else "What-if", headline, "trial", rest=rest),
         html.Div(tools, className="row end"),
         side_by_side(view, base, plan, names),
         worst_case(view, plan),
@@ -113,6 +119,6 @@ PAGE = Page(
     "What-if",
     "trial",
     render,
-    {"what_if": start, "cancel": cancel, "adopt": adopt},
+    {"what_if": start, "ask": questions.ask, "cancel": cancel, "adopt": adopt},
     trial=lambda view: "What-if" if "job" in view.query else None,
 )

@@ -1,5 +1,6 @@
 """The assumptions that a what-if can change. Nothing outside this list can be set from a page."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -11,6 +12,7 @@ from dashboard.ui.view import View
 from engine import words
 from engine.assess.plan import Plan
 from engine.errors import InputError, Problem, refuse
+from engine.site.schema import Site
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,33 @@ KNOBS = {
 WEATHER = {"true": "Follow the weather", "false": "Ignore the weather"}
 
 
+def knobs(site: Site) -> dict[str, list[Knob]]:
+    """By group: those that can change anything on this site. Every group is there, though it may be empty."""
+    vehicles, flexible = bool(site.lots), bool(site.lots or site.springs or site.elastic_loads)
+    applies = {
+        "adjust.price_scale": site.has_grid,
+        "islanding.repair_hours": site.has_grid,
+        "robust.price_budget": site.has_grid,
+        "robust.renewable_budget": bool(site.renewables),
+        "incentives.flexibility_per_mwh": flexible,
+        "uncertainty.ev_sigma": vehicles,
+        "uncertainty.ev_delta": vehicles,
+        "robust.ev_budget": vehicles,
+    }
+    return {title: [knob for knob in group if applies.get(knob.key, True)] for title, group in KNOBS.items()}
+
+
+def filling(overrides: Mapping[str, Any]) -> dict[str, object]:
+    """The query that shows these overrides in the form, as far as it has fields for them."""
+    scales = {knob.key: knob.scale for group in KNOBS.values() for knob in group}
+    query: dict[str, object] = {key: f"{scales[key] * value:.10g}" for key, value in overrides.items() if key in scales}
+    if "islanding.use_weather" in overrides:
+        query["weather"] = str(overrides["islanding.use_weather"]).lower()
+    if "adjust.devices_out" in overrides:
+        query |= {"out": overrides["adjust.devices_out"], "out_given": 1}
+    return query
+
+
 def _setting(plan: Plan, key: str) -> Any:
     return reduce(getattr, key.split("."), plan.site.settings)
 
@@ -69,16 +98,16 @@ def _setting(plan: Plan, key: str) -> Any:
 def form(view: View) -> Node:
     """Filled from the address where it has a value, else from the plan."""
     plan, query = view.plan, view.query
-    settings = plan.site.settings
+    settings, has_grid = plan.site.settings, plan.site.has_grid
 
     def group(title: str, *more: Node) -> Node:
         boxes = [
             forms.amount(
                 knob.label, knob.key, query.get(knob.key, knob.scale * _setting(plan, knob.key)), explain=knob.explain
             )
-            for knob in KNOBS[title]
+            for knob in knobs(plan.site)[title]
         ]
-        return forms.group(title.format(currency=settings.currency), *boxes, *more)
+        return forms.group(title.format(currency=settings.currency), *boxes, *more) if boxes else None
 
     def shown(*titles: str) -> bool:
         return any(knob.key in query for title in titles for knob in KNOBS[title])
@@ -101,8 +130,8 @@ def form(view: View) -> Node:
         forms.hidden([("plan", plan.id)]),
         forms.choice("Method", "method", words.METHODS, query.get("method", plan.summary.method)),
         group(day),
-        group(outages, forms.choice("Windows", "weather", WEATHER, weather, wide=True)),
-        parts.more("Add a window", window, shown="window_start" in query),
+        group(outages, forms.choice("Windows", "weather", WEATHER, weather, wide=True) if has_grid else None),
+        parts.more("Add a window", window, shown="window_start" in query) if has_grid else None,
         parts.more("Devices out", forms.device_ticks(plan.site, "Out for the whole plan", "out", out), shown=bool(out))
         if plan.site.devices
         else None,
@@ -116,7 +145,7 @@ def read(view: View, plan: Plan, fields: Fields) -> tuple[dict[str, object], dic
     settings = plan.site.settings
     overrides: dict[str, object] = {}
     query: dict[str, object] = {}
-    for knob in (knob for knobs in KNOBS.values() for knob in knobs):
+    for knob in (knob for group in KNOBS.values() for knob in group):
         typed = forms.read_number(fields, knob.key, knob.label)
         if typed is not None and f"{typed:.10g}" != f"{knob.scale * _setting(plan, knob.key):.10g}":
             whole = isinstance(_setting(plan, knob.key), int) and typed.is_integer()
@@ -139,7 +168,7 @@ def read(view: View, plan: Plan, fields: Fields) -> tuple[dict[str, object], dic
 
 def in_its_words(error: InputError) -> InputError:
     """Names the form's fields, where the engine names keys and the flag that sets them."""
-    labels = {knob.key: knob.label + " ÷ 100" * (knob.scale == 100) for knobs in KNOBS.values() for knob in knobs}
+    labels = {knob.key: knob.label + " ÷ 100" * (knob.scale == 100) for group in KNOBS.values() for knob in group}
     return InputError(*(Problem(p.cause, p.remedy, place=labels.get(p.place, p.place)) for p in error.problems))
 
 

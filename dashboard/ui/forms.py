@@ -129,7 +129,13 @@ def slider(text: str, name: str, stops: Sequence[tuple[str, str]], index: int) -
     """Puts a stop's value in the address and redraws the page's `part`. Each stop is a value and its label."""
     marks = attributes(aria_label=text, aria_valuetext=stops[index][1], data_stops=json.dumps(stops))
     control = Input(type="range", name=name, min=0, max=len(stops) - 1, defaultValue=index, **marks)
-    return html.Div([html.Output(stops[index][1]), control], className="slider")
+    play = html.Button("Play", type="button", className="button", **attributes(data_play=""))
+    return html.Div([play if len(stops) > 1 else None, html.Output(stops[index][1]), control], className="slider")
+
+
+def shown_at(stop: str, *children: Node) -> Node:
+    """What a slider has redrawn. Playing waits for each stop to arrive."""
+    return html.Div([html.Span(hidden=True, **attributes(data_stop=stop)), *children], className="stack")
 
 
 def read_number(values: Fields, name: str, place: str) -> float | None:

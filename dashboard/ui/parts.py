@@ -1,18 +1,22 @@
 """The visible parts of a page. A state always has a shape and a word, never a colour alone."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, Literal
 
 from dash import dcc, html
 
+from dashboard.ui.legend import legend
 from dashboard.ui.markup import Node
 from engine.records import Finding, gravest_first
 from engine.words import Clock, listed
 
 Tone = Literal["normal", "info", "warning", "critical", "trial"]
+Split = Literal["even", "wide-first", "wide-last", "narrow-first", "answer-first"]
 SEVERITIES = {"critical": "Act now", "warning": "Warning", "info": "Note"}
+# Their subjects are ids, and their sentences name the same buses better.
+ABOUT_BUSES = ("dark_buses", "black_start", "load_shed", "voltage_band")
 
 
 def attributes(**values: object) -> dict[str, Any]:
@@ -49,9 +53,9 @@ def stack(*children: Node) -> Node:
     return html.Div(children, className="stack")
 
 
-def columns(*children: Node, split: Literal["even", "wide-first", "wide-last", "narrow-first"] = "even") -> Node:
-    """Side by side on a desk, one above the other on a tablet."""
-    return html.Div(children, className=f"columns {split}")
+def columns(*children: Node, split: Split = "even") -> Node:
+    """Side by side on a desk, one above the other on a tablet. `answer-first` then puts the form below its answer."""
+    return html.Div(children, className=f"columns {split}{' narrow-first' * (split == 'answer-first')}")
 
 
 def link_button(text: Node, href: str, *, primary: bool = False, small: bool = False) -> Node:
@@ -70,21 +74,22 @@ def card(title: str, *children: Node, note: str = "", tools: Node = None, reveal
     return html.Section([header, *children], className="card", **marks)
 
 
-def verdict(kicker: str, text: str, tone: Tone, *, first: bool = False) -> Node:
-    """The answer in one sentence. `first` makes it the page's title."""
+def verdict(kicker: Node, text: str, tone: Tone, *, rest: str = "", first: bool = False) -> Node:
+    """The answer as a headline, with the `rest` beneath it. `first` makes it the page's title."""
     words = html.H1(text, tabIndex=-1) if first else html.H2(text)
-    body = [icon(tone), html.Div([html.P(kicker), words])]
+    body = [icon(tone), html.P(kicker, className="kicker"), words, html.P(rest, className="rest") if rest else None]
     return html.Div(body, className=f"verdict {tone}", **attributes(data_reveal=""))
 
 
-def tile(name: str, value: str, *notes: Node, tone: Tone = "normal", explain: str = "") -> Node:
+def tile(name: str, value: str, *notes: Node, tone: Tone = "normal", explain: str = "", lead: bool = False) -> Node:
+    """On a phone the `lead` tile comes first."""
     return html.Div(
         [
             html.Div([name, hint(explain) if explain else None], className="tile-label"),
             html.Div([icon(tone) if tone in ("warning", "critical") else None, value], className="tile-value"),
             *(html.P(note, className="tile-note") if isinstance(note, str) else note for note in notes if note),
         ],
-        className=f"tile {tone}",
+        className=f"tile {tone}{' lead' * lead}",
     )
 
 
@@ -128,9 +133,16 @@ def bullets(items: Iterable[Node]) -> Node:
     return html.Ul([html.Li(item) for item in items], className="bullets")
 
 
-def doors(links: Mapping[str, str]) -> Node:
-    """Places to go next, by description."""
-    return html.Ul([html.Li(html.A(text, href=href)) for text, href in links.items()], className="doors")
+def doors(links: Mapping[str, str], *buttons: Node) -> Node:
+    """Places to go next, by description, and then any forms that lead somewhere."""
+    items = [*(html.A(text, href=href) for text, href in links.items()), *buttons]
+    return html.Ul([html.Li(item) for item in items], className="doors")
+
+
+def gauge(share: float, colour: str) -> Node:
+    """How full something is. The figure must stand beside it."""
+    filled = html.Span(style={"width": f"{min(max(share, 0), 1):.1%}", "background": colour})
+    return html.Span(filled, className="track")
 
 
 def agenda(entries: Iterable[tuple[datetime, str, str | None]], clock: Clock, now: datetime | None = None) -> Node:
@@ -155,19 +167,22 @@ def worst(found: Iterable[Finding]) -> Tone:
     return "critical" if "critical" in severities else "warning" if "warning" in severities else "normal"
 
 
-def findings(found: Sequence[Finding], clock: Clock) -> Node:
-    """The gravest first, each as cause, consequence and action."""
-    return html.Ul([_finding(finding, clock) for finding in gravest_first(found)])
+def findings(found: Sequence[Finding], clock: Clock, tools: Callable[[Finding], Node] = lambda finding: None) -> Node:
+    """The gravest first, each as cause, consequence and action. `tools` gives what can be tried from there."""
+    return html.Ul([_finding(finding, clock, tools(finding)) for finding in gravest_first(found)])
 
 
-def _finding(finding: Finding, clock: Clock) -> Node:
+def _finding(finding: Finding, clock: Clock, tools: Node) -> Node:
     when = clock.span(finding.start, finding.end) if finding.start and finding.end else ""
-    named = finding.subjects and finding.subjects[0] in finding.cause + finding.consequence
+    named = finding.code in ABOUT_BUSES or any(
+        one in finding.cause + finding.consequence for one in finding.subjects[:1]
+    )
     about = "".join(f" · {part}" for part in (when, "" if named else listed(finding.subjects)) if part)
     body = [
         html.Small([html.B(SEVERITIES[finding.severity]), about]),
         html.P([html.Strong(finding.cause), " ", finding.consequence]),
         html.P([html.B("Do: "), finding.action], className="action") if finding.action else None,
+        row(*tools) if tools else None,
     ]
     return html.Li([icon(finding.severity), html.Div(body)], className=f"finding {finding.severity}")
 
@@ -184,8 +199,10 @@ def chart(figure: dict[str, Any], description: str, *, clicks: str = "") -> Node
     }
     size = {"height": f"{layout['height']}px"}
     named: dict[str, Any] = {"id": {"clicks": clicks}} if clicks else {}
-    graph = dcc.Graph(figure=figure, config=config, responsive=True, style=size, **named)
-    return html.Figure(graph, className="chart", style=size, **attributes(aria_label=description))
+    bare = figure | {"layout": layout | {"showlegend": False}}
+    graph = dcc.Graph(figure=bare, config=config, responsive=True, style=size, **named)
+    plot = html.Div(graph, style=size)
+    return html.Figure([legend(figure), plot], className="chart", **attributes(aria_label=description))
 
 
 def linked(credit: str) -> Node:

@@ -36,6 +36,11 @@ def part(content: Node) -> Node:
 
 
 def _rail(view: View, pages: Sequence[Page], current: Page | None) -> Node:
+    try:
+        site = view.plan.site if view.entry else view.site
+        pages = [page for page in pages if page is current or page.applies(site)]
+    except DaybreakError:
+        pass  # the page itself says what is wrong
     links = [
         html.A(
             [parts.icon(page.icon), page.title],
@@ -49,10 +54,12 @@ def _rail(view: View, pages: Sequence[Page], current: Page | None) -> Node:
     except DaybreakError:
         name = ""
     logo = html.Img(src="/assets/logo.svg", alt="", width=28, height=28)
-    leave = html.Form(html.Button([parts.icon("leave"), f"Sign out {view.user.name}"]), action="/logout", method="POST")
+    leave = html.Form(
+        html.Button([parts.icon("leave"), html.Span(f"Sign out {view.user.name}")]), action="/logout", method="POST"
+    )
     foot = [
-        html.P([html.Time(view.clock.time(view.now)), view.clock.zone.replace("_", " ")]),
-        html.Button([parts.icon("theme"), "Light or dark"], **parts.attributes(data_switch_theme="")),
+        html.P([html.Time(view.clock.time(view.now)), html.Span(view.clock.zone.replace("_", " "))]),
+        html.Button([parts.icon("theme"), html.Span("Light or dark")], **parts.attributes(data_switch_theme="")),
         leave if view.user.signed_in else None,
     ]
     return html.Div(
@@ -111,9 +118,12 @@ def _strip(view: View, page: Page | None) -> Node:
 
 def _bar(style: str, title: str, detail: str, flags: list[Node], tools: list[Node]) -> Node:
     name = html.P([html.Strong(title), html.Small(detail)], className="strip-name")
-    facts = html.Div([name, parts.row(*flags)], className="strip-facts")
     marks = parts.attributes(aria_label="The plan on screen")
-    return html.Section([facts, parts.row(*tools)], className=f"strip {style}", **marks)
+    return html.Section(
+        [name, html.Div(flags, className="row strip-flags"), html.Div(tools, className="row strip-tools")],
+        className=f"strip {style}",
+        **marks,
+    )
 
 
 def caveats(view: View, plan: Plan, operating: bool = False) -> list[Node]:
@@ -168,4 +178,4 @@ def _exports(entry: Entry) -> Node:
         else:
             item = html.A([title, html.Small(detail)], href=href, download="")
         items.append(html.Li(item))
-    return parts.menu([parts.icon("download"), "Export"], html.Ul(items))
+    return parts.menu([parts.icon("download"), html.Span("Export", className="spared")], html.Ul(items))

@@ -42,6 +42,8 @@ class View:
     url: str
     browser: str = ""
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
+    narrow: bool = False
+    """On a phone, where the feeder is drawn upright."""
 
     @property
     def path(self) -> str:
@@ -146,3 +148,5 @@ class Page:
     """What a slider redraws, placed with `shell.part`."""
     trial: Callable[[View], str | None] = lambda view: None
     """The name of the exercise on screen, if there is one, so that nobody takes it for the operating plan."""
+    applies: Callable[[Site], bool] = lambda site: True
+    """Whether the navigation offers it to this site."""

@@ -127,7 +127,8 @@ def _about_islands(operation: Operation, islands: list[Island]) -> Iterator[Find
     critical = {bus.bus for bus in site.buses if bus.critical_kw}
     loaded = {bus.bus for bus, load in zip(site.buses, operation.scenario.load_kw.T, strict=True) if load.any()}
     for island in (island for island in islands if not loaded.isdisjoint(island.buses)):
-        names, serious = words.buses(island.buses), not critical.isdisjoint(island.buses)
+        whole, serious = len(island.buses) == len(site.buses), not critical.isdisjoint(island.buses)
+        names = "the site" if whole else words.buses(site, island.buses)
         if island.leader is None:
             yield Finding(
                 code="dark_buses",
@@ -144,7 +145,8 @@ def _about_islands(operation: Operation, islands: list[Island]) -> Iterator[Find
                 severity="critical" if serious else "warning",
                 cause="No running grid-forming unit can take over from the grid at once"
                 + (f" ({words.amount(short, 'kW')} short)." if short >= 0.5 else "."),
-                consequence=f"The island of {names} is dark until {island.leader} has black-started it.",
+                consequence=f"The {'site' if whole else f'island of {names}'} is dark until {island.leader} has "
+                "black-started it.",
                 action="Keep a grid-forming unit running with headroom, or let more load trip at once.",
                 subjects=island.buses,
             )

@@ -114,6 +114,10 @@ def _changes(replay: Replay, islands: list[Island], start: float) -> Iterator[tu
     states: dict[tuple[str, str], str] = {}
     leaders = {bus: island.leader if island.smooth else None for island in islands for bus in island.buses}
     unnamed = {island.leader for island in islands if island.smooth and island.leader}
+    having = {
+        "critical": [bus.bus for bus in system.site.buses if bus.critical_kw],
+        "ordinary": [bus.bus for bus in system.site.buses if bus.load_kw > bus.critical_kw],
+    }
     for spell in replay.spells:
         if not spell.island.can_be_led:
             states |= dict.fromkeys(_blocks(spell), "Shed")
@@ -131,12 +135,12 @@ def _changes(replay: Replay, islands: list[Island], start: float) -> Iterator[tu
 
         def of_load(state: str, kind: str, changes: dict[tuple[str, str], list[str]] = changes) -> list[str]:
             to = " to what the island can carry" * (state == "Turn down")
-            where = sorted(changes.get((state, kind), ()), key=system.bus_index.__getitem__)
-            return [f"{state} {kind} load at {words.buses(where, most=40)}{to}."] if where else []
+            where = changes.get((state, kind))
+            return [f"{state} {kind} load{words.at_buses(system.site, where, 40, having[kind])}{to}."] if where else []
 
         for state in ("Shed", "Turn down"):
             yield from ((at, text) for kind in ("ordinary", "critical") for text in of_load(state, kind))
-        was, where = leaders[buses[0]], "" if len(islands) == 1 else f" of {words.buses(buses)}"
+        was, where = leaders[buses[0]], "" if len(islands) == 1 else f" of {words.buses(system.site, buses)}"
         on = spell.of(0)["on"]
         starting = [system.generators[g] for g in island.unit_at[on & ~running[island.unit_at]]]
         followers = [unit for unit in starting if unit.name != leader and not was]

@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from itertools import groupby
 from zoneinfo import ZoneInfo
 
 from engine import words
 from engine.model.data import PlanData
 from engine.records import Finding
+from engine.risk.schema import Window
 from engine.risk.windows import Risk
 from engine.solve.run import Solved
+
+_PREPARED_LATER = "The next plans will prepare for it."
 
 
 def about_storms(data: PlanData, risk: Risk, solved: Solved) -> Iterator[Finding]:
@@ -19,27 +23,12 @@ def about_storms(data: PlanData, risk: Risk, solved: Solved) -> Iterator[Finding
         action = f"Keep the stores at or above their reserves{tanks}."
     else:
         action = "No reserve is worth holding for it. Run a drill to see what an outage would do."
-    for window in (*risk.windows, *risk.later_windows[:1]):
-        long = window.long_duration_hours or window.duration_hours
-        lasting = words.duration(window.duration_hours, up=True)
-        if long > window.duration_hours:
-            lasting = f"{lasting}, and one in ten {words.duration(long, up=True)} or more"
-        later = window not in risk.windows
-        fuel = (
-            "Check the generators' fuel in good time."
-            if data.site.generators
-            else "The next plans will prepare for it."
-        )
-        yield Finding(
-            code="later_window" if later else "storm_window",
-            severity="info" if later else "warning",
-            cause=f"{window.reason}, from {words.clock(data, window.start)} to {words.clock(data, window.end)}.",
-            consequence=f"The chance of losing the grid then is {words.chance(window.probability)} (an uncalibrated "
-            f"estimate). An outage at its start would last about {lasting}.",
-            action=fuel if later else action,
-            start=window.start,
-            end=window.end,
-        )
+    if risk.windows:
+        yield _storm(data, risk.windows, risk.later_windows[:1], action)
+    elif risk.later_windows:
+        fuel = "Check the generators' fuel in good time."
+        later = _storm(data, risk.later_windows[:1], (), fuel if data.site.generators else _PREPARED_LATER)
+        yield later.model_copy(update={"code": "later_window", "severity": "info"})
     if risk.unknown.any() and not any(finding.code == "weather_missing" for finding in data.forecast.findings):
         yield Finding(
             code="weather_missing",
@@ -56,6 +45,36 @@ def about_storms(data: PlanData, risk: Risk, solved: Solved) -> Iterator[Finding
             consequence="No storm opens a window, and the unserved energy shown assumes calm weather.",
             action="Set islanding.use_weather to true.",
         )
+
+
+def _storm(data: PlanData, windows: tuple[Window, ...], later: tuple[Window, ...], action: str) -> Finding:
+    """One finding for all windows, with the worst figures of any."""
+    causes = []
+    for reason, alike in groupby(windows, key=lambda window: window.reason):
+        spans = [words.periods(data, [window.start], window.end - window.start) for window in alike]
+        causes.append(f"{reason}, {words.listed(spans, others='more times')}.")
+    causes += [f"More follows from {words.clock(data, window.start)}." for window in later]
+    median = max(window.duration_hours for window in windows)
+    long = max(window.long_duration_hours or 0 for window in windows)
+    lasting = words.duration(median, up=True) + f", and one in ten {words.duration(long, up=True)} or more" * (
+        long > median
+    )
+    chances = [words.chance(window.probability) for window in windows]
+    if len(windows) == 1:
+        chance, start = f"then is {chances[0]}", "its start"
+    else:
+        each = f"{chances[0]} each time" if len(set(chances)) == 1 else words.listed(chances, len(chances))
+        chance, start = f"is {each}", "the start of the worst"
+    return Finding(
+        code="storm_window",
+        severity="warning",
+        cause=" ".join(causes),
+        consequence=f"The chance of losing the grid {chance} (an uncalibrated estimate). An outage at {start} would "
+        f"last about {lasting}.",
+        action=action,
+        start=windows[0].start,
+        end=windows[-1].end,
+    )
 
 
 def about_assumptions(data: PlanData) -> Iterator[Finding]:

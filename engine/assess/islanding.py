@@ -43,7 +43,7 @@ def about_known(data: PlanData, announced: tuple[Announced, ...], island: Island
     shed = ""
     if island.shed_now_kw:
         kw = words.amount(sum(island.shed_now_kw.values()), "kW")
-        shed = f"Shed {kw} now, at {words.buses(list(island.shed_now_kw))}. "
+        shed = f"Shed {kw} now{words.at_buses(data.site, island.shed_now_kw)}. "
     if not data.site.has_grid:
         dark = island.planned_until or island.critical_until
         soon = dark is not None and dark < data.forecast.end + pd.Timedelta(days=1)

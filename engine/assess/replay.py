@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from engine import words
 from engine.arrays import Array, column
 from engine.assess.operation import Operation, Simulated, operate_on
 from engine.assets.storage import levels_kwh
@@ -122,7 +123,7 @@ def breach(operation: Operation) -> str | None:
     highest = np.maximum(column(site.buses, "v_max_pu"), rules.v_max_pu) + VOLTAGE_SLACK_PU
     outside = (flow.voltage_pu > 0) & ((flow.voltage_pu < lowest) | (flow.voltage_pu > highest))
     if outside.any():
-        return f"bus {site.buses[outside.any(axis=0).argmax()].bus} leaves its voltage limits"
+        return f"{words.bus(site, site.buses[outside.any(axis=0).argmax()].bus)} leaves its voltage limits"
     if (over := flow.loading > 1 + RATING_SLACK).any():
         return f"line {site.lines[over.any(axis=0).argmax()].line} is overloaded"
     for group, power, rating in (

@@ -31,7 +31,8 @@ def about_supply(data: PlanData, schedule: Schedule) -> Iterator[Finding]:
         & any([unit.grid_forming for unit in data.site.storage] + [unit.grid_forming for unit in fuelled])
     )
     if len(dark := shed[is_dark]):
-        where, when = words.buses(dark["bus"].unique().tolist()), words.periods(data, dark["time"].unique())
+        where = words.buses(data.site, dark["bus"]) if data.site.lines else "the site"
+        when = words.periods(data, dark["time"].unique())
         yield _finding(
             data,
             dark,
@@ -56,7 +57,7 @@ def about_supply(data: PlanData, schedule: Schedule) -> Iterator[Finding]:
             lit,
             code="load_shed",
             cause=" ".join(f"{cause} at {words.periods(data, when)}." for (cause, _), when in times.items()),
-            consequence=f"At {words.buses(lit['bus'].unique().tolist())}, {_lost(data, lit, 'is shed')}.",
+            consequence=words.sentence(_lost(data, lit, f"is shed{words.at_buses(data.site, lit['bus'])}")),
             action=" ".join(dict.fromkeys(action for _, action in times)),
         )
 

@@ -1,5 +1,6 @@
 """What the audit found, as a refusal to publish or as findings."""
 
+from engine import words
 from engine.errors import DaybreakError
 from engine.model.data import PlanData
 from engine.physics.audit import Violation
@@ -65,6 +66,14 @@ class AuditError(DaybreakError):
     pass
 
 
+def _in_names(data: PlanData, violation: Violation) -> str:
+    """The audit knows a bus by its id alone."""
+    if violation.code != "voltage_band":
+        return violation.message
+    worst = violation.subjects[0]
+    return violation.message.replace(f": {worst}", f": {words.bus(data.site, worst)}", 1)
+
+
 def accept(data: PlanData, violations: list[Violation]) -> list[Finding]:
     """Stop at anything that can never be published; the rest become findings."""
     fatal = [violation.message for violation in violations if violation.fatal]
@@ -78,7 +87,7 @@ def accept(data: PlanData, violations: list[Violation]) -> list[Finding]:
                 Finding(
                     code=violation.code,
                     severity=severity,
-                    cause=violation.message,
+                    cause=_in_names(data, violation),
                     consequence=consequence,
                     action=action,
                     start=min(violation.times, default=None),

@@ -55,6 +55,10 @@ def shortened(text: str, most: int) -> str:
     """At a word's end, so that no number is cut to a smaller one. Plain dots, as an ellipsis halves a text message."""
     if len(text) <= most:
         return text
+    rest, _, link = text.rpartition("\n")
+    if rest and link.startswith(("http://", "https://")) and len(link) <= most / 2:
+        # The way to the dashboard, which has the rest.
+        return f"{shortened(rest, most - len(link) - 1)}\n{link}"
     kept = text[: max(most - 2, 1)]
     return f"{kept[: max(kept.rfind(' '), kept.rfind(chr(10)), 0)] or kept[:-1]}..."
 
@@ -129,9 +133,8 @@ class Courier:
 
     def _try(self, url: str, notice: Notice, settings: Settings) -> str | None:
         """In full, then as short as a text message: a webhook or a gateway does not say what it can take."""
-        full = replace(
-            notice, title=f"{settings.name}: {notice.title}", body=f"{notice.body}\n{settings.notices.link}".strip()
-        )
+        link = settings.notices.link or next(iter(os.environ.get("DAYBREAK_PUBLIC_URL", "").split()), "")
+        full = replace(notice, title=f"{settings.name}: {notice.title}", body=f"{notice.body}\n{link}".strip())
         title = f"{shortened(settings.name, 24)}: {notice.title}"
         brief = replace(notice, title=title, body=shortened(full.body, SHORTEST - len(title) - 2))
         for form in dict.fromkeys((full, brief)):

@@ -14,6 +14,8 @@ EDITED = "The site has been edited."
 _HARMLESS = re.compile(
     # How Daybreak itself runs.
     r"(schedule|notices|approval|mqtt|solver)\.|format_version$|sources\.retries$"
+    # Words.
+    r"|wind_unit$|buses\..*\.name$"
     # Money.
     r"|(tariff|incentives|sources\.prices)\.|currency$|grid\.month_peak_kw$|adjust\.price_scale$"
     r"|.*(_cost|_cost_per_h|cost_per_kwh|wear_per_kwh|_per_mvarh|demand_charge_per_kw)$"

@@ -26,6 +26,8 @@ class Bus(Record):
     """Within a load class, a drill sheds buses of lower priority first."""
     continuous: bool = False
     """Whether the load can be turned down in part. If not, a drill sheds each class here whole."""
+    name: str = ""
+    """What people call it, such as Clinic. Any text will do, since a site may have had such a column of its own."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

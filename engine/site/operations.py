@@ -55,7 +55,7 @@ class Notices(Record):
     send: tuple[NoticeKind, ...] = ("plan_ready", "run_failed", "window_opened", "critical_at_risk")
     """What is sent to the Apprise URLs in the environment variable DAYBREAK_NOTIFY."""
     link: str = Field("", max_length=500)
-    """The dashboard's address, added to each notice."""
+    """The dashboard's address, added to each notice. Empty: that of DAYBREAK_PUBLIC_URL, if it is set."""
 
 
 StandingRule = Literal["readiness", "island", "no_critical_finding"]

@@ -13,6 +13,7 @@ from engine.site.mqtt import Mqtt
 from engine.site.operations import Approval, Notices, Schedule
 from engine.site.sources import Sources
 from engine.site.tariff import Tariff
+from engine.site.units import PER_M_S, WindUnit, usual_wind_unit
 
 SITE_FORMAT = 1
 LONGEST_OUTAGE_HOURS = 336
@@ -212,6 +213,8 @@ class Settings(Record):
     longitude: float = Field(ge=-180, le=180)
     currency: str = Field("EUR", min_length=1, max_length=8)
     step_minutes: Literal[60, 30, 15] = 60
+    wind_unit: Literal["auto", "m/s", "km/h", "mph", "kn"] = "auto"
+    """In which pages and notices give gusts. `auto` is what is usual in the site's time zone."""
     grid: Grid = Grid()
     tariff: Tariff = Tariff()
     sources: Sources = Sources()
@@ -228,6 +231,12 @@ class Settings(Record):
     notices: Notices = Notices()
     approval: Approval = Approval()
     mqtt: Mqtt = Mqtt()
+
+    @property
+    def wind_shown(self) -> tuple[WindUnit, float]:
+        """The unit in which gusts are told, and how many of it make 1 m/s."""
+        unit = usual_wind_unit(self.timezone) if self.wind_unit == "auto" else self.wind_unit
+        return unit, PER_M_S[unit]
 
     @field_validator("timezone")
     @classmethod

@@ -114,9 +114,12 @@ def _filled(cells: pd.Series) -> dict[int, Any]:
 
 def _unread(sheet: Table, known: dict[str, Any], absent: list[str]) -> Iterator[tuple[str | None, Problem]]:
     """Each column that is neither read nor a note. One that looks meant to be read comes with the column meant."""
-    for key in sheet.titles:
-        if key in known or _NOTE.match(key):
-            continue
+    unread = [key for key in sheet.titles if key not in known and not _NOTE.match(key)]
+    if next(iter(known)) != "name":
+        # A name that is only a label changes no plan, so a column that resembles it is no reason to refuse the site.
+        known = {column: kind for column, kind in known.items() if column != "name"}
+        absent = [column for column in absent if column != "name"]
+    for key in unread:
         words = {word for word in key.split("_") if len(word) > 2 or word in ("r", "x")} - {"per", "bus", "name"}
         related = get_close_matches(key, [column for column in absent if words & set(column.split("_"))], 1, 0)
         alike = [_OTHER_NAMES[key]] if _OTHER_NAMES.get(key) in absent else get_close_matches(key, absent, 1, 0.7)

@@ -1,7 +1,8 @@
 """The one home of wording: how numbers, lists and times are put to an operator."""
 
 from engine.words.amounts import UNKNOWN, amount, chance, days, dearer, duration, lasting, money, number, percent
-from engine.words.sentences import METHODS, buses, capitalised, count, label, listed, sentence
+from engine.words.places import at_buses, bus, bus_names, bus_titles, buses
+from engine.words.sentences import METHODS, capitalised, count, label, listed, sentence
 from engine.words.times import Clock, age, clock, is_far, out_of_service, periods, stamp
 
 __all__ = [
@@ -10,6 +11,10 @@ __all__ = [
     "Clock",
     "age",
     "amount",
+    "at_buses",
+    "bus",
+    "bus_names",
+    "bus_titles",
     "buses",
     "capitalised",
     "chance",

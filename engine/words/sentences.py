@@ -1,6 +1,6 @@
 """Lists, counts and names in a sentence."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 METHODS = {
     "hsro": "Hybrid (hsro)",
@@ -20,10 +20,6 @@ def listed(names: Iterable[str], most: int = 4, others: str = "more") -> str:
 
 def count(how_many: int, noun: str, plural: str = "") -> str:
     return f"{how_many:,} {noun if how_many == 1 else plural or noun + 's'}"
-
-
-def buses(names: Sequence[str], most: int = 8) -> str:
-    return f"{'bus' if len(names) == 1 else 'buses'} {listed(names, most)}"
 
 
 def sentence(text: str) -> str:

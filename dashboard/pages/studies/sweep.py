@@ -2,7 +2,7 @@
 
 from dashboard.figures import studies as figures
 from dashboard.pages.studies import common
-from dashboard.pages.what_if_form import KNOBS, Knob
+from dashboard.pages.what_if_form import Knob, knobs
 from dashboard.reports import studies as told
 from dashboard.ui import forms, parts
 from dashboard.ui.forms import Fields
@@ -36,8 +36,8 @@ def choices(site: Site) -> dict[str, str]:
     """What a page may vary, by key: the what-if's assumptions and the devices' sizes."""
     found = {
         knob.key: _label(title.format(currency=site.settings.currency), knob)
-        for title, knobs in KNOBS.items()
-        for knob in knobs
+        for title, group in knobs(site).items()
+        for knob in group
     }
     for table, columns in SIZES.items():
         for row in getattr(site, table):

@@ -3,6 +3,7 @@
 from datetime import datetime
 from html import escape
 
+from engine.assess.glance import glance
 from engine.assess.plan import Plan
 from engine.records import gravest_first
 from engine.store.exports.charts import charts
@@ -13,8 +14,6 @@ from engine.words import days, duration
 
 # What fits on A4 and on US Letter, the charts shrinking if they must. Whatever is left out is counted.
 MOST_FINDINGS, FINDING_CHARACTERS, MOST_ORDERS, MOST_WINDOWS = 5, 1250, 5, 3
-# A longer verdict is set smaller, since its last sentence may be the fuel to order.
-LONG_VERDICT = 520
 _UNCOMPARED = {"unknown": "the storm risk is unknown", "window": "not worked out for this plan"}
 _MARKS = {"critical": "■ Critical", "warning": "▲ Warning", "info": "● Note"}
 _STYLE = """
@@ -31,10 +30,14 @@ h1 { font-size: 14pt; margin: 0 } p { margin: 0 } ul { margin: 0; padding: 0; li
 h2 { font-size: 8pt; letter-spacing: .06em; text-transform: uppercase; color: #4d5967; margin: 2.4mm 0 .8mm;
   border-bottom: 1px solid #ccd3db }
 .stamp { border: 1.5px solid; padding: 1mm 2.5mm; font-weight: 700; flex: none; max-width: 65mm }
-.verdict { font-size: 11pt; font-weight: 600; margin: 2.4mm 0 } .verdict.long { font-size: 8.6pt }
+.verdict { margin: 2.4mm 0 } .verdict b { display: block; font-size: 12pt }
 .figures, .pair { display: flex; gap: 3mm } .figures div, .pair section { flex: 1 }
 .figures div { background: #f0f3f6; padding: 1.5mm 2.5mm } .figures b { display: block; font-size: 12pt }
 .quiet { color: #4d5967 } .critical { color: #b3261e } .warning { color: #8a5300 }
+@media screen and (max-width: 600px) {
+  body { margin: 12px; font-size: 14px } header, .figures, .pair { flex-wrap: wrap; gap: 2mm }
+  .figures div { flex: 1 1 40% } .pair section { flex-basis: 100% } li { margin: 2mm 0 }
+}
 svg { display: block; width: 100%; font-size: 10px } footer { margin-top: 2.4mm; font-size: 7.5pt }
 """
 
@@ -49,6 +52,7 @@ def briefing(plan: Plan, entry: Entry) -> str:
     ]
     calm = '<b class="warning">▲ The storm risk is unknown.</b>' if summary.storm_risk == "unknown" else "No window."
     outages = f"<section><h2>When the grid may fail</h2>{_list(windows, MOST_WINDOWS, calm)}</section>"
+    headline, rest = glance(plan)
     changes = f"<p><b>Changed:</b> {_text(' '.join(summary.changes), 240)}</p>" if summary.changes else ""
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -57,7 +61,7 @@ def briefing(plan: Plan, entry: Entry) -> str:
 <header><div><h1>{_text(summary.site, 50)}</h1>
 <p class="quiet">{kind} · {local(summary.start, zone)} to {local(summary.end, zone)}</p></div>
 <p class="stamp {"" if entry.approval else "warning"}">{_text(approval_words(entry), 90)}</p></header>
-<main><p class="verdict{" long" * (len(summary.verdict) > LONG_VERDICT)}">{_text(summary.verdict, 1100)}</p>
+<main><p class="verdict"><b>{_text(headline, 300)}</b>{_text(rest, 1100)}</p>
 <div class="figures">{_figures(plan)}</div>
 <h2>What needs you</h2>{_findings(plan)}
 <div class="pair">{outages if plan.site.has_grid else ""}

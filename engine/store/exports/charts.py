@@ -66,11 +66,10 @@ def _strips(plan: Plan) -> list[_Strip]:
         strips.append(_Strip(f"Hours of supply {when} then (up to {ahead})", lines))
     if plan.site.storage:
         held = {name: total(f"{name}_kwh", "battery", "spring") for name in ("energy", "reserve")}
-        strips.append(_Strip("Batteries and springs (kWh)", held, at_end=True))
+        strips.append(_Strip(f"Batteries{' and springs' * bool(plan.site.springs)} (kWh)", held, at_end=True))
     load = plan.tables["buses"].groupby("time")["load_kw"].sum().reindex(times)
-    strips.append(
-        _Strip("Power (kW)", {"import": total("p_kw", "grid"), "load": load, "generators": total("p_kw", "generator")})
-    )
+    bought = total("p_kw", "grid").where([plan.site.has_grid] * len(times))
+    strips.append(_Strip("Power (kW)", {"import": bought, "load": load, "generators": total("p_kw", "generator")}))
     price = plan.tables["steps"].set_index("time")["buy_per_mwh"].reindex(times)
     estimated = plan.forecast.series.loc[times, "price_estimated"].astype(bool)
     prices = {"price": price.where(~estimated), "estimated": price.where(estimated)}
