@@ -17,7 +17,6 @@ from dashboard.figures.chart import (
     TRIAL,
     Figure,
     figure,
-    note,
     plain,
     tint,
 )
@@ -98,13 +97,6 @@ def one_line(
         x, y = layout.place[chosen_bus]
         ring = {"symbol": "circle-open", "size": 28, "color": TRIAL, "line": {"width": 2}}
         traces.append({"x": [x], "y": [y], "mode": "markers", "marker": ring, "hoverinfo": "skip", "showlegend": False})
-    named = bus_names(site)
-    notes = [
-        note("<b>leads</b>", x=x, y=y, yanchor="bottom", yshift=6 if dense else 38 if row["bus"] in named else 24)
-        for name, row in moment.devices.items()
-        if row["leads"] and name != GRID
-        for x, y in [layout.place[row["bus"]]]
-    ]
     hidden = {"visible": False, "fixedrange": not dense}
     margin = max(0.0, (8 - max(columns)) / 2)
     return figure(
@@ -113,7 +105,6 @@ def one_line(
         xaxis=hidden | {"range": [-0.5 - margin, max(columns) + 0.9 + margin]},
         yaxis=hidden | {"range": [min(rows) - 0.7, max(rows) + 0.7]},
         coloraxis=voltage_colours(spread_pu) | {"showscale": len(site.buses) > 1},
-        annotations=notes,
         hovermode="closest",
         showlegend=True,
         dragmode="pan" if dense else False,
@@ -186,14 +177,16 @@ def _condition(site: Site, bus: Bus, moment: Moment) -> str | None:
         return "Critical load shed"
     if not low - BAND_TOLERANCE_PU <= row["voltage_pu"] <= high + BAND_TOLERANCE_PU:
         return "Outside its band"
-    return "Load shed" if row["shed_kw"] > 0.05 else None
+    if row["shed_kw"] <= 0.05:
+        return None
+    return "Some load shed" if row["load_kw"] > 0.05 else "Switched off"
 
 
-def _label(bus: Bus, name: str | None) -> str:
+def _label(bus: Bus, name: str | None, leads: bool) -> str:
     """A name takes two short lines, so that it clears its neighbours."""
-    if name is None:
-        return plain(bus.bus if len(bus.bus) < 10 else bus.bus[:8] + "…")
-    return "<br>".join(f"<b>{plain(line)}</b>" for line in wrap(name, 10, max_lines=2, placeholder="…"))
+    lines = [f"<b>{plain(line)}</b>" for line in wrap(name or "", 10, max_lines=2, placeholder="…")]
+    lines = lines or [plain(bus.bus if len(bus.bus) < 10 else bus.bus[:8] + "…")]
+    return "<br>".join(["<i>leads</i>"] * leads + lines)
 
 
 def _bus_text(bus: Bus, title: str, row: dict[str, Any] | None) -> str:
@@ -214,18 +207,20 @@ def _buses(site: Site, layout: Layout, moment: Moment, dense: bool) -> list[dict
         "Dark": {"symbol": "x", "size": size + 1, "color": RED, "line": {"color": PAPER, "width": 1}},
         "Critical load shed": {"symbol": "square-open", "size": size * 1.7, "color": RED, "line": {"width": 3}},
         "Outside its band": {"symbol": "diamond-open", "size": size * 1.6, "color": AMBER, "line": {"width": 3}},
-        "Load shed": {"symbol": "circle-open", "size": size * 1.55, "color": AMBER, "line": {"width": 2}},
+        "Switched off": {"symbol": "circle", "size": size * 0.6, "color": AMBER, "line": {"width": 0}},
+        "Some load shed": {"symbol": "circle-open", "size": size * 1.7, "color": AMBER, "line": {"width": 1.5}},
     }
     groups: dict[str, list[Bus]] = defaultdict(list)
     for bus in site.buses:
         condition = _condition(site, bus, moment)
-        if condition != "Dark":
+        if condition not in ("Dark", "Switched off"):
             groups["Critical load" if bus.critical_kw else "Bus"].append(bus)
         if condition:
             groups[condition].append(bus)
     titles, called = bus_titles(site), bus_names(site)
     # A large feeder has room only for the names, and only if they are few.
-    shown = [bus.bus for bus in site.buses] if not dense else called if len(called) <= 20 else ()
+    leading = {row["bus"] for name, row in moment.devices.items() if row["leads"] and name != GRID}
+    shown = leading.union(titles if not dense else called if len(called) <= 20 else ())
     labelled = {bus.bus: name for name in looks for bus in groups.get(name, ()) if bus.bus in shown}
     rising = {near for far, near in layout.parent.items() if layout.place[far][1] > layout.place[near][1]}
     traces = []
@@ -243,7 +238,10 @@ def _buses(site: Site, layout: Layout, moment: Moment, dense: bool) -> list[dict
         trace["showlegend"] = name not in ("Bus", "Critical load")
         if labelled:
             # A name goes on the bus's largest mark, and so clears it.
-            names = [_label(bus, called.get(bus.bus)) if labelled.get(bus.bus) == name else "" for bus in buses]
+            names = [
+                _label(bus, called.get(bus.bus), bus.bus in leading) if labelled.get(bus.bus) == name else ""
+                for bus in buses
+            ]
             trace |= {
                 "mode": "markers+text",
                 "text": names,

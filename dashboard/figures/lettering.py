@@ -26,5 +26,5 @@ def heading(title: str, unit: str, y: float = 1.0) -> dict[str, Any]:
     """Above a plot, from the figure's left edge. What follows a colon is spared. Both texts must be `plain` already."""
     main, *aside = title.split(": ", 1)
     text = f"<b>{main}</b>  {unit}" + "".join(spared(f"  ·  {more}") for more in aside)
-    left = {"xref": "paper", "x": 0, "xshift": 2 - LEFT_PX, "xanchor": "left"}
+    left = {"xref": "paper", "x": 0, "xshift": 2 - LEFT_PX, "xanchor": "left", "align": "left"}
     return {"text": text, "showarrow": False, **left, "yref": "paper", "y": y, "yshift": 5, "yanchor": "bottom"}

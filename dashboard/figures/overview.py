@@ -1,7 +1,7 @@
 """The day at a glance."""
 
 from dashboard.figures import series
-from dashboard.figures.chart import AMBER, BLUE, COLOURS, GREY, INK, Figure, Span, TimeChart
+from dashboard.figures.chart import BLUE, COLOURS, GREY, INK, Figure, Span, TimeChart
 from engine.assess.plan import Plan
 
 
@@ -28,17 +28,6 @@ def day(plan: Plan, span: Span) -> Figure:
             grid_kw = series.total(series.of_kind(plan.tables["devices"], "grid"), "p_kw")
             chart.steps("Import", grid_kw.clip(lower=0), COLOURS["grid"], fill=True)
             peak_target(chart, plan)
-        chance = 100 * steps["outage_probability"]
-        unknown = " (storms unknown)" if plan.summary.storm_risk == "unknown" else ""
-        chart.panel(
-            f"Chance of an outage{unknown}: by step",
-            "%",
-            60,
-            nticks=3,
-            range=[0, max(1, 1.1 * chance.max())],
-        )
-        chart.stacked("Chance of an outage", chance, GREY, digits=2, legend=False)
-        chart.points("Off the grid", chance[steps["islanded"].astype(bool)] * 0, AMBER, "square")
     else:
         chart.panel("Load", "kW", 90, nticks=4)
         chart.steps("Served", series.total(plan.tables["buses"], "load_kw"), BLUE, fill=True)

@@ -32,6 +32,7 @@ def survival_tile(plan: Plan, clock: Clock) -> Node:
         text = "Whenever the grid fails."
     else:
         text = f"At worst, if the grid fails {clock.day_time((exact if len(exact) else worst).index[0])}."
+    unsure = plan.summary.survival is not None and plan.summary.survival.hours_90 == 0
     if lead != "critical":
         text += " No load is marked as critical."
     elif headline := plan.summary.survival:
@@ -40,7 +41,7 @@ def survival_tile(plan: Plan, clock: Clock) -> Node:
         if headline.hours < headline.hours_after_break:
             wait, after = words.duration(headline.break_seconds / 3600, up=True), headline.hours_after_break
             text += f" It is off for {wait}, then lasts {words.lasting(after)}."
-    tone: parts.Tone = "critical" if least == 0 else "warning" if table["short"].any() else "normal"
+    tone: parts.Tone = "critical" if least == 0 else "warning" if table["short"].any() or unsure else "normal"
     return parts.tile(
         name,
         words.lasting(least, exact.empty),

@@ -5,7 +5,7 @@ from dash import html
 
 from dashboard.figures import network, series
 from dashboard.figures.diagram import BAND_TOLERANCE_PU, Moment, one_line
-from dashboard.figures.upright import upright
+from dashboard.figures.upright import scale_on_top, upright
 from dashboard.ui import forms, parts, shell
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Page, View
@@ -22,7 +22,7 @@ def render(view: View) -> Node:
     if not plan.site.lines:
         lead = "This site is one bus behind its meter, so it has no lines, losses or voltage drop."
         return [parts.heading("Network", lead), _bus(view, plan.site.buses[0], closable=False)]
-    times = series.by_step(plan).index
+    times, heat = series.by_step(plan).index, network.heat_map(plan, view.span)
     return [
         parts.heading("Network", _lead(view), _picker(view)),
         _tiles(view),
@@ -36,7 +36,7 @@ def render(view: View) -> Node:
         parts.columns(
             parts.card(
                 "Voltage by bus and hour",
-                parts.chart(network.heat_map(plan, view.span), "Voltage by bus and hour", clicks="heat"),
+                parts.chart(scale_on_top(heat) if view.narrow else heat, "Voltage by bus and hour", clicks="heat"),
             ),
             _bands(view),
         ),

@@ -81,8 +81,7 @@ def _left(site: Site, now: Moment) -> Iterator[Node]:
     for name, tank in site.tanks.named.items():
         if math.isfinite(kwh := now.devices[name]["energy_kwh"]):
             per_unit, symbol = site.tanks.measure(name)
-            size = tank.size_kwh if math.isfinite(tank.size_kwh) else None
-            yield _level(f"{name}: fuel", number(kwh / per_unit, symbol), kwh, size, "generator")
+            yield _level(f"{name}: fuel", number(kwh / per_unit, symbol), kwh, tank.scale_kwh, "generator")
     for kind in dict.fromkeys(store.kind for store in site.storage):
         stores = [store for store in site.storage if store.kind == kind]
         apart: dict[str, list[Any]] = {store.name: [store] for store in stores}
@@ -96,6 +95,6 @@ def _left(site: Site, now: Moment) -> Iterator[Node]:
             yield _level(name, text, kwh, size, kind)
 
 
-def _level(name: str, text: str, kwh: float, size_kwh: float | None, kind: str) -> Node:
+def _level(name: str, text: str, kwh: float, size_kwh: float, kind: str) -> Node:
     gauge = parts.gauge(kwh / size_kwh, COLOURS[kind]) if size_kwh else None
     return html.Li([html.Span(name), html.Strong(text, className="number"), gauge])

@@ -7,6 +7,7 @@ from dashboard.pages import drill_form, measured, questions
 from dashboard.pages.agenda import agenda
 from dashboard.pages.lasting import island_card, survival_card, survival_tile
 from dashboard.pages.peaks import peaks_card
+from dashboard.pages.weather import weather_card
 from dashboard.ui import forms, parts, shell
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
@@ -40,8 +41,13 @@ def render(view: View) -> Node:
         ),
         _changes(view),
         parts.columns(
-            parts.stack(island_card(view), _findings(view), measured.card(view), peaks_card(view), _agenda(view)),
-            parts.stack(survival_card(view), parts.card("The day", day), _worse(view)),
+            parts.stack(island_card(view), _findings(view), measured.card(view), peaks_card(view)),
+            parts.stack(survival_card(view)),
+            split="wide-last",
+        ),
+        parts.columns(
+            parts.stack(_agenda(view), _worse(view)),
+            parts.stack(weather_card(view), parts.card("The day", day)),
             split="wide-last",
         ),
         _made_from(view),

@@ -78,7 +78,11 @@ def _outcome(plan: Plan) -> str:
         return ""
     if hours == 0:
         return "An outage could cut critical load at once."
-    return f"Critical load can last {words.lasting(hours, bool(worst and worst.at_least))}."
+    if worst and worst.hours_90 == 0:
+        return "Critical load could be interrupted."
+    # The figure on the forecast must not stand alone where errors and failures take much of it away.
+    sure = f", but count on {words.lasting(worst.hours_90)}" if worst and worst.hours_90 < 0.9 * hours else ""
+    return f"Critical load can last {words.lasting(hours, bool(worst and worst.at_least and not sure))}{sure}."
 
 
 def _in_island(plan: Plan, island: IslandOutlook) -> str:

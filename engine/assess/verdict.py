@@ -157,7 +157,8 @@ def _threat(data: PlanData, risk: Risk, besides: bool) -> str:
 
     if risk.windows:
         # The first window is the one to act on, and the likeliest the one to fear.
-        named = dict.fromkeys((risk.windows[0], max(risk.windows, key=lambda window: window.probability)))
+        likeliest = max(risk.windows, key=lambda window: window.probability)
+        named = dict.fromkeys(risk.windows if len(risk.windows) == 2 else (risk.windows[0], likeliest))
         others = len(risk.windows) - len(named)
         times = [*map(between, named), *[f"in {words.count(others, 'other window')}"] * bool(others)]
         return f"The grid may {'also ' * besides}fail {words.listed(times)}"
