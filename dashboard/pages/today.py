@@ -41,15 +41,11 @@ def render(view: View) -> Node:
         ),
         _changes(view),
         parts.columns(
-            parts.stack(island_card(view), _findings(view), measured.card(view), peaks_card(view)),
-            parts.stack(survival_card(view)),
+            parts.stack(island_card(view), _findings(view), measured.card(view), peaks_card(view), _agenda(view)),
+            parts.stack(survival_card(view), weather_card(view)),
             split="wide-last",
         ),
-        parts.columns(
-            parts.stack(_agenda(view), _worse(view)),
-            parts.stack(weather_card(view), parts.card("The day", day)),
-            split="wide-last",
-        ),
+        parts.columns(_worse(view), parts.card("The day", day), split="wide-last"),
         _made_from(view),
     ]
 

@@ -3,6 +3,7 @@
 import shutil
 from contextlib import contextmanager
 
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import sync_playwright
 
 from dashboard.server.context import Context
@@ -10,6 +11,7 @@ from dashboard.server.running import serving
 from dashboard.server.web import create_server
 
 DESK, TABLET = {"width": 1280, "height": 800}, {"width": 820, "height": 1180}
+PHONE = {"width": 390, "height": 844}
 DRAWN = """() => document.querySelector("main h1") && !("busy" in document.body.dataset)
     && [...document.querySelectorAll(".chart")].every((chart) => chart.querySelector(".cartesianlayer .subplot"))"""
 
@@ -46,3 +48,12 @@ def drawn(page):
 def follow(page, name):
     page.get_by_role("navigation", name="Pages").get_by_role("link", name=name).click()
     return drawn(page)
+
+
+def assert_sound(page):
+    """No serious accessibility fault, nothing wider than the screen, and no name taken for markup."""
+    violations = Axe().run(page, options={"resultTypes": ["violations"]}).response["violations"]
+    grave = [(v["id"], v["nodes"][0]["html"]) for v in violations if v["impact"] in ("serious", "critical")]
+    assert grave == [], page.url
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url
+    assert page.locator("u, s, i").count() == 0

@@ -29,7 +29,7 @@ PATIENCE_MS = 900_000
 
 
 def views(service):
-    """By file name: the address, the picture's height and the theme."""
+    """By file name: the address, the picture's width and height, and the theme."""
     plan = service.store.load(now=service.now())
     start = plan.summary.windows[0].start if plan.summary.windows else plan.summary.start
     largest = max(plan.site.generators, key=lambda unit: unit.p_max_kw, default=None)
@@ -39,13 +39,14 @@ def views(service):
         trials[0] if trials else service.queue.result(service.what_if(plan.id, {"adjust.load_scale": 1.2}, "", "local"))
     )
     return {
-        "today": ("/", 1215, "light"),
-        "network": (address("/network", time=event.start.isoformat()), 1000, "dark"),
-        "dispatch": ("/dispatch", 900, "light"),
-        "security": ("/security", 860, "light"),
-        "drill": (address("/drills", **query_of(event)), 940, "light"),
-        "what-if": (address("/history", a=plan.id, b=trial), 828, "light"),
-        "site": ("/site", 760, "light"),
+        "today": ("/", 1280, 1700, "light"),
+        "phone": ("/", 390, 844, "light"),
+        "network": (address("/network", time=event.start.isoformat()), 1280, 900, "dark"),
+        "dispatch": ("/dispatch", 1280, 860, "light"),
+        "security": ("/security", 1280, 860, "light"),
+        "drill": (address("/drills", **query_of(event)), 1280, 1800, "light"),
+        "what-if": (address("/history", a=plan.id, b=trial), 1280, 828, "light"),
+        "site": ("/site", 1280, 760, "light"),
     }
 
 
@@ -63,8 +64,8 @@ def main():
         with dashboard(service) as url, chromium() as browser:
             page = browser.new_page(base_url=url)
             page.set_default_timeout(PATIENCE_MS)
-            for name, (path, height, theme) in views(service).items():
-                page.set_viewport_size({"width": 1280, "height": height})
+            for name, (path, width, height, theme) in views(service).items():
+                page.set_viewport_size({"width": width, "height": height})
                 page.emulate_media(color_scheme=theme)
                 page.goto(path)
                 drawn(page).wait_for_timeout(1000)

@@ -6,15 +6,15 @@ import re
 import zipfile
 from datetime import UTC, datetime
 
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from dashboard.pages import PAGES
 from engine.assess.drill import run_drill
 from engine.assess.event import Event
+from engine.assess.glance import glance
 from engine.paths import example_site_dir
 from engine.site.loading import load_site
-from tests.browser.driving import TABLET, drawn, follow
+from tests.browser.driving import TABLET, assert_sound, drawn, follow
 from tests.dashboard.village import BATTERY, FAR_BUS, GENERATOR
 
 
@@ -30,19 +30,11 @@ def open_menu(within, name):
     within.locator("summary", has_text=name).click()
 
 
-def assert_sound(page):
-    """No serious accessibility fault, nothing wider than the screen, and no name taken for markup."""
-    violations = Axe().run(page, options={"resultTypes": ["violations"]}).response["violations"]
-    grave = [(v["id"], v["nodes"][0]["html"]) for v in violations if v["impact"] in ("serious", "critical")]
-    assert grave == [], page.url
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url
-    assert page.locator("u, s, i").count() == 0
-
-
 def test_morning_review(village, todays_village, visit):
     summary = todays_village[1].summary
     page = visit(village)
-    expect(page.get_by_role("heading", level=1)).to_have_text(summary.verdict)
+    expect(page.get_by_role("heading", level=1)).to_have_text(glance(todays_village[1])[0])
+    expect(page.locator(".verdict")).to_contain_text(summary.verdict)
     expect(strip(page)).to_contain_text(re.compile(f"Operating plan.*{summary.id}.*Not approved.*Example data"))
     expect(page.get_by_role("region", name="What happens when")).to_contain_text("<s>Gale")
     assert_sound(page)
@@ -74,7 +66,7 @@ def test_morning_review(village, todays_village, visit):
 
 def test_the_example_on_a_dark_tablet(serve, storm_plan, visit):
     page = visit(serve(example_site_dir(), storm_plan), viewport=TABLET, color_scheme="dark", has_touch=True)
-    expect(page.get_by_role("heading", level=1)).to_have_text(storm_plan.summary.verdict)
+    expect(page.get_by_role("heading", level=1)).to_have_text(glance(storm_plan)[0])
     expect(page.get_by_role("region", name="What happens when")).to_contain_text("Window")
     for each in PAGES:
         assert_sound(follow(page, each.title))
@@ -93,7 +85,7 @@ def test_a_drill_is_run_saved_and_run_again(village, todays_village, visit):
     page.get_by_role("checkbox", name="c", exact=True).check()
     press(page, "Run the drill")
     event = Event(start=plan.summary.windows[0].start, hours=6, without=(GENERATOR,), open_lines=("c",))
-    verdict = page.get_by_role("heading", name=run_drill(plan, event).summary.verdict)
+    verdict = page.get_by_text(run_drill(plan, event).summary.verdict)
     expect(verdict).to_be_visible()
     expect(strip(page)).to_contain_text("Drill: not the operating plan")
     expect(page.get_by_role("region", name="Who goes dark, and when")).to_contain_text(FAR_BUS)
@@ -200,4 +192,4 @@ def test_an_empty_store_then_a_failed_run_then_a_plan(serve, todays_village, vis
     service.store.set_status(failure="The price feed gave no answer.", failed_at=datetime.now(UTC), failures=1)
     expect(notices).to_contain_text(re.compile("The last run failed.*price feed.*last good plan stays", re.DOTALL))
     expect(strip(page)).to_contain_text("Old plan")
-    expect(page.get_by_role("heading", level=1)).to_have_text(service.store.load().summary.verdict)
+    expect(page.get_by_role("heading", level=1)).to_have_text(glance(service.store.load())[0])

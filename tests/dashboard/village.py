@@ -22,7 +22,8 @@ repair_hours = 2
 windows = [{{ start = {opens}, end = {closes}, probability = 0.5, reason = "<s>Gale" }}]
 """
 TABLES = {
-    "buses": f"bus,kv,load_kw,load_kvar,critical_kw\n1,11,0,0,0\n2,11,100,20,0\n3,11,60,10,40\n{FAR_BUS},11,40,10,0\n",
+    "buses": "bus,kv,load_kw,load_kvar,critical_kw,name\n"
+    f"1,11,0,0,0,\n2,11,100,20,0,<s>Mill\n3,11,60,10,40,Clinic\n{FAR_BUS},11,40,10,0,\n",
     "lines": "line,from_bus,to_bus,r_ohm,x_ohm,rating_kva,normally_open\n"
     f"a,1,2,2,1,600,false\nb,2,3,3,2,400,false\nc,2,{FAR_BUS},4,2,400,false\ntie,3,{FAR_BUS},4,2,400,true\n",
     "batteries": f"name,bus,capacity_kwh,power_kw,initial_soc,grid_forming\n{BATTERY},2,600,300,0.2,true\n",

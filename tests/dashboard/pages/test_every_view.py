@@ -16,7 +16,7 @@ from tests.dashboard.village import BATTERY, FAR_BUS, TABLES, VEHICLE, plan_vill
 START = datetime(2021, 3, 27, 23, tzinfo=UTC)
 ONE_BUS = {"buses": "bus,kv,load_kw,load_kvar,critical_kw\nmeter,0.4,100,0,0\n"}
 GRID_OUT = "what,start,end\ngrid,2021-03-28T01:00Z,2021-03-28T03:00Z\nc,2021-03-28T03:00Z,2021-03-28T04:00Z\n"
-MARKUP = re.compile(r"<(b>store|i>far|u>Village|s>Gale)|%\{x\} van")
+MARKUP = re.compile(r"<(b>store|i>far|u>Village|s>Gale|s>Mill)|%\{x\} van")
 
 
 def crawl(screen, **who):
