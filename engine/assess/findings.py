@@ -51,7 +51,7 @@ def _storm(data: PlanData, windows: tuple[Window, ...], later: tuple[Window, ...
     """One finding for all windows, with the worst figures of any."""
     causes = []
     for reason, alike in groupby(windows, key=lambda window: window.reason):
-        spans = [words.periods(data, [window.start], window.end - window.start) for window in alike]
+        spans = [f"from {words.clock(data, one.start)} to {words.clock(data, one.end)}" for one in alike]
         causes.append(f"{reason}, {words.listed(spans, others='more times')}.")
     causes += [f"More follows from {words.clock(data, window.start)}." for window in later]
     median = max(window.duration_hours for window in windows)
@@ -69,7 +69,7 @@ def _storm(data: PlanData, windows: tuple[Window, ...], later: tuple[Window, ...
         code="storm_window",
         severity="warning",
         cause=" ".join(causes),
-        consequence=f"The chance of losing the grid {chance} (an uncalibrated estimate). An outage at {start} would "
+        consequence=f"The chance of losing the grid {chance} (a rough estimate). An outage at {start} would "
         f"last about {lasting}.",
         action=action,
         start=windows[0].start,

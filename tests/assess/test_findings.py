@@ -47,6 +47,13 @@ def test_a_storm_that_outlasts_the_battery_comes_first():
     assert storm.action == "Keep the stores at or above their reserves."
 
 
+def test_two_storms_are_one_finding():
+    result = plan(ready(), forecast([50] * 4, gust=[5, 26, 5, 26, 5]), "hsro", MEASURED)
+    (storm,) = [one for one in result.summary.findings if one.code in ("storm_window", "later_window")]
+    assert storm.cause == "Gusts up to 26 m/s, from 01:00 to 02:00 and from 03:00 to 04:00."
+    assert "each time" in storm.consequence and (storm.start, storm.end) == (at(1), at(4))
+
+
 def test_a_shortfall_past_survivals_look_ahead_is_still_told():
     result = plan(ready(survival_hours=3, windows=[window(0, 1, 0.1)]), forecast([50]), "hsro", MEASURED)
     assert "lasts 5 h, against an expected outage of 6 h" in finding(result, "critical_at_risk").consequence

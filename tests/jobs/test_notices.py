@@ -2,6 +2,7 @@ import json
 import logging
 from datetime import timedelta
 
+from engine.jobs.delivery import shortened
 from engine.jobs.notices import Notifier
 from engine.site.overrides import apply_overrides
 from engine.store import Store
@@ -33,6 +34,12 @@ def test_apprise_delivers_once_to_each_address_and_retries_only_the_one_that_fai
     assert "Address 2" not in store.status().notice_failure
     kept = b"".join(path.read_bytes() for path in store.folder.glob("*.json*"))
     assert b"hunter2" not in kept and "hunter2" not in caplog.text
+
+
+def test_a_notice_that_is_cut_short_keeps_its_link():
+    assert (
+        shortened("one two three four five six seven\nhttps://a.example", 36) == "one two three...\nhttps://a.example"
+    )
 
 
 def test_a_full_disk_does_not_repeat_a_notice_and_kinds_can_be_switched_off(world):
