@@ -48,9 +48,9 @@ def test_critical_load_comes_first_for_as_long_as_it_can_last():
     assert done.dark.to_numpy().tolist() == lost
     assert steps(done)[:-1] == [
         (0, "Open the grid breaker."),
-        (0, "Shed ordinary load at bus a."),
+        (0, "Shed ordinary load."),
         (0, "Let battery lead the island."),
-        (3, "Shed critical load at bus a."),
+        (3, "Shed critical load."),
     ]
 
 
