@@ -13,8 +13,8 @@
   if (!localStorage.getItem("browser")) {
     localStorage.setItem("browser", crypto.getRandomValues(new Uint32Array(4)).join("-"));
   }
-  const phone = matchMedia("(max-width: 599px)");
-  const visit = () => ({ url: here(), browser: localStorage.getItem("browser"), narrow: phone.matches });
+  const narrow = matchMedia("(max-width: 899px)");
+  const visit = () => ({ url: here(), browser: localStorage.getItem("browser"), narrow: narrow.matches });
 
   // ---- Drawing a page
 
@@ -208,7 +208,7 @@
   });
 
   addEventListener("popstate", () => load(null));
-  phone.addEventListener("change", () => $("#part") && send("part-address", visit()));
+  narrow.addEventListener("change", () => $("#part") && send("part-address", visit()));
 
   // A trace whose `meta` is {opens: "bus", names: [...]} opens the bus that was clicked.
   function clicked(click, figure) {

@@ -34,12 +34,14 @@ def spells_of(
 
 
 def _grid(plan: Plan, span: Span) -> Iterator[Item]:
+    islanded = series.by_step(plan)["islanded"]
     for window in plan.summary.windows:
-        if window.start < span.end and window.end > span.start:
+        # A grid that is off cannot be lost.
+        if not islanded[(islanded.index + span.step > window.start) & (islanded.index < window.end)].all():
             risk = f"{percent(window.probability)} chance of losing the grid by {span.clock.day_time(window.end)}"
             opens = "opens" if window.start > span.start else "is open"
             yield max(window.start, span.start), f"Window {opens}: {risk}. {window.reason.rstrip('.')}.", AMBER
-    for start, end in spells_of(series.by_step(plan)["islanded"], span.step):
+    for start, end in spells_of(islanded, span.step):
         until = f"until {span.clock.day_time(end)}" if end < span.end else "to the plan's end"
         if plan.site.has_grid:
             yield start, f"Off the grid, as an island, {until}.", AMBER
@@ -81,7 +83,8 @@ def _generators(plan: Plan, span: Span) -> Iterator[Item]:
 
 
 def _prices(plan: Plan) -> Iterator[Item]:
-    price, estimated = series.by_step(plan)["buy_per_mwh"], series.prices_estimated(plan)
+    steps, estimated = series.by_step(plan), series.prices_estimated(plan)
+    price = steps.loc[~steps["islanded"].astype(bool), "buy_per_mwh"]
     if price.max() - price.min() >= 1:
         for name, time in (("Cheapest", price.idxmin()), ("Dearest", price.idxmax())):
             amount = number(price[time], f"{plan.summary.currency}/MWh")

@@ -77,7 +77,7 @@ def suggestions(view: View) -> dict[str, str]:
     """A few drills worth a click, by description."""
     base, site, clock = likeliest(view), view.plan.site, view.clock
     events = {
-        f"{'The grid fails' if site.has_grid else 'From'} {clock.day_time(base.start)}, for {base.hours:g} h": base
+        f"{'From' if series.by_step(view.plan).loc[base.start, 'islanded'] else 'The grid fails'} {clock.day_time(base.start)}, for {base.hours:g} h": base
     }
     earlier = max(base.start - timedelta(hours=3), pd.Timestamp(view.span.start).to_pydatetime())
     longer = base.model_copy(update={"start": earlier, "hours": min(MOST_HOURS, base.hours + 6)})

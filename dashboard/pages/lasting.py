@@ -60,8 +60,9 @@ def _islanded_tile(plan: Plan, island: IslandOutlook, clock: Clock) -> Node:
     shed = f"With other load shed from {clock.day_time(plan.summary.start)}."
     if island.critical_until is None:
         text = f"At least, with a chance of {words.percent(island.chance)}. {shed}{planned}"
-        until = island.followed_until
-        tone: parts.Tone = "warning" if planned or island.order_kwh else "normal"
+        text += f" As planned: {words.percent(island.planned_chance)}." * (island.planned_chance is not None)
+        until, doubtful = island.followed_until, island.chance < 0.9 or island.planned_chance is not None
+        tone: parts.Tone = "warning" if planned or island.order_kwh or doubtful else "normal"
         return parts.tile(
             "Critical load lasts until", _when(plan, clock, until), text, tone=tone, explain=explain, lead=True
         )
@@ -78,7 +79,11 @@ def _islanded_tile(plan: Plan, island: IslandOutlook, clock: Clock) -> Node:
 
 def _when(plan: Plan, clock: Clock, time: datetime) -> str:
     """A weekday alone could be taken for the wrong week."""
-    return clock.day_time(time) if time - plan.summary.start < timedelta(days=5) else clock.full(time)
+    return (
+        clock.day_time(time)
+        if time - plan.summary.start < timedelta(days=5)
+        else f"{clock.date(time)} {clock.time(time)}"
+    )
 
 
 def island_card(view: View) -> Node:

@@ -36,7 +36,7 @@ def moment(view: View, drill: Drill) -> Node:
     steps = [step for step in drill.summary.instructions if time <= step.time and (last or step.time < end)]
     lists = {
         f"Who is lit, {view.clock.span(time, end)}": list(_lit(site, now)),
-        f"Left at {view.clock.time(end)}": list(_left(site, now)),
+        f"Left at {view.clock.time(end)}": list(_left(site, now, drill.summary.event.without)),
         "To do then": [html.Li(html.Span([html.B(view.clock.time(one.time)), " ", one.text])) for one in steps]
         or [html.Li("Nothing new.", className="muted")],
     }
@@ -77,11 +77,17 @@ def _supply(name: str, wanted_kw: float, shed_kw: float, tone: parts.Tone) -> No
     return html.Li([html.Span(name), state])
 
 
-def _left(site: Site, now: Moment) -> Iterator[Node]:
+def _left(site: Site, now: Moment, failed: tuple[str, ...]) -> Iterator[Node]:
     for name, tank in site.tanks.named.items():
         if math.isfinite(kwh := now.devices[name]["energy_kwh"]):
             per_unit, symbol = site.tanks.measure(name)
-            yield _level(f"{name}: fuel", number(kwh / per_unit, symbol), kwh, tank.scale_kwh, "generator")
+            yield _level(
+                f"{name}{' (failed)' * (name in failed)}: fuel",
+                number(kwh / per_unit, symbol),
+                kwh,
+                tank.scale_kwh,
+                "generator",
+            )
     for kind in dict.fromkeys(store.kind for store in site.storage):
         stores = [store for store in site.storage if store.kind == kind]
         apart: dict[str, list[Any]] = {store.name: [store] for store in stores}
@@ -92,7 +98,7 @@ def _left(site: Site, now: Moment) -> Iterator[Node]:
                 max(now.devices[store.name]["energy_kwh"] - store.min_soc * store.capacity_kwh, 0) for store in group
             )
             text = number(kwh, "kWh") + ", at its floor" * (usable < 0.001 * size < kwh)
-            yield _level(name, text, kwh, size, kind)
+            yield _level(name + " (failed)" * (name in failed), text, kwh, size, kind)
 
 
 def _level(name: str, text: str, kwh: float, size_kwh: float, kind: str) -> Node:

@@ -31,21 +31,23 @@ def render(view: View) -> Node:
     tone = measured.gravest(view, parts.worst(plan.summary.findings))
     day = parts.chart(overview.day(plan, view.span), "Prices or load, and stored energy")
     headline, rest = glance(plan)
+    connected = not plan.tables["steps"]["islanded"].all()
+    peaks = peaks_card(view) if connected else None
     return [
         parts.verdict(kicker[tone], headline, tone, rest=rest, first=True),
         parts.tiles(
             trust_tile(plan),
             survival_tile(plan, view.clock),
             cost_tile(plan),
-            readiness_tile(plan) if plan.site.has_grid else None,
+            readiness_tile(plan) if connected else None,
         ),
         _changes(view),
         parts.columns(
-            parts.stack(island_card(view), _findings(view), measured.card(view), peaks_card(view), _agenda(view)),
+            parts.stack(island_card(view), _findings(view), measured.card(view), peaks, _worse(view)),
             parts.stack(survival_card(view), weather_card(view)),
             split="wide-last",
         ),
-        parts.columns(_worse(view), parts.card("The day", day), split="wide-last"),
+        parts.columns(_agenda(view), parts.card("The day", day), split="wide-last"),
         _made_from(view),
     ]
 

@@ -31,7 +31,11 @@ KNOBS = {
         Knob("adjust.price_scale", "Prices (%)", 100),
     ),
     "Outages": (
-        Knob("islanding.repair_hours", "Repair time (h)"),
+        Knob(
+            "islanding.repair_hours",
+            "Repair time (h)",
+            explain="The median, in any weather. Empty: longer after worse weather.",
+        ),
         Knob(
             "islanding.ride_through_hours",
             "Ride-through (h)",
@@ -95,6 +99,11 @@ def _setting(plan: Plan, key: str) -> Any:
     return reduce(getattr, key.split("."), plan.site.settings)
 
 
+def _shown(plan: Plan, knob: Knob) -> str:
+    """Empty for a setting that is unset, as the repair time is by default."""
+    return "" if (value := _setting(plan, knob.key)) is None else f"{knob.scale * value:.10g}"
+
+
 def form(view: View) -> Node:
     """Filled from the address where it has a value, else from the plan."""
     plan, query = view.plan, view.query
@@ -102,9 +111,7 @@ def form(view: View) -> Node:
 
     def group(title: str, *more: Node) -> Node:
         boxes = [
-            forms.amount(
-                knob.label, knob.key, query.get(knob.key, knob.scale * _setting(plan, knob.key)), explain=knob.explain
-            )
+            forms.amount(knob.label, knob.key, query.get(knob.key, _shown(plan, knob)), explain=knob.explain)
             for knob in knobs(plan.site)[title]
         ]
         return forms.group(title.format(currency=settings.currency), *boxes, *more) if boxes else None
@@ -147,7 +154,7 @@ def read(view: View, plan: Plan, fields: Fields) -> tuple[dict[str, object], dic
     query: dict[str, object] = {}
     for knob in (knob for group in KNOBS.values() for knob in group):
         typed = forms.read_number(fields, knob.key, knob.label)
-        if typed is not None and f"{typed:.10g}" != f"{knob.scale * _setting(plan, knob.key):.10g}":
+        if typed is not None and f"{typed:.10g}" != _shown(plan, knob):
             whole = isinstance(_setting(plan, knob.key), int) and typed.is_integer()
             overrides[knob.key], query[knob.key] = int(typed) if whole else typed / knob.scale, f"{typed:.10g}"
     if (method := fields.get("method", plan.summary.method)) != plan.summary.method:

@@ -10,6 +10,7 @@ from dashboard.ui.parts import attributes, link_button
 from dashboard.ui.view import View
 
 Item = TypeVar("Item")
+NARROW_COLUMNS = 4
 
 
 def table(name: str, headers: Sequence[str], rows: Iterable[Sequence[Node]]) -> Node:
@@ -19,10 +20,16 @@ def table(name: str, headers: Sequence[str], rows: Iterable[Sequence[Node]]) -> 
         html.Th(header.removeprefix(">") or html.Span("Actions", className="unseen"), className=style, scope="col")
         for header, style in zip(headers, styles, strict=True)
     ]
+    # On a phone each row of a wide table is a block, and each cell carries its column's name.
+    wide = len(headers) > NARROW_COLUMNS
+    marks = [attributes(data_label=header.removeprefix(">") if wide else None) for header in headers]
     body = [
-        html.Tr([html.Td(cell, className=style) for cell, style in zip(cells, styles, strict=True)]) for cells in rows
+        html.Tr(
+            [html.Td(cell, className=style, **mark) for cell, style, mark in zip(cells, styles, marks, strict=True)]
+        )
+        for cells in rows
     ]
-    content = html.Table([html.Thead(html.Tr(head)), html.Tbody(body)])
+    content = html.Table([html.Thead(html.Tr(head)), html.Tbody(body)], className="wide" if wide else None)
     return html.Div(content, className="table", tabIndex=0, role="group", **attributes(aria_label=name))
 
 

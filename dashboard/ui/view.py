@@ -43,7 +43,7 @@ class View:
     browser: str = ""
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
     narrow: bool = False
-    """On a phone, where the feeder is drawn upright."""
+    """On a phone or a small tablet, where the feeder is drawn upright."""
 
     @property
     def path(self) -> str:

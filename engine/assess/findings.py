@@ -23,11 +23,12 @@ def about_storms(data: PlanData, risk: Risk, solved: Solved) -> Iterator[Finding
         action = f"Keep the stores at or above their reserves{tanks}."
     else:
         action = "No reserve is worth holding for it. Run a drill to see what an outage would do."
-    if risk.windows:
-        yield _storm(data, risk.windows, risk.later_windows[:1], action)
-    elif risk.later_windows:
+    windows, after = (tuple(_threats(data, group)) for group in (risk.windows, risk.later_windows))
+    if windows:
+        yield _storm(data, windows, after[:1], action)
+    elif after:
         fuel = "Check the generators' fuel in good time."
-        later = _storm(data, risk.later_windows[:1], (), fuel if data.site.generators else _PREPARED_LATER)
+        later = _storm(data, after[:1], (), fuel if data.site.generators else _PREPARED_LATER)
         yield later.model_copy(update={"code": "later_window", "severity": "info"})
     if risk.unknown.any() and not any(finding.code == "weather_missing" for finding in data.forecast.findings):
         yield Finding(
@@ -45,6 +46,12 @@ def about_storms(data: PlanData, risk: Risk, solved: Solved) -> Iterator[Finding
             consequence="No storm opens a window, and the unserved energy shown assumes calm weather.",
             action="Set islanding.use_weather to true.",
         )
+
+
+def _threats(data: PlanData, windows: tuple[Window, ...]) -> Iterator[Window]:
+    """Not those in which the grid is known to be off anyway."""
+    times = data.forecast.whole.times
+    return (one for one in windows if not data.whole_known_out[(times >= one.start) & (times < one.end)].all())
 
 
 def _storm(data: PlanData, windows: tuple[Window, ...], later: tuple[Window, ...], action: str) -> Finding:

@@ -10,7 +10,7 @@ from engine.store.exports.charts import charts
 from engine.store.exports.document import approval_words, local, status_words
 from engine.store.exports.outdated import is_withheld
 from engine.store.schema import Entry
-from engine.words import days, duration
+from engine.words import chance, days, duration
 
 # What fits on A4 and on US Letter, the charts shrinking if they must. Whatever is left out is counted.
 MOST_FINDINGS, FINDING_CHARACTERS, MOST_ORDERS, MOST_WINDOWS = 5, 1250, 5, 3
@@ -94,7 +94,8 @@ def survival_note(plan: Plan) -> str:
     if is_withheld(plan):
         return "the plan's figure no longer holds"
     if summary.island and summary.island.under_way:
-        return f"with other load shed from {local(summary.start, summary.timezone, '%a %H:%M')}"
+        odds = f"; {chance(summary.island.chance)} chance" * (summary.island.critical_until is None)
+        return f"with other load shed from {local(summary.start, summary.timezone, '%a %H:%M')}{odds}"
     sure = f"; {duration(summary.survival.hours_90)} nine times in ten" if summary.survival else ""
     return f"if the grid fails at the worst time{sure}"
 
@@ -115,9 +116,10 @@ def _kwh(energy: float) -> str:
 
 def _figures(plan: Plan) -> str:
     summary, ready = plan.summary, plan.summary.readiness
+    off = plan.tables["steps"]["islanded"].all()
     figures = [
         ("Critical load lasts", survival_words(plan), survival_note(plan)),
-        ("Cash cost", f"{summary.cash_cost:,.0f} {summary.currency}", "with no outage"),
+        ("Cash cost", f"{summary.cash_cost:,.0f} {summary.currency}", "as an island" if off else "with no outage"),
         (
             "Being ready costs",
             f"{round(ready.cash_cost):,} {summary.currency}" if ready else "–",
@@ -137,6 +139,8 @@ def _figures(plan: Plan) -> str:
     if not plan.site.has_grid:
         fuel_hours = summary.island.fuel_hours if summary.island else None
         figures[2] = ("Fuel lasts", days(fuel_hours) if fuel_hours is not None else "–", "at full load")
+    elif off:
+        figures = [figure for figure in figures if figure[0] not in ("Being ready costs", "Peak target")]
     return "".join(
         f'<div>{name}<b>{_text(value)}</b><span class="quiet">{note}</span></div>' for name, value, note in figures
     )

@@ -43,7 +43,7 @@ def finding(code, action="", **more):
 @pytest.fixture(scope="module")
 def meter(tmp_path_factory):
     folder = write_village(tmp_path_factory.mktemp("meter") / "site", START, METER)
-    return folder, plan_village(folder, START, 4, {"islanding.windows": []}, now=START)
+    return folder, plan_village(folder, START, 4, {"islanding.windows": [], "islanding.repair_hours": None}, now=START)
 
 
 def lasting(plan, hours, hours_90, after_break=None):
@@ -139,7 +139,10 @@ def test_a_day_without_a_forecast_is_not_shown_as_calm(meter, tmp_path):
 def test_a_drill_shows_who_is_lit_and_what_is_left_at_each_step(screen):
     url = f"/drills?start=2021-10-31T03:00Z&hours=2&open=b&without={GENERATOR.replace('+', '%2B')}"
     first, second = (screen.says(f"{url}&time=2021-10-31T0{hour}:00Z") for hour in (3, 4))
-    assert "Who is lit, Sun 04:00–05:00 Clinic Dark" in first and f"Left at 06:00 {GENERATOR}: fuel 100 kWh" in second
+    assert (
+        "Who is lit, Sun 04:00–05:00 Clinic Dark" in first
+        and f"Left at 06:00 {GENERATOR} (failed): fuel 100 kWh" in second
+    )
     assert "No grid-forming source reaches Clinic." in first
     assert "To do then 04:00 Open the grid breaker." in first and "To do then 04:00" not in second
 
