@@ -10,7 +10,7 @@ from engine.bill.origins import ORIGINS
 from engine.records import Finding, gravest_first
 from engine.site.schema import Site
 from engine.store import Entry
-from engine.store.exports.document import approval_words, status_words
+from engine.store.exports.document import approval_words, outlook_words, status_words
 from engine.store.exports.outdated import is_withheld
 from engine.words import Clock, at_buses, buses, lasting, money, number, percent
 
@@ -34,6 +34,8 @@ def show_plan(plan: Plan, entry: Entry) -> None:
     ]
     if summary.storm_risk == "unknown":
         rows.append(("Storm risk", "unknown"))
+    if summary.outlook:
+        rows.append(("Outage risk by day", outlook_words(summary)))
     rows += [("Critical load lasts", _survival(plan)), ("Cash cost", money(summary.cash_cost, summary.currency))]
     rows += [("Peak target", _peak(peak, summary)) for peak in summary.peaks]
     if ready := summary.readiness:
