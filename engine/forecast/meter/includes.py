@@ -21,6 +21,7 @@ _WORDS = {"pv": "PV", "wind": "wind power", "batteries": "batteries", "generator
 # The usual capacity factor of a small turbine is lower, and too much wind errs towards too much load.
 _WIND_CAPACITY_FACTOR = 0.3
 _DENT = 0.15
+_TROUGH = 0.7
 _TWICE = "If it does, they count twice: generation makes the load and its critical part too low, charging too high."
 
 
@@ -41,12 +42,16 @@ def without_devices(
     load_kw = recent["load_kw"]
     if set(includes) != {"lots"}:
         load_kw = load_kw - sensors.export_kw(site, recent, report)
+    measured: dict[str, pd.Series] = {}
     # PV's share is read off what the others leave, and charging off what all generation leaves.
     for kind in (kind for kind in ("batteries", "generators", "wind", "pv", "lots") if kind in includes):
         estimate = partial(_estimated, kind, site, load_kw, step, sky, log, report)
         given_kw = _given(kind, site, recent, load_kw, estimate, report)
         if given_kw is not None:
             load_kw = load_kw - given_kw if kind == "lots" else load_kw + given_kw
+            if f"{kind}_kw" in recent:
+                measured[kind] = given_kw
+    _doubt_columns(measured, load_kw, report)
     if (load_kw < -0.05 * load_kw.abs().max()).mean() > 0.01:
         cause = f"With what it includes taken out, {report.origin} still goes below zero, to {load_kw.min():,.0f} kW."
         action = "Check sources.load.includes, and the devices' sizes."
@@ -58,6 +63,27 @@ def without_devices(
         )
         _doubt_omitted(omitted, _marks(site, omitted, rest, weather, log) + _columns(omitted, recent), report)
     return load_kw.clip(lower=0).reindex(known.index)
+
+
+def _doubt_columns(measured: dict[str, pd.Series], load_kw: pd.Series, report: Report) -> None:
+    """A column that was rightly taken out leaves no trace in the load. Batteries and generators do follow the load."""
+    minute = day_and_minute(pd.DatetimeIndex(load_kw.index), report.span.timezone)[1]
+    for kind in (kind for kind in ("pv", "wind", "lots") if kind in measured):
+        # From step to step, since a sunny day as a whole may well need more cooling.
+        follows = any(_falls_with(load_kw.diff(), sign * measured[kind].diff(), minute) for sign in (1, -1))
+        if follows or (kind == "pv" and _sinks_by_day(load_kw, measured[kind], minute)):
+            cause = f"With its column {kind}_kw taken out, {report.origin} still moves in step with that column."
+            consequence = "Unless the devices follow the load, the load is wrong in the hours in which they run."
+            action = "Check that the column has all the devices behind this meter, no others, and the meter's clock."
+            assumed(cause, consequence, action, report)
+
+
+def _sinks_by_day(load_kw: pd.Series, pv_kw: pd.Series, minute: np.ndarray) -> bool:
+    """Whether the mean day falls far below its night, which is the only trace that clear weeks leave."""
+    usual_kw, own_kw = (kw.groupby(minute // 60).mean() for kw in (load_kw, pv_kw))
+    # With two hours on each side, for a column that keeps another clock.
+    lit = own_kw.rolling(5, center=True, min_periods=1).max() > 0.1 * own_kw.max()
+    return bool(usual_kw[lit].min() < _TROUGH * usual_kw[~lit].min())
 
 
 def _in_use(load_kw: pd.Series, report: Report) -> np.ndarray:
