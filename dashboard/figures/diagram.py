@@ -184,8 +184,9 @@ def _condition(site: Site, bus: Bus, moment: Moment) -> str | None:
 
 def _label(bus: Bus, name: str | None, leads: bool) -> str:
     """A name takes two short lines, so that it clears its neighbours."""
-    lines = [f"<b>{plain(line)}</b>" for line in wrap(name or "", 10, max_lines=2, placeholder="…")]
-    lines = lines or [plain(bus.bus if len(bus.bus) < 10 else bus.bus[:8] + "…")]
+    first, *rest = wrap(name or bus.bus, 8, break_long_words=False) or [""]
+    lines = [plain(line if len(line) <= 10 else f"{line[:9]}…") for line in (first, " ".join(rest)) if line]
+    lines = [f"<b>{line}</b>" if name else line for line in lines]
     return "<br>".join(["<i>leads</i>"] * leads + lines)
 
 

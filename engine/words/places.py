@@ -45,7 +45,7 @@ def buses(site: Site, keys: Iterable[str], most: int = 8, among: Collection[str]
     chosen = set(keys)
     left_out = set(among or (one.bus for one in site.buses)) - chosen
     if len(chosen) >= MANY and len(left_out) <= FEW_LEFT_OUT:
-        return f"all buses but {buses(site, left_out)}" if left_out else "all buses"
+        return f"all buses but {buses(site, left_out).removeprefix('buses ')}" if left_out else "all buses"
     names, rows = bus_names(site), [one for one in site.buses if one.bus in chosen]
     named = [names[one.bus] for one in sorted(rows, key=lambda one: -one.priority) if one.bus in names]
     numbered = [one.bus for one in rows if one.bus not in names]

@@ -39,12 +39,12 @@ def views(service):
         trials[0] if trials else service.queue.result(service.what_if(plan.id, {"adjust.load_scale": 1.2}, "", "local"))
     )
     return {
-        "today": ("/", 1280, 1700, "light"),
+        "today": ("/", 1280, 1662, "light"),
         "phone": ("/", 390, 844, "light"),
-        "network": (address("/network", time=event.start.isoformat()), 1280, 900, "dark"),
+        "network": (address("/network", time=event.start.isoformat()), 1280, 760, "dark"),
         "dispatch": ("/dispatch", 1280, 860, "light"),
         "security": ("/security", 1280, 860, "light"),
-        "drill": (address("/drills", **query_of(event)), 1280, 1800, "light"),
+        "drill": (address("/drills", **query_of(event)), 1280, 1930, "light"),
         "what-if": (address("/history", a=plan.id, b=trial), 1280, 828, "light"),
         "site": ("/site", 1280, 760, "light"),
     }
