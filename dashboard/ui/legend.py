@@ -16,7 +16,7 @@ def legend(figure: Figure) -> Node:
     traces, layout = figure["data"], figure["layout"]
     if not layout.get("showlegend", len(traces) > 1):
         return None
-    keys = []
+    keys: list[Node] = []
     for trace in traces:
         if trace.get("showlegend", trace.get("type") != "heatmap") and trace.get("name"):
             content = [_sample(trace), unescape(trace["name"])]
