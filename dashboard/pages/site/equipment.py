@@ -3,6 +3,7 @@
 from dashboard.figures.chart import COLOURS
 from dashboard.figures.diagram import one_line
 from dashboard.figures.series import KINDS
+from dashboard.figures.upright import upright
 from dashboard.ui import parts
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table
@@ -58,7 +59,11 @@ def render(view: View) -> Node:
             parts.tile("Vehicles listed", number(vehicles), f"In {words.count(len(site.lots), 'lot')}"),
         ),
         parts.card("Worth a look", parts.findings(doubts, view.clock)) if doubts else None,
-        parts.card("The feeder", parts.chart(one_line(site), "One-line diagram of the site"), note=feeder)
+        parts.card(
+            "The feeder",
+            parts.chart(upright(one_line(site)) if view.narrow else one_line(site), "One-line diagram of the site"),
+            note=feeder,
+        )
         if site.lines
         else None,
         parts.card(
