@@ -173,3 +173,13 @@ def test_it_plans_after_highs_has_been_used_with_other_threads():
     other.setOptionValue("threads", 3)
     other.minimize(other.addVariable(1, 2))
     assert plan(site(), forecast([100, 200])).summary.cash_cost == approx(30)
+
+
+def test_spreading_the_load_over_twelve_buses_changes_nothing_with_feed_in_above_the_price():
+    rng = np.random.default_rng(5)
+    day = forecast(rng.uniform(-80, 260, 12), rng.uniform(55, 140, 12), 170)
+    stores = [battery(name=f"b{kw}", power_kw=kw, capacity_kwh=2 * kw, charge_efficiency=0.9) for kw in (70, 110)]
+    buses = [{"bus": f"{n}", "kv": 10, "load_kw": 100 / 12} for n in range(12)]
+    lines = [{"line": f"l{n}", "from_bus": "0", "to_bus": f"{n}", "r_ohm": 0, "x_ohm": 0} for n in range(1, 12)]
+    one, spread = (plan(site(batteries=stores, **more), day).summary for more in ({}, {"buses": buses, "lines": lines}))
+    assert spread.status == "optimal" and spread.objective == approx(one.objective, 0.01 + spread.gap_cost)

@@ -30,7 +30,7 @@ from engine.site.fields import Entry, as_text, setting
 from engine.site.schema import Site
 
 GROUPS = {
-    "Place": "name timezone latitude longitude currency step_minutes",
+    "Place": "name timezone latitude longitude currency step_minutes wind_unit",
     "Grid connection": "grid.connected grid.import_limit_kw grid.export_limit_kw grid.rating_kva",
     "Tariff": "tariff.price_per_mwh tariff.import_adder_per_mwh tariff.export_price_per_mwh grid.demand_charge_per_kw "
     "tariff.fixed_per_month tariff.vat tariff.billing_day tariff.holidays",
