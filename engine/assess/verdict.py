@@ -157,7 +157,8 @@ def _threat(data: PlanData, risk: Risk, besides: bool) -> str:
 
     if risk.windows:
         # The first window is the one to act on, and the likeliest the one to fear.
-        named = dict.fromkeys((risk.windows[0], max(risk.windows, key=lambda window: window.probability)))
+        likeliest = max(risk.windows, key=lambda window: window.probability)
+        named = dict.fromkeys(risk.windows if len(risk.windows) == 2 else (risk.windows[0], likeliest))
         others = len(risk.windows) - len(named)
         times = [*map(between, named), *[f"in {words.count(others, 'other window')}"] * bool(others)]
         return f"The grid may {'also ' * besides}fail {words.listed(times)}"
@@ -204,4 +205,6 @@ def _lasting(data: PlanData, survival: pd.DataFrame, headline: Headline | None) 
         gone = f"if {headline.largest} does not start" if is_generator else f"without {headline.largest}"
         text += f"; {lasts(headline.hours_without_largest)} {gone}"
     rough = survival["black_start"].any()
-    return f"{text}." + " An outage may first need a black start." * bool(rough)
+    lost = headline.start + pd.Timedelta(hours=headline.hours)
+    text += "." + words.out_of_service(data, lost) * (not headline.at_least)
+    return text + " An outage may first need a black start." * bool(rough)

@@ -3,18 +3,17 @@
 from datetime import datetime
 from html import escape
 
+from engine.assess.glance import glance
 from engine.assess.plan import Plan
 from engine.records import gravest_first
 from engine.store.exports.charts import charts
 from engine.store.exports.document import approval_words, local, outlook_words, status_words
 from engine.store.exports.outdated import is_withheld
 from engine.store.schema import Entry
-from engine.words import days, duration
+from engine.words import chance, days, duration
 
 # What fits on A4 and on US Letter, the charts shrinking if they must. Whatever is left out is counted.
 MOST_FINDINGS, FINDING_CHARACTERS, MOST_ORDERS, MOST_WINDOWS = 5, 1250, 5, 3
-# A longer verdict is set smaller, since its last sentence may be the fuel to order.
-LONG_VERDICT = 520
 _UNCOMPARED = {"unknown": "the storm risk is unknown", "window": "not worked out for this plan"}
 _MARKS = {"critical": "■ Critical", "warning": "▲ Warning", "info": "● Note"}
 _STYLE = """
@@ -31,10 +30,14 @@ h1 { font-size: 14pt; margin: 0 } p { margin: 0 } ul { margin: 0; padding: 0; li
 h2 { font-size: 8pt; letter-spacing: .06em; text-transform: uppercase; color: #4d5967; margin: 2.4mm 0 .8mm;
   border-bottom: 1px solid #ccd3db }
 .stamp { border: 1.5px solid; padding: 1mm 2.5mm; font-weight: 700; flex: none; max-width: 65mm }
-.verdict { font-size: 11pt; font-weight: 600; margin: 2.4mm 0 } .verdict.long { font-size: 8.6pt }
+.verdict { margin: 2.4mm 0 } .verdict b { display: block; font-size: 12pt }
 .figures, .pair { display: flex; gap: 3mm } .figures div, .pair section { flex: 1 }
 .figures div { background: #f0f3f6; padding: 1.5mm 2.5mm } .figures b { display: block; font-size: 12pt }
 .quiet { color: #4d5967 } .critical { color: #b3261e } .warning { color: #8a5300 }
+@media screen and (max-width: 600px) {
+  body { margin: 12px; font-size: 14px } header, .figures, .pair { flex-wrap: wrap; gap: 2mm }
+  .figures div { flex: 1 1 40% } .pair section { flex-basis: 100% } li { margin: 2mm 0 }
+}
 svg { display: block; width: 100%; font-size: 10px } footer { margin-top: 2.4mm; font-size: 7.5pt }
 """
 
@@ -50,6 +53,7 @@ def briefing(plan: Plan, entry: Entry) -> str:
     calm = '<b class="warning">▲ The storm risk is unknown.</b>' if summary.storm_risk == "unknown" else "No window."
     week = f'<p class="quiet">By day: {_text(outlook_words(summary), 200)}.</p>' if summary.outlook else ""
     outages = f"<section><h2>When the grid may fail</h2>{_list(windows, MOST_WINDOWS, calm)}{week}</section>"
+    headline, rest = glance(plan)
     changes = f"<p><b>Changed:</b> {_text(' '.join(summary.changes), 240)}</p>" if summary.changes else ""
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -58,7 +62,7 @@ def briefing(plan: Plan, entry: Entry) -> str:
 <header><div><h1>{_text(summary.site, 50)}</h1>
 <p class="quiet">{kind} · {local(summary.start, zone)} to {local(summary.end, zone)}</p></div>
 <p class="stamp {"" if entry.approval else "warning"}">{_text(approval_words(entry), 90)}</p></header>
-<main><p class="verdict{" long" * (len(summary.verdict) > LONG_VERDICT)}">{_text(summary.verdict, 1100)}</p>
+<main><p class="verdict"><b>{_text(headline, 300)}</b>{_text(rest, 1100)}</p>
 <div class="figures">{_figures(plan)}</div>
 <h2>What needs you</h2>{_findings(plan)}
 <div class="pair">{outages if plan.site.has_grid else ""}
@@ -91,7 +95,8 @@ def survival_note(plan: Plan) -> str:
     if is_withheld(plan):
         return "the plan's figure no longer holds"
     if summary.island and summary.island.under_way:
-        return f"with other load shed from {local(summary.start, summary.timezone, '%a %H:%M')}"
+        odds = f"; {chance(summary.island.chance)} chance" * (summary.island.critical_until is None)
+        return f"with other load shed from {local(summary.start, summary.timezone, '%a %H:%M')}{odds}"
     sure = f"; {duration(summary.survival.hours_90)} nine times in ten" if summary.survival else ""
     return f"if the grid fails at the worst time{sure}"
 
@@ -112,9 +117,10 @@ def _kwh(energy: float) -> str:
 
 def _figures(plan: Plan) -> str:
     summary, ready = plan.summary, plan.summary.readiness
+    off = plan.tables["steps"]["islanded"].all()
     figures = [
         ("Critical load lasts", survival_words(plan), survival_note(plan)),
-        ("Cash cost", f"{summary.cash_cost:,.0f} {summary.currency}", "with no outage"),
+        ("Cash cost", f"{summary.cash_cost:,.0f} {summary.currency}", "as an island" if off else "with no outage"),
         (
             "Being ready costs",
             f"{round(ready.cash_cost):,} {summary.currency}" if ready else "–",
@@ -134,6 +140,8 @@ def _figures(plan: Plan) -> str:
     if not plan.site.has_grid:
         fuel_hours = summary.island.fuel_hours if summary.island else None
         figures[2] = ("Fuel lasts", days(fuel_hours) if fuel_hours is not None else "–", "at full load")
+    elif off:
+        figures = [figure for figure in figures if figure[0] not in ("Being ready costs", "Peak target")]
     return "".join(
         f'<div>{name}<b>{_text(value)}</b><span class="quiet">{note}</span></div>' for name, value, note in figures
     )
