@@ -9,7 +9,7 @@ from engine.errors import refuse
 from engine.forecast.readers import alerts, documents, green_button, nem12, nws
 from engine.forecast.readers.choosing import select_rows
 from engine.forecast.readers.json_tables import json_table
-from engine.forecast.readers.layouts import recognise
+from engine.forecast.readers.layouts import ANY, recognise
 from engine.forecast.readers.load import read_load
 from engine.forecast.readers.measures import with_unit_columns
 from engine.forecast.readers.plausibility import LIKE_THE_SUN, doubts
@@ -19,6 +19,7 @@ from engine.forecast.readers.questions import all_questions, with_command
 from engine.forecast.readers.reading import FLAGS, KINDS, Job, Options, Reading, flag
 from engine.forecast.readers.sessions import read_sessions
 from engine.forecast.readers.shapes import transposed, unpivoted, with_one_date, with_plain_clock, without_totals
+from engine.forecast.readers.side_by_side import doubt_untitled, one_timeline
 from engine.forecast.readers.time_columns import find_times
 from engine.forecast.readers.typical_years import as_typical_year, read_typical_year, typical_layout
 from engine.forecast.readers.weather import read_weather
@@ -143,7 +144,10 @@ def _read_table(table: Table, job: Job, standard: str = "") -> Reading:
     by_day = with_plain_clock(with_one_date(table))
     if (table := unpivoted(by_day)) is not by_day:  # any other number in a day's row is no interval's own
         layout = replace(layout, value="value")
+    if layout.name == ANY.name or layout.plain:
+        table = one_timeline(table, names, job)
     when = find_times(table, layout, job)
+    doubt_untitled(table, when, names, job)
     reading = _SERIES_READERS[job.kind](heed_quality(table, when, job), when, names, layout, job)
     warnings = sorted((*reading.warnings, *doubts(reading, job)), key=lambda text: text != LIKE_THE_SUN)
     reading = replace(reading, layout=standard or reading.layout, warnings=tuple(warnings))

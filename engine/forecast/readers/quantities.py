@@ -1,6 +1,7 @@
 """Prices, and what they share with load: one value for each interval."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -135,16 +136,20 @@ def _stated_currency(table: Table, key: str, job: Job) -> str | None:
 
 
 def candidates(table: Table, when: TimeColumns) -> list[str]:
-    """The columns that may hold values: no times, and no numbers of meters or accounts."""
-    used = (
-        *when.keys,
-        *date_columns(table),
-        *(key for key in columns(table, _BOOKKEEPING) if _is_clerical(table, key)),
-    )
-    found = [key for key in numeric_columns(table, but=used) if not is_register_column(table, key)]
-    found = [key for key in found if not _is_identifier(table, key)] or found
+    """The columns that may hold the values. One without a title counts only if none has one."""
+    found = value_columns(table, when.keys)
     named = [key for key in found if table.titles[key]]
-    return named or found or [key for key in table.titles if key not in used]
+    return named or found or [key for key in table.titles if key not in _no_values(table, when.keys)]
+
+
+def value_columns(table: Table, times: Sequence[str]) -> list[str]:
+    """The columns of numbers that are no times, and no numbers of meters or accounts."""
+    found = [key for key in numeric_columns(table, but=_no_values(table, times)) if not is_register_column(table, key)]
+    return [key for key in found if not _is_identifier(table, key)] or found
+
+
+def _no_values(table: Table, times: Sequence[str]) -> tuple[str, ...]:
+    return *times, *date_columns(table), *(key for key in columns(table, _BOOKKEEPING) if _is_clerical(table, key))
 
 
 def _is_clerical(table: Table, key: str) -> bool:

@@ -19,7 +19,7 @@ END = (
 )
 START = r"start|begin|(^|_)(from|von|van|ab|debut)(_|$)|from$|^from"
 _TIMELY = r"time|dat[eu]|zeit|tijd|stamp|epoch|unix|yyyy|day|hour|fecha|mtu|^(ts|dt|t)$|period|arrival|departure"
-_OTHER_TIMES = (
+OTHER_TIMES = (
     r"updat|creat|publi|issue|modif|export|sunrise|sunset|retriev|generat|revis|regist|process|insert|bill|invoic"
 )
 _CLOCK = (
@@ -105,7 +105,7 @@ def find_times(table: Table, layout: Layout, job: Job) -> TimeColumns:
         is_exact = re.search("utc|gmt", key) or re.search(
             r"(?i)\d(z|:\d\d[+-]\d\d:?\d*)$", "".join(_sample(table, key)[:1])
         )
-        return bool(re.search(_OTHER_TIMES, key)), not has_clock(table, key), is_end(key), not is_exact
+        return bool(re.search(OTHER_TIMES, key)), not has_clock(table, key), is_end(key), not is_exact
 
     date = min(dates, key=rank)
     ends = [key for key in dates if key != date and is_end(key) and rank(key)[3] == rank(date)[3]]
