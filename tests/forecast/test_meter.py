@@ -268,3 +268,13 @@ def test_a_column_that_stays_high_beside_export_is_no_import(tmp_path):
     pv_kw = 150 * np.sin((HOURS - 6) / 12 * np.pi).clip(0)
     result = forecast(tmp_path, PV, ["pv"], load_kw=OFFICE, export_kw=(pv_kw - OFFICE).clip(0), pv_kw=pv_kw)
     assert any("stays high while its export" in found.cause for found in result.findings)
+
+
+@pytest.mark.parametrize("every", [2, 4])
+def test_pv_that_is_logged_more_coarsely_than_the_meter(tmp_path, every):
+    quarters = np.arange(96 * DAYS)
+    pv_kw = np.repeat(np.clip(40 - 6 * np.abs(HOURS - 12), 0, None), 4)
+    columns = {"load_kw": np.repeat(OFFICE, 4) - pv_kw, "pv_kw": np.where(quarters % every, np.nan, pv_kw)}
+    load = plain_file(tmp_path / "meter.csv", START, len(quarters), step="15min", **columns)
+    site = small_site(tables=PV, timezone="UTC", sources={"load": {"includes": ["pv"]}})
+    assert day_of(make_forecast(site, DAY, files={"load": load})) == pytest.approx(OFFICE[:24], abs=1)

@@ -111,7 +111,11 @@ def _by_day(series: pd.Series, timezone: str, chosen: Window) -> np.ndarray:
     slots_per_value = int(np.median(np.diff(np.flatnonzero(count)))) if np.count_nonzero(count) > 1 else 1
     if slots_per_value > 1:
         means = pd.Series(means).ffill(limit=min(slots_per_value, 4) - 1).to_numpy()
-    return means.reshape(-1, _SLOTS)
+    # Beside a column that is logged more coarsely, some quarters are never known. The rest of their hour stands in.
+    quarters = means.reshape(-1, 4).T
+    by_hour = np.repeat(_mean(quarters), 4).reshape(-1, _SLOTS)
+    means = means.reshape(-1, _SLOTS)
+    return np.where(np.isnan(means).all(axis=0), by_hour, means)
 
 
 def _mean(values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:

@@ -46,7 +46,8 @@ def measured_kw(kind: str, site: Site, recent: pd.DataFrame, report: Report) -> 
     if kind == "pv" and (resting.any() or own.isna().any()):
         times = pd.DatetimeIndex(own.index) + QUARTER / 2
         clear = clear_sky_w_m2(sun_position(times, site.settings.latitude, site.settings.longitude)[0])
-        own = own.mask(own.isna() & (clear < _SUNNY_W_M2), 0)  # inverters sleep at night
+        awake = own.gt(0).groupby(times.floor("h")).transform("any")
+        own = own.mask(own.isna() & ~awake & (clear < _SUNNY_W_M2), 0)  # inverters sleep at night
         resting &= (clear > 0) & bool((clear[resting] > _SUNNY_W_M2).any())
     dead = resting | frozen(own.to_numpy(), hours)
     if not dead.any():
