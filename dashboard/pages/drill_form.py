@@ -76,9 +76,8 @@ def likeliest(view: View) -> Event:
 def suggestions(view: View) -> dict[str, str]:
     """A few drills worth a click, by description."""
     base, site, clock = likeliest(view), view.plan.site, view.clock
-    events = {
-        f"{'The grid fails' if site.has_grid else 'From'} {clock.day_time(base.start)}, for {base.hours:g} h": base
-    }
+    opening = "From" if series.by_step(view.plan).loc[base.start, "islanded"] else "The grid fails"
+    events = {f"{opening} {clock.day_time(base.start)}, for {base.hours:g} h": base}
     earlier = max(base.start - timedelta(hours=3), pd.Timestamp(view.span.start).to_pydatetime())
     longer = base.model_copy(update={"start": earlier, "hours": min(MOST_HOURS, base.hours + 6)})
     text = f"Earlier and longer: {clock.day_time(earlier)}," if earlier < base.start else "Longer:"
@@ -108,9 +107,9 @@ def form(view: View, event: Event) -> Node:
             forms.amount("For (hours)", "hours", event.hours, max=MOST_HOURS, required=True),
             forms.amount("Load (%)", "load", 100 * event.load_scale, min=1, max=1000),
         ),
-        forms.ticks(
-            "Notice", "announced", {"yes": "Announced: its start and end are known"}, ["yes"] * event.announced
-        ),
+        forms.ticks("Notice", "announced", {"yes": "Announced: its start and end are known"}, ["yes"] * event.announced)
+        if site.has_grid
+        else None,
         forms.device_ticks(site, "Devices that fail", "without", event.without),
         parts.more(
             "Lines to open",

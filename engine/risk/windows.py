@@ -14,7 +14,7 @@ from engine.risk.repairs import ENTERED_WINDOW_HOURS, Repairs, after_gusts, scal
 from engine.risk.schema import Window
 from engine.risk.threshold import opening_rate
 from engine.site.schema import Site
-from engine.site.settings import Islanding
+from engine.site.settings import Islanding, Settings
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def assess_risk(site: Site, forecast: Forecast) -> Risk:
             probability=-math.expm1(-rate[first:last].sum() * forecast.step_hours),
             duration_hours=float(repairs.hours(first, 0.5)),
             long_duration_hours=float(repairs.hours(first, 0.1)),
-            reason=_reason(causes, forecast, slice(first, last), rules),
+            reason=_reason(causes, forecast, slice(first, last), site.settings),
         )
         for first, last in spans
     ]
@@ -150,21 +150,23 @@ def _weather_causes(forecast: Forecast, rules: Islanding, by_gusts: Array) -> li
     return causes
 
 
-def _gust_words(forecast: Forecast, span: slice) -> str:
+def _gust_words(forecast: Forecast, span: slice, settings: Settings) -> str:
+    unit, scale = settings.wind_shown
     weather = forecast.series.iloc[span]
     top, members = weather["gust_m_s"].max(), forecast.gust_members.reindex(weather.index).max().max()
     if pd.isna(top):
-        return f"gusts up to {members:.0f} m/s in the ensemble"
+        return f"gusts up to {scale * members:.0f} {unit} in the ensemble"
     estimated = " (estimated from mean wind)" if weather["gust_estimated"].any() else ""
-    further = f", and {members:.0f} m/s in the ensemble's worst member" if members >= top + 1 else ""
-    return f"gusts up to {top:.0f} m/s{estimated}{further}"
+    further = f", and {scale * members:.0f} {unit} in the ensemble's worst member" if members >= top + 1 else ""
+    return f"gusts up to {scale * top:.0f} {unit}{estimated}{further}"
 
 
-def _reason(causes: list[tuple[str, Array]], forecast: Forecast, span: slice, rules: Islanding) -> str:
+def _reason(causes: list[tuple[str, Array]], forecast: Forecast, span: slice, settings: Settings) -> str:
+    rules = settings.islanding
     entered = {window.reason for window in rules.windows}
     reasons = []
     for name, rate in causes:
         if rate[span].max() > (0 if name in entered else rules.window_rate if name else opening_rate(rules)):
-            reasons.append(name or _gust_words(forecast, span))
+            reasons.append(name or _gust_words(forecast, span, settings))
     text = "; ".join(dict.fromkeys(reasons)) or "the site's own outage rate"
     return text[0].upper() + text[1:]
