@@ -1,11 +1,11 @@
 """The weather that opens the windows, in the site's own units."""
 
 import pandas as pd
-from engine.risk.threshold import window_gust_m_s
 
 from dashboard.figures import series
 from dashboard.figures.chart import AMBER, BLUE, COLOURS, GREY, Figure, Span, TimeChart
 from engine.assess.plan import Plan
+from engine.risk.threshold import window_gust_m_s
 
 
 def shows_wind(plan: Plan) -> bool:

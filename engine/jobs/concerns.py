@@ -205,7 +205,14 @@ class _Look:
             yield Concern("approval_ending", "The approval is running out", text, f"{end} soon")
         else:
             text = f"Since {self.at(end)} devices have had no plan to follow. {to_do}"
-            yield Concern("approval_ending", "The approval has run out", text, f"{end} over", True)
+            key = f"{end} over"
+            if waiting and not waiting.approval and waiting.covers(self.now):
+                # A storm makes it news again.
+                if any(one.end > self.now for one in self.store.load(waiting.id).summary.windows):
+                    text, key = f"{text} Until then nothing makes ready for the window.", f"{key} window"
+                if (refusal := ruling(self.site, self.store, waiting, self.now)).why and not refusal.granted:
+                    text += f" Standing approval does not apply. {refusal.why}"
+            yield Concern("approval_ending", "The approval has run out", text, key, True)
 
     def watch(self) -> Iterator[Concern]:
         status, every = self.status, timedelta(minutes=self.rules.watch_minutes)

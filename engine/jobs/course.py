@@ -16,6 +16,7 @@ from engine.jobs.early_fuel import came_early
 from engine.jobs.evidence import Evidence
 from engine.jobs.grid import known_off
 from engine.jobs.track import Track, track
+from engine.jobs.unshed import gauged, sheds_unattended
 from engine.site.mqtt import LEVELS
 from engine.site.schema import Site
 from engine.site.state import State
@@ -143,6 +144,12 @@ class Course:
         """The stores among them. What stopped the reading may stop the charging too."""
         return self.unheard & {one.name for one in self.site.storage}
 
+    def unshed(self, name: str, time: datetime) -> bool:
+        """Nobody approved the shedding that was planned for then, and nothing shows that it spared this one."""
+        if self._replay or not sheds_unattended(self.store, self.in_force(time), time):
+            return False
+        return not (self.evidence.withdrawn(time) or gauged(self.site, name, self.reading(name), self.now))
+
     def adrift_hours(self) -> float:
         """Of island with no approved plan for it, since the oldest value that the levels rest on."""
         base = self.last_approved or self.unapproved
@@ -200,9 +207,8 @@ class Course:
         unseen = base if base is self.followed and not level.fresh else None
         if unseen and (burnt_kwh := inference.burnt_unseen_kwh(self.evidence, name, unseen, self.readings)):
             return replace(level, kwh=max(level.kwh - burnt_kwh, 0.0), inferred=True)
-        return replace(
-            level, inferred=level.stuck or name in self.silent or inference.contradicted(self.evidence, name)
-        )
+        doubted = level.stuck or name in self.silent or self.unshed(name, self.now)
+        return replace(level, inferred=doubted or inference.contradicted(self.evidence, name))
 
     def _level(self, name: str, base: Entry | None, reading: State | None) -> Level | None:
         due = [one for one in self.site.refills if one.generator == name and not self.unconfirmed(one)]
@@ -257,8 +263,9 @@ class Course:
                 level = stretch.followed.undelivered_kwh
                 change = level(name, stretch.end) - level(name, stretch.start)
                 change = change if gains and not (stretch.cut_off or name in self.silent) else min(change, 0.0)
+                unshed = name in self.unheard or self.unshed(name, stretch.start)
                 if extra_kw := inference.unplanned_kw(
-                    self.evidence, name, stretch.followed, stretch.start, stretch.end, name in self.unheard
+                    self.evidence, name, stretch.followed, stretch.start, stretch.end, unshed
                 ):
                     change = max(change - extra_kw * hours, min(change, floor * size - kwh))
                 kwh = min(max(kwh + change, 0.0), max(kwh, ceiling * size))

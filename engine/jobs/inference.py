@@ -54,15 +54,15 @@ def adrift_drain_kw(site: Site, name: str, load_kw: float) -> float:
     return float((output_kw + tanks.idle_kw[burners].sum()) * tanks.rate[burners].max())
 
 
-def unplanned_kw(evidence: Evidence, name: str, planned: Track, start: datetime, end: datetime, unheard: bool) -> float:
+def unplanned_kw(evidence: Evidence, name: str, planned: Track, start: datetime, end: datetime, unshed: bool) -> float:
     """What a store or tank loses beyond its plan in this span, which lies inside one step.
 
-    No set-point sheds load. So if its gauge is `unheard` and the load is not metered, none is taken to be shed.
+    No set-point sheds load. So if it may be `unshed` and is not metered, none is taken to be shed.
     """
     site, step, gap_kw, lacking_kw = evidence.site, planned.step(start), 0.0, 0.0
     if planned.islanded[step]:
         if (load_kw := evidence.load_kw(start, end)) is None:
-            load_kw = planned.load_kw[step] if unheard else 0.0
+            load_kw = planned.load_kw[step] if unshed else 0.0
         gap_kw = max(load_kw - planned.served_kw[step], 0.0)
         stopped = (unit for unit in evidence.stopped if evidence.idle_from(unit) <= start and unit in planned.output_kw)
         gap_kw += sum(planned.output_kw[unit][step] for unit in stopped)

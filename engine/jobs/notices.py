@@ -19,8 +19,8 @@ from engine.jobs.delivery import Courier, Notice, Sender, addresses, send_by_app
 from engine.jobs.fit import overtaken
 from engine.jobs.set_points import share_held
 from engine.jobs.shortfall import SHORT
-from engine.jobs.standing import WHO
 from engine.jobs.starting import JUST_BEGUN
+from engine.jobs.unshed import WHO
 from engine.site.operations import NoticeKind
 from engine.site.schema import Site
 from engine.site.settings import Settings
@@ -57,7 +57,9 @@ def due_notices(settings: Settings, store: Store, now: datetime, site: Site | No
         lambda: _unquoted(_deliveries_needed(store.load(entry.id)), why()) if entry else (),
         lambda: _windows(store.load(entry.id)) if entry else (),
         lambda: (
-            _unquoted(_at_risk(store.load(entry.id), _followed_instead(store, entry, now, site)), why())
+            _unquoted(
+                _at_risk(store.load(entry.id), _followed_instead(store, entry, now, site), not entry.approval), why()
+            )
             if entry
             else ()
         ),
@@ -209,10 +211,10 @@ def _followed_instead(store: Store, operating: Entry, now: datetime, site: Site 
     return None if overtaken(store, approved, now, site, verdict=False) else store.load(approved.id)
 
 
-def _at_risk(plan: Plan, followed: Plan | None = None) -> Iterable[Notice]:
+def _at_risk(plan: Plan, followed: Plan | None = None, waits: bool = False) -> Iterable[Notice]:
     """Critical load that the schedule sheds, or that would not outlast an outage that starts in a window.
 
-    Until `plan` is approved, its windows meet the survival of the plan that is `followed`.
+    While `plan` `waits` for approval, its windows meet the survival of the plan that is `followed`.
     """
     zone, title = plan.summary.timezone, "critical load is at risk"
     shed = plan.tables["buses"].groupby("time")["critical_shed_kw"].sum()
@@ -245,6 +247,8 @@ def _at_risk(plan: Plan, followed: Plan | None = None) -> Iterable[Notice]:
                     f"{lasts:g} h of an outage of {worst['outage_hours']:.3g} h."
                 )
         if lines:
+            if waits and followed is None:
+                lines.insert(0, "Until the new plan is approved, survival may be shorter than this.")
             body = " ".join([*lines, f"{window.reason}."])
             yield Notice(
                 "critical_at_risk", "window", title, body, (window.start, window.end), window.start, (lacks, 1.0)

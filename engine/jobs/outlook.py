@@ -13,7 +13,7 @@ from engine.forecast.horizon import Horizon, horizon, instant
 from engine.forecast.inputs import Input, obtain
 from engine.forecast.report import Report
 from engine.forecast.schema import Forecast
-from engine.jobs.track import track
+from engine.jobs.track import Track, track
 from engine.records import Finding
 from engine.site.schema import GRID, Site
 from engine.site.sources import KINDS, Kind, PriceSource
@@ -21,7 +21,7 @@ from engine.store import Store
 from engine.store.measured import islanded
 
 _NEAR = dt.timedelta(hours=3)
-"""A window so soon may leave too little time to fill a store again."""
+"""A window or an outage so soon may leave too little time to fill a store again."""
 _COLUMNS = {
     "prices": ("price_per_mwh", "buy_per_mwh", "sell_per_mwh", "price_estimated"),
     "load": ("load_kw", "load_kvar", "load_estimated"),
@@ -69,6 +69,8 @@ def outlook(
         return from_start(begun)
     try:
         under_way = from_start(begun)
+        if _sells_before_outage(site, store, now, following + _NEAR):
+            return under_way
         near = following + _NEAR if parent and _sells_unaware(site, store, now) else following
         if any(window.start < near for window in assess_risk(site, under_way).windows):
             return under_way
@@ -95,7 +97,20 @@ def _sells_unaware(site: Site, store: Store, now: dt.datetime) -> bool:
         return False
     if any(one.end > now and one.start < now + 2 * _NEAR for one in store.load(entry.id).summary.windows):
         return False
+    return _empties_a_store(site, track(store, entry.id), now)
+
+
+def _sells_before_outage(site: Site, store: Store, now: dt.datetime, near: dt.datetime) -> bool:
+    """Likewise, where it counts on the grid in an outage that has been announced since."""
+    entry = store.approved(now)
+    if entry is None or not entry.start <= now < entry.end:
+        return False
     planned = track(store, entry.id)
+    starts = (one.start for one in site.outages if one.what == GRID and one.start and now < one.start < near)
+    return any(not planned.islanded[planned.step(time)] for time in starts) and _empties_a_store(site, planned, now)
+
+
+def _empties_a_store(site: Site, planned: Track, now: dt.datetime) -> bool:
     step, levels = planned.step(now), (planned.levels_kwh.get(one.name) for one in site.storage)
     return any(kwh is not None and kwh[step + 1] < kwh[step] - 1e-3 for kwh in levels)
 

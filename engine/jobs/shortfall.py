@@ -32,8 +32,10 @@ class Shortfall:
 
 def uncounted(course: Course, names: Iterable[str]) -> str:
     """What is assumed of these stores and tanks for want of a level, as a sentence after a space. Or nothing."""
-    island = course.islanded_at(course.now)
-    if not (found := sorted(set(names) & (course.unheard if island else course.silent))):
+    island, names = course.islanded_at(course.now), set(names)
+    if unshed := sorted(name for name in names if course.unshed(name, course.now)):
+        return f" Nothing shows that load was shed, so {words.listed(unshed)} may have carried all of it."
+    if not (found := sorted(names & (course.unheard if island else course.silent))):
         return ""
     what = "charging since the last reading is not counted" + ", nor shedding that no meter shows" * island
     return f" The link gives no level for {words.listed(found)}, so {what}."
@@ -59,7 +61,7 @@ def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Sh
         # No plan chooses to refill a tank, so all of its fuel is reserve.
         cut = np.flatnonzero(missed | planned.islanded[step:] | (name not in floors))
         needed_by = planned.time(step + int(cut[0]) + 1) if len(cut) else None
-        read = level.fresh and not (level.stuck or name in course.unheard)
+        read = level.fresh and not (level.stuck or name in course.unheard or course.unshed(name, now))
         per_unit, symbol = site.tanks.measure(name)
         holds = f"{name} {'holds' if read else 'is down to about'} {level.kwh / per_unit:,.0f} {symbol}"
         text = f"{holds}, where plan {entry.id} expects {wanted / per_unit:,.0f}"

@@ -12,11 +12,11 @@ from engine.jobs.departures import departures
 from engine.jobs.edits import edits
 from engine.jobs.shortfall import shortfalls
 from engine.jobs.track import Track, track
+from engine.jobs.unshed import WHO
 from engine.site.schema import Site
 from engine.store import Act, Entry, Store
 from engine.store.measured import islanded
 
-WHO = "standing approval"
 _NOISE = 0.01
 """Of the site's stores: a smaller gain is the solver's gap."""
 
@@ -48,6 +48,8 @@ def ruling(site: Site, store: Store, entry: Entry, now: datetime) -> Ruling:
         if plan.state.islanded:
             return Ruling(True, "Rule island: the site is islanded.")
         if old and old.state.islanded and Track.of(old).islanded[Track.of(old).step(now)]:
+            if (new := Track.of(plan)).islanded[new.step(now)]:
+                return Ruling(True, "Rule island: the grid is reported back, but is still announced to be off.")
             return Ruling(True, "Rule island: the grid is back.")
     refusals = []
     provides = _provides_for_outage(plan, old)
@@ -98,11 +100,17 @@ def _provides_for_outage(plan: Plan, old: Plan | None) -> bool:
 
 
 def _raises_readiness(plan: Plan, old: Plan | None) -> bool:
-    """Against the plan in force, had that gone on from the same start. With none, against ignoring the weather."""
+    """Against the plan in force, had that gone on from the same start. With none, against resting or being blind."""
     new = Track.of(plan)
     inside = np.zeros(len(new.edges), bool)
     for window in plan.summary.windows:
         inside |= (new.edges >= window.start.timestamp()) & (new.edges <= window.end.timestamp())
+    noise = _NOISE * sum(sizes_kwh(plan.site)[store.name] for store in plan.site.storage) + 1e-3
+    if old is None and plan.summary.readiness and inside.any():
+        # Devices with no plan rest, so charging helps even if prices alone would have called for it.
+        rises = (new.levels_kwh[one.name][inside].mean() - new.levels_kwh[one.name][0] for one in plan.site.storage)
+        if sum(rises) > noise:
+            return True
     if old is None or not (inside := inside & (new.edges <= old.summary.end.timestamp())).any():
         return plan.summary.readiness is not None and plan.summary.readiness.eens_saved_kwh > 1e-3
     was, gain, more_reserve = Track.of(old), 0.0, 0.0
@@ -114,7 +122,6 @@ def _raises_readiness(plan: Plan, old: Plan | None) -> bool:
             held = np.interp(new.edges, was.edges, np.r_[0, was.reserves_kwh[store.name]])
             gain += (levels - went)[inside].mean()
             more_reserve += (reserves - held)[inside].mean()
-    noise = _NOISE * sum(sizes_kwh(plan.site)[store.name] for store in plan.site.storage) + 1e-3
     longer = _survival(plan, new.edges[inside]) - _survival(old, new.edges[inside])
     return gain > noise or (gain >= -noise and (more_reserve > noise or longer > 0.1))
 

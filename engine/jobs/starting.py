@@ -109,6 +109,15 @@ def starting_findings(site: Site, store: Store, forecast: Forecast, now: datetim
             consequence="The stores and tanks are taken to have carried the whole load, so they may hold more.",
             action="Enter the measured state, and plan again.",
         )
+    if unshed := tuple(name for name in course.levels() if course.unshed(name, course.now)):
+        yield Finding(
+            code="state_unshed",
+            severity="warning",
+            cause="The island's plan approved itself, and no reading shows that anyone shed the load that it sheds.",
+            consequence="The stores and tanks are taken to have carried that load too, so they may hold more.",
+            action="Shed the load, and enter the measured state.",
+            subjects=unshed,
+        )
     yield from delivery_findings(course, forecast.start.to_pydatetime())
     if abs(now - forecast.start) <= forecast.step and (asked := store.measurements.questions(now)):
         yield Finding(

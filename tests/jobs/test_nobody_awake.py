@@ -1,0 +1,78 @@
+"""What must not be counted on while nobody is there: shedding, an approval, or a store that goes on selling."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+
+from engine.jobs.concerns import concerns
+from engine.jobs.notices import due_notices
+from engine.jobs.standing import approve_standing
+from engine.jobs.unshed import WHO
+from engine.risk.schema import Window
+from engine.site.operations import Approval
+from engine.store import Store
+from tests.jobs.test_departures import island, levels, meter, published, say
+from tests.jobs.test_fuel import hour
+from tests.jobs.test_grid import told
+from tests.jobs.test_standing import NOW, READINESS, costed
+from tests.jobs.test_watch import DAY, follow, storm
+from tests.jobs.world import local, stored_kwh
+from tests.store.handmade import START, plan, site
+
+HOUR = timedelta(hours=1)
+
+
+@pytest.mark.parametrize("shown_by", [None, "meter", "level"])
+def test_a_plan_that_approved_itself_sheds_no_load_until_something_shows_it(world, monkeypatch, shown_by):
+    approve = Store.approve
+    monkeypatch.setattr(Store, "approve", lambda store, plan_id, who, now: approve(store, plan_id, WHO, now))
+    island(world, 0)
+    if shown_by == "meter":
+        meter(world, 0, 1, 38)
+    if shown_by == "level":
+        say(world, 0.9, energy_kwh={"store": 164})
+    # The forecast is 100 kW, of which the plan serves 38.
+    assert levels(world, 1) == (160 if shown_by else 200 - 100 / 0.95, 500)
+    assert (published(world, 1)[1] is None) == (not shown_by)
+    assert any("Nothing shows that load was shed" in body for body in told(world, 1, "reserve_short")) == (not shown_by)
+
+
+def test_a_battery_stops_selling_at_once_when_an_outage_is_announced(world):
+    loop = follow(world)
+    before = stored_kwh(world.store.load(now=world.now))
+    selling = next(end for end, fall in before.diff().items() if fall < -20 and end > local(f"{DAY} 08:00"))
+    (world.site / "outages.csv").write_text(f"what,start,end\ngrid,{selling + HOUR},{selling + 6 * HOUR}\n")
+    world.now = selling - timedelta(minutes=55)
+    (made,) = world.tick(loop)
+    assert made.summary.start == selling - HOUR and stored_kwh(made)[selling] > before[selling] + 15
+
+
+@pytest.mark.parametrize("window", [True, False])
+def test_a_window_makes_an_approval_that_has_run_out_news_again(world, window):
+    described = site().with_settings(approval=Approval(standing=["island"]))
+    world.store.save(plan("calm", hours=6, windows=[]))
+    world.store.approve("calm", "ann", hour(0))
+    ahead = Window(start=hour(8), end=hour(10), probability=0.2, duration_hours=7, reason="Gusts")
+    world.store.save(plan("next", created=START, windows=[ahead] * window))
+    (found,) = (one for one in concerns(described, world.store, hour(6.1)) if one.kind == "approval_ending")
+    assert found.key.endswith("window") == window == ("nothing makes ready" in found.text)
+    assert "Standing approval does not apply" in found.text
+
+
+@pytest.mark.parametrize(("kwh", "approved"), [(200, True), (100, False)])
+def test_with_no_plan_in_force_charging_for_a_window_raises_readiness(world, kwh, approved):
+    made = costed("new", kwh=kwh)
+    same_as_blind = made.summary.readiness.model_copy(update={"eens_saved_kwh": 0.0})
+    world.store.save(replace(made, summary=made.summary.model_copy(update={"readiness": same_as_blind})))
+    assert bool(approve_standing(site().with_settings(approval=Approval(**READINESS)), world.store, NOW)) == approved
+
+
+def test_survival_under_a_plan_that_waits_says_so(world):
+    storm(world, "10:00", "14:00")
+    loop = world.loop({"islanding.survival_hours": 12, "islanding.repair_hours": 8, "islanding.repair_spread": 0})
+    (made,) = world.tick(loop)
+    for waits in (True, False):
+        (notice,) = (one for one in due_notices(loop.site.settings, world.store, world.now) if one.key == "window")
+        assert notice.body.startswith("Until the new plan is approved") == waits
+        world.store.approve(made.id, "ann", world.now)
