@@ -43,9 +43,10 @@ def read_log(
     start, end, used = _times(table, job)
     if (early := end < start).any():
         raise table.refusal(used[-1], early, "is before the start", "Correct the row")
-    if (long := end - start > _LONGEST).any():
-        raise table.refusal(used[-1], long, "makes it last over half a year", "Correct the date, or leave it empty")
     share, counted = _shares(table, job, customers)
+    if (long := end - start > _LONGEST).any() and counted is None:
+        raise table.refusal(used[-1], long, "makes it last over half a year", "Correct the date, or leave it empty")
+    end = end.mask(long)  # A utility's map keeps some records long after they were mended.
     causes = table.matching("cause|reason|type|kind")
     planned = table.frame[causes].apply(lambda cells: cells.str.match(_PLANNED)).any(axis=1)
     if flag := table.find("planned", "scheduled"):
@@ -60,7 +61,9 @@ def read_log(
     if planned.any():
         notes.append(f"Left out as planned: {words.count(int(planned.sum()), 'outage')}.")
     if end.isna().any():
-        notes.append(f"With no end, and so no say on repair times: {words.count(int(end.isna().sum()), 'outage')}.")
+        notes.append(
+            f"With no end within half a year, and so no say on repair times: {words.count(int(end.isna().sum()), 'outage')}."
+        )
     frame = pd.DataFrame({"start": start, "end": end, "share": share})[~planned & (share > 0)]
     return sustained(frame, notes, own=counted is None)
 
