@@ -240,7 +240,7 @@ def test_shutoff_fuel_not_rationed():
 
 
 def test_storm_after_midnight():
-    plan = planned("storm-after-midnight", EXACT | FIXED)
+    plan = planned("storm-after-midnight", EXACT | FIXED | {"islanding.gust_rates": [[33, 0.25]]})
     assert "later the grid may fail between Thu 00:00 and Thu 04:00 (63% chance)" in plan.summary.verdict
     assert of(plan, "diesel", "energy_kwh")[-1] == approx(900, 1)
 
