@@ -14,7 +14,7 @@ from engine.outage.system import OPEN_ENDED_HOURS, System
 from engine.physics.schedule import SHORT_KWH
 from engine.site.settings import LONGEST_OUTAGE_HOURS
 
-_AMPLE_KWH = 1e9
+AMPLE_KWH = 1e9
 # An order is for this much more than the forecast needs.
 ORDER_MARGIN = 0.1
 
@@ -37,7 +37,7 @@ def fitted(
 ) -> tuple[dict[str, float], int, Runs]:
     """What the tanks have room for as step `due` begins; that step; and the run to which it is to be added.
 
-    Where they are still too full then to be worth the trip, it is put off to `last`, when the fuel runs out.
+    Where they are still too full then to be worth the trip, it is put off to `last`, when the fuel may run out.
     """
     at = [system.site.tanks.names.index(name) for name in needed_kwh]
     needed, size = np.array([*needed_kwh.values()]), system.tank_kwh[at, 0]
@@ -84,7 +84,7 @@ def refill_by(system: System, fuel_hours: float, plan_sheds: pd.Timestamp) -> da
     run = Runs.starting(system, 0, min(fuel_hours + OPEN_ENDED_HOURS, LONGEST_OUTAGE_HOURS))
     run.ordinary[:] = 1
     ample = run.take([0])
-    ample.fuel_kwh[system.limited] = _AMPLE_KWH
+    ample.fuel_kwh[system.limited] = AMPLE_KWH
     short, anyway = march(system, run.joined(ample)).all_lasted
     start, hours = system.forecast.start, fuel_hours
     if short < anyway:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Array
-from engine.assess.fuel_orders import ORDER_MARGIN, Order, fitted, fuel_to_order, refill_by
+from engine.assess.fuel_orders import AMPLE_KWH, ORDER_MARGIN, Order, fitted, fuel_to_order, refill_by
 from engine.assess.grid_burn import forced_burn_kwh
 from engine.assess.plan import IslandOutlook
 from engine.assess.raising import ROUNDING_HOURS
@@ -18,7 +18,7 @@ from engine.outage.march import march
 from engine.outage.runs import Runs
 from engine.outage.survival import FIRST_LOSS, lasting, rules_for
 from engine.outage.system import System
-from engine.physics.schedule import switched_off
+from engine.physics.schedule import SHORT_KWH, switched_off
 from engine.risk.announced import announced_outages, islanding_work
 from engine.risk.schema import Announced
 from engine.site.settings import LONGEST_OUTAGE_HOURS
@@ -27,6 +27,7 @@ from engine.site.settings import LONGEST_OUTAGE_HOURS
 ORDER_HOURS = (168, 72)
 # Outages beyond those that are simulated belong to the same series if they begin within this time of the plan's start.
 SERIES = pd.Timedelta(days=30)
+CHECKED_HOURS = 6
 # The plan's own steps from which the odds are worked out again, and by how much they must be worse to be told.
 MOST_STARTS, WORSE_CHANCE, WORSE_HOURS = 24, 0.05, 1.0
 
@@ -105,6 +106,8 @@ def _fuel_hours(everything: System) -> float:
     whole = Runs.starting(everything, 0, LONGEST_OUTAGE_HOURS)
     whole.rule[:] = lasting(everything, whole).rule
     dry = float(march(everything, whole).dry[0])
+    if everything.limited.sum() > 1 and (short := _short_of_one_tank(everything, whole)) < dry:
+        return short
     if dry >= LONGEST_OUTAGE_HOURS:
         return LONGEST_OUTAGE_HOURS
     # What the generators were too weak for may be drawn at another hour, so it counts as burnt.
@@ -112,6 +115,21 @@ def _fuel_hours(everything: System) -> float:
     then = march(everything, whole, stop=step)
     burnt_kwh = (whole.fuel_kwh[tanks] - then.fuel_kwh[tanks]).sum() + everything.delivered_kwh[1:step].sum()
     return dry * float(burnt_kwh / (burnt_kwh + then.critical_kwh[0])) if burnt_kwh > 0 else dry
+
+
+def _short_of_one_tank(system: System, whole: Runs) -> float:
+    """When load is first lost that more fuel would have served: the tanks that are left may be of no use to it."""
+    stops = np.arange(0, whole.stop[0] + 1, system.steps_in(CHECKED_HOURS))
+    runs = whole.take(np.zeros(2 * len(stops), int))
+    runs.stop[:] = np.tile(stops, 2)
+    runs.fuel_kwh[system.limited, len(stops) :] = AMPLE_KWH
+    ran = march(system, runs)
+    (own_kwh, ample_kwh), (own, ample) = ran.critical_kwh.reshape(2, -1), ran.cut.reshape(2, -1)[:, -1]
+    if own < ample - INSTANT_HOURS:
+        return float(own)
+    # A peak that no fuel could carry comes first, so only the energy tells.
+    worse = np.flatnonzero(own_kwh > ample_kwh + SHORT_KWH)
+    return float(stops[worse[0] - 1] * system.hours) if len(worse) else np.inf
 
 
 class _Island:
@@ -149,7 +167,11 @@ class _Island:
             many, self.after_storm = stormy, self.run.take([0])
             left = np.quantile(many.fuel_kwh[system.limited], 1 - SURE, axis=1, method="lower")
             self.after_storm.fuel_kwh[system.limited, 0] = np.minimum(left, fuel_kwh[system.limited])
-        self.sampled: Array = march(system, many, FIRST_LOSS).cut
+        ran = march(system, many, FIRST_LOSS)
+        self.sampled: Array = ran.cut
+        for_fuel = np.where((ran.fuel_kwh[system.limited] <= SHORT_KWH).any(axis=0), ran.cut, np.inf)
+        self.fuel_sure = float(np.quantile(for_fuel, 1 - SURE, method="lower"))
+        """Like `sure`, but only of the losses that come with an empty tank."""
         self.sure = min(float(np.quantile(self.sampled, 1 - SURE, method="lower")), self.until)
 
     def time(self, hours: float) -> datetime | None:
@@ -220,7 +242,7 @@ class _Island:
             return Order({}, {})
         more = 1 + self.storm_short_kwh / sum(order_kwh.values())
         needed_kwh = {name: float(round(kwh * more)) for name, kwh in order_kwh.items()}
-        fits_kwh, due, run = fitted(system, run, needed_kwh, due, int(lost / system.hours + 1e-9))
+        fits_kwh, due, run = fitted(system, run, needed_kwh, due, int(min(lost, self.fuel_sure) / system.hours + 1e-9))
         filled = self._with(run, {name: min(kwh, order_kwh[name]) for name, kwh in fits_kwh.items()})
         filled = filled.take([0] * len(rules_for(system)))
         filled.rule[:] = rules_for(system)

@@ -48,6 +48,7 @@ def about_known(data: PlanData, announced: tuple[Announced, ...], island: Island
         shed = f"Shed {kw} now{words.at_buses(data.site, island.shed_now_kw)}. "
     if not data.site.has_grid:
         dark = island.planned_until or island.critical_until
+        shed += MOVE_WORK * bool(dark and words.out_of_service(data, dark))
         soon = dark is not None and dark < data.forecast.end + pd.Timedelta(days=1)
         if island.fuel_hours is not None and island.fuel_hours < LOW_FUEL_HOURS:
             refill_by = island.refill_by or data.forecast.start

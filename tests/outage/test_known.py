@@ -299,3 +299,20 @@ def test_fuel_is_not_burnt_for_money_nine_days_before_a_shutoff():
     for outages, left_kwh in (([], 1600), ([out("grid", 216, 266)], 50 * 40)):
         result = plan(site(EXACT, 40, generators=[unit], outages=outages), day)
         assert of(result, "diesel", "energy_kwh")[-1] == approx(left_kwh)
+
+
+@pytest.mark.parametrize("peak_kw", [100, 300])
+def test_days_of_fuel_leave_out_a_tank_whose_generator_cannot_carry_the_load(peak_kw):
+    # The main set must give at least 50 kW, so its tank lasts 48 h at best, and 24 h if it runs alone.
+    units = [generator(p_max_kw=120, fuel_kwh=2400), generator(name="backup", p_max_kw=50, fuel_kwh=30_000)]
+    day = forecast([50] * 4, [100, peak_kw, 100])
+    summary = plan(site(EXACT | {"grid": {"connected": False}}, 40, generators=units), day).summary
+    assert 18 <= summary.island.fuel_hours <= 48 + 1e-6 and "fuel_low" in {one.code for one in summary.findings}
+
+
+def test_an_order_that_must_wait_for_room_is_still_due_before_the_fuel_may_run_out():
+    # 4,000 kWh last 100 h. One time in ten the load is 12.8% higher, and they last 88.6 h.
+    unit, later = generator(fuel_kwh=4000, tank_kwh=5000), {"generator": "diesel", "time": at(168), "fuel_kwh": 4000}
+    settings = {"uncertainty": CERTAIN | {"load": 0.1}, "grid": {"connected": False}}
+    island = plan(site(settings, 40, generators=[unit], deliveries=[later]), forecast([50] * 4)).summary.island
+    assert island.order_kwh and island.order_by <= at(89)

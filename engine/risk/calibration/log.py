@@ -61,9 +61,8 @@ def read_log(
     if planned.any():
         notes.append(f"Left out as planned: {words.count(int(planned.sum()), 'outage')}.")
     if end.isna().any():
-        notes.append(
-            f"With no end within half a year, and so no say on repair times: {words.count(int(end.isna().sum()), 'outage')}."
-        )
+        open_ended = words.count(int(end.isna().sum()), "outage")
+        notes.append(f"With no end within half a year, and so no say on repair times: {open_ended}.")
     frame = pd.DataFrame({"start": start, "end": end, "share": share})[~planned & (share > 0)]
     return sustained(frame, notes, own=counted is None)
 
