@@ -11,6 +11,7 @@ from typing import Any
 from engine.assess.appraisal import Appraisal
 from engine.assess.baselines import Baselines
 from engine.assess.plan import Plan, Progress, Summary
+from engine.assess.saving import saving
 from engine.assess.tightening import planned
 from engine.assess.two_grids import hourly_builder, refined
 from engine.errors import InputError, refuse
@@ -87,6 +88,7 @@ def make_plan(
 
     watch.begin("comparison", 0.85, "Comparing with a plan that ignores the weather")
     compared = baselines.compare(compared_as) | {"tightening_cash_cost": tightening_cash_cost}
+    compared["saving"] = saving(appraisal)
 
     watch.begin("indices", 0.97, "Writing the findings")
     return as_plan(appraisal, False, **compared)

@@ -12,6 +12,7 @@ from engine.store import Entry
 from engine.store.exports.document import approval_words, status_words
 from engine.store.exports.outdated import is_withheld
 from engine.words import Clock, buses, lasting, money, number, percent
+from engine.words.saving import saving_line
 
 
 def plan_heading(entry: Entry) -> str:
@@ -34,6 +35,8 @@ def show_plan(plan: Plan, entry: Entry) -> None:
     if summary.storm_risk == "unknown":
         rows.append(("Storm risk", "unknown"))
     rows += [("Critical load lasts", _survival(plan)), ("Cash cost", money(summary.cash_cost, summary.currency))]
+    if line := saving_line(summary):
+        rows.append(("The plan", line))
     rows += [("Peak target", _peak(peak, summary)) for peak in summary.peaks]
     if ready := summary.readiness:
         cost, saved = money(ready.cash_cost, summary.currency), number(ready.eens_saved_kwh, "kWh")

@@ -5,6 +5,7 @@ from dashboard.pages import drill_form, measured
 from dashboard.pages.agenda import agenda
 from dashboard.pages.lasting import island_card, survival_card, survival_tile
 from dashboard.pages.peaks import peaks_card
+from dashboard.pages.saving import saving_tile
 from dashboard.ui import forms, parts, shell
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
@@ -32,6 +33,7 @@ def render(view: View) -> Node:
             trust_tile(plan),
             survival_tile(plan, view.clock),
             cost_tile(plan),
+            saving_tile(plan),
             readiness_tile(plan) if plan.site.has_grid else None,
         ),
         _changes(view),

@@ -1,6 +1,6 @@
 """A solved problem made fit to publish, and then judged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property, partial
 
@@ -53,13 +53,19 @@ class Appraisal:
     @staticmethod
     def of(builder: Builder, risk: Risk, solved: Solved) -> "Appraisal":
         """The AC flow and the audit. A schedule that fails them goes no further."""
+        data, made = builder.data, Appraisal.unaudited(builder, solved)
+        violations = audit(data.site, data.forecast, data.state, made.schedule)
+        if data.ev_margin < 0:
+            violations = [violation for violation in violations if violation.code not in PAST_RATINGS]
+        return replace(made, risk=risk, audit_findings=accept(data, violations))
+
+    @staticmethod
+    def unaudited(builder: Builder, solved: Solved) -> "Appraisal":
+        """Of a schedule that is only compared, and never published."""
         data, published = builder.data, solved.published
         operation = operate(published.built, published.x)
         schedule = tabulate(operation, partial(published.built.program.read, reserves_kwh(builder, solved)))
-        violations = audit(data.site, data.forecast, data.state, schedule)
-        if data.ev_margin < 0:
-            violations = [violation for violation in violations if violation.code not in PAST_RATINGS]
-        return Appraisal(builder, risk, solved, operation, schedule, Timeline(data, schedule), accept(data, violations))
+        return Appraisal(builder, data.risk, solved, operation, schedule, Timeline(data, schedule), [])
 
     @cached_property
     def survival(self) -> Survival:

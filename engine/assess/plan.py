@@ -51,6 +51,20 @@ class Readiness(Record):
     """The value of that energy."""
 
 
+class Saving(Record):
+    """This plan against the plain rule, from the same state, on the forecast and with no outage."""
+
+    total: float
+    """Over the plan's hours. Below zero the plan costs more."""
+    rule_cash_cost: float
+    """Without demand charges."""
+    energy_left: float
+    """In `total`: the worth of what the plan leaves in stores, tanks and vehicles, beyond what the rule leaves."""
+    peaks: float | None
+    """What lower peaks take off the month's bill, once. It is in `total` only where it is below zero."""
+    reserve_soc: float
+
+
 class Headline(Record):
     """Survival at the worst of the starts at which there is a grid to lose. Each figure has its own worst start."""
 
@@ -174,6 +188,8 @@ class Summary(Record):
     """What the headroom for `islanding.change_over` adds."""
     tightening_cash_cost: float | None = None
     """What the reserves that the simulator asked for add. None where it asked for none."""
+    saving: Saving | None = None
+    """None where the comparison means nothing."""
     peaks: tuple[Peak, ...] = ()
     verdict: str
     survival: Headline | None = None

@@ -12,13 +12,11 @@ from engine.assess.plan import Plan
 from engine.forecast.schema import Forecast
 from engine.jobs.fuel import still_to_come
 from engine.jobs.track import Track
-from engine.risk.schema import Window
 from engine.site.schema import Site
 from engine.site.state import State
 from engine.store.exports.document import local
+from engine.store.news import arrived_prices, window_changes
 
-LIKELIER = 0.1
-"""The rise in a window's probability that counts as a change."""
 MOST_DIFFERENCES = 12
 
 
@@ -27,7 +25,7 @@ def reasons(plan: Plan, site: Site, forecast: Forecast, state: State) -> list[st
     from engine.risk.windows import assess_risk
 
     zone = site.settings.timezone
-    urgent, relaxing = _windows(plan, assess_risk(site, forecast).windows, forecast.start, zone)
+    urgent, relaxing = window_changes(plan.summary.windows, assess_risk(site, forecast).windows, forecast.start, zone)
     urgent = _island(plan, state, forecast.start, zone) + (urgent or _warnings(plan, site, forecast, zone))
     if (site.outages, site.settings.adjust.devices_out) != (plan.site.outages, plan.site.settings.adjust.devices_out):
         urgent.append("The planned outages, or the devices out of service, have changed.")
@@ -42,7 +40,8 @@ def reasons(plan: Plan, site: Site, forecast: Forecast, state: State) -> list[st
     # A feed that has gone silent looks like a storm that has passed. The plan that knew of it stays.
     if blinded(plan, forecast):
         return urgent
-    return urgent + ([] if blindness(forecast, ("weather", "alerts")) else relaxing) + _prices(plan, forecast, zone)
+    prices = arrived_prices(plan.forecast.series, forecast, zone, plan.summary.currency)
+    return urgent + ([] if blindness(forecast, ("weather", "alerts")) else relaxing) + prices
 
 
 def blindness(forecast: Forecast, kinds: Collection[str] = ("weather", "alerts")) -> str:
@@ -96,34 +95,6 @@ def differences(before: Site, after: Site, counts: Callable[[str], bool] = lambd
     return found if more <= 0 else [*found[:MOST_DIFFERENCES], f"And {more} more changes to the site."]
 
 
-def span(window: Window, zone: str) -> str:
-    return f"{local(window.start, zone, '%a %H:%M')} to {local(window.end, zone, '%a %H:%M')}"
-
-
-def _windows(plan: Plan, new: tuple[Window, ...], start: datetime, zone: str) -> tuple[list[str], list[str]]:
-    """Changes that add risk, and those that take it away."""
-    old = [window for window in plan.summary.windows if window.end > start]
-    urgent: list[str] = []
-    relaxing: list[str] = []
-    for window in new:
-        same = [other for other in old if other.start < window.end and window.start < other.end]
-        what = f"{span(window, zone)} ({window.probability:.0%}): {window.reason}."
-        if not same:
-            urgent.append(f"A window has opened, {what}")
-            continue
-        first, last = max(same[0].start, start), same[-1].end
-        if (window.start, window.end) != (first, last) or len(same) > 1:
-            wider = window.start < first or window.end > last or len(same) > 1
-            was = " and ".join(span(other, zone) for other in same)
-            (urgent if wider else relaxing).append(f"The window of {was} has moved: it is now {what}")
-        elif window.probability > same[0].probability + LIKELIER:
-            urgent.append(f"An outage has become likelier than {same[0].probability:.0%} in the window {what}")
-    for window in old:
-        if not any(other.start < window.end and window.start < other.end for other in new):
-            relaxing.append(f"The window of {span(window, zone)} has closed.")
-    return urgent, relaxing
-
-
 def _warnings(plan: Plan, site: Site, forecast: Forecast, zone: str) -> list[str]:
     """A new kind of warning inside a known window, where it may move the window's chance too little to show."""
     known = plan.forecast.alerts
@@ -148,20 +119,6 @@ def _island(plan: Plan, state: State, start: datetime, zone: str) -> list[str]:
     if state.islanded and state.islanded_until and state.islanded_until != plan.state.islanded_until:
         return [f"The grid is now expected back at {local(state.islanded_until, zone, '%a %H:%M')}."]
     return ["The grid is back."] if planned and not state.islanded else []
-
-
-def _prices(plan: Plan, forecast: Forecast, zone: str) -> list[str]:
-    new = forecast.series.iloc[: forecast.steps]
-    old = plan.forecast.series.reindex(new.index)
-    arrived = old["price_estimated"].eq(True) & ~new["price_estimated"].astype(bool)
-    if not arrived.any():
-        return []
-    first, last = new.index[arrived][0], new.index[arrived][-1] + forecast.step
-    real, guess = (series["price_per_mwh"][arrived].mean() for series in (new, old))
-    return [
-        f"Prices have arrived for {local(first, zone, '%a %H:%M')} to {local(last, zone, '%a %H:%M')}: "
-        f"{real:,.2f} {plan.summary.currency}/MWh on average, against an estimate of {guess:,.2f}."
-    ]
 
 
 def _rows(site: Site) -> dict[str, dict[str, Any]]:

@@ -6,7 +6,6 @@ from typing import Literal
 
 from engine.assess.plan import Plan
 from engine.errors import DaybreakError
-from engine.jobs.changes import LIKELIER, span
 from engine.jobs.departures import departures
 from engine.jobs.edits import edits
 from engine.jobs.fuel import described, still_to_come
@@ -18,6 +17,7 @@ from engine.site.schema import Site
 from engine.store import Entry, Store
 from engine.store.exports.document import local
 from engine.store.measured import islanded
+from engine.store.news import LIKELIER, span
 
 Code = Literal[
     "unapproved",

@@ -13,7 +13,7 @@ import pandas as pd
 from engine.assess.plan import Plan
 from engine.errors import DaybreakError
 from engine.forecast.report import age_text
-from engine.jobs.changes import LIKELIER, blindness, span, threats
+from engine.jobs.changes import blindness, threats
 from engine.jobs.concerns import concerns
 from engine.jobs.delivery import Courier, Notice, Sender, addresses, send_by_apprise
 from engine.jobs.fit import overtaken
@@ -27,6 +27,7 @@ from engine.site.settings import Settings
 from engine.store import Entry, Store
 from engine.store.exports.document import approval_words, local, status_words
 from engine.store.exports.outdated import verdict_instead, withheld
+from engine.store.news import LIKELIER, span
 from engine.store.schema import utc
 
 log = logging.getLogger("daybreak.notices")

@@ -173,6 +173,13 @@ class Incentives(Record):
     security_per_mwh: float = Field(0.0, ge=0)
 
 
+class PlainRule(Record):
+    """What the site would do without a plan."""
+
+    reserve_soc: float = Field(0.2, ge=0, le=1)
+    """The share of its capacity that a store keeps for outages. A higher one would flatter the plan's cash saving."""
+
+
 class Security(Record):
     voltage_deviation_weight: float = Field(0.0, ge=0)
     """Cost per bus and hour of 1 pu away from 1.0."""
@@ -221,6 +228,7 @@ class Settings(Record):
     islanding: Islanding = Islanding()
     lost_load: LostLoad = LostLoad()
     incentives: Incentives = Incentives()
+    plain_rule: PlainRule = PlainRule()
     security: Security = Security()
     adjust: Adjust = Adjust()
     solver: Solver = Solver()

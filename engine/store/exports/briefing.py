@@ -10,6 +10,7 @@ from engine.store.exports.document import approval_words, local, status_words
 from engine.store.exports.outdated import is_withheld
 from engine.store.schema import Entry
 from engine.words import days, duration
+from engine.words.saving import saving_line
 
 # What fits on A4 and on US Letter, the charts shrinking if they must. Whatever is left out is counted.
 MOST_FINDINGS, FINDING_CHARACTERS, MOST_ORDERS, MOST_WINDOWS = 5, 1250, 5, 3
@@ -34,7 +35,7 @@ h2 { font-size: 8pt; letter-spacing: .06em; text-transform: uppercase; color: #4
 .verdict { font-size: 11pt; font-weight: 600; margin: 2.4mm 0 } .verdict.long { font-size: 8.6pt }
 .figures, .pair { display: flex; gap: 3mm } .figures div, .pair section { flex: 1 }
 .figures div { background: #f0f3f6; padding: 1.5mm 2.5mm } .figures b { display: block; font-size: 12pt }
-.quiet { color: #4d5967 } .critical { color: #b3261e } .warning { color: #8a5300 }
+.saving { margin-top: 1mm } .quiet { color: #4d5967 } .critical { color: #b3261e } .warning { color: #8a5300 }
 svg { display: block; width: 100%; font-size: 10px } footer { margin-top: 2.4mm; font-size: 7.5pt }
 """
 
@@ -50,6 +51,7 @@ def briefing(plan: Plan, entry: Entry) -> str:
     calm = '<b class="warning">▲ The storm risk is unknown.</b>' if summary.storm_risk == "unknown" else "No window."
     outages = f"<section><h2>When the grid may fail</h2>{_list(windows, MOST_WINDOWS, calm)}</section>"
     changes = f"<p><b>Changed:</b> {_text(' '.join(summary.changes), 240)}</p>" if summary.changes else ""
+    saving = f'<p class="saving">This plan {_text(line, 260)}</p>' if (line := saving_line(summary)) else ""
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,"><title>{kind}: {_text(summary.site)}, plan {_text(plan.id)}</title>
@@ -58,7 +60,7 @@ def briefing(plan: Plan, entry: Entry) -> str:
 <p class="quiet">{kind} · {local(summary.start, zone)} to {local(summary.end, zone)}</p></div>
 <p class="stamp {"" if entry.approval else "warning"}">{_text(approval_words(entry), 90)}</p></header>
 <main><p class="verdict{" long" * (len(summary.verdict) > LONG_VERDICT)}">{_text(summary.verdict, 1100)}</p>
-<div class="figures">{_figures(plan)}</div>
+<div class="figures">{_figures(plan)}</div>{saving}
 <h2>What needs you</h2>{_findings(plan)}
 <div class="pair">{outages if plan.site.has_grid else ""}
 <section><h2>What to hold and run</h2>{_list(_orders(plan), MOST_ORDERS, "No reserve, no generator.")}</section></div>

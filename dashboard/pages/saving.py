@@ -1,0 +1,20 @@
+"""The tile that says what a plan saves against running without one."""
+
+from dashboard.ui import parts
+from dashboard.ui.markup import Node
+from engine.assess.plan import Plan
+from engine.words import money
+from engine.words.saving import is_loss, the_rule, what_counts
+
+
+def saving_tile(plan: Plan) -> Node:
+    summary, saving = plan.summary, plan.summary.saving
+    if saving is None:
+        return None
+    name, than = ("The plan costs more", "Than") if is_loss(saving) else ("The plan saves", "Against")
+    return parts.tile(
+        name,
+        money(abs(saving.total), summary.currency),
+        f"{than} running without a plan, on the forecast. {what_counts(saving, summary.currency)}".strip(),
+        explain=f"{the_rule(saving)} Both start from the same state. What being ready is worth is not counted.",
+    )
