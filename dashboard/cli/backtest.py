@@ -1,5 +1,6 @@
-"""Past days replayed under five policies."""
+"""Past days replayed under six policies."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,6 +24,13 @@ def backtest(
     prices: Annotated[Path | None, Option(metavar="FILE", help="Past prices, in place of the site's source.")] = None,
     load: Annotated[Path | None, Option(metavar="FILE", help="The site's total load, likewise.")] = None,
     weather: Annotated[Path | None, Option(metavar="FILE", help="Observed weather, likewise.")] = None,
+    outages: Annotated[
+        Path | None, Option(metavar="FILE", help="A log of real outages, to meet beside the simulated ones.")
+    ] = None,
+    customers: Annotated[
+        int | None, Option(min=1, metavar="N", help="How many the utility serves, if the log counts those affected.")
+    ] = None,
+    published: Annotated[str, Option(metavar="HH:MM", help="When tomorrow's prices come out, local time.")] = "13:00",
     seed: Annotated[int, Option(min=0, metavar="N", help="Of the weather forecasts' errors.")] = 0,
     restart: Annotated[bool, Option("--restart", help="Begin again, whatever the store holds of this run.")] = False,
     workers: WorkersOption = None,
@@ -34,11 +42,17 @@ def backtest(
 ) -> None:
     """Replay past days, and compare Daybreak with simpler policies.
 
-    Plans see only forecasts, and outages are simulated. After an interruption, run the same command to go on.
+    Plans see only forecasts, and are made when `serve` would make them. After an interruption, run the same command to go on.
     """
     first, last = first or [], last or []
     if len(first) != len(last):
         raise refuse("Each --from needs a --to", "Give both, or --week")
+    if customers and not outages:
+        raise refuse("--customers is for a log of outages", "Give --outages too, or leave it out")
+    try:
+        prices_out = datetime.strptime(published, "%H:%M").time()
+    except ValueError:
+        raise refuse(f"{published[:40]!r} is not a time of day", "Write it as 13:00", place="--published") from None
 
     from engine.studies.backtest.weeks import week_from, weeks_of
 
@@ -46,11 +60,16 @@ def backtest(
     work = Workspace(site, store, settings)
     work.site  # noqa: B018 - a broken site is refused before the solver is imported
 
+    from engine.risk.calibration.log import read_log
+
     from dashboard.cli.remedies import as_settings
     from engine.studies.backtest import replay
+    from engine.tables import read_bytes
 
     files = {kind: path for kind, path in (("prices", prices), ("load", load), ("weather", weather)) if path}
-    where: dict[str, Any] = {"workers": workers, "cluster": cluster}
+    where: dict[str, Any] = {"workers": workers, "cluster": cluster, "published": prices_out}
+    if outages:
+        where["log"] = read_log(read_bytes(outages), str(outages), work.site.settings.timezone, customers).frame
     try:
         with progress() as report:
             study = replay.backtest(
@@ -63,20 +82,26 @@ def backtest(
     if as_json:
         show_json({"id": study.id, **study.summary})
     else:
-        _show(study.summary)
+        show_backtest(study.summary)
 
 
-def _show(summary: dict[str, Any]) -> None:
+def show_backtest(summary: dict[str, Any]) -> None:
     from dashboard.reports import backtest as tables
-    from engine.studies.backtest.names import ASSUMED
+    from engine.studies.backtest.names import ASSUMED, LOGGED, RATES
 
     show_wrapped(summary["verdict"])
     show_wrapped(tables.scope(summary))
-    for title, rows in (
+    parts = [
         (tables.MEANS, tables.means(summary, ASSUMED)),
         (tables.DIFFERENCES, tables.differences(summary, ASSUMED)),
         (tables.BY_RATE, tables.by_rate(summary)),
-    ):
+    ]
+    if LOGGED in summary["results"]:
+        parts += [
+            (f"{RATES[LOGGED]}: {tables.MEANS.lower()}", tables.means(summary, LOGGED)),
+            (f"{RATES[LOGGED]}: Daybreak minus each policy", tables.differences(summary, LOGGED)),
+        ]
+    for title, rows in parts:
         show(f"\n{title}:\n")
         _show_markdown(rows)
     show()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from engine.studies.backtest.names import ASSUMED, MEASURES, POLICIES, RATES
+from engine.studies.backtest.names import ASSUMED, LOGGED, MEASURES, POLICIES, RATES
 
 Summary = Mapping[str, Any]
 MEANS = "Mean a day"
@@ -11,6 +11,11 @@ DIFFERENCES = "Daybreak minus each policy, a day, with the 95% interval. Below z
 BY_RATE = "The same for cash plus lost load, had the grid failed less or more often than the plans assumed"
 UNITS = {"unserved_kwh": "kWh", "critical_unserved_kwh": "kWh", "voltage_hours": "h", "vehicles_short": ""}
 NAMED_WEEKS = 6
+
+
+def rates(summary: Summary) -> dict[str, str]:
+    """Those at which this study was scored."""
+    return {rate: name for rate, name in RATES.items() if rate in summary["results"]}
 
 
 def heading(summary: Summary, measure: str) -> str:
@@ -28,10 +33,11 @@ def days_named(summary: Summary) -> str:
 
 def scope(summary: Summary, rate: str = ASSUMED) -> str:
     outages = summary["results"][rate]["expected_outages"]
+    logged = summary["results"].get(LOGGED)
     return (
         f"{summary['site']}, {days_named(summary)}, method {summary['method']}, seed {summary['seed']}. "
         f"Simulated outages to expect in these days: {outages:.2g}."
-    )
+    ) + (f" Logged ones, for each customer: {logged['expected_outages']:.2g}." if logged else "")
 
 
 def means(summary: Summary, rate: str) -> list[list[str]]:
@@ -54,7 +60,7 @@ def by_rate(summary: Summary) -> list[list[str]]:
     results = summary["results"]
     rows = [
         [name, *(_estimate(own["total_cost"]) for own in results[rate]["differences"].values())]
-        for rate, name in RATES.items()
+        for rate, name in rates(summary).items()
     ]
     others = (POLICIES[policy] for policy in results[ASSUMED]["differences"])
     return [[heading(summary, "total_cost"), *others], *rows]
@@ -62,7 +68,7 @@ def by_rate(summary: Summary) -> list[list[str]]:
 
 def _number(value: float, sign: str = "", size: float | None = None) -> str:
     size = abs(value) if size is None else size
-    digits = 0 if size >= 100 else 1 if size >= 1 else 2
+    digits = 0 if size >= 100 else 1 if size >= 1 else 2 if size >= 0.1 else 3
     return f"{value:{sign},.{digits}f}".replace("-", "−") if round(value, digits) else "0"
 
 

@@ -1,4 +1,4 @@
-"""Past days under five policies. A backtest takes long and needs files, so it is started from the command line."""
+"""Past days under six policies. A backtest takes long and needs files, so it is started from the command line."""
 
 from dashboard.figures import backtest as figures
 from dashboard.pages.studies import common
@@ -7,7 +7,7 @@ from dashboard.ui import forms, parts
 from dashboard.ui.markup import Node
 from dashboard.ui.view import View
 from engine.store.schema import Study
-from engine.studies.backtest.names import ASSUMED, KIND, RATES, SIMPLE
+from engine.studies.backtest.names import ASSUMED, KIND, LOGGED, RATES, SIMPLE
 
 ADVICE = (
     "A backtest replays past days, and compares Daybreak with simpler policies. Start one from the command line, with "
@@ -44,17 +44,20 @@ def _unfinished(study: Study) -> Node:
 
 def _result(view: View, study: Study) -> Node:
     summary = study.summary
-    rate = view.query["rate"] if view.query.get("rate") in RATES else ASSUMED
-    totals = [summary["results"][ASSUMED]["differences"][policy]["total_cost"] for policy in SIMPLE]
+    rates = tables.rates(summary)
+    rate = view.query["rate"] if view.query.get("rate") in rates else ASSUMED
+    judged = (summary["results"][name]["differences"] for name in (ASSUMED, LOGGED) if name in rates)
+    totals = [found["total_cost"] for by_policy in judged for policy, found in by_policy.items() if policy in SIMPLE]
+    kicker = f"Backtest, with simulated {'and logged ' * (LOGGED in rates)}outages"
     surely_better = all(total["high"] is not None and total["high"] < 0 for total in totals)
     kept = forms.hidden([("tab", "backtest"), ("study", study.id)]), forms.keep(view, "plan")
-    picker = forms.address_form(common.PATH, *kept, forms.choice("Scored at", "rate", RATES, rate), instant=True)
-    over_rates = parts.chart(figures.by_rate(summary), "Differences in cash plus lost load, at three failure rates")
+    picker = forms.address_form(common.PATH, *kept, forms.choice("Scored at", "rate", rates, rate), instant=True)
+    over_rates = parts.chart(figures.by_rate(summary), "Differences in cash plus lost load, by failure rate")
     over_days = parts.chart(
         figures.day_by_day(study.tables["days"], rate, summary["currency"]), "The differences, summed over the days"
     )
     return [
-        parts.verdict("Backtest, with simulated outages", summary["verdict"], "normal" if surely_better else "info"),
+        parts.verdict(kicker, summary["verdict"], "normal" if surely_better else "info"),
         parts.muted(tables.scope(summary)),
         parts.card(
             "Does it pay?",

@@ -1,1 +1,1 @@
-"""Past days replayed under five policies. docs/backtest.md has the method; `replay.py` is the place to start."""
+"""Past days replayed under six policies. docs/backtest.md has the method; `day.py` is the place to start."""

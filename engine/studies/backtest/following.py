@@ -1,49 +1,80 @@
-"""A plan carried out on the day as it really came.
+"""Set-points carried out on the day as it really came.
 
-Nothing is planned again, since that would be to plan on the actual values. Chargers, stores, generators and shifted
-load keep their set-points, and the grid makes up the difference. Only what is decided within a step meets the actual
-day freely: curtailment, reactive power and the springs' loads.
+Chargers, stores, generators and shifted load keep them, and the grid makes up the difference. Only what is decided
+within a step meets the actual day freely: curtailment, reactive power and the springs' loads.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from engine.model.build import Builder
+from engine.arrays import Array
+from engine.forecast.schema import Forecast
+from engine.model.build import Built
+from engine.model.data import PlanData
 from engine.model.demand import Targets
 from engine.model.floors import at_least
-from engine.model.program import ABSENT
+from engine.model.program import ABSENT, Program
+from engine.site.schema import Site
+from engine.site.state import State
 from engine.solve.run import Dispatch, Solved
 from engine.solve.subproblem import Subproblem
+from engine.studies.backtest.orders import CHARGERS, FIXED, FOLLOWED, SetPoints
 
-FIXED = ("on", "position_kw", "stay_charge_kw", "stay_discharge_kw")
-# These give way where a limit would be broken or load shed, and are back on their schedule as soon as they can be.
-FOLLOWED = ("store_kwh", "generator_kw", "shift_owed_kwh")
 BEFORE_THE_SCHEDULE = ("lost_critical_load", "lost_load", "limits")
 
 
-def follow(plan: Dispatch, actual: Builder) -> Solved:
-    data = actual.data
-    # Set-points are kept even where they let a peak through, which only hindsight would know to shave.
-    data.targets = replace(Targets.so_far(data), per_kw=np.zeros(len(data.peaks.charges)))
-    built = actual.build(data.base)
-    program = built.program
-    for name in FIXED:
-        at = program.columns(name)
-        at, planned = at[at != ABSENT], plan.built.program.read(plan.x, name)[at != ABSENT]
-        program.lower[at] = program.upper[at] = np.clip(planned, program.lower[at], program.upper[at])
+def as_it_came(site: Site, actual: Forecast, state: State, peak_share: float = 0.0) -> PlanData:
+    """With the chargers' true ratings, and demand charges weighed at this share.
+
+    By default at nothing: set-points are kept even where they let a peak through, which only hindsight would shave.
+    """
+    rules = site.settings.uncertainty
+    exact = rules.model_copy(update={"ev_sigma": min(rules.ev_sigma, rules.ev_delta)})
+    data = PlanData(site.with_settings(uncertainty=exact), actual, state)
+    so_far = Targets.so_far(data)
+    data.targets = replace(so_far, per_kw=peak_share * so_far.per_kw)
+    return data
+
+
+def without_targets(program: Program, *columns: Array) -> Program:
+    """These shortfalls cost nothing."""
+    at, prices = program.terms["targets"]
+    kept = ~np.isin(at, np.concatenate([part.ravel() for part in columns]))
+    return replace(program, terms=program.terms | {"targets": (at[kept], prices[kept])})
+
+
+def follow(points: SetPoints, actual: Built, tolerance: float) -> Solved:
+    """`tolerance` is that of the feeder's losses."""
+    data, program = actual.scenario.data, actual.program
+    # The plans look past midnight, so nothing is due there.
+    program = without_targets(program, program.columns("store_short_kwh"), program.columns("stay_short_kwh"))
+    lower, upper, kept = program.lower.copy(), program.upper.copy(), []
+    for name in (*FIXED, *CHARGERS):
+        given = (program.columns(name) != ABSENT) & ~np.isnan(points[name])
+        at = program.columns(name)[given]
+        upper[at] = np.clip(points[name][given], lower[at], upper[at])
+        if name in FIXED:
+            lower[at] = upper[at]
+        else:
+            kept.append(at)
 
     # Straying for one step costs more than any price could earn, and straying all day less than shedding.
     straying = data.penalties.store_per_kwh + max((unit.cost_per_kwh for unit in data.site.generators), default=0)
-    weight = max(data.steps * straying / data.settings.lost_load.ordinary_per_kwh, 1) * 2
-    raised = {name: (program.terms[name][0], weight * program.terms[name][1]) for name in BEFORE_THE_SCHEDULE}
-    program = replace(program, terms=program.terms | raised)
+    weight = 2 * max((data.steps + 2) * straying / data.settings.lost_load.ordinary_per_kwh, 1)
+    terms = program.terms | {
+        name: (program.terms[name][0], weight * program.terms[name][1]) for name in BEFORE_THE_SCHEDULE
+    }
+    terms.pop("carried", None)
+    # A charger stops short only for a vehicle that is full or empty, or where load would be shed.
+    chargers = np.concatenate(kept)
+    terms["chargers"] = chargers, np.full(len(chargers), -(data.steps + 2) * straying * data.hours)
+    program = replace(program, terms=terms, lower=lower, upper=upper)
     for name in FOLLOWED:
         for sign in (1, -1):
-            planned = plan.built.program.read(plan.x, name)
-            program = at_least(program, program.columns(name), planned, straying, sign=sign)
+            program = at_least(program, program.columns(name), points[name], straying, sign=sign)
 
-    built = replace(built, program=program)
-    solution = Subproblem(built).refine()
+    built = replace(actual, program=program)
+    solution = Subproblem(built).refine(tolerance)
     nothing = np.zeros(program.width)
     return Solved(Dispatch(1.0, built, solution.x[: program.width]), nothing, np.zeros(data.steps), solution.value)

@@ -2,11 +2,13 @@
 
 KIND = "backtest"
 NONE, RESERVE, FULL, DAYBREAK, FORESIGHT = "none", "reserve", "full", "daybreak", "foresight"
-SIMPLE = (NONE, RESERVE, FULL)
+PLAIN = "plain"
+SIMPLE = (NONE, RESERVE, FULL, PLAIN)
 POLICIES = {
     NONE: "No storm preparation",
     RESERVE: "Fixed 50% reserve",
     FULL: "Full when a window opens",
+    PLAIN: "Without a plan",
     DAYBREAK: "Daybreak",
     FORESIGHT: "Perfect foresight (bound)",
 }
@@ -18,10 +20,11 @@ MEASURES = {
     "voltage_hours": "Outside the voltage bands",
     "vehicles_short": "Vehicles left short",
 }
-ASSUMED = "assumed"
+ASSUMED, LOGGED = "assumed", "logged"
 RATE_FACTORS = {"third": 1 / 3, ASSUMED: 1.0, "triple": 3.0}
 RATES = {
     "third": "A third of the failure rate",
     ASSUMED: "The assumed failure rate",
     "triple": "Three times the failure rate",
+    LOGGED: "The logged outages",
 }

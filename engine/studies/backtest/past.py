@@ -1,4 +1,4 @@
-"""What really happened on each day, and what could be known of it at the midnight before."""
+"""What really happened on each day, and what could be known of it beforehand."""
 
 import datetime as dt
 from dataclasses import dataclass, replace
@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from engine.arrays import Array
+from engine.bill.calendar import Month
 from engine.errors import refuse
 from engine.forecast.build import Files, assemble, open_sources
 from engine.forecast.example import example_load, example_prices
@@ -17,8 +19,8 @@ from engine.forecast.report import Report
 from engine.forecast.schema import Forecast
 from engine.site.schema import Site
 from engine.site.sources import KINDS, Kind
-from engine.studies.backtest.weather_errors import forecast_weather
-from engine.studies.backtest.weeks import Week
+from engine.site.state import State
+from engine.studies.backtest.weeks import PUBLISHED, Week
 
 FROM_HISTORY: tuple[Kind, ...] = ("prices", "load")
 # Shorter gaps in a day's record are filled and reported. With a longer one there is nothing to score against.
@@ -26,18 +28,14 @@ MOST_MISSING_HOURS = 6
 
 
 @dataclass(frozen=True)
-class PastDay:
-    date: dt.date
-    expected: Forecast
-    actual: Forecast
+class Stretch:
+    """Days in a row as they really came, through which a policy carries its state."""
 
-
-@dataclass(frozen=True)
-class PastWeek:
-    days: tuple[PastDay, ...]
+    dates: Week
+    days: tuple[Forecast, ...]
     actual: Forecast
     """All its days as one."""
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -48,9 +46,11 @@ class Past:
     inputs: dict[Kind, Input | None]
     seed: int
     notes: tuple[str, ...]
+    published: dt.time
+    """When the market publishes tomorrow's prices."""
 
     @staticmethod
-    def read(site: Site, files: Files | None, weeks: list[Week], seed: int) -> "Past":
+    def read(site: Site, files: Files | None, weeks: list[Week], seed: int, published: dt.time = PUBLISHED) -> "Past":
         site, notes = _without_feeds(site, files or {})
         span = _span(site, weeks[0][0], weeks[-1][-1])
         reports = open_sources(site, span, span.start, files, None)
@@ -61,24 +61,36 @@ class Past:
             made = [kind for kind in (*FROM_HISTORY, "weather") if not reports[kind].source and kind not in own_prices]
             if made:
                 notes.append(f"These inputs are generated examples, so this proves nothing: {', '.join(made)}.")
-        return Past(site, inputs, seed, tuple(notes))
+        return Past(site, inputs, seed, tuple(notes), published)
 
-    def week(self, week: Week) -> PastWeek:
-        days, notes = [], []
-        for date in week:
-            span = _span(self.site, date, date)
-            actual = self._forecast(span, self.inputs)
-            notes += self._judge(actual, date)
-            known = {kind: self._before(kind, span) for kind in FROM_HISTORY}
-            expected = self._forecast(span, self.inputs | known | {"weather": self._weather(actual, date)})
-            days.append(PastDay(date, expected, actual))
-        notes += [
-            f"Some forecasts of {kind} rest on less than a week of history."
-            for kind in FROM_HISTORY
-            if (reading := self._reading(kind))
-            and days[0].actual.start - reading.frame["time"].iloc[0] < LEAST_DAYS * DAY
-        ]
-        return PastWeek(tuple(days), self._forecast(_span(self.site, week[0], week[-1]), self.inputs), tuple(notes))
+    def stretch(self, dates: Week) -> Stretch:
+        days = tuple(self._forecast(_span(self.site, date, date), self.inputs) for date in dates)
+        notes = [note for actual, date in zip(days, dates, strict=True) for note in self._judge(actual, date)]
+        start = days[0].start
+        for kind in FROM_HISTORY:
+            if not (reading := self._reading(kind)):
+                continue
+            if reading.durations[_over(reading, start)].sum() < DAY - QUARTER * 4:
+                cause = f"It has less than a day of {kind} before {dates[0]}, so no forecast can be made for that day"
+                raise refuse(cause, "Start later", reading.name)
+            if start - reading.frame["time"].iloc[0] < LEAST_DAYS * DAY:
+                notes.append(f"Some forecasts of {kind} rest on less than a week of history.")
+        return Stretch(dates, days, self._forecast(_span(self.site, dates[0], dates[-1]), self.inputs), tuple(notes))
+
+    def expected(self, span: Horizon, weather: pd.DataFrame, prices_until: pd.Timestamp) -> Forecast:
+        """From the load so far, the prices that are published, and this forecast of the weather."""
+        known: dict[Kind, Input | None] = {
+            "load": self._until("load", span.start),
+            "prices": self._until("prices", prices_until),
+        }
+        frame = weather.reset_index()
+        durations = pd.Series(span.step, frame.index)
+        # Load forecasts learn from the observations so far.
+        if (seen := self._reading("weather")) and not seen.typical_year:
+            over = _over(seen, span.start)
+            frame = pd.concat([seen.frame[over], frame], ignore_index=True)
+            durations = pd.concat([seen.durations[over], durations], ignore_index=True)
+        return self._forecast(span, self.inputs | known | {"weather": _made("weather", frame, durations)})
 
     def _forecast(self, span: Horizon, inputs: dict[Kind, Input | None]) -> Forecast:
         made = assemble(self.site, {kind: Report(kind, span, span.start, inputs[kind]) for kind in KINDS})
@@ -89,27 +101,13 @@ class Past:
         source = self.inputs[kind]
         return source.reading if source else None
 
-    def _before(self, kind: Kind, span: Horizon) -> Input | None:
-        """The source as it stood when the day began. A tariff has none, and is known."""
+    def _until(self, kind: Kind, time: pd.Timestamp) -> Input | None:
+        """A tariff has no source, and is known."""
         source, reading = self.inputs[kind], self._reading(kind)
         if source is None or reading is None:
             return None
-        over = (reading.frame["time"] + reading.durations <= span.start).to_numpy()
-        if reading.durations[over].sum() < DAY - QUARTER * 4:
-            cause = f"It has less than a day of {kind} before {span.start.tz_convert(span.timezone):%Y-%m-%d}"
-            raise refuse(f"{cause}, so no forecast can be made for that day", "Start later", reading.name)
+        over = _over(reading, time)
         return replace(source, reading=replace(reading, frame=reading.frame[over], durations=reading.durations[over]))
-
-    def _weather(self, actual: Forecast, date: dt.date) -> Input:
-        """The observations so far, from which load forecasts learn, and then the forecast."""
-        rng = np.random.default_rng([self.seed, date.toordinal()])
-        frame = forecast_weather(actual.series, actual.step_hours, rng).reset_index()
-        durations = pd.Series(actual.step, frame.index)
-        if (seen := self._reading("weather")) and not seen.typical_year:
-            over = (seen.frame["time"] + seen.durations <= actual.start).to_numpy()
-            frame = pd.concat([seen.frame[over], frame], ignore_index=True)
-            durations = pd.concat([seen.durations[over], durations], ignore_index=True)
-        return _made("weather", frame, durations)
 
     def _judge(self, actual: Forecast, date: dt.date) -> list[str]:
         """What a reader must know about the day's record."""
@@ -125,6 +123,20 @@ class Past:
             if finding.code != "example_data" and (finding.severity != "info" or finding.code.endswith("_estimated"))
         ]
         return notes
+
+
+def first_state(site: Site) -> State:
+    """That of the site's tables, in a month with no peaks yet."""
+    return State(month_peak_kw=0, period_peaks_kw=dict.fromkeys(site.settings.tariff.demand_periods, 0))
+
+
+def month_days(site: Site, date: dt.date) -> int:
+    """The length of the billing month."""
+    return len(Month.at(site.settings, midnight(date, site.settings.timezone)).dates)
+
+
+def _over(reading: Reading, time: pd.Timestamp) -> Array:
+    return np.asarray(reading.frame["time"] + reading.durations <= time)
 
 
 def _span(site: Site, first: dt.date, last: dt.date) -> Horizon:
@@ -152,7 +164,7 @@ def _generated(site: Site, span: Horizon) -> dict[Kind, Input]:
     if settings.sources.example == "off":
         return {}
     first = midnight(span.start.tz_convert(span.timezone).date() - dt.timedelta(days=WINDOW_DAYS), span.timezone)
-    quarters = grid(first, span.far_end)
+    quarters = grid(first, span.far_end + DAY)
     # What is generated is already in the site's own size and money.
     nominal_kw = sum(bus.load_kw for bus in site.buses) / settings.sources.load.scale
     frames: dict[Kind, pd.DataFrame] = {"load": example_load(quarters, span.timezone, nominal_kw)}

@@ -9,27 +9,24 @@ from engine.model.build import Builder
 from engine.model.data import PlanData
 from engine.model.floors import Floor
 from engine.risk.windows import Risk
-from engine.solve.methods import METHODS
+from engine.solve.methods import DECOMPOSED, METHODS
 from engine.solve.run import Run, Solved
 from engine.studies.backtest.names import DAYBREAK, FULL, NONE, RESERVE
 
 RESERVE_SHARE = 0.5
 
 
-def in_effect(policy: str, risk: Risk, steps: int) -> str:
-    """With no window in the plan's steps, charging for one is no preparation at all."""
-    return NONE if policy == FULL and not any(first <= steps for first, _ in risk.spans) else policy
-
-
-def plan_day(policy: str, data: PlanData, risk: Risk) -> Solved:
+def plan_for(policy: str, data: PlanData) -> Solved:
+    """On a large site the gap is not proven, which takes as long again and seldom changes the schedule."""
     solver = data.settings.solver
-    run = Run(1, solver.time_limit_seconds)
+    method = METHODS[solver.method if policy == DAYBREAK else "deterministic"]
+    run = Run(1, solver.time_limit_seconds, proving=data.is_small or method not in DECOMPOSED)
     if policy == DAYBREAK:
-        return planned(Builder(data), METHODS[solver.method], run)[0].solved
-    floors = {NONE: [], RESERVE: _half_full(data), FULL: _full_in_windows(data, risk)}[policy]
+        return planned(Builder(data), method, run)[0].solved
+    floors = {NONE: [], RESERVE: _half_full(data), FULL: _full_in_windows(data, data.risk)}[policy]
     # More than any price could earn, yet a rule never sheds load or leaves a vehicle short to fill a store.
     price = 0.8 * data.penalties.vehicle_per_kwh
-    return METHODS["deterministic"](Builder(data, [Floor(*floor, price, once=True) for floor in floors]), risk, run)
+    return method(Builder(data, [Floor(*floor, price, once=True) for floor in floors]), data.risk, run)
 
 
 def _fullest_stores(data: PlanData) -> Array:

@@ -1,5 +1,6 @@
-"""Replays each week under each policy, and keeps every finished day in the store so that a run can be resumed."""
+"""Replays each stretch of days under each policy. Every finished day is stored, so that a run can be resumed."""
 
+import datetime as dt
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,30 +9,25 @@ from importlib.metadata import version
 import pandas as pd
 from pydantic import TypeAdapter
 
-from engine.assess.appraisal import Appraisal
-from engine.assess.carry import state_on
 from engine.assess.plan import Progress
+from engine.bill.demand import has_demand_charges
 from engine.errors import DaybreakError, InputError
 from engine.forecast.build import Files
-from engine.model.build import Builder
-from engine.model.data import PlanData
-from engine.risk.windows import assess_risk
 from engine.site.schema import Site
-from engine.site.state import State
 from engine.store import Store
 from engine.store.schema import Study
 from engine.studies.backtest.bound import foresee
-from engine.studies.backtest.following import follow
-from engine.studies.backtest.names import DAYBREAK, FORESIGHT, FULL, KIND, NONE, POLICIES, RESERVE
-from engine.studies.backtest.past import Past, PastDay, PastWeek
-from engine.studies.backtest.policies import in_effect, plan_day
+from engine.studies.backtest.day import Carried, run_day
+from engine.studies.backtest.looks import looks_at
+from engine.studies.backtest.names import DAYBREAK, FORESIGHT, FULL, KIND, NONE, PLAIN, POLICIES
+from engine.studies.backtest.past import Past, Stretch, first_state
 from engine.studies.backtest.results import day_table, summarise
 from engine.studies.backtest.scoring import Scores, score
-from engine.studies.backtest.weeks import Week
+from engine.studies.backtest.weeks import PUBLISHED, Week, by_billing_month
 from engine.studies.workers import map_tasks, run_tasks
+from engine.words import count
 
-# The first two act alike until a window is forecast, so they go together and such days are solved once.
-GROUPS = ((DAYBREAK,), (NONE, FULL), (RESERVE,))
+RUN = tuple(policy for policy in POLICIES if policy != FORESIGHT)
 
 
 @dataclass(frozen=True)
@@ -41,9 +37,10 @@ class Replayed:
     date: str
     policy: str
     scores: Scores
-    state: State | None = None
-    """As the day leaves the site, kept until the next day is done."""
-    proven: bool = True
+    carried: Carried | None = None
+    """Kept until the next day is done."""
+    plans: int = 0
+    unproven: int = 0
 
 
 _JSON = TypeAdapter(Replayed)
@@ -51,11 +48,12 @@ _JSON = TypeAdapter(Replayed)
 
 @dataclass(frozen=True)
 class _Task:
-    site: Site
-    week: PastWeek
+    past: Past
+    stretch: Stretch
+    log: pd.DataFrame | None
     day: int
-    states: dict[str, State]
-    """By policy. With none, the task is the whole week's bound."""
+    carried: dict[str, Carried]
+    """By policy. With none, the task is the whole stretch's bound."""
 
 
 def backtest(
@@ -64,99 +62,121 @@ def backtest(
     store: Store,
     *,
     files: Files | None = None,
+    log: pd.DataFrame | None = None,
+    published: dt.time = PUBLISHED,
     seed: int = 0,
     restart: bool = False,
     workers: int | None = None,
     cluster: str | None = None,
     progress: Progress | None = None,
 ) -> Study:
-    """The stored study. It goes on from where the same backtest stopped, unless told to `restart`."""
+    """The stored study. It goes on from where the same backtest stopped, unless told to `restart`.
+
+    `log` has the start, end and share of real outages.
+    """
     say = progress or (lambda share, message: None)
-    say(0, "Making the forecasts")
-    past = Past.read(site, files, weeks, seed)
+    say(0, "Reading the past")
+    past, settings = Past.read(site, files, weeks, seed, published), site.settings
+    stretches = by_billing_month(weeks, settings.tariff.billing_day) if has_demand_charges(settings) else weeks
     record = map_tasks(
-        past.week,
-        weeks,
+        past.stretch,
+        stretches,
         workers=workers,
         cluster=cluster,
-        progress=lambda made, of: say(0, f"Making the forecasts: week {made} of {of}"),
+        progress=lambda made, of: say(0, f"Reading the past: part {made} of {of}"),
     )
-    study_id = f"{weeks[0][0]}-{_fingerprint(past.site, record)}"
+    study_id = f"{weeks[0][0]}-{_fingerprint(past, record, log)}"
     done = {} if restart else _stored(store, study_id)
-    notes = [*past.notes, *(note for week in record for note in week.notes)]
+    notes = [*past.notes, *_about_log(log, record), *(note for stretch in record for note in stretch.notes)]
     total = len(POLICIES) * sum(map(len, weeks))
 
     def save() -> None:
-        days = day_table([(one.date, one.policy, one.scores) for _, one in sorted(done.items())], weeks)
-        unproven = sum(not one.proven for one in done.values())
-        summary = summarise(past.site, weeks, seed, days, len(done) / total, notes, unproven)
+        days = day_table(site, [(one.date, one.policy, one.scores) for _, one in sorted(done.items())], stretches)
+        summary = summarise(past.site, weeks, seed, days, len(done) / total, [*_about_plans(done), *notes])
+        summary["plans"] = sum(one.plans for one in done.values() if one.policy == DAYBREAK)
         store.save_study(KIND, study_id, summary, {"days": days, "replayed": _as_table(done)})
 
-    def next_of(week: PastWeek, policies: tuple[str, ...]) -> Iterator[_Task]:
-        states = dict.fromkeys(policies, State())
-        for number, day in enumerate(week.days):
-            if (str(day.date), policies[0]) not in done:
-                yield _Task(past.site, week, number, {} if policies == (FORESIGHT,) else states)
+    def next_day(stretch: Stretch) -> Iterator[_Task]:
+        carried = dict.fromkeys(RUN, Carried(state=first_state(site)))
+        for number, date in enumerate(map(str, stretch.dates)):
+            if (date, DAYBREAK) not in done:
+                yield _Task(past, stretch, log, number, carried)
                 return
-            states = {policy: done[str(day.date), policy].state or State() for policy in policies}
+            carried = {policy: done[date, policy].carried or carried[policy] for policy in RUN}
 
     def finished(task: _Task, results: list[Replayed]) -> Iterator[_Task]:
         for one in results:
-            done[one.date, one.policy] = one if task.day + 1 < len(task.week.days) else replace(one, state=None)
+            done[one.date, one.policy] = one if task.day + 1 < len(task.stretch.days) else replace(one, carried=None)
             if task.day:
-                before = str(task.week.days[task.day - 1].date), one.policy
-                done[before] = replace(done[before], state=None)
+                before = str(task.stretch.dates[task.day - 1]), one.policy
+                done[before] = replace(done[before], carried=None)
         save()
-        say(len(done) / total, f"{results[-1].date}: {POLICIES[results[-1].policy]}")
-        return next_of(task.week, tuple(task.states) or (FORESIGHT,))
+        say(len(done) / total, results[-1].date if task.carried else POLICIES[FORESIGHT])
+        return next_day(task.stretch) if task.carried else iter(())
 
     if done:
         say(len(done) / total, f"Resuming with {len(done)} of {total} days of policies done")
-    tasks = [task for group in (*GROUPS, (FORESIGHT,)) for week in record for task in next_of(week, group)]
+    tasks = [task for stretch in record for task in next_day(stretch)]
+    tasks += [_Task(past, one, log, 0, {}) for one in record if (str(one.dates[0]), FORESIGHT) not in done]
     run_tasks(_work, tasks, finished, workers=workers, cluster=cluster)
     if not tasks:
         save()
     return store.load_study(KIND, study_id)
 
 
-def replay_day(site: Site, past: PastDay, policy: str, state: State) -> tuple[Scores, State, bool]:
-    """Plan on the forecast, run the plan on the actual day, and score that."""
-    solved = plan_day(policy, PlanData(site, past.expected, state), assess_risk(site, past.expected))
-    actual = Builder(PlanData(site, past.actual, state))
-    ran = Appraisal.of(actual, assess_risk(site, past.actual), follow(solved.published, actual))
-    return score(ran), state_on(ran.timeline, past.actual.end), solved.status == "optimal"
-
-
 def _work(task: _Task) -> list[Replayed]:
-    site, past = task.site, task.week.days[task.day]
+    site, stretch, policy = task.past.site, task.stretch, FORESIGHT
+    date, actual = str(stretch.dates[task.day]), stretch.days[task.day]
     try:
-        if not task.states:
-            scored = zip(task.week.days, foresee(site, task.week), strict=True)
-            return [Replayed(str(day.date), FORESIGHT, scores) for day, scores in scored]
-        risk = assess_risk(site, past.expected)
-        acts = {
-            policy: (in_effect(policy, risk, past.expected.steps), state.model_dump_json())
-            for policy, state in task.states.items()
-        }
-        distinct = {act: task.states[policy] for policy, act in acts.items()}
-        results = {act: replay_day(site, past, act[0], state) for act, state in distinct.items()}
-        return [Replayed(str(past.date), policy, *results[act]) for policy, act in acts.items()]
+        if not task.carried:
+            scored = zip(stretch.dates, foresee(site, stretch, task.log), strict=True)
+            return [Replayed(str(day), FORESIGHT, scores) for day, scores in scored]
+        looks, results = looks_at(task.past, actual), dict[str, Replayed]()
+        for policy, carried in task.carried.items():
+            # These two act alike until a window is forecast.
+            if policy == FULL and carried == task.carried[NONE] and not any(look.stormy for look in looks):
+                results[FULL] = replace(results[NONE], policy=FULL)
+                continue
+            day = run_day(site, actual, looks, policy, carried)
+            scores = score(day.ran, task.log, last=task.day + 1 == len(stretch.days))
+            results[policy] = Replayed(date, policy, scores, day.carried, day.plans, day.unproven)
+        return list(results.values())
     except InputError:
         raise
     except DaybreakError as error:
-        names = " or ".join(repr(POLICIES[policy]) for policy in task.states or (FORESIGHT,))
-        raise DaybreakError(f"The backtest stopped at {past.date}, under {names}. {error}") from error
+        raise DaybreakError(f"The backtest stopped at {date}, under {POLICIES[policy]!r}. {error}") from error
 
 
-def _fingerprint(site: Site, record: list[PastWeek]) -> str:
+def _about_log(log: pd.DataFrame | None, record: list[Stretch]) -> list[str]:
+    if log is None:
+        return []
+    met = sum(log["start"].between(one.actual.start, one.actual.end, "left").sum() for one in record)
+    notes = [f"The log has {count(int(met), 'outage')} in these days. Each is met by itself, and counts by its share."]
+    if log.empty or log["start"].min() > record[0].actual.end or log["end"].max() < record[-1].actual.start:
+        notes.append("Some days lie before the log's first outage or after its last. They count as days without one.")
+    return notes
+
+
+def _about_plans(done: dict[tuple[str, str], Replayed]) -> list[str]:
+    notes = []
+    if unproven := sum(one.unproven for one in done.values()):
+        notes.append(f"{unproven} of the plans did not prove their gap. If the time limit was why, a rerun may differ.")
+    if planned := sum(one.plans > 0 for one in done.values() if one.policy == PLAIN):
+        notes.append(
+            f"On {count(planned, 'day')} the rule of “{POLICIES[PLAIN]}” had no answer, as off the grid or at the "
+            f"connection's limit. It was planned like “{POLICIES[NONE]}” then."
+        )
+    return notes
+
+
+def _fingerprint(past: Past, record: list[Stretch], log: pd.DataFrame | None) -> str:
     """Of all that the result depends on, so that a run is never resumed with other inputs."""
-    digest = hashlib.sha256(f"{version('daybreak')} {site.model_dump_json()}".encode())
-    for week in record:
-        digest.update(f"{week.actual.start} {week.actual.end}".encode())
-        for forecast in (one for day in week.days for one in (day.expected, day.actual)):
-            digest.update(repr(sorted(forecast.spreads.items())).encode())
-            for table in (forecast.series, forecast.stays, forecast.alerts):
-                digest.update(pd.util.hash_pandas_object(table).to_numpy().tobytes())
+    about = (version("daybreak"), past.site.model_dump_json(), past.seed, past.published, [one.dates for one in record])
+    digest = hashlib.sha256(repr((*about, log is None)).encode())
+    tables = [source.reading.frame for source in past.inputs.values() if source and source.reading]
+    tables += [table for one in record for table in (one.actual.series, one.actual.available_kw)]
+    for table in tables if log is None else [*tables, log]:
+        digest.update(pd.util.hash_pandas_object(table.astype(str)).to_numpy().tobytes())
     return digest.hexdigest()[:8]
 
 

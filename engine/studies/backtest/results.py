@@ -7,7 +7,9 @@ import pandas as pd
 
 from engine.bill.demand import has_demand_charges
 from engine.site.schema import Site
-from engine.studies.backtest.names import ASSUMED, DAYBREAK, MEASURES, POLICIES, RATE_FACTORS, SIMPLE
+from engine.studies.backtest.names import ASSUMED, DAYBREAK, LOGGED, MEASURES, POLICIES, RATES, SIMPLE
+from engine.studies.backtest.past import month_days
+from engine.studies.backtest.scoring import Scores
 from engine.studies.backtest.weeks import Week
 from engine.studies.statistics import Estimate, mean_interval
 
@@ -16,15 +18,22 @@ LEAST_WEEKS = 3
 MOST_NOTES = 12
 
 
-def day_table(scored: list[tuple[str, str, dict[str, dict[str, float]]]], weeks: list[Week]) -> pd.DataFrame:
-    """A row for each day, policy and failure rate. A measure that a policy lacks is NaN."""
-    week_of = {str(day): str(week[0]) for week in weeks for day in week}
+def day_table(site: Site, scored: list[tuple[str, str, Scores]], stretches: list[Week]) -> pd.DataFrame:
+    """A row for each day, policy and failure rate. A measure that a policy lacks is NaN.
+
+    Each day bears one day's share of the month's demand charges, at the peaks that its stretch has reached.
+    """
+    first_of = {str(day): dates[0] for dates in stretches for day in dates}
     rows = [
-        {"date": date, "week": week_of[date], "policy": policy, "rate": rate, **measures}
+        {"date": date, "week": str(first_of[date]), "policy": policy, "rate": rate, **measures}
         for date, policy, scores in scored
         for rate, measures in scores.items()
     ]
-    return pd.DataFrame(rows).reindex(columns=["date", "week", "policy", "rate", *MEASURES, "outage_probability"])
+    columns = ["date", "week", "policy", "rate", *MEASURES, "outage_probability", "demand_cost"]
+    days = pd.DataFrame(rows).reindex(columns=columns)
+    length = days["week"].map({str(dates[0]): month_days(site, dates[0]) for dates in stretches})
+    days["demand_cost"] = days.groupby(["week", "policy", "rate"])["demand_cost"].transform("sum") / length
+    return days.assign(**{name: days[name] + days["demand_cost"] for name in ("total_cost", "cash_cost")})
 
 
 def paired_interval(differences: pd.Series, weeks: pd.Series) -> Estimate:
@@ -40,7 +49,7 @@ def paired_interval(differences: pd.Series, weeks: pd.Series) -> Estimate:
 
 
 def summarise(
-    site: Site, weeks: list[Week], seed: int, days: pd.DataFrame, share_done: float, notes: list[str], unproven: int
+    site: Site, weeks: list[Week], seed: int, days: pd.DataFrame, share_done: float, notes: list[str]
 ) -> dict[str, Any]:
     """An unfinished backtest has no results, since its policies have not met the same days."""
     settings = site.settings
@@ -55,11 +64,14 @@ def summarise(
     }
     if share_done < 1:
         return summary
-    results = {rate: _compare(days[days["rate"] == rate]) for rate in RATE_FACTORS}
+    results = {rate: _compare(days[days["rate"] == rate]) for rate in RATES if (days["rate"] == rate).any()}
+    verdict = f"In cash plus lost load a day, Daybreak cost {_against(results[ASSUMED], settings.currency)}."
+    if LOGGED in results:
+        verdict += f" With the logged outages it cost {_against(results[LOGGED], settings.currency)}."
     return summary | {
-        "verdict": _verdict(results[ASSUMED]["differences"], settings.currency),
+        "verdict": verdict,
         "results": results,
-        "notes": _notes(site, weeks, notes, unproven),
+        "notes": _notes(site, days["week"].nunique(), notes),
     }
 
 
@@ -78,8 +90,8 @@ def _compare(days: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _verdict(differences: dict[str, dict[str, Estimate]], currency: str) -> str:
-    parts = []
+def _against(result: dict[str, Any], currency: str) -> str:
+    parts, differences = [], result["differences"]
     for policy in SIMPLE:
         total, name = differences[policy]["total_cost"], f"“{POLICIES[policy]}”"
         if round(total.mean, 2) == 0:
@@ -88,20 +100,20 @@ def _verdict(differences: dict[str, dict[str, Estimate]], currency: str) -> str:
             size = f"{abs(total.mean):,.{0 if abs(total.mean) >= 10 else 2}f} {currency}"
             doubt = "" if total.excludes_zero else " (within chance)"
             parts.append(f"{size} {'less' if total.mean < 0 else 'more'} than {name}{doubt}")
-    return f"In cash plus lost load a day, Daybreak cost {', '.join(parts[:-1])} and {parts[-1]}."
+    return f"{', '.join(parts[:-1])} and {parts[-1]}"
 
 
-def _notes(site: Site, weeks: list[Week], of_inputs: list[str], unproven: int) -> list[str]:
+def _notes(site: Site, stretches: int, of_inputs: list[str]) -> list[str]:
     notes = [
         "The outages are simulated from the site's failure rates, and the weather forecasts are observations with "
         "assumed errors. The figures hold for these days, and do not scale to a year unless the days are typical."
     ]
-    if len(weeks) < LEAST_WEEKS:
-        notes.append(f"With fewer than {LEAST_WEEKS} weeks the intervals come from single days, and are rough.")
-    if unproven:
-        notes.append(f"{unproven} of the plans did not prove their gap. If the time limit was why, a rerun may differ.")
-    if has_demand_charges(site.settings):
-        notes.append("Each week starts from grid.month_peak_kw, so a month's demand charge may be counted again.")
+    billed = has_demand_charges(site.settings)
+    if stretches < LEAST_WEEKS:
+        unit = "billing months" if billed else "weeks"
+        notes.append(f"With fewer than {LEAST_WEEKS} {unit} the intervals come from single days, and are rough.")
+    if billed:
+        notes.append("Each day bears its share of the month's demand charges, at the peaks of the days replayed.")
     distinct = list(dict.fromkeys(of_inputs))
     if len(distinct) > MOST_NOTES:
         distinct[MOST_NOTES:] = [f"And {len(distinct) - MOST_NOTES} more such notes on the inputs."]

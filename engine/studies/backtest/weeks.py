@@ -1,4 +1,4 @@
-"""Which days are replayed: stretches of up to a week, each independent of the others."""
+"""Which days are replayed: stretches of up to a week or a billing month, each independent of the others."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -10,6 +10,8 @@ from engine.forecast.horizon import parse_day
 Week = tuple[dt.date, ...]
 WEEK_DAYS = 7
 MOST_DAYS = 3660
+# Europe's coupled markets publish tomorrow's prices shortly before this.
+PUBLISHED = dt.time(13)
 
 
 def weeks_of(ranges: Sequence[tuple[dt.date | str, dt.date | str]]) -> list[Week]:
@@ -27,6 +29,16 @@ def weeks_of(ranges: Sequence[tuple[dt.date | str, dt.date | str]]) -> list[Week
         raise refuse("That is more than ten years of days", "Check the years of the dates")
     days = [[first + dt.timedelta(days=n) for n in range((last - first).days + 1)] for first, last in spans]
     return [tuple(run[at : at + WEEK_DAYS]) for run in days for at in range(0, len(run), WEEK_DAYS)]
+
+
+def by_billing_month(weeks: list[Week], billing_day: int) -> list[Week]:
+    """The same days, cut only where they break off and where a billing month begins."""
+    months: list[list[dt.date]] = []
+    for day in (day for week in weeks for day in week):
+        if not months or day.day == billing_day or (day - months[-1][-1]).days > 1:
+            months.append([])
+        months[-1].append(day)
+    return [tuple(days) for days in months]
 
 
 def week_from(first: dt.date | str) -> tuple[dt.date, dt.date]:
