@@ -42,7 +42,7 @@ def backtest(
 ) -> None:
     """Replay past days, and compare Daybreak with simpler policies.
 
-    Plans see only forecasts, and are made when `serve` would make them. After an interruption, run the same command to go on.
+    Plans see only forecasts, and are made as `serve` makes them. After an interruption, run the same command to go on.
     """
     first, last = first or [], last or []
     if len(first) != len(last):

@@ -1,6 +1,6 @@
 """The figures of docs/backtest.md: `python -m tests.benchmarks.bench_backtest [town] [clinic] [bc] [irma]`.
 
-Both sites are the examples as they ship. With `--store FOLDER` an interrupted run goes on, and the dashboard can show it.
+Both sites are the examples as they ship. With `--store FOLDER` an interrupted run goes on.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from engine.studies.backtest.replay import backtest
 from engine.studies.backtest.weeks import week_from, weeks_of
 
 ROOT = Path(__file__).resolve().parents[2]
-SHARED = Path(os.environ.get("DAYBREAK_SHARED_DATA", ROOT.parent / "shared" / "data"))
+SHARED = ROOT.parent / "shared" / "data"
 ZONE, HOUR, STAMP = "America/Los_Angeles", pd.Timedelta(hours=1), "%Y-%m-%dT%H:%M:%SZ"
 BC_CUSTOMERS, WINDY_M_S, IRMA_GUST_M_S = 1_250_000, 18, 45
 

@@ -25,11 +25,14 @@ def screen(clinic, tmp_path):
     screen.service.stop()
 
 
-def test_the_table_the_json_and_the_tab_agree(daybreak, command, screen):
+def test_the_table_the_json_and_the_tab_agree(daybreak, command, screen, tmp_path):
     assert "daybreak backtest" in screen.says(TAB)
+    (tmp_path / "log.csv").write_text(f"start,end,share\n{farm.STORM}T19:00Z,{farm.STORM}T23:00Z,0.25\n")
+    command += f" --outages {tmp_path / 'log.csv'}"
     printed, found = daybreak(command), daybreak(f"{command} --json").json
     assert "100%" in printed.err
     assert "outages are simulated" in printed.out
+    assert "Logged ones, for each customer: 0.25." in " ".join(printed.out.split())
     row = next(line for line in printed.out.splitlines() if line.startswith("| Daybreak "))
     cash = float(row.split("|")[3].replace(",", ""))
     assert cash == approx(found["results"]["assumed"]["means"]["daybreak"]["cash_cost"], abs=0.5)
@@ -39,7 +42,16 @@ def test_the_table_the_json_and_the_tab_agree(daybreak, command, screen):
     over_rates, over_days = map(go.Figure, figures(page))
     against_none = [result["differences"]["none"]["total_cost"]["mean"] for result in found["results"].values()]
     assert over_rates.data[0].x == approx(against_none, abs=1e-4)
-    assert over_days.data[0].y == approx(against_none[-1:], abs=1e-4)
+    assert over_days.data[0].y == approx(against_none[2:3], abs=1e-4)
+
+    # As the first release stored it: with neither the plain rule nor a log.
+    study = screen.store.load_study("backtest", found["id"])
+    results = {rate: result for rate, result in study.summary["results"].items() if rate != "logged"}
+    for result in results.values():
+        del result["means"]["plain"], result["differences"]["plain"]
+    days = study.tables["days"].query("policy != 'plain' and rate != 'logged'").drop(columns="demand_cost")
+    screen.store.save_study("backtest", "first", study.summary | {"results": results}, {"days": days})
+    assert [len(one["data"]) for one in figures(screen.open(f"{TAB}&study=first&rate=logged"))] == [3, 3]
 
 
 def test_an_interrupted_backtest_shows_no_result(daybreak, command, screen, monkeypatch):
@@ -48,7 +60,7 @@ def test_an_interrupted_backtest_shows_no_result(daybreak, command, screen, monk
 
     monkeypatch.setattr("engine.studies.backtest.replay.foresee", interrupt)
     assert "Interrupted" in daybreak(command, status=1).err
-    assert "This backtest is 80% done" in screen.says(TAB)
+    assert "This backtest is 83% done" in screen.says(TAB)
 
 
 def test_a_study_in_another_layout_is_not_misread(screen):
@@ -58,7 +70,13 @@ def test_a_study_in_another_layout_is_not_misread(screen):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [("", "No days were named"), ("--from 2021-06-10", "needs a --to"), ("--week soon", "not a date")],
+    [
+        ("", "No days were named"),
+        ("--from 2021-06-10", "needs a --to"),
+        ("--week soon", "not a date"),
+        ("--week 2021-06-10 --published noon", "not a time of day"),
+        ("--week 2021-06-10 --customers 5", "Give --outages"),
+    ],
 )
 def test_bad_days(daybreak, clinic, arguments, message):
     assert message in daybreak(f"backtest {arguments}", status=2).err

@@ -5,11 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from engine.site.state import State
-from engine.studies.backtest.bound import foresee
-from engine.studies.backtest.past import PastDay, PastWeek
-from engine.studies.backtest.replay import replay_day
-from tests.cases import small
+from engine.studies.backtest.scoring import score
+from tests.cases import replays
 from tests.cases.seeded import random_day
 
 
@@ -19,9 +16,8 @@ def test_no_policy_beats_foresight(seed):
     load, sun = np.random.default_rng(seed).uniform(0.7, 1.3, (2, len(expected.times)))
     series = expected.series.assign(**{name: expected.series[name] * load for name in ("load_kw", "load_kvar")})
     actual = replace(expected, series=series, available_kw=expected.available_kw.mul(sun, axis=0))
-    day = PastDay(small.START.date(), expected, actual)
-    (bound,) = foresee(site, PastWeek((day,), actual, ()))
-    for policy in ("none", "reserve", "full", "daybreak"):
-        scores, _, _ = replay_day(site, day, policy, State())
+    bound = replays.bound(site, actual)
+    for policy in ("none", "reserve", "full", "plain", "daybreak"):
+        scores = score(replays.day(site, policy, expected, actual).ran, last=True)
         for rate, measures in scores.items():
             assert bound[rate]["total_cost"] <= measures["total_cost"], (policy, rate)

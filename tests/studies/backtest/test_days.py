@@ -1,23 +1,28 @@
 """Single days on one bus with 100 kW of load, each solved by hand."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
-from engine.site.state import State
-from engine.studies.backtest.bound import foresee
-from engine.studies.backtest.past import PastDay, PastWeek
-from engine.studies.backtest.replay import replay_day
-from tests.cases import small
+from engine.studies.backtest.scoring import score
+from tests.cases import replays, small
 
 NEVER = {"islanding": {"outages_per_year": 1e-9}}
 
 
-def replay(site, policy, expected, actual=None):
-    scores, state, _ = replay_day(site, PastDay(small.START.date(), expected, actual or expected), policy, State())
-    return scores["assumed"] | {"by_rate": scores, "state": state}
+def replay(site, policy, expected, actual=None, later=(), **scoring):
+    day = replays.day(site, policy, expected, actual, later)
+    scores = score(day.ran, **scoring)
+    return scores["assumed"] | {"by_rate": scores, "state": day.carried.state, "plans": day.plans}
+
+
+def from_hour(hour, forecast):
+    series, available_kw = forecast.series.iloc[hour:], forecast.available_kw.iloc[hour:]
+    return replace(forecast, series=series, available_kw=available_kw, steps=forecast.steps - hour)
 
 
 @pytest.mark.parametrize("policy", ["none", "reserve", "full", "daybreak"])
@@ -108,6 +113,55 @@ def test_foresight_has_the_least_cash_and_meets_an_outage_full():
         NEVER | {"uncertainty": small.CERTAIN}, batteries=[small.battery(grid_forming=True, power_kw=100)]
     )
     actual = small.forecast([100, 10, 100], gust=[26, 5])
-    (scores,) = foresee(site, PastWeek((PastDay(small.START.date(), actual, actual),), actual, ()))
+    scores = replays.bound(site, actual)
     assert scores["assumed"]["cash_cost"] == approx(0.1 * 100 + 0.01 * 200)
     assert scores["assumed"]["unserved_kwh"] == approx((1 - math.exp(-0.05)) * 500)
+
+
+def test_published_prices_call_for_a_new_plan_from_the_state_that_the_first_has_left():
+    real = small.forecast([10, 20, 300, 100, 5])
+    guess = small.forecast([10, 20, 100, 300, 5])
+    guess = replace(guess, series=guess.series.assign(price_estimated=guess.times >= small.at(2)))
+    news = [replays.look(from_hour(1, guess), new_prices=True), replays.look(from_hour(2, real), new_prices=True)]
+    site = small.site(NEVER, batteries=[small.battery(capacity_kwh=50)])
+    found = replay(site, "daybreak", guess, real, news)
+    # 50 kWh are bought at 10. The first plan would have used them at 100, and the second does at 300.
+    assert (found["plans"], found["cash_cost"]) == approx((2, 43.5 + 0.5 - 15))
+
+
+def test_a_window_that_opens_during_the_day_is_prepared_for():
+    site = small.site(NEVER, batteries=[small.battery()])
+    calm, gale = small.forecast([100] * 4), small.forecast([100] * 4, gust=[5, 5, 5, 30, 30, 5])
+    found = replay(site, "full", calm, gale, [replays.look(from_hour(2, gale), stormy=True)])
+    assert (found["plans"], found["state"].energy_kwh["battery"]) == approx((2, 100))
+
+
+def test_a_charger_stops_for_a_vehicle_that_came_fuller_than_expected():
+    site = small.site(NEVER, lots=[{"name": "lot", **small.LOSSLESS}])
+    expected, actual = (small.forecast([100] * 2, stays=[small.stay(0, 2, kwh, 60)]) for kwh in (40, 55))
+    assert replay(site, "none", expected, actual)["cash_cost"] == approx(0.1 * 205)
+
+
+def test_a_stretch_pays_for_what_it_leaves_undone():
+    site = small.site(NEVER, batteries=[small.battery(initial_soc=0.5)], lots=[{"name": "lot", **small.LOSSLESS}])
+    day = small.forecast([100] * 2, stays=[small.stay(0, 9, 0, 50)])
+    # The battery gives 30 kWh, and the car takes 20 of its 50.
+    assert replay(site, "plain", day)["cash_cost"] == approx(0.1 * 190)
+    assert replay(site, "plain", day, last=True)["cash_cost"] == approx(0.1 * 250)
+
+
+def test_a_plan_stands_in_where_the_plain_rule_has_no_answer():
+    site = small.site(NEVER | {"grid": {"import_limit_kw": 80}}, generators=[small.generator()])
+    found = replay(site, "plain", small.forecast([100]))
+    assert (found["plans"], found["cash_cost"]) == approx((1, 8 + 6))
+
+
+def test_logged_outages_count_by_their_share_and_only_on_their_own_day():
+    store = small.battery(grid_forming=True, power_kw=100, initial_soc=1)
+    site = small.site(NEVER | {"uncertainty": small.CERTAIN}, critical_kw=100, batteries=[store])
+    rows = [(-3, 1, 1.0), (0.5, 3, 0.5), (1, 1.5, 1.0), (1, 31, 0.01), (2, 9, 1.0)]
+    log = pd.DataFrame([{"start": small.at(a), "end": small.at(b), "share": share} for a, b, share in rows])
+    found = replay(site, "none", small.forecast([100] * 2), log=log)["by_rate"]["logged"]
+    # The battery carries the first hour of each.
+    assert found["critical_unserved_kwh"] == approx(0.5 * 150 + 0.01 * 2900)
+    assert found["outage_probability"] == approx(1.51)

@@ -1,4 +1,5 @@
 import datetime as dt
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -6,31 +7,45 @@ import pytest
 from pytest import approx
 
 from engine.errors import InputError
+from engine.risk.windows import assess_risk
+from engine.studies.backtest.looks import looks_at
 from engine.studies.backtest.past import Past
 from engine.studies.backtest.weather_errors import forecast_weather
-from engine.studies.backtest.weeks import week_from, weeks_of
+from engine.studies.backtest.weeks import by_billing_month, week_from, weeks_of
 from tests.cases import farm, small
 
 
 def one_day(files, date=farm.STORM, site=None, seed=0):
     weeks = weeks_of([(date, date)])
     past = Past.read(site or farm.site(), files, weeks, seed)
-    week = past.week(weeks[0])
-    return week.days[0], [*past.notes, *week.notes]
+    stretch = past.stretch(weeks[0])
+    looks = {look.time.hour: look for look in looks_at(past, stretch.days[0])}
+    day = SimpleNamespace(actual=stretch.days[0], expected=looks[0].forecast, looks=looks)
+    return day, [*past.notes, *stretch.notes]
 
 
-def test_prices_and_load_from_midnight_on_cannot_reach_the_forecast(tmp_path):
+def test_a_plan_sees_the_load_so_far_and_the_prices_that_are_published(tmp_path):
     tables = farm.past()
     day, notes = one_day(farm.files(tmp_path / "real", tables))
-    for kind in ("prices", "load"):
-        tables[kind].loc[farm.STORM :] *= 1.5
-    other, _ = one_day(farm.files(tmp_path / "other", tables))
-    pd.testing.assert_frame_equal(day.expected.series, other.expected.series)
-    assert other.actual.series["load_kw"].to_numpy() == approx(1.5 * day.actual.series["load_kw"].to_numpy())
-    assert other.actual.series["price_per_mwh"][:24].tolist() == approx(
-        tables["prices"].loc[farm.STORM, "price_per_mwh"].tolist()
-    )
     assert not notes
+    assert [(hour, look.morning) for hour, look in day.looks.items()] == [(h, h == 6) for h in (0, 6, 12, 13, 18)]
+    morning, afternoon = day.looks[6].forecast, day.looks[13].forecast
+    assert morning.series["price_estimated"][: morning.steps].tolist() == [False] * 18 + [True] * 24
+    assert afternoon.series["price_estimated"].tolist() == [False] * 35 + [True] * 24
+    assert afternoon.series["price_per_mwh"][:35].tolist() == approx(
+        tables["prices"].loc[f"{farm.STORM} 13:00" :, "price_per_mwh"][:35].tolist()
+    )
+    tables["load"].loc[f"{farm.STORM} 06:00" :] *= 1.5
+    tables["prices"].loc["2021-06-12":] *= 1.5
+    other, _ = one_day(farm.files(tmp_path / "other", tables))
+    pd.testing.assert_frame_equal(morning.series, other.looks[6].forecast.series)
+    assert other.actual.series["load_kw"][6:].to_numpy() == approx(1.5 * day.actual.series["load_kw"][6:].to_numpy())
+
+
+def test_the_quick_look_at_the_weather_agrees_with_the_whole_forecast(tmp_path):
+    looks = one_day(farm.files(tmp_path), farm.FIRST)[0].looks
+    for hour, stormy in ((0, False), (6, True)):
+        assert looks[hour].stormy == bool(assess_risk(farm.site(), looks[hour].forecast).windows) == stormy
 
 
 def test_the_seed_sets_the_weather_forecast_and_nothing_else(tmp_path):
@@ -109,6 +124,11 @@ def test_ranges_are_cut_into_weeks():
     ]
 
 
+def test_a_billing_month_is_kept_whole():
+    months = by_billing_month(weeks_of([("2021-06-01", "2021-07-20"), week_from("2021-07-25")]), 15)
+    assert [len(days) for days in months] == [14, 30, 6, 7]
+
+
 @pytest.mark.parametrize(
     ("ranges", "message"),
     [
@@ -127,7 +147,9 @@ def test_bad_ranges(ranges, message):
 def test_a_week_with_a_change_of_clock_is_the_sum_of_its_days():
     site = farm.site(sources={"example": "calm"}, timezone="Europe/Amsterdam", step_minutes=15)
     weeks = weeks_of([("2021-10-30", "2021-10-31")])
-    week = Past.read(site, {}, weeks, 0).week(weeks[0])
-    assert [(day.expected.steps, day.actual.steps) for day in week.days] == [(96, 96), (100, 100)]
-    by_day = np.concatenate([day.actual.series["load_kw"][: day.actual.steps] for day in week.days])
+    past = Past.read(site, {}, weeks, 0)
+    week = past.stretch(weeks[0])
+    assert [look.forecast.steps for look in looks_at(past, week.days[0]) if look.morning] == [72 + 100]
+    assert [day.steps for day in week.days] == [96, 100]
+    by_day = np.concatenate([day.series["load_kw"][: day.steps] for day in week.days])
     assert week.actual.series["load_kw"][: week.actual.steps].to_numpy() == approx(by_day)

@@ -2,10 +2,12 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from engine.bill.calendar import Month
+from engine.bill.invoice import bill
 from engine.store import Store
 from engine.studies.backtest import replay
 from engine.studies.backtest.weeks import weeks_of
-from tests.cases import farm
+from tests.cases import farm, small
 
 WEEKS = weeks_of([(farm.FIRST, farm.STORM)])
 
@@ -41,46 +43,70 @@ def test_differences_are_daybreak_minus_the_other_day_by_day(study):
 
 
 def test_an_interrupted_run_resumes_from_the_carried_state_to_the_same_result(study, files, tmp_path, monkeypatch):
-    store, solved, real = Store(tmp_path), [], replay.replay_day
+    store, ran, real = Store(tmp_path), [], replay.run_day
 
-    def counted(site, past, policy, state):
-        solved.append((str(past.date), policy, state))
-        return real(site, past, policy, state)
+    def counted(site, actual, looks, policy, carried):
+        ran.append((str(actual.start.date()), policy, carried))
+        return real(site, actual, looks, policy, carried)
 
     def interrupt(share, message):
         if share >= 0.3:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(replay, "replay_day", counted)
+    monkeypatch.setattr(replay, "run_day", counted)
     with pytest.raises(KeyboardInterrupt):
         replay.backtest(farm.site(), WEEKS, store, files=files, workers=1, progress=interrupt)
     assert "results" not in store.studies("backtest")[0].summary
     assert_same(replay.backtest(farm.site(), WEEKS, store, files=files, workers=1), study)
-    # Nothing twice, and the calm day once for the two policies that act alike on it.
-    assert len({(date, policy) for date, policy, _ in solved}) == len(solved) == 7
-    for date, _, state in solved:
-        assert ("van" in state.vehicles) == (date == farm.STORM)
+    assert len({(date, policy) for date, policy, _ in ran}) == len(ran) == 10, "nothing twice"
+    for date, policy, carried in ran:
+        assert ("van" in carried.state.vehicles) == (date == farm.STORM)
+        assert bool(carried.orders) == (date == farm.STORM and policy != "plain")
 
     assert_same(replay.backtest(farm.site(), WEEKS, store, files=files, workers=1), study)
-    assert len(solved) == 7
+    assert len(ran) == 10
     with pytest.raises(KeyboardInterrupt):
         replay.backtest(farm.site(), WEEKS, store, files=files, workers=1, progress=interrupt, restart=True)
-    assert len(solved) > 7
+    assert len(ran) > 10
+
+
+def test_a_tariff_site_pays_its_days_share_of_the_bill(files, tmp_path, monkeypatch):
+    evening = {"start": "16:00", "end": "20:00", "demand_charge_per_kw": 7}
+    settings = {"grid": {"demand_charge_per_kw": 10, "month_peak_kw": 500}, "tariff": {"periods": [evening]}}
+    site = small.site(settings, batteries=[small.battery(initial_soc=0.2, end_soc=0.2)])
+    grid_kw, real = {}, replay.score
+
+    def metered(ran, *given, **more):
+        rows = ran.schedule.devices.query("device == 'grid'")
+        grid_kw.setdefault(len(grid_kw), rows.set_index("time")["p_kw"])
+        return real(ran, *given, **more)
+
+    monkeypatch.setattr(replay, "score", metered)
+    monkeypatch.setattr(replay, "RUN", ("daybreak",))
+    weeks = weeks_of([("2021-06-05", "2021-06-05"), ("2021-06-06", "2021-06-06")])
+    days = replay.backtest(site, weeks, Store(tmp_path), files=files, workers=1).tables["days"]
+    month = Month.at(site.settings, small.START)
+    kw = pd.concat(grid_kw.values()).reindex(month.quarters).ffill(limit=3)
+    billed = bill(site.settings, month, kw.clip(lower=0), 0 * kw, pd.Series(0.0, month.quarters))
+    own = days.query("policy == 'daybreak' and rate == 'assumed'")
+    assert own["demand_cost"].tolist() == approx([billed.demand / 30] * 2)
+    assert billed.demand > 17 * 60
 
 
 def test_other_inputs_never_resume_a_run(study, files, tmp_path):
-    def study_id(site=None, files=files, weeks=WEEKS, seed=0):
+    def study_id(site=None, files=files, weeks=WEEKS, seed=0, log=None):
         past = replay.Past.read(site or farm.site(), files, weeks, seed)
-        return replay._fingerprint(past.site, [past.week(week) for week in weeks])
+        return replay._fingerprint(past, [past.stretch(week) for week in weeks], log)
 
     assert study.id.endswith(study_id(files=farm.files(tmp_path / "copy")))
     others = [
         study_id(seed=1),
+        study_id(log=pd.DataFrame({"start": [small.at(0)], "end": [small.at(1)], "share": 1.0})),
         study_id(site=farm.site(lost_load={"ordinary_per_kwh": 3})),
         study_id(files=farm.files(tmp_path / "other", farm.past(seed=1))),
         study_id(weeks=weeks_of([(farm.FIRST, farm.FIRST), (farm.STORM, farm.STORM)])),
     ]
-    assert len({study_id(), *others}) == 5
+    assert len({study_id(), *others}) == 6
 
 
 def test_processes_give_the_same_result(study, files, tmp_path):
