@@ -60,16 +60,15 @@ def backtest(
     work = Workspace(site, store, settings)
     work.site  # noqa: B018 - a broken site is refused before the solver is imported
 
-    from engine.risk.calibration.log import read_log
-
     from dashboard.cli.remedies import as_settings
+    from engine.risk.calibration.log import read_log
     from engine.studies.backtest import replay
     from engine.tables import read_bytes
 
     files = {kind: path for kind, path in (("prices", prices), ("load", load), ("weather", weather)) if path}
     where: dict[str, Any] = {"workers": workers, "cluster": cluster, "published": prices_out}
     if outages:
-        where["log"] = read_log(read_bytes(outages), str(outages), work.site.settings.timezone, customers).frame
+        where["outages"] = read_log(read_bytes(outages), str(outages), work.site.settings.timezone, customers)
     try:
         with progress() as report:
             study = replay.backtest(

@@ -9,7 +9,7 @@ from engine.assess.plan import Peak, Plan, Summary
 from engine.bill.origins import ORIGINS
 from engine.records import Finding, gravest_first
 from engine.store import Entry
-from engine.store.exports.document import approval_words, status_words
+from engine.store.exports.document import approval_words, outlook_words, status_words
 from engine.store.exports.outdated import is_withheld
 from engine.words import Clock, buses, lasting, money, number, percent
 from engine.words.saving import saving_line
@@ -34,6 +34,8 @@ def show_plan(plan: Plan, entry: Entry) -> None:
     ]
     if summary.storm_risk == "unknown":
         rows.append(("Storm risk", "unknown"))
+    if summary.outlook:
+        rows.append(("Outage risk by day", outlook_words(summary)))
     rows += [("Critical load lasts", _survival(plan)), ("Cash cost", money(summary.cash_cost, summary.currency))]
     if line := saving_line(summary):
         rows.append(("The plan", line))

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pvlib
-from engine.risk.calibration.log import read_log
 
 import engine
 from dashboard.cli.backtest import show_backtest
+from engine.risk.calibration.log import read_log
 from engine.studies.backtest.names import SIMPLE
 from engine.studies.backtest.replay import backtest
 from engine.studies.backtest.weeks import week_from, weeks_of
@@ -92,7 +92,7 @@ def clinic_in(folder, ranges, gusts=None, log=None):
         pd.DataFrame(columns, times).round(2).to_csv(folder / f"{kind}.csv", date_format=STAMP)
     if log is not None:
         text = log[log["end"] > log["start"]].to_csv(index=False, date_format=STAMP, float_format="%.9f")
-        log = read_log(text.encode(), "outages.csv", ZONE, None).frame
+        log = read_log(text.encode(), "outages.csv", ZONE, None)
     # The place has Greensboro's latitude and solar time.
     place = {"latitude": 36.1, "longitude": -124.95, "solver.threads": 1}
     site = engine.load_site(ROOT / "data" / "examples" / "clinic", place)
@@ -120,7 +120,9 @@ def main():
         with tempfile.TemporaryDirectory() as folder:
             site, ranges, files, log = cases[name](Path(folder), given.every)
             store, before = engine.Store(given.store or Path(folder) / "store"), sum(os.times()[:4])
-            summary = backtest(site, weeks_of(list(ranges)), store, files=files, log=log, workers=given.workers).summary
+            summary = backtest(
+                site, weeks_of(list(ranges)), store, files=files, outages=log, workers=given.workers
+            ).summary
         print(f"\n## {name}: {summary['plans']} plans by Daybreak, {sum(os.times()[:4]) - before:.0f} CPU-seconds\n")
         show_backtest(summary)
         aims(summary["results"]["assumed" if log is None else "logged"])

@@ -25,13 +25,14 @@ BEFORE_THE_SCHEDULE = ("lost_critical_load", "lost_load", "limits")
 
 
 def as_it_came(site: Site, actual: Forecast, state: State, peak_share: float = 0.0) -> PlanData:
-    """With the chargers' true ratings, and demand charges weighed at this share.
+    """With the chargers' true ratings, gusts that have no error, and demand charges weighed at this share.
 
     By default at nothing: set-points are kept even where they let a peak through, which only hindsight would shave.
     """
     rules = site.settings.uncertainty
     exact = rules.model_copy(update={"ev_sigma": min(rules.ev_sigma, rules.ev_delta)})
-    data = PlanData(site.with_settings(uncertainty=exact), actual, state)
+    observed = site.settings.islanding.model_copy(update={"gust_error": 0.0})
+    data = PlanData(site.with_settings(uncertainty=exact, islanding=observed), actual, state)
     so_far = Targets.so_far(data)
     data.targets = replace(so_far, per_kw=peak_share * so_far.per_kw)
     return data

@@ -13,6 +13,7 @@ from engine.assess.plan import Progress
 from engine.bill.demand import has_demand_charges
 from engine.errors import DaybreakError, InputError
 from engine.forecast.build import Files
+from engine.risk.calibration.log import OutageLog
 from engine.site.schema import Site
 from engine.store import Store
 from engine.store.schema import Study
@@ -62,7 +63,7 @@ def backtest(
     store: Store,
     *,
     files: Files | None = None,
-    log: pd.DataFrame | None = None,
+    outages: OutageLog | None = None,
     published: dt.time = PUBLISHED,
     seed: int = 0,
     restart: bool = False,
@@ -72,10 +73,11 @@ def backtest(
 ) -> Study:
     """The stored study. It goes on from where the same backtest stopped, unless told to `restart`.
 
-    `log` has the start, end and share of real outages.
+    The real `outages` are met beside the simulated ones.
     """
     say = progress or (lambda share, message: None)
     say(0, "Reading the past")
+    log = outages.frame if outages else None
     past, settings = Past.read(site, files, weeks, seed, published), site.settings
     stretches = by_billing_month(weeks, settings.tariff.billing_day) if has_demand_charges(settings) else weeks
     record = map_tasks(
@@ -87,7 +89,7 @@ def backtest(
     )
     study_id = f"{weeks[0][0]}-{_fingerprint(past, record, log)}"
     done = {} if restart else _stored(store, study_id)
-    notes = [*past.notes, *_about_log(log, record), *(note for stretch in record for note in stretch.notes)]
+    notes = [*past.notes, *_about_log(outages, record), *(note for stretch in record for note in stretch.notes)]
     total = len(POLICIES) * sum(map(len, weeks))
 
     def save() -> None:
@@ -147,14 +149,17 @@ def _work(task: _Task) -> list[Replayed]:
         raise DaybreakError(f"The backtest stopped at {date}, under {POLICIES[policy]!r}. {error}") from error
 
 
-def _about_log(log: pd.DataFrame | None, record: list[Stretch]) -> list[str]:
-    if log is None:
+def _about_log(outages: OutageLog | None, record: list[Stretch]) -> list[str]:
+    if outages is None:
         return []
+    log = outages.frame
     met = sum(log["start"].between(one.actual.start, one.actual.end, "left").sum() for one in record)
     notes = [f"The log has {count(int(met), 'outage')} in these days. Each is met by itself, and counts by its share."]
-    if log.empty or log["start"].min() > record[0].actual.end or log["end"].max() < record[-1].actual.start:
+    if log.empty or log["start"].min() > record[0].actual.end or log["start"].max() < record[-1].actual.start:
         notes.append("Some days lie before the log's first outage or after its last. They count as days without one.")
-    return notes
+    if log["end"].hasnans:
+        notes.append("Where the log has no end, the site's repair times stand in.")
+    return [*notes, *outages.notes]
 
 
 def _about_plans(done: dict[tuple[str, str], Replayed]) -> list[str]:

@@ -93,9 +93,14 @@ def _logged(system: System, rule: Array, log: pd.DataFrame, samples: int) -> tup
     if not today.any():
         return np.zeros(2), 0.0
     steps, rows = steps[today], log[today]
-    runs = Runs.starting(system, steps, (rows["end"] - rows["start"]).dt.total_seconds().to_numpy() / 3600)
+    runs = Runs.starting(system, steps, 0)
     runs.rule[:], runs.ordinary[:], runs.deliveries[:] = rule[steps], True, True
     many, share = sampled(system, runs, samples, seek_rare=True), rows["share"].to_numpy(float)
+    hours = (rows["end"] - rows["start"]).dt.total_seconds().to_numpy().repeat(samples) / 3600
+    # Where the log has no end, the site's repair times stand in.
+    many.end_after(
+        system, np.where(np.isnan(hours), system.risk.repairs.hours(many.start.astype(int), many.length_draw), hours)
+    )
     ended = march(system, many)
     return np.array([ended.critical_kwh, ended.ordinary_kwh]) @ (many.weight * share.repeat(samples)), share.sum()
 

@@ -159,9 +159,9 @@ def test_a_plan_stands_in_where_the_plain_rule_has_no_answer():
 def test_logged_outages_count_by_their_share_and_only_on_their_own_day():
     store = small.battery(grid_forming=True, power_kw=100, initial_soc=1)
     site = small.site(NEVER | {"uncertainty": small.CERTAIN}, critical_kw=100, batteries=[store])
-    rows = [(-3, 1, 1.0), (0.5, 3, 0.5), (1, 1.5, 1.0), (1, 31, 0.01), (2, 9, 1.0)]
+    rows = [(-3, 1, 1.0), (0.5, 3, 0.5), (1, 1.5, 1.0), (1, 31, 0.01), (2, 9, 1.0), (0, np.nan, 0.1)]
     log = pd.DataFrame([{"start": small.at(a), "end": small.at(b), "share": share} for a, b, share in rows])
     found = replay(site, "none", small.forecast([100] * 2), log=log)["by_rate"]["logged"]
-    # The battery carries the first hour of each.
-    assert found["critical_unserved_kwh"] == approx(0.5 * 150 + 0.01 * 2900)
-    assert found["outage_probability"] == approx(1.51)
+    # The battery carries the first hour of each. One with no end takes the 5 h of a repair.
+    assert found["critical_unserved_kwh"] == approx(0.5 * 150 + 0.01 * 2900 + 0.1 * 400)
+    assert found["outage_probability"] == approx(1.61)
