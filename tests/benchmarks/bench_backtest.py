@@ -5,6 +5,7 @@ Both sites are the examples as they ship. With `--store FOLDER` an interrupted r
 
 import argparse
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -25,18 +26,23 @@ ZONE, HOUR, STAMP = "America/Los_Angeles", pd.Timedelta(hours=1), "%Y-%m-%dT%H:%
 BC_CUSTOMERS, WINDY_M_S, IRMA_GUST_M_S = 1_250_000, 18, 45
 
 
-def town(folder, every):
+def town(folder, given):
     """Every so-manyth week of 2021 from 8 February, by when there are five weeks of history."""
-    mondays = pd.date_range("2021-02-08", "2021-12-20", freq=f"{7 * every}D").date
+    mondays = pd.date_range("2021-02-08", "2021-12-20", freq=f"{7 * given.weeks_apart}D").date
     files = {kind: SHARED / "year-2021" / f"{kind}.csv" for kind in ("prices", "load", "weather")}
     return engine.load_site(ROOT / "data" / "example", {"solver.threads": 1}), map(week_from, mondays), files, None
 
 
-def clinic(folder, every):
-    return clinic_in(folder, [("2023-01-01", "2023-12-31")])
+def clinic(folder, given):
+    """Every so-manyth month from January."""
+    return clinic_in(folder, months(pd.date_range("2023-01", "2023-12", freq=f"{given.months_apart}MS")))
 
 
-def bc(folder, every):
+def months(firsts):
+    return [(first.date(), (first + pd.offsets.MonthEnd()).date()) for first in firsts]
+
+
+def bc(folder, given):
     """The two calendar months with the most windy days. Each day's gust peaks at 15:00, whenever its outages came."""
     daily = pd.read_csv(SHARED / "outages" / "vancouver_daily_weather.csv", index_col="date", parse_dates=True)
     daily = daily["max_gust_m_s"].fillna(8)
@@ -50,11 +56,10 @@ def bc(folder, every):
     rows = pd.read_csv(SHARED / "outages" / "bc_lower_mainland_outages.csv").query("split == 0")
     seen, gone = (pd.to_datetime(rows[name]) for name in ("last_seen", "gone"))
     log = pd.DataFrame({"start": pd.to_datetime(rows["start"]), "end": seen + (gone - seen) / 2})
-    months = [(first.date(), (first + pd.offsets.MonthEnd()).date()) for first in windy]
-    return clinic_in(folder, months, gusts, log.assign(share=rows["customers"] / BC_CUSTOMERS))
+    return clinic_in(folder, months(windy), gusts, log.assign(share=rows["customers"] / BC_CUSTOMERS))
 
 
-def irma(folder, every):
+def irma(folder, given):
     """Each county's customers in ten groups, restored in the order in which they lost supply. The gusts are assumed."""
     table = pd.read_csv(SHARED / "outages" / "florida_irma_county_hourly.csv", parse_dates=["time"])
     served, rows = table.groupby("county")["customers_served"].max().sum(), []
@@ -112,13 +117,14 @@ def main():
     cases = {case.__name__: case for case in (town, clinic, bc, irma)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(cases), help=", ".join(cases))
-    parser.add_argument("--every", type=int, default=10, help="The town's weeks are this many apart.")
+    parser.add_argument("--weeks-apart", type=int, default=13, help="Of the town. 1 is every week.")
+    parser.add_argument("--months-apart", type=int, default=1, help="Of the clinic.")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--store", type=Path)
     given = parser.parse_args()
     for name in given.cases:
         with tempfile.TemporaryDirectory() as folder:
-            site, ranges, files, log = cases[name](Path(folder), given.every)
+            site, ranges, files, log = cases[name](Path(folder), given)
             store, before = engine.Store(given.store or Path(folder) / "store"), sum(os.times()[:4])
             summary = backtest(
                 site, weeks_of(list(ranges)), store, files=files, outages=log, workers=given.workers
@@ -126,6 +132,7 @@ def main():
         print(f"\n## {name}: {summary['plans']} plans by Daybreak, {sum(os.times()[:4]) - before:.0f} CPU-seconds\n")
         show_backtest(summary)
         aims(summary["results"]["assumed" if log is None else "logged"])
+        sys.stdout.flush()
 
 
 if __name__ == "__main__":
