@@ -8,7 +8,9 @@ import pytest
 from dashboard.pages import today
 from dashboard.pages.agenda import agenda
 from dashboard.pages.comparison import differences
+from dashboard.pages.saving import saving_tile
 from dashboard.ui import status
+from engine.assess.plan import Saving
 from engine.words import Clock
 from tests.dashboard.screens import figures, text
 from tests.dashboard.village import BATTERY, GENERATOR
@@ -38,6 +40,17 @@ def surviving(plan, hours, at_least, smooth):
 def test_survival_says_at_least_and_black_start_only_where_they_hold(village, hours, at_least, smooth, said, unsaid):
     words = text(today.survival_tile(surviving(village[1], hours, at_least, smooth), Clock("Europe/Amsterdam")))
     assert said in words and unsaid not in words
+
+
+def test_a_loss_is_no_saving_and_a_months_peak_stays_apart(village):
+    def tile(**figures):
+        saving = Saving(rule_cash_cost=100, energy_left=0, reserve_soc=0.2, **figures)
+        return text(saving_tile(varied(village[1], saving=saving)))
+
+    assert "The plan saves" in tile(total=12, peaks=300) and "€12 " in tile(total=12, peaks=300)
+    assert "Not counted: lower peaks, worth €300 once" in tile(total=12, peaks=300)
+    assert "The plan costs more" in tile(total=-12, peaks=None) and "saves" not in tile(total=-12, peaks=None)
+    assert saving_tile(varied(village[1], saving=None)) is None
 
 
 def test_an_unknown_storm_risk_is_not_shown_as_free(village):

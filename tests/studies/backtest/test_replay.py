@@ -6,6 +6,7 @@ from engine.bill.calendar import Month
 from engine.bill.invoice import bill
 from engine.store import Store
 from engine.studies.backtest import replay
+from engine.studies.backtest.looks import looks_at
 from engine.studies.backtest.weeks import weeks_of
 from tests.cases import farm, small
 
@@ -76,19 +77,20 @@ def test_a_tariff_site_pays_its_days_share_of_the_bill(files, tmp_path, monkeypa
     evening = {"start": "16:00", "end": "20:00", "demand_charge_per_kw": 7}
     settings = {"grid": {"demand_charge_per_kw": 10, "month_peak_kw": 500}, "tariff": {"periods": [evening]}}
     site = small.site(settings, batteries=[small.battery(initial_soc=0.2, end_soc=0.2)])
-    grid_kw, real = {}, replay.score
+    grid_kw, real = [], replay.score
 
     def metered(ran, *given, **more):
         rows = ran.schedule.devices.query("device == 'grid'")
-        grid_kw.setdefault(len(grid_kw), rows.set_index("time")["p_kw"])
+        grid_kw.append(rows.set_index("time")["p_kw"])
         return real(ran, *given, **more)
 
     monkeypatch.setattr(replay, "score", metered)
     monkeypatch.setattr(replay, "RUN", ("daybreak",))
+    monkeypatch.setattr(replay, "looks_at", lambda *given: looks_at(*given)[:1])
     weeks = weeks_of([("2021-06-05", "2021-06-05"), ("2021-06-06", "2021-06-06")])
     days = replay.backtest(site, weeks, Store(tmp_path), files=files, workers=1).tables["days"]
     month = Month.at(site.settings, small.START)
-    kw = pd.concat(grid_kw.values()).reindex(month.quarters).ffill(limit=3)
+    kw = pd.concat(grid_kw).reindex(month.quarters).ffill(limit=3)
     billed = bill(site.settings, month, kw.clip(lower=0), 0 * kw, pd.Series(0.0, month.quarters))
     own = days.query("policy == 'daybreak' and rate == 'assumed'")
     assert own["demand_cost"].tolist() == approx([billed.demand / 30] * 2)
