@@ -4,7 +4,7 @@ from dashboard.ui import parts
 from dashboard.ui.markup import Node
 from engine.assess.plan import Plan
 from engine.words import money
-from engine.words.saving import is_loss, the_rule, what_counts
+from engine.words.saving import is_loss, of_energy_left, of_peaks, the_rule
 
 
 def saving_tile(plan: Plan) -> Node:
@@ -15,6 +15,7 @@ def saving_tile(plan: Plan) -> Node:
     return parts.tile(
         name,
         money(abs(saving.total), summary.currency),
-        f"{than} running without a plan, on the forecast. {what_counts(saving, summary.currency)}".strip(),
-        explain=f"{the_rule(saving)} Both start from the same state. What being ready is worth is not counted.",
+        f"{than} running without one.{of_peaks(saving, summary.currency)}",
+        explain=f"{the_rule(saving)} Both start from the same state and meet the forecast, with no outage."
+        + of_energy_left(saving, summary.currency),
     )

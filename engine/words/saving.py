@@ -23,17 +23,16 @@ def the_rule(saving: Saving) -> str:
     )
 
 
-def what_counts(saving: Saving, currency: str) -> str:
-    """Whole sentences, or nothing."""
-    said = []
-    if abs(saving.energy_left) >= NOTHING:
-        way = "a credit" if saving.energy_left > 0 else "a charge"
-        said.append(f"With {way} of {money(abs(saving.energy_left), currency)} for the energy left at the end.")
+def of_energy_left(saving: Saving, currency: str) -> str:
+    """A sentence with a space before it, or nothing. So too the next."""
+    way, size = "a credit" if saving.energy_left > 0 else "a charge", abs(saving.energy_left)
+    return f" That includes {way} of {money(size, currency)} for the energy left at the end." * (size >= NOTHING)
+
+
+def of_peaks(saving: Saving, currency: str) -> str:
     if (peaks := saving.peaks or 0) >= NOTHING:
-        said.append(f"Not counted: lower peaks, worth {money(peaks, currency)} once if they hold all month.")
-    elif peaks <= -NOTHING:
-        said.append(f"With {money(-peaks, currency)} for higher peaks, paid once for the month.")
-    return " ".join(said)
+        return f" Not counted: lower peaks, worth {money(peaks, currency)} once if they hold all month."
+    return f" Counted: {money(-peaks, currency)} for higher peaks, paid once for the month." * (peaks <= -NOTHING)
 
 
 def saving_line(summary: Summary) -> str | None:
@@ -41,4 +40,5 @@ def saving_line(summary: Summary) -> str | None:
         return None
     size, hours = money(abs(saving.total), summary.currency), (summary.end - summary.start).total_seconds() / 3600
     head = f"costs {size} more than" if is_loss(saving) else f"saves {size} against"
-    return f"{head} running without a plan, over {hours:g} h. {what_counts(saving, summary.currency)}".strip()
+    notes = of_energy_left(saving, summary.currency) + of_peaks(saving, summary.currency)
+    return f"{head} running without a plan, over {hours:g} h.{notes}"
