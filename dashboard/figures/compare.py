@@ -28,11 +28,12 @@ def plans(named: Sequence[tuple[str, Plan]], span: Span) -> Figure:
     chart = TimeChart(span)
     looks = [(INK, "dot"), (TRIAL, "solid")] if len(named) > 1 else [(BLUE, "solid")]
     drawn = [(name, plan, *look) for (name, plan), look in zip(named, looks, strict=True)]
+    has_grid = any(plan.site.has_grid for _, plan in named)
     for title, unit, kinds, column in (
-        ("Bought from the grid; below zero, sold", "kW", ("grid",), "p_kw"),
+        ("Bought from the grid: below zero, sold", "kW", ("grid",) * has_grid, "p_kw"),
         ("Generators", "kW", ("generator",), "p_kw"),
-        ("Energy in batteries and springs", "kWh", series.STORES, "energy_kwh"),
-        ("Their reserve", "kWh", series.STORES, "reserve_kwh"),
+        ("Energy in storage", "kWh", series.STORES, "energy_kwh"),
+        ("Its reserve", "kWh", series.STORES, "reserve_kwh"),
     ):
         totals = [series.total(series.of_kind(plan.tables["devices"], *kinds), column) for _, plan in named]
         if any(len(total) for total in totals):
@@ -42,7 +43,8 @@ def plans(named: Sequence[tuple[str, Plan]], span: Span) -> Figure:
                 draw(name, total, colour, dash=dash, step=Span.of(plan).step)
     lead = series.survival_class(named[-1][1])
     if assessed := [(*entry, table) for entry in drawn if len(table := series.survival(entry[1]))]:
-        chart.panel(f"How long {lead} load lasts, by the time at which the grid fails", "h", 85, nticks=4)
+        by_start = ": by the time at which the grid fails" * has_grid
+        chart.panel(f"How long {lead} load lasts{by_start}", "h", 85, nticks=4)
         for name, plan, colour, dash, table in assessed:
             texts, step = survival_texts(table, lead), series.survival_step(plan)
             chart.steps(name, table[f"{lead}_hours"], colour, dash=dash, texts=texts, step=step)

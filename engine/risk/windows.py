@@ -10,11 +10,11 @@ import pandas as pd
 from engine.arrays import Array, runs
 from engine.forecast.schema import Forecast
 from engine.risk import rates
-from engine.risk.repairs import ENTERED_WINDOW_HOURS, Repairs, after_gusts
+from engine.risk.repairs import ENTERED_WINDOW_HOURS, Repairs, after_gusts, scaled
 from engine.risk.schema import Window
 from engine.risk.threshold import opening_rate
 from engine.site.schema import Site
-from engine.site.settings import Islanding
+from engine.site.settings import Islanding, Settings
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,9 @@ def assess_risk(site: Site, forecast: Forecast) -> Risk:
     # Not the mean of equal minutes, whose rounding would make a calm day differ from itself.
     rate = np.where(np.ptp(by_minute, axis=1) > 0, by_minute.mean(axis=1), by_minute[:, 0]) * site.has_grid
 
-    spans = runs(((by_minute > opening_rate(rules)).any(axis=1) | entered) & site.has_grid)
+    opens = [entered, (by_minute > opening_rate(rules)).any(axis=1)]
+    opens += [(part > rules.window_rate).any(axis=1) for name, part in causes if name]
+    spans = runs(np.any(opens, axis=0) & site.has_grid)
     repairs = Repairs.of(rules, _median_repair_hours(forecast, rules, entered, damaging), spans, forecast.step_hours)
     windows = [
         Window(
@@ -100,7 +102,7 @@ def assess_risk(site: Site, forecast: Forecast) -> Risk:
             probability=-math.expm1(-rate[first:last].sum() * forecast.step_hours),
             duration_hours=float(repairs.hours(first, 0.5)),
             long_duration_hours=float(repairs.hours(first, 0.1)),
-            reason=_reason(causes, forecast, slice(first, last), rules),
+            reason=_reason(causes, forecast, slice(first, last), site.settings),
         )
         for first, last in spans
     ]
@@ -135,7 +137,7 @@ def _median_repair_hours(forecast: Forecast, rules: Islanding, entered: Array, g
         for alert in forecast.alerts.itertuples():
             during = overlap(forecast, alert.start, alert.end) > 0
             hours = np.maximum(hours, during * rates.alert_repair_hours(alert.event, alert.severity))
-    return hours * rules.repair_scale
+    return scaled(hours, rules.repair_scale)
 
 
 def _weather_causes(forecast: Forecast, rules: Islanding, by_gusts: Array) -> list[tuple[str, Array]]:
@@ -148,21 +150,23 @@ def _weather_causes(forecast: Forecast, rules: Islanding, by_gusts: Array) -> li
     return causes
 
 
-def _gust_words(forecast: Forecast, span: slice) -> str:
+def _gust_words(forecast: Forecast, span: slice, settings: Settings) -> str:
+    unit, scale = settings.wind_shown
     weather = forecast.series.iloc[span]
     top, members = weather["gust_m_s"].max(), forecast.gust_members.reindex(weather.index).max().max()
     if pd.isna(top):
-        return f"gusts up to {members:.0f} m/s in the ensemble"
+        return f"gusts up to {scale * members:.0f} {unit} in the ensemble"
     estimated = " (estimated from mean wind)" if weather["gust_estimated"].any() else ""
-    further = f", and {members:.0f} m/s in the ensemble's worst member" if members >= top + 1 else ""
-    return f"gusts up to {top:.0f} m/s{estimated}{further}"
+    further = f", and {scale * members:.0f} {unit} in the ensemble's worst member" if members >= top + 1 else ""
+    return f"gusts up to {scale * top:.0f} {unit}{estimated}{further}"
 
 
-def _reason(causes: list[tuple[str, Array]], forecast: Forecast, span: slice, rules: Islanding) -> str:
+def _reason(causes: list[tuple[str, Array]], forecast: Forecast, span: slice, settings: Settings) -> str:
+    rules = settings.islanding
     entered = {window.reason for window in rules.windows}
     reasons = []
     for name, rate in causes:
-        if rate[span].max() > (0 if name in entered else opening_rate(rules)):
-            reasons.append(name or _gust_words(forecast, span))
+        if rate[span].max() > (0 if name in entered else rules.window_rate if name else opening_rate(rules)):
+            reasons.append(name or _gust_words(forecast, span, settings))
     text = "; ".join(dict.fromkeys(reasons)) or "the site's own outage rate"
     return text[0].upper() + text[1:]

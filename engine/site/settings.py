@@ -16,6 +16,7 @@ from engine.site.mqtt import Mqtt
 from engine.site.operations import Approval, Notices, Schedule
 from engine.site.sources import Sources
 from engine.site.tariff import Tariff
+from engine.site.units import PER_M_S, WindUnit, usual_wind_unit
 
 SITE_FORMAT = 1
 Method = Literal["hsro", "deterministic", "stochastic", "robust", "contingency"]
@@ -24,14 +25,16 @@ Dimension = Literal["price", "load", "reactive", "pv", "wind"]
 
 class Grid(Record):
     connected: bool = True
-    """False: the site has no grid at all."""
+    """Whether the site has a grid at all."""
     bus: str | None = None
     """The bus of the grid connection. Default: the first in buses.csv."""
     voltage_pu: float = Field(1.0, ge=0.8, le=1.2)
     import_limit_kw: float | None = Field(None, ge=0)
+    """The most that may be drawn. Default: no limit."""
     export_limit_kw: float | None = Field(None, ge=0)
+    """The most that may be fed in. Default: no limit."""
     rating_kva: float | None = Field(None, gt=0)
-    """The station's apparent-power rating."""
+    """The station's apparent-power rating. Default: no limit."""
     min_power_factor: float = Field(0.0, ge=0, le=1)
     """The lowest power factor at the station; 0 for none."""
     reactive_price_per_mvarh: float = Field(0.0, ge=0)
@@ -152,9 +155,14 @@ class Settings(Record):
     name: str = Field(min_length=1, max_length=200)
     timezone: str
     latitude: float = Field(ge=-90, le=90)
+    """North is positive."""
     longitude: float = Field(ge=-180, le=180)
+    """East is positive."""
     currency: str = Field("EUR", min_length=1, max_length=8)
+    """The code of the money in which all prices and costs are given. Changing it converts nothing."""
     step_minutes: Literal[60, 30, 15] = 60
+    wind_unit: Literal["auto", "m/s", "km/h", "mph", "kn"] = "auto"
+    """In which pages and notices give gusts. `auto` is what is usual in the site's time zone."""
     grid: Grid = Grid()
     tariff: Tariff = Tariff()
     sources: Sources = Sources()
@@ -172,6 +180,12 @@ class Settings(Record):
     notices: Notices = Notices()
     approval: Approval = Approval()
     mqtt: Mqtt = Mqtt()
+
+    @property
+    def wind_shown(self) -> tuple[WindUnit, float]:
+        """The unit in which gusts are told, and how many of it make 1 m/s."""
+        unit = usual_wind_unit(self.timezone) if self.wind_unit == "auto" else self.wind_unit
+        return unit, PER_M_S[unit]
 
     @field_validator("timezone")
     @classmethod

@@ -3,6 +3,7 @@
 from dashboard.figures.chart import COLOURS
 from dashboard.figures.diagram import one_line
 from dashboard.figures.series import KINDS
+from dashboard.figures.upright import upright
 from dashboard.ui import parts
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import paged_table
@@ -58,14 +59,18 @@ def render(view: View) -> Node:
             parts.tile("Vehicles listed", number(vehicles), f"In {words.count(len(site.lots), 'lot')}"),
         ),
         parts.card("Worth a look", parts.findings(doubts, view.clock)) if doubts else None,
-        parts.card("The feeder", parts.chart(one_line(site), "One-line diagram of the site"), note=feeder)
+        parts.card(
+            "The feeder",
+            parts.chart(upright(one_line(site)) if view.narrow else one_line(site), "One-line diagram of the site"),
+            note=feeder,
+        )
         if site.lines
         else None,
         parts.card(
             "Devices",
             paged_table(view, "Devices", ["Device", "Kind", "Bus", "Size", "Status"], devices, cells, size=15)
             if devices
-            else parts.muted("None yet. Add rows to the device tables in the site's folder."),
+            else parts.muted("None yet. Add them under Tables."),
         ),
     ]
 
