@@ -56,7 +56,9 @@ def bc(folder, given):
     rows = pd.read_csv(SHARED / "outages" / "bc_lower_mainland_outages.csv").query("split == 0")
     seen, gone = (pd.to_datetime(rows[name]) for name in ("last_seen", "gone"))
     log = pd.DataFrame({"start": pd.to_datetime(rows["start"]), "end": seen + (gone - seen) / 2})
-    return clinic_in(folder, months(windy), gusts, log.assign(share=rows["customers"] / BC_CUSTOMERS))
+    # The few records of a week or more are stale entries on the utility's map.
+    log = log.assign(share=rows["customers"] / BC_CUSTOMERS)[log["end"] - log["start"] < 7 * 24 * HOUR]
+    return clinic_in(folder, months(windy), gusts, log)
 
 
 def irma(folder, given):
