@@ -61,7 +61,9 @@ def trust_tile(plan: Plan) -> Node:
         if summary.gap is None
         else f"Within {words.percent(summary.gap)} of the best possible"
         if summary.gap_cost is None
-        else words.sentence(words.dearer(summary.gap_cost, summary.currency, summary.gap)).removesuffix(".")
+        else words.sentence(
+            words.dearer(summary.gap_cost, summary.currency, summary.gap, bool(summary.peaks))
+        ).removesuffix(".")
     )
     state = "Starting state " + (
         "assumed" if plan.state.origin != "measured" else "partly assumed" if plan.state.assumed else "measured"

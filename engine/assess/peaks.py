@@ -15,6 +15,15 @@ from engine.site.schema import GRID
 
 # The AC flow's losses and the solver's gap move a peak by less than this share of it.
 NOTICED = 0.01
+_WHY_NOT_LOWER = (
+    "None needed: a lower peak could not be held all month, or would not pay.",
+    "The target is an estimate, in which a generator's starts and least output are only approximated. A lower peak "
+    "may pay: try a what-if with a lower import limit.",
+)
+
+
+def _commits(data: PlanData) -> bool:
+    return any(not one.standby_only and (one.p_min_kw or one.start_cost) for one in data.site.generators)
 
 
 def metered_kw(data: PlanData, schedule: Schedule) -> pd.Series:
@@ -79,9 +88,7 @@ def about_peaks(data: PlanData, peaks: tuple[Peak, ...], believed_kw: Array) -> 
             cause=f"The plan raises the month's peak {words.listed(rises)}."
             + f" That passes the target of {targets}, since load, reserves and limits come first." * bool(over),
             consequence=f"That adds {added} to the month's bill, once, and is in this plan's cash cost.",
-            action="Move load out of the highest hours if you can."
-            if over
-            else "None needed: a lower peak could not be held all month, or would not pay.",
+            action="Move load out of the highest hours if you can." if over else _WHY_NOT_LOWER[_commits(data)],
             subjects=tuple(one.name for one in raised),
         )
     if unplanned := passing(believed_kw.tolist()):
