@@ -62,5 +62,5 @@ def test_the_months_target_counts_only_on_what_the_equipment_may_give():
     tables = {"generators": units, "batteries": [store], "pv": [{"name": "pv", "peak_kw": 60}]}
     small = site({"grid": {"demand_charge_per_kw": 20}}, **tables)
     month = RestOfMonth(PlanData(small, forecast([50] * 3, available={"pv": [0, 30, 0]}), State()))
-    assert [(list(kw), kwh) for _, kw, kwh in month.generators] == [([0, 100, 0], 400), ([0, 0, 0], 200)]
+    assert [(list(one.most_kw), one.fuel_kwh) for one in month.generators] == [([0, 100, 0], 400), ([0, 0, 0], 200)]
     assert (list(month.store.in_kw), list(month.store.out_kw)) == ([0, 30, 0], [50, 30, 50])
