@@ -62,7 +62,7 @@ def trust_tile(plan: Plan) -> Node:
         else f"Within {words.percent(summary.gap)} of the best possible"
         if summary.gap_cost is None
         else words.sentence(
-            words.dearer(summary.gap_cost, summary.currency, summary.gap, bool(summary.peaks))
+            words.dearer(summary.gap_cost, summary.currency, summary.gap, bool(summary.peaks), summary.method)
         ).removesuffix(".")
     )
     state = "Starting state " + (

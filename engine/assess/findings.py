@@ -139,7 +139,8 @@ def about_position(data: PlanData, now: datetime) -> Iterator[Finding]:
 
 def about_solution(data: PlanData, solved: Solved, lowest_wsi: float) -> Iterator[Finding]:
     if solved.status in ("time_limit", "unproven"):
-        dearer = words.dearer(solved.gap_cost or 0, data.settings.currency, solved.gap, bool(data.peaks.charges))
+        currency, method = data.settings.currency, data.settings.solver.method
+        dearer = words.dearer(solved.gap_cost or 0, currency, solved.gap, bool(data.peaks.charges), method)
         why = "The solver ran out of time" if solved.status == "time_limit" else "The gap asked for was not proven"
         spent = solved.status == "time_limit" or data.settings.solver.strategy == "whole"
         further = "raise solver.time_limit_seconds" if spent else 'set solver.strategy = "whole"'

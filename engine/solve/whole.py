@@ -66,7 +66,12 @@ def solve_whole(cases: Cases, gap: float, start: Array | None = None) -> tuple[O
     decided = x[columns[0]]
     decided[list(m.reserve_kwh)], decided[cases.on] = x[at(m.reserve_kwh.values())], np.round(x[on])
     recourse = cases.respond(decided)
-    return cases.evaluate(cases.decision(decided, recourse), recourse, [x[own] for own in columns]), bound
+    found = cases.evaluate(cases.decision(decided, recourse), recourse, [x[own] for own in columns])
+    if cases.problem.worst_trunk:
+        # Unless the forecast is the worst case, the objective has left its directions to chance.
+        own = min(found.trunk[0], cases.follow(subproblems[0], found.decision), key=lambda one: one.value)
+        found = cases.outcome(found.decision, [own, *found.trunk[1:]], recourse)
+    return found, bound
 
 
 def _as_lp(form: Any) -> Lp:

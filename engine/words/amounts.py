@@ -32,16 +32,17 @@ def money(value: float | None, currency: str, *, signed: bool = False) -> str:
     return text.removesuffix(digits) + SYMBOLS[currency] + digits
 
 
-def dearer(gap_cost: float, currency: str, gap: float | None = None, peaks: bool = False) -> str:
+def dearer(gap_cost: float, currency: str, gap: float | None = None, peaks: bool = False, method: str = "") -> str:
     """A bound is rounded up. One above the whole cost is made of the prices that rank soft limits, and is no money."""
     given = "these reserves" + " and this estimated peak target" * peaks
+    case = ", in the worst case" * (method in ("robust", "contingency"))
     if gap and gap > 1:
         return f"not shown to be near the best plan with {given}"
     cents = math.ceil(100 * gap_cost - 0.01) / 100
     if cents <= 0:
-        return f"no plan with {given} is cheaper"
+        return f"no plan with {given} is cheaper{case}"
     most = money(cents if cents < 10 else math.ceil(cents), currency)
-    return f"at most {most} dearer than the best plan with {given}"
+    return f"at most {most} dearer than the best plan with {given}{case}"
 
 
 def percent(share: float | None) -> str:

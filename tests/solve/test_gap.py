@@ -183,3 +183,12 @@ def test_spreading_the_load_over_twelve_buses_changes_nothing_with_feed_in_above
     lines = [{"line": f"l{n}", "from_bus": "0", "to_bus": f"{n}", "r_ohm": 0, "x_ohm": 0} for n in range(1, 12)]
     one, spread = (plan(site(batteries=stores, **more), day).summary for more in ({}, {"buses": buses, "lines": lines}))
     assert spread.status == "optimal" and spread.objective == approx(one.objective, 0.01 + spread.gap_cost)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_robust_schedule_is_the_forecasts_cheapest_where_it_decides_nothing(seed):
+    rng = np.random.default_rng(seed)
+    price = rng.uniform(-120, 200, 10)
+    stores = [battery(name=f"b{kw}", power_kw=kw, charge_efficiency=0.9, initial_soc=0.5) for kw in (70, 90)]
+    small, day = site({"solver": {"strategy": "whole"}}, batteries=stores), forecast(price + 20, 80, price)
+    assert plan(small, day, "robust").summary.cash_cost == approx(plan(small, day).summary.cash_cost, 0.02)
