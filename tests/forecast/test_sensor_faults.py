@@ -72,6 +72,20 @@ def test_a_column_that_does_not_fit_its_meter(tmp_path, meter_kw, column, is_dou
     assert any("in step with" in found.cause for found in result.findings) == is_doubted
 
 
+@pytest.mark.parametrize(("factor", "words"), [(1, None), (0.25, "a clear sky gives"), (4, "has only 100.0 kW")])
+def test_a_column_that_does_not_fit_its_array(tmp_path, factor, words):
+    result = forecast(tmp_path, PV, ["pv"], load_kw=LOAD - 70 * CLEAR, pv_kw=factor * 70 * CLEAR)
+    causes = [found.cause for found in result.findings if "pv_kw of meter.csv peaks" in found.cause]
+    assert [words in cause for cause in causes] == [True] * bool(words)
+
+
+@pytest.mark.parametrize("title", ["Wind speed SD", "WindSpeed StdDev", "Wind speed min", "Gust spread"])
+def test_the_scatter_of_the_wind_is_not_the_wind(title):
+    reading = read("weather", {f"{title} (m/s)": LOAD / 100, "Temperature (C)": LOAD / 10})
+    assert list(reading.frame) == ["time", "temperature_c"]
+    assert title in reading.warnings[0]
+
+
 def test_a_stuck_anemometer():
     gusts = np.r_[LOAD[:48], [50] * 48] / 10
     assert "never changes for 48 h" in read("weather", {"Gust (m/s)": gusts}).warnings[0]

@@ -24,6 +24,9 @@ _WORDS = {"pv": "PV", "wind": "wind power", "batteries": "batteries", "generator
 _WIND_CAPACITY_FACTOR = 0.3
 _DENT = 0.15
 _TROUGH = 0.7
+# Even dull weeks have an hour with this share of a clear sky's peak. Energy per quarter hour, read as power, has 0.25.
+_DULLEST_PEAK = 0.35
+_OVER_RATING = 1.25
 _TWICE = "If it does, they count twice: generation makes the load and its critical part too low, charging too high."
 
 
@@ -54,6 +57,7 @@ def without_devices(
             if f"{kind}_kw" in recent:
                 measured[kind] = given_kw
     _doubt_columns(measured, load_kw, report)
+    _doubt_sizes(site, recent, list(measured), sky, report)
     if (load_kw < -0.05 * load_kw.abs().max()).mean() > 0.01:
         cause = f"With what it includes taken out, {report.origin} still goes below zero, to {load_kw.min():,.0f} kW."
         action = "Check sources.load.includes, and the devices' sizes."
@@ -79,6 +83,22 @@ def _doubt_columns(measured: dict[str, pd.Series], load_kw: pd.Series, report: R
             consequence = "Unless the devices follow the load, the load is wrong in the hours in which they run."
             action = "Check that the column has all the devices behind this meter, no others, and the meter's clock."
             assumed(cause, consequence, action, report)
+
+
+def _doubt_sizes(site: Site, recent: pd.DataFrame, kinds: list[str], sky: pd.DataFrame, report: Report) -> None:
+    """A column in another unit, or of other devices, may leave a load that looks like any other."""
+    ratings = {"pv": sum(array.peak_kw for array in site.pv), "wind": sum(turbine.rated_kw for turbine in site.wind)}
+    for kind in (kind for kind in kinds if ratings.get(kind)):
+        peak_kw = recent[f"{kind}_kw"].abs().quantile(0.995)
+        if peak_kw > _OVER_RATING * ratings[kind]:
+            against, way = f"{kind}.csv has only {ratings[kind]:,.1f} kW", "high"
+        elif kind == "pv" and 0 < peak_kw < _DULLEST_PEAK * (clear_kw := generation.pv_kw(site, sky)[1].max()):
+            against, way = f"a clear sky gives {clear_kw:,.1f} kW", "low"
+        else:
+            continue
+        cause = f"The column {kind}_kw of {report.origin} peaks near {peak_kw:,.1f} kW, but {against}."
+        action = f"Check that it is in kW and has all the devices behind this meter, and their sizes in {kind}.csv."
+        assumed(cause, f"If the column is wrong, the load is too {way} in the hours in which they run.", action, report)
 
 
 def _sinks_by_day(load_kw: pd.Series, pv_kw: pd.Series, minute: np.ndarray) -> bool:

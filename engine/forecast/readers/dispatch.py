@@ -20,7 +20,7 @@ from engine.forecast.readers.reading import FLAGS, KINDS, Job, Options, Reading,
 from engine.forecast.readers.sessions import read_sessions
 from engine.forecast.readers.shapes import transposed, unpivoted, with_one_date, with_plain_clock, without_totals
 from engine.forecast.readers.side_by_side import doubt_untitled, one_timeline
-from engine.forecast.readers.time_columns import find_times
+from engine.forecast.readers.time_columns import doubt_rivals, find_times
 from engine.forecast.readers.typical_years import as_typical_year, read_typical_year, typical_layout
 from engine.forecast.readers.weather import read_weather
 from engine.tables import Table, decode, parse_json, parse_xml, read_bytes
@@ -144,9 +144,11 @@ def _read_table(table: Table, job: Job, standard: str = "") -> Reading:
     by_day = with_plain_clock(with_one_date(table))
     if (table := unpivoted(by_day)) is not by_day:  # any other number in a day's row is no interval's own
         layout = replace(layout, value="value")
-    if layout.name == ANY.name or layout.plain:
+    if is_general := layout.name == ANY.name or layout.plain:
         table = one_timeline(table, names, job)
     when = find_times(table, layout, job)
+    if is_general:
+        doubt_rivals(table, when, job)
     doubt_untitled(table, when, names, job)
     reading = _SERIES_READERS[job.kind](heed_quality(table, when, job), when, names, layout, job)
     warnings = sorted((*reading.warnings, *doubts(reading, job)), key=lambda text: text != LIKE_THE_SUN)

@@ -12,6 +12,7 @@ from engine.forecast.readers.quantities import candidates, value_columns
 from engine.forecast.readers.reading import Job, listing
 from engine.forecast.readers.time_columns import (
     OTHER_TIMES,
+    ZONED,
     TimeColumns,
     clock_columns,
     date_columns,
@@ -21,7 +22,7 @@ from engine.forecast.readers.time_columns import (
 from engine.tables import Table
 from engine.tables.stamps import read_stamps
 
-_NO_TIMELINE = rf"{OTHER_TIMES}|utc|gmt|local|(^|_)([a-z]{{1,2}}[sdp]t|cet|zone)(_|$)|peak|max|min"
+_NO_TIMELINE = rf"{OTHER_TIMES}|{ZONED}|peak|max|min"
 
 
 def one_timeline(table: Table, names: list[str], job: Job) -> Table:

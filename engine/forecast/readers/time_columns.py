@@ -3,6 +3,9 @@
 import re
 from dataclasses import dataclass, replace
 
+import pandas as pd
+
+from engine.errors import InputError
 from engine.forecast.readers.layouts import MISSING, Layout, columns
 from engine.forecast.readers.reading import Job, listing
 from engine.tables import Table
@@ -22,6 +25,8 @@ _TIMELY = r"time|dat[eu]|zeit|tijd|stamp|epoch|unix|yyyy|day|hour|fecha|mtu|^(ts
 OTHER_TIMES = (
     r"updat|creat|publi|issue|modif|export|sunrise|sunset|retriev|generat|revis|regist|process|insert|bill|invoic"
 )
+ZONED = r"utc|gmt|local|(^|_)([a-z]{1,2}[sdp]t|cet|zone)(_|$)"
+_OWN_TIMES = r"deliver|liefer|lever|livraison|valid(?!at)|target|forecast_(time|date)|reading|measur|meter"
 _CLOCK = (
     r"(?:1(?:899|900)-\d\d-\d\d[ t])?\d{1,2}(?:[:h]\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?| ?[ap]m)"
     r"(?: ?[-–] ?\d{1,2}:\d\d.*| ?[a-z+].{0,8})?|\d\d? ?- ?\d\d?"
@@ -102,10 +107,8 @@ def find_times(table: Table, layout: Layout, job: Job) -> TimeColumns:
     dates = _without_bookkeeping(table, dates)
 
     def rank(key: str) -> tuple[bool, ...]:
-        is_exact = re.search("utc|gmt", key) or re.search(
-            r"(?i)\d(z|:\d\d[+-]\d\d:?\d*)$", "".join(_sample(table, key)[:1])
-        )
-        return bool(re.search(OTHER_TIMES, key)), not has_clock(table, key), is_end(key), not is_exact
+        is_other, is_own = bool(re.search(OTHER_TIMES, key)), re.search(_OWN_TIMES, key)
+        return is_other, not has_clock(table, key), is_end(key), not _is_exact(table, key), not is_own
 
     date = min(dates, key=rank)
     ends = [key for key in dates if key != date and is_end(key) and rank(key)[3] == rank(date)[3]]
@@ -124,6 +127,33 @@ def find_times(table: Table, layout: Layout, job: Job) -> TimeColumns:
     if not read_stamps(table, date, order=job.options.date_order, usual_order="dmy").has_clock:
         raise daily(job)
     return TimeColumns(date)
+
+
+def doubt_rivals(table: Table, when: TimeColumns, job: Job) -> None:
+    """Names any other column that dates each row differently, since only the titles say which is the values' own."""
+    dates = _without_bookkeeping(table, date_columns(table))
+    for key in dates:
+        if key == when.date or is_end(key) or re.search(f"{OTHER_TIMES}|peak|max|min|gust", key):
+            continue
+        pair = when.date, key
+        try:
+            one, other = (read_stamps(table, k, order=job.options.date_order, usual_order="dmy").wall for k in pair)
+        except InputError:  # a column that is not read need not hold times, and one that is read is refused later
+            continue
+        if not all(has_clock(table, k) for k in pair):
+            one, other = one.dt.normalize(), other.dt.normalize()
+        # One may be the interval's end under no such title, or the same time in another zone.
+        is_zoned = any(re.search(ZONED, k) or _is_exact(table, k) for k in pair)
+        if (apart := (other - one).abs().median() / pd.Timedelta(hours=1)) > (14 if is_zoned else 1):
+            job.warnings.append(
+                f"The times are those of {listing([table.title(when.date)])}, but {listing([table.title(key)])} is "
+                f"about {apart:,.0f} h from them. If the values belong to the second, delete the first column."
+            )
+
+
+def _is_exact(table: Table, key: str) -> bool:
+    first = "".join(_sample(table, key)[:1])
+    return bool(re.search("utc|gmt", key) or re.search(r"(?i)\d(z|:\d\d[+-]\d\d:?\d*)$", first))
 
 
 def _without_bookkeeping(table: Table, dates: list[str]) -> list[str]:

@@ -27,7 +27,8 @@ _UNIT = (
 _OTHER = (
     r"dir|soil|dew|wet|apparent|feel|chill|clear|diffuse|direct|tilt|member\d|(?<!\d)(?!10_?m|2_?m)\d+_?c?m(_|$)|"
     r"source_id|unit$|indoor|inside|module|panel|water|road|longwave|terrestrial|(^|_)(uv|net|sea|cell|poa)(_|$)|"
-    r"temp[a-z]*_(min|max|kf)|(min|max)[a-z]*_?temp|^min(imum)?_wind|factor"
+    r"temp[a-z]*_(min|max|kf)|(min|max)[a-z]*_?temp|^min(imum)?_wind|factor|"
+    r"(speed|spd|gust)_min(imum)?(_|$)|(^|_)(sd|std|sigma)(_|$)|std?_?dev|deviation|variance|spread|turbulen"
 )
 _GUSTS = r"gust|boe|windstoot|rafale|racha|raffic|windspitze|vindkast|byvind|wpgt"
 _COMPASS = r"(?i)[nesw]{1,3}|north|east|south|west|calm|var(iable)?"

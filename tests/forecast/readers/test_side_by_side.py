@@ -67,3 +67,31 @@ def test_numbers_under_no_title_are_named(kind, title):
 
 def test_row_numbers_need_no_title():
     assert not read(",Time,Load (kW)", lambda n: f"{n},{at(60 * n)},{10 + n % 3}").warnings
+
+
+@pytest.mark.parametrize(
+    ("kind", "header", "first"),
+    [
+        ("load", "Upload time,Reading time,Load (kW)", 0),
+        ("weather", "time,valid_time,Wind gust (m/s)", 0),
+        ("weather", "time,valid_time,gust_m_s", -1440),  # the plain layout names its time
+        ("weather", "Model run,Forecast time,Gust (m/s)", 0),
+        ("prices", "Timestamp,Delivery,Price (EUR/MWh)", 0),
+        ("load", "Time A,Time B,Load (kW)", -1440),
+    ],
+)
+def test_two_times_for_one_value(kind, header, first):
+    reading = read(header, lambda n: f"{at(60 * n - 1440)},{at(60 * n)},{10 + n % 3}", kind)
+    assert reading.frame["time"].iloc[0] == START + pd.Timedelta(minutes=first)
+    assert "about 24 h from them" in reading.warnings[0]
+
+
+def test_the_day_of_delivery_is_not_that_of_the_trade():
+    header = "Trade date,Delivery date,Hour,Price (EUR/MWh)"
+    reading = read(header, lambda n: f"2025-05-31,2025-06-01,{n},{50 + n % 3}", "prices")
+    assert reading.frame["time"].iloc[0] == START
+    assert "'Trade date' is about 24 h" in reading.warnings[0]
+
+
+def test_one_time_in_two_zones_is_no_rival():
+    assert not read("Local time,UTC,Load (kW)", lambda n: f"{at(60 * n - 300)},{at(60 * n)},{10 + n % 3}").warnings
