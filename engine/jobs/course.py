@@ -115,10 +115,8 @@ class Course:
         reading = self.reading(name)
         if reading is None or (time := utc(reading.time)) < self.until - REMEMBERED:
             return None
-        listed = {store.name: store.initial_soc * store.capacity_kwh for store in self.site.storage}
-        listed |= {tank.name: tank.on_hand_kwh for tank in self.site.tanks.named.values()}
         kwh = self._moved(name, reading.energy_kwh[name], time, False, [])
-        return Level(kwh, time, False) if kwh < listed[name] else None
+        return Level(kwh, time, False) if kwh < inference.listed_kwh(self.site)[name] else None
 
     def reading(self, name: str) -> State | None:
         """The newest that speaks of this store or tank."""
@@ -188,6 +186,9 @@ class Course:
             return None
         if base and not (level.read_at and level.read_at > base.created and level.fresh):
             level = replace(level, kwh=inference.resized_kwh(self.site, self.store, base, name, level.kwh))
+        if base and not level.read_at and self.until <= base.start:
+            # Until it begins, a new plan starts from the tables as they are now, and must be judged by them.
+            level = replace(level, kwh=level.kwh + inference.relisted_kwh(self.site, self.store, base, name))
         recent = reading and utc(reading.time) >= self.until - _DAY and not (base and inference.sets_levels(base))
         if reading and recent and name in self.silent:
             # A plan's own start may hold gains from after that reading.

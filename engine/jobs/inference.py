@@ -34,6 +34,21 @@ def resized_kwh(site: Site, store: Store, entry: Entry, name: str, kwh: float) -
     return min(kwh, has.on_hand_kwh) if had and has and has.on_hand_kwh < had.on_hand_kwh else kwh
 
 
+def listed_kwh(site: Site) -> dict[str, float]:
+    """What the site's tables give each store and tank to start with."""
+    stores = {one.name: one.initial_soc * one.capacity_kwh for one in site.storage}
+    return stores | {name: tank.on_hand_kwh for name, tank in site.tanks.named.items()}
+
+
+def relisted_kwh(site: Site, store: Store, entry: Entry, name: str) -> float:
+    """What the site's tables have added to the start that this plan took from them."""
+    plan = store.load(entry.id)
+    if plan.state.origin != "site" or sets_levels(entry):
+        return 0.0
+    kwh = listed_kwh(site)[name]
+    return max(kwh - listed_kwh(plan.site).get(name, kwh), 0.0)
+
+
 def adrift_load_kw(evidence: Evidence, entries: list[Entry], time: datetime, end: datetime) -> float:
     """The forecast or the meter, whichever is higher."""
     least_kw = max(evidence.load_kw(time, end) or 0.0, 0.0)

@@ -64,6 +64,9 @@ def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Sh
         read = level.fresh and not (level.stuck or name in course.unheard or course.unshed(name, now))
         per_unit, symbol = site.tanks.measure(name)
         holds = f"{name} {'holds' if read else 'is down to about'} {level.kwh / per_unit:,.0f} {symbol}"
+        if at > now and (last := course.reading(name)) and read and last.energy_kwh[name] - level.kwh > per_unit:
+            # It holds more now, and whoever has just reported that would not believe the lower figure.
+            holds = f"{name} may be down to {level.kwh / per_unit:,.0f} {symbol} by {local(at, zone, '%a %H:%M')}"
         text = f"{holds}, where plan {entry.id} expects {wanted / per_unit:,.0f}"
         if needed_by and missed[cut[0]]:
             text += (

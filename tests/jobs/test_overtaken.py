@@ -12,6 +12,8 @@ from engine.jobs.departures import departures, vouch
 from engine.jobs.edits import edits
 from engine.jobs.fit import overtaken
 from engine.jobs.set_points import set_points
+from engine.jobs.shortfall import shortfalls
+from engine.records import Finding
 from engine.site.overrides import apply_overrides
 from engine.site.state import State
 from engine.store.exports import download
@@ -169,6 +171,43 @@ def test_what_was_taken_out_of_a_store_or_tank_is_not_carried(world):
     edited = apply_overrides(site(), {"batteries.store.capacity_kwh": 100, "generators.diesel.fuel_kwh": 50})
     levels = Course(edited, world.store, hour(1), hour(1)).levels()
     assert (levels["store"].kwh, levels["diesel"].kwh) == (50, 50)
+
+
+def test_a_start_that_is_raised_in_the_tables_counts_until_the_approved_plan_begins(world):
+    tables = {
+        "generators": "name,bus,p_max_kw,cost_per_kwh,standby_only,fuel_kwh\ndiesel,1,50,0.5,true,{fuel}\n",
+        "batteries": "name,bus,capacity_kwh,power_kw,grid_forming,initial_soc\nstore,1,200,50,true,{soc}\n",
+    }
+    loop, made = world.loop({"schedule.watch_minutes": 0}), []
+    for at, values in (("20:10", {"fuel": 100, "soc": 0.5}), ("20:20", {"fuel": 250, "soc": 0.9})):
+        for name, text in tables.items():
+            (world.site / f"{name}.csv").write_text(text.format(**values))
+        made += world.tick(loop, f"2021-03-11 {at}")
+        if len(made) == 1:
+            world.store.approve(made[0].id, "ann", world.now)
+    _, second = made
+    assert overtaken(world.store, world.store.entry(second.id), world.now) == ""
+    before, after = (
+        Course(second.site, world.store, now, now) for now in (second.summary.start, local("2021-03-11 22:00"))
+    )
+    assert {name: level.kwh for name, level in before.levels().items()} == pytest.approx({"diesel": 250, "store": 180})
+    assert after.levels()["diesel"].kwh == pytest.approx(100)
+
+
+def test_a_level_that_is_only_foreseen_is_not_told_as_held(world):
+    world.store.save(plan())
+    say(world, -0.5, energy_kwh={"store": 60}, islanded=True)
+    world.store.approve("p1", "ann", hour(-0.6))
+    (short,) = shortfalls(site(), world.store, world.store.entry("p1"), hour(-0.5))
+    assert short.kwh < 59 and re.match(r"store may be down to \d+ kWh by \w+ \d\d:00, where", short.text)
+
+
+def test_withholding_keeps_advice_that_says_nothing_of_how_long():
+    advice = "Supply readings of the last few weeks."
+    stale = Finding(code="stale", severity="warning", cause="Old.", consequence="It lasts 3 h.", action=advice)
+    made = plan()
+    kept = withheld(replace(made, summary=made.summary.model_copy(update={"findings": (stale,)})), "Why.")
+    assert kept.summary.findings[1].action == advice and "3 h" not in kept.summary.findings[1].consequence
 
 
 def test_an_edit_is_planned_for_at_once_and_only_once(world):

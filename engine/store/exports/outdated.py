@@ -9,7 +9,9 @@ from engine.store.schema import Entry
 
 WITHHELD = "survival_withheld"
 """The code of the finding that says why."""
-_HOW_LONG = re.compile(r"\b(\w*lasts?|lost|until|empty|(arrive|refill) by|runs? (out|dry)|none of it critical)\b", re.I)
+_HOW_LONG = re.compile(
+    r"\b((?<!the )\w*lasts?|lost|until|empty|(arrive|refill) by|runs? (out|dry)|none of it critical)\b", re.I
+)
 _UNTOLD = "This plan's survival figures no longer hold."
 
 
