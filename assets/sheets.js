@@ -66,9 +66,15 @@
     sheet.all || column.usual || sheet.rows.some((row) => row.cells[column.key]) ||
     problems.some((one) => one.table === sheet.table && one.columns.includes(column.key));
 
+  // Fuel has a column for each unit, and may be in another's tank. Then "unlimited" beside it would be untrue.
+  const quantity = (key) => key.replace(/_(kwh|litres|gallons)(_per_h)?$/, "");
+  const givenElsewhere = ({ cells }, key) =>
+    Object.keys(cells).some((other) => cells[other] && quantity(other) === quantity(key)) ||
+    Boolean(cells.shares_tank_with && ["fuel", "tank", "min_fuel"].includes(quantity(key)));
+
   function definition(column, at) {
     const { key } = column;
-    const isDefault = ({ data }) => !data.cells[key] && !isBlank(data) && Boolean(column.default);
+    const isDefault = ({ data }) => !data.cells[key] && !isBlank(data) && Boolean(column.default) && !givenElsewhere(data, key);
     const brief = (column.default || "").split(",")[0];
     const longest = Math.max(...column.label.split(" ").map((word) => word.length), column.label.length / 1.3);
     return {

@@ -9,6 +9,7 @@ from dashboard.ui.view import View
 from engine import words
 from engine.assess.plan import IslandOutlook, Plan, shed_from
 from engine.physics.schedule import SHED_KW, switched_off
+from engine.site.settings import LONGEST_OUTAGE_HOURS
 from engine.store.exports.outdated import is_withheld
 from engine.words import Clock, number
 
@@ -99,6 +100,8 @@ def island_card(view: View) -> Node:
         facts[what] = f"From {since} until {until}{guess}{outage.reason and f': {outage.reason}'}"
     if island.fuel_hours is not None:
         refill = f", so refill by {_when(plan, clock, island.refill_by)}" if island.refill_by else " or more"
+        if island.refill_by and island.fuel_hours >= LONGEST_OUTAGE_HOURS:
+            refill = f" or more. To shed nothing, refill by {_when(plan, clock, island.refill_by)}"
         facts["Fuel at full load"] = words.days(island.fuel_hours) + refill
     if series.survival_class(plan) == "critical":
         facts["Critical load"] = (

@@ -161,14 +161,15 @@ def _made_from(view: View) -> Node:
         for source in plan.summary.sources
     }
     facts |= {"Starting state": words.capitalised(state), "Method": words.METHODS[plan.summary.method]}
+    rates = plan.site.settings.islanding
+    own = rates.outages_per_year != type(rates)().outages_per_year
+    advice = "They rest on this site's own rates." if own else "Calibrate them on the Site page."
     credits = dict.fromkeys(source.attribution for source in plan.summary.sources if source.attribution)
     return parts.card(
         "Made from",
         parts.facts(facts),
         [parts.muted(parts.linked(credit)) for credit in credits],
-        parts.muted("The chances of an outage are rough. Calibrate them on the Site page.")
-        if plan.site.has_grid
-        else None,
+        parts.muted(f"The chances of an outage are rough. {advice}") if plan.site.has_grid else None,
         tools=parts.row(
             parts.link_button("Report measured state", "/site?tab=state", small=True),
             forms.action_button(view, "replan", "Re-plan now", small=True),

@@ -97,8 +97,10 @@ def tiles(*children: Node) -> Node:
     return html.Div(children, className="tiles")
 
 
-def banner(text: Node, tone: Tone, *tools: Node, symbol: str | None = None) -> Node:
-    return html.Div([icon(symbol or tone), html.P(text), *tools], className=f"banner {tone}")
+def banner(text: Node, tone: Tone, *tools: Node, symbol: str | None = None, folds: bool = False) -> Node:
+    """On a phone, one that `folds` shows its first line until it is touched."""
+    marks = {"className": f"banner {tone} folds", "tabIndex": 0} if folds else {"className": f"banner {tone}"}
+    return html.Div([icon(symbol or tone), html.P(text), *tools], **marks)
 
 
 def empty(title: str, advice: str, *tools: Node, symbol: str = "info", first: bool = False) -> Node:

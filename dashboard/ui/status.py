@@ -88,7 +88,7 @@ def _concern(view: View, concern: Concern) -> Node:
     name, url = PLACES.get(concern.kind, ("", view.url))
     door = parts.link_button(name, url, small=True) if url != view.url else None
     text = [html.Strong(f"{concern.title}. "), concern.text]
-    return parts.banner(text, "critical" if concern.critical else "warning", door)
+    return parts.banner(text, "critical" if concern.critical else "warning", door, folds=True)
 
 
 def _failed_request(view: View) -> str | None:

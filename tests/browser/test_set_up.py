@@ -194,6 +194,14 @@ def test_a_bad_cell_is_refused_and_so_is_an_edit_over_someone_elses(clinic, visi
     assert file.read_text() == theirs
 
 
+def test_fuel_in_gallons_or_in_anothers_tank_is_not_shown_as_unlimited(clinic, visit):
+    rows = ("name,bus,p_max_kw,cost_per_kwh,fuel_gallons,shares_tank_with", "a,1,50,1,90,", "b,1,50,1,,a")
+    (clinic.site_folder / "generators.csv").write_text("\n".join((*rows, "gas,1,50,1,,")))
+    page = visit(clinic, "/site?tab=tables&table=generators", viewport={"width": 1800, "height": 800})
+    expect(cell(page, 2, "fuel_litres")).to_have_text("unlimited")
+    assert [cell(page, row, "fuel_litres").inner_text() for row in (0, 1)] == ["", ""]
+
+
 def test_a_viewer_reads_the_tables_and_cannot_edit(clinic, visit):
     token = Accounts(clinic.store.folder).add_token("wall", "viewer")
     before = contents(clinic.site_folder)

@@ -20,6 +20,7 @@ from engine.assess.plan import Headline, IslandOutlook
 from engine.jobs.variation import varied_site
 from engine.records import Finding
 from engine.risk.schema import Announced
+from engine.site.overrides import apply_overrides
 from engine.store import Store
 from engine.store.exports.outdated import withheld
 from tests.dashboard.screens import Screen, figures, links, of_type, text
@@ -97,6 +98,16 @@ def test_every_sentence_of_the_verdict_is_shown_once_in_plans_of_any_release(met
         headline, rest = glance(plan)
         assert 0 < len(headline.split()) <= 20
         assert all(f"{headline} {rest}".count(sentence) == 1 for sentence in plan.summary.verdict.split(". "))
+
+
+def test_today_knows_of_fitted_rates_and_of_fuel_beyond_the_look_ahead(meter, tmp_path):
+    plan = islanded(meter[1], fuel_hours=336, refill_by=START + timedelta(days=12))
+    fitted = replace(plan, site=apply_overrides(plan.site, {"islanding.outages_per_year": 3}))
+    before, after = (
+        text(Screen(meter[0], tmp_path / name, START, one).open("/")) for name, one in (("a", plan), ("b", fitted))
+    )
+    assert "Calibrate them" in before and "Calibrate them" not in after
+    assert "14 days or more" in before.replace("\xa0", " ")
 
 
 def test_one_meter_sees_nothing_of_a_feeder(meter, tmp_path):
