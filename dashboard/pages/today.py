@@ -7,6 +7,7 @@ from dashboard.pages import drill_form, measured, questions
 from dashboard.pages.agenda import agenda
 from dashboard.pages.lasting import island_card, survival_card, survival_tile
 from dashboard.pages.peaks import peaks_card
+from dashboard.pages.saving import saving_tile
 from dashboard.pages.weather import weather_card
 from dashboard.ui import forms, parts, shell
 from dashboard.ui.forms import Fields
@@ -39,6 +40,7 @@ def render(view: View) -> Node:
             trust_tile(plan),
             survival_tile(plan, view.clock),
             cost_tile(plan),
+            saving_tile(plan),
             readiness_tile(plan) if connected else None,
         ),
         _changes(view),
@@ -59,7 +61,9 @@ def trust_tile(plan: Plan) -> Node:
         if summary.gap is None
         else f"Within {words.percent(summary.gap)} of the best possible"
         if summary.gap_cost is None
-        else words.sentence(words.dearer(summary.gap_cost, summary.currency, summary.gap)).removesuffix(".")
+        else words.sentence(
+            words.dearer(summary.gap_cost, summary.currency, summary.gap, bool(summary.peaks))
+        ).removesuffix(".")
     )
     state = "Starting state " + (
         "assumed" if plan.state.origin != "measured" else "partly assumed" if plan.state.assumed else "measured"
