@@ -29,10 +29,15 @@ def after_gusts(gust_m_s: Array) -> Array:
     return np.asarray(np.exp(np.interp(np.nan_to_num(gust_m_s), gusts, np.log(hours))).round(6))
 
 
-def scaled(median_hours: Array, scale: float) -> Array:
-    """Quick repairs in usual weather say nothing of a great storm's, so a scale below 1 fades out by 14 h."""
+def scaled(median_hours: Array, scale: Array | float) -> Array:
+    """Quick repairs after lesser storms say nothing of a great one's, so a scale below 1 fades out by 14 h."""
     share = np.clip(np.log(_GREAT_STORM_HOURS / median_hours) / np.log(_GREAT_STORM_HOURS / CALM_HOURS), 0, 1)
-    return np.asarray(median_hours * scale ** (share if scale < 1 else 1))
+    return np.asarray(median_hours * scale ** np.where(np.asarray(scale) < 1, share, 1))
+
+
+def sites_own(median_hours: Array, in_window: Array, rules: Islanding) -> Array:
+    own = scaled(median_hours, np.where(in_window, rules.storm_repair_scale, rules.repair_scale))
+    return np.full(len(own), rules.repair_hours or own)
 
 
 def protected_chance(value: LostLoad) -> float:
@@ -55,11 +60,11 @@ class Repairs:
         wait, median = np.zeros(len(median_hours)), median_hours.copy()
         for first, last in spans:
             wait[first:last], median[first:last] = np.arange(last - first, 0, -1) * step_hours, median[first:last].max()
-        return Repairs(wait, np.full(len(wait), rules.repair_hours or median), rules.repair_spread)
+        return Repairs(wait, sites_own(median, wait > 0, rules), rules.repair_spread)
 
     @staticmethod
     def of_equipment(rules: Islanding, steps: int) -> "Repairs":
-        return Repairs.of(rules, np.full(steps, EQUIPMENT_HOURS), [], 0)
+        return Repairs(np.zeros(steps), np.full(steps, rules.repair_hours or EQUIPMENT_HOURS), rules.repair_spread)
 
     @staticmethod
     def fixed(hours: float, steps: int) -> "Repairs":

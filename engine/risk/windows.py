@@ -10,7 +10,7 @@ import pandas as pd
 from engine.arrays import Array, runs
 from engine.forecast.schema import Forecast
 from engine.risk import rates
-from engine.risk.repairs import ENTERED_WINDOW_HOURS, Repairs, after_gusts, scaled
+from engine.risk.repairs import ENTERED_WINDOW_HOURS, Repairs, after_gusts
 from engine.risk.schema import Window
 from engine.risk.threshold import opening_rate
 from engine.site.schema import Site
@@ -137,7 +137,7 @@ def _median_repair_hours(forecast: Forecast, rules: Islanding, entered: Array, g
         for alert in forecast.alerts.itertuples():
             during = overlap(forecast, alert.start, alert.end) > 0
             hours = np.maximum(hours, during * rates.alert_repair_hours(alert.event, alert.severity))
-    return scaled(hours, rules.repair_scale)
+    return hours
 
 
 def _weather_causes(forecast: Forecast, rules: Islanding, by_gusts: Array) -> list[tuple[str, Array]]:

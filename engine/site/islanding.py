@@ -62,7 +62,9 @@ class Islanding(Record):
     repair_hours: float | None = Field(None, gt=0, le=LONGEST_OUTAGE_HOURS)
     """The median repair time in any weather. Unset: longer after worse weather."""
     repair_scale: float = Field(1.0, ge=0.01, le=100)
-    """Multiplies the repair times that go by the weather. Calibration sets it."""
+    """Multiplies the default repair times outside windows. Calibration sets it."""
+    storm_repair_scale: float = Field(1.0, ge=0.01, le=100)
+    """Likewise inside windows."""
     repair_spread: float = Field(1.0, ge=0, le=2)
     """The standard deviation of the repair time's logarithm; 0 is a fixed time."""
     windows: tuple[ManualWindow, ...] = ()

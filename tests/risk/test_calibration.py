@@ -56,7 +56,7 @@ def of(tmp_path, log=None, one=None, **given):
 def test_many_outages_give_back_the_rates_that_made_them():
     found = fitted(generated(1, 20, 20, 8, median_hours=8, spread=0.6))
     truth = {"outages_per_year": 20, "storm_scale": 8, "repair_scale": 8 / 2.5, "repair_spread": 0.6}
-    assert {name: one.value for name, one in found.items()} == pytest.approx(truth, rel=0.2)
+    assert {name: found[name].value for name in truth} == pytest.approx(truth, rel=0.2)
 
 
 def test_the_ranges_hold_the_truth_about_nine_times_in_ten():
@@ -168,5 +168,17 @@ def test_fitted_on_bc_hydros_earlier_years_it_beats_a_constant_rate_on_the_later
     later = (days["date"] > "2023-04-30").to_numpy()
     skill = 1 - log_loss(seen[later], foreseen[later]) / log_loss(seen[later], seen[~later].mean())
     assert skill > 0
-    half = next(one for one in found.comparisons if one.what.startswith("Half"))
+    half = next(one for one in found.comparisons if "half" in one.what)
     assert half.fitted.value == pytest.approx(half.seen, rel=0.15)
+
+
+def test_many_short_outages_in_calm_weather_do_not_hide_a_few_long_ones_in_gales():
+    hours = pd.date_range("2020-01-01", periods=5 * 8760, freq="h", tz="UTC", unit="us")
+    gust = np.where(np.arange(len(hours)) % 2190 < 8, 26.0, 5.0)
+    lengths = {500 + 1000 * n: 1 for n in range(40)} | {2190 * n + 3: 18 + 4 * n for n in range(1, 5)}
+    rows = sorted((hours[at], hours[at + length], 1.0) for at, length in lengths.items())
+    log, weather = pd.DataFrame(rows, columns=["start", "end", "share"]), pd.DataFrame({"gust_m_s": gust}, hours)
+    weather = Weather(weather.assign(weather_code=np.nan))
+    found = calibrate(Islanding(), OutageLog(log), [(hours[0], hours[-1])], weather, Indices())
+    assert fitted(found)["repair_scale"].value < 0.5 and fitted(found)["storm_repair_scale"].value > 1.5
+    assert next(one.seen for one in found.comparisons if one.what.startswith("Outages in storms")) == 26

@@ -153,4 +153,6 @@ def test_alerts_are_within_a_factor_of_three_of_cook_countys_outages(shared_data
 
 def test_quick_repairs_in_calm_weather_do_not_shorten_a_hurricanes():
     for scale, hours in ((0.4, [45, 1]), (2, [90, 5])):
-        assert under("Hurricane Warning", repair_scale=scale).repairs.median_hours[:2] == pytest.approx(hours)
+        assert under("Hurricane Warning", repair_scale=scale, storm_repair_scale=scale).repairs.median_hours[
+            :2
+        ] == pytest.approx(hours)

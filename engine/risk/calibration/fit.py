@@ -91,7 +91,7 @@ def fit_rates(prior: Islanding, exposure: Exposure, hour: Array, share: Array) -
 
 
 def waits_and_medians(rules: Islanding, exposure: Exposure) -> tuple[Array, Array]:
-    """By hour: as a plan would take them for an outage that starts in it, with no `repair_scale`."""
+    """By hour: as a plan would take them for an outage that starts in it, before the site's scales."""
     gust, code = exposure.gust_m_s[exposure.kind], exposure.code[exposure.kind]
     median = np.maximum(after_gusts(gust), np.isin(code, rates.FREEZING_RAIN_CODES) * rates.FREEZING_RAIN_HOURS)
     if rules.repair_hours:
@@ -99,7 +99,8 @@ def waits_and_medians(rules: Islanding, exposure: Exposure) -> tuple[Array, Arra
     if exposure.daily:
         rate = rates.forecast_gust_rate(gust[:, None] * DAY_SHAPE, rules)
         inside = rate > opening_rate(rules)
-        return np.asarray((rate * inside).sum(axis=1) / rate.sum(axis=1) * (inside.sum(axis=1) + 1) / 2), median
+        likely = (rate * inside).sum(axis=1) > rate.sum(axis=1) / 2
+        return np.asarray(likely * inside.sum(axis=1) / 2), median
     rate = np.maximum.reduce([rates.forecast_gust_rate(gust, rules), *rates.code_rate(code, rules)])
     wait = np.zeros(len(gust))
     for first, last in runs(rate > opening_rate(rules)):
@@ -108,7 +109,7 @@ def waits_and_medians(rules: Islanding, exposure: Exposure) -> tuple[Array, Arra
 
 
 def fit_repairs(scale: float, wait: Array, median: Array, hours: Array, weight: Array) -> Posterior:
-    """Of `repair_scale` and `repair_spread`. Wait and repair together are taken as lognormal."""
+    """Of a scale on the medians, and of `repair_spread`. Wait and repair together are taken as lognormal."""
     sums = pd.DataFrame({"wait": wait.round(1), "median": median.round(1), "n": weight})
     sums = sums.assign(x=weight * np.log(hours), xx=weight * np.log(hours) ** 2).groupby(["wait", "median"]).sum()
     wait, median, n, x, xx = sums.reset_index().to_numpy(float).T

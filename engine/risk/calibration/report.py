@@ -19,7 +19,7 @@ from engine.risk.calibration.climate import Exposure, Weather
 from engine.risk.calibration.fit import LEVELS, fit_rates, fit_repairs, waits_and_medians, with_rates
 from engine.risk.calibration.log import OutageLog
 from engine.risk.calibration.schema import Calibration, Comparison, Interval, Setting
-from engine.risk.repairs import scaled
+from engine.risk.repairs import sites_own
 from engine.site.islanding import Islanding
 
 Span = tuple[pd.Timestamp, pd.Timestamp]
@@ -27,7 +27,8 @@ _BANDS_M_S = (0, 12, 18, 24, np.inf)
 _MEANINGS = {
     "outages_per_year": "Outages a year in calm weather",
     "storm_scale": "Storms' rates, times the default",
-    "repair_scale": "Repair times, times the default",
+    "repair_scale": "Repair times in calm weather, times the default",
+    "storm_repair_scale": "Repair times after storms, times the default",
     "repair_hours": "Median repair time, in hours",
     "repair_spread": "Spread of repair times",
 }
@@ -53,7 +54,7 @@ def calibrate(rules: Islanding, log: OutageLog, spans: list[Span], weather: Weat
     """`spans` are the times in which every outage was logged. The fit starts from the defaults, never from an earlier
     fit, so that no outage counts twice."""
     fresh = Islanding()
-    reset = ("outages_per_year", "storm_scale", "repair_scale", "repair_spread")
+    reset = ("outages_per_year", "storm_scale", "repair_scale", "storm_repair_scale", "repair_spread")
     prior = rules.model_copy(update={name: getattr(fresh, name) for name in reset})
     prior, comparisons, notes = _from_indices(rules, prior, weather, indices)
     hours = pd.DatetimeIndex([], tz="UTC").append([grid(a.floor("h"), b.ceil("h"), HOUR) for a, b in spans]).unique()
@@ -81,23 +82,39 @@ def calibrate(rules: Islanding, log: OutageLog, spans: list[Span], weather: Weat
     if (ended := ~np.isnan(length)).any() or indices.caidi_minutes:
         at, weight = hour[ended], share[ended] * worth
         wait, median = (each[at] for each in waits_and_medians(fitted, exposure))
-        posterior = fit_repairs(prior.repair_scale, wait, median, length[ended], weight)
-        found["repair_scale"] = posterior.quantiles(posterior.first)
-        if ended.any():
-            found["repair_spread"] = posterior.quantiles(posterior.second)
+        found |= _repairs(prior, wait, median, length[ended], weight, indices.major_events or bool(ended.any()))
         fitted = fitted.model_copy(update={name: values[1] for name, values in found.items()})
-        if rules.repair_hours:
-            found["repair_hours"] = posterior.quantiles(posterior.first * rates.CALM_HOURS)
-            fitted = fitted.model_copy(update={"repair_hours": found["repair_hours"][1]})
-            del found["repair_scale"]
-        if ended.any():
-            comparisons += _lengths(rules, fitted, exposure, at, length[ended], weight)
+        for what, own in (("Outages", wait == 0), ("Outages in storms", wait > 0)):
+            if own.any():
+                comparisons += _lengths(what, rules, fitted, exposure, at[own], length[ended][own], weight[own])
+    if len(hours):
+        # The log has moved the fit on from the utility's figures.
+        comparisons = [one for one in comparisons if one.what not in ("SAIFI", "CAIDI")]
     settings = [
         Setting(key=f"islanding.{name}", meaning=_MEANINGS[name], now=getattr(rules, name), fitted=_rounded(*values))
         for name, values in found.items()
     ]
     basis = _basis(len(frame), len(hours), indices)
     return Calibration(basis=basis, settings=settings, comparisons=comparisons, notes=notes)
+
+
+def _repairs(
+    prior: Islanding, wait: Array, median: Array, hours: Array, weight: Array, of_storms: bool
+) -> dict[str, tuple[float, float, float]]:
+    """Storms are fitted apart, or many short outages in calm weather would hide a few long ones in gales."""
+    stormy = (wait > 0) & (not prior.repair_hours)
+    calm = fit_repairs(prior.repair_scale, *(each[~stormy] for each in (wait, median, hours, weight)))
+    found = {"repair_scale": calm.quantiles(calm.first)}
+    spreads = [calm.quantiles(calm.second)] * bool((~stormy).any())
+    if prior.repair_hours:
+        found = {"repair_hours": calm.quantiles(calm.first * rates.CALM_HOURS)}
+    elif of_storms:
+        # Crews that are slow in calm weather are slow after storms too. Quick ones need not be quick.
+        expected = max(found["repair_scale"][1], 1.0)
+        storm = fit_repairs(expected, *(each[stormy] for each in (wait, median, hours, weight)))
+        found["storm_repair_scale"] = storm.quantiles(storm.first)
+        spreads += [storm.quantiles(storm.second)] * bool(stormy.any())
+    return found | ({"repair_spread": max(spreads, key=lambda values: values[1])} if spreads else {})
 
 
 def _take_out_hours_without_grid(exposure: Exposure, hour: Array, length: Array) -> None:
@@ -124,13 +141,14 @@ def _from_indices(
 
     def caidi(one: Islanding) -> float:
         wait, median = waits_and_medians(one, year)
-        repair = one.repair_hours or scaled(median, one.repair_scale)
-        mean = wait + repair * np.exp(one.repair_spread**2 / 2)
+        mean = wait + sites_own(median, wait > 0, one) * np.exp(one.repair_spread**2 / 2)
         return float(60 * np.average(mean, weights=year.rates(one)[year.kind]))
 
     def with_repairs(scale: float) -> Islanding:
         hours = prior.repair_hours and scale * rates.CALM_HOURS
-        return prior.model_copy(update={"repair_scale": scale, "repair_hours": hours})
+        return prior.model_copy(
+            update={"repair_scale": scale, "storm_repair_scale": max(scale, 1.0), "repair_hours": hours}
+        )
 
     rows, notes = [], ["A utility's figures are means over all its customers. A long rural line fails more often."]
     if indices.saifi:
@@ -191,11 +209,11 @@ def _outages_by_weather(
 
 
 def _lengths(
-    rules: Islanding, fitted: Islanding, exposure: Exposure, hour: Array, hours: Array, weight: Array
+    which: str, rules: Islanding, fitted: Islanding, exposure: Exposure, hour: Array, hours: Array, weight: Array
 ) -> list[Comparison]:
     def foreseen(one: Islanding, level: float) -> Interval:
         wait, median = (each[hour] for each in waits_and_medians(one, exposure))
-        repair, spread = one.repair_hours or scaled(median, one.repair_scale), max(one.repair_spread, 1e-3)
+        repair, spread = sites_own(median, wait > 0, one), max(one.repair_spread, 1e-3)
 
         def length(share: float) -> float:
             def over(log_hours: float) -> float:
@@ -210,10 +228,10 @@ def _lengths(
         low, value, high = (length(float(np.clip(ndtr(score + ndtri(q) * error), 1e-4, 1 - 1e-4))) for q in LEVELS)
         return Interval(value=value, low=low, high=high)
 
-    levels = {"Half are over within": 0.5} | ({"Nine in ten are over within": 0.9} if len(hours) >= 10 else {})
+    levels = {"half are over within": 0.5} | ({"nine in ten are over within": 0.9} if len(hours) >= 10 else {})
     return [
         Comparison(
-            what=what,
+            what=f"{which}: {what}",
             unit="h",
             seen=np.quantile(hours, level, weights=weight, method="inverted_cdf"),
             now=foreseen(rules, level),

@@ -99,7 +99,7 @@ def approval_words(entry: Entry) -> str:
 
 
 def status_words(entry: Entry, summary: Summary) -> str:
-    gap = "" if entry.gap is None else f" (gap {entry.gap:.2%})"
+    gap = "" if entry.gap is None or entry.gap > 1 else f" (gap {entry.gap:.2%})"
     if summary.gap_cost is not None:
         gap += f"; {dearer(summary.gap_cost, summary.currency, summary.gap, bool(summary.peaks), summary.method)}"
     return f"{entry.status}: {STATUS_WORDS[entry.status]}{gap}"

@@ -30,7 +30,7 @@ WORLD_KEYS = (
         for name in ("price", "load", "reactive", "pv", "wind", "estimated_factor", "correlations")
     ),
     *(f"islanding.{name}" for name in ("use_weather", "calm_gust_m_s", "*_rate", "*_rates*", "repair_*", "windows")),
-    *("islanding.gust_error", "islanding.storm_scale"),
+    *("islanding.gust_error", "islanding.storm_*"),
     "*.outages_per_year",
     "lost_load.*",
 )
