@@ -15,7 +15,7 @@ from engine.forecast.inputs import Input
 from engine.forecast.load_doubts import doubt_load
 from engine.forecast.meter.includes import without_devices
 from engine.forecast.readers import Reading
-from engine.forecast.readers.rhythms import slumps
+from engine.forecast.readers.rhythms import dead_end, slumps
 from engine.forecast.report import Report, age_text
 from engine.forecast.resample import to_quarters
 from engine.site.schema import Site
@@ -71,6 +71,7 @@ def _from_reading(
         report.details.append(f"Multiplied by {scale:g}.")
     known = _without_spikes(known, nominal_kw, report)
     if reading.name != "generated":  # a backtest's example is the load itself
+        known = _without_dead_end(known, report)
         known["load_kw"] = without_devices(site, known, reading.step or QUARTER, weather, log, report)
         known["load_kw"] = _without_slumps(known["load_kw"], report)
     _question_size(float(known["load_kw"].abs().quantile(0.99)), nominal_kw, report)
@@ -111,6 +112,22 @@ def _without_spikes(known: pd.DataFrame, nominal_kw: float, report: Report) -> p
         report.details.append(cause)
         report.add("load_spikes", "warning", cause, "They were left out as faults of the meter.", "Check the meter.")
     return known[~spikes].reindex(known.index)
+
+
+def _without_dead_end(known: pd.DataFrame, report: Report) -> pd.DataFrame:
+    """The reader keeps a plain file's last zeros, which may be a planned shutdown. Before the plan they are not."""
+    exporting = known["export_kw"].gt(0).to_numpy() if "export_kw" in known else np.zeros(len(known), bool)
+    dead = dead_end(known["load_kw"].to_numpy(), np.full(len(known), QUARTER / HOUR), exporting)
+    if not dead.any() or known.index[dead][-1] >= report.span.start:
+        return known
+    cause = (
+        f"{report.origin} ends with next to no load from {report.clock(known.index[dead][0])}, "
+        "as in an outage or a fault of the meter."
+    )
+    report.details.append(cause)
+    consequence = "The forecast does not learn from that time."
+    report.add("load_slumps", "warning", cause, consequence, "If the site ran as usual then, check the meter.")
+    return known[~dead].reindex(known.index)
 
 
 def _without_slumps(load_kw: pd.Series, report: Report) -> pd.Series:

@@ -7,6 +7,7 @@ import pytest
 from engine.forecast.build import make_forecast
 from engine.forecast.readers import read_data
 from tests.forecast.builders import DAY, codes, finding, note, plain_file, small_site
+from tests.forecast.test_meter import day_of
 
 HOUR = np.arange(24 * 14) % 24
 LOAD = (60 + 20 * np.exp(-(((HOUR - 13) / 4) ** 2)) + np.random.default_rng(0).uniform(0, 6, len(HOUR))).round(1)
@@ -88,3 +89,11 @@ def test_marks_coins_and_bare_dates():
     text = "Data;Ora;Price\n" + "\n".join(f"20250601;{hour};6.45¢" for hour in range(1, 25))
     prices = read_data("prices", text.encode(), "p.csv", unit="USD/kWh", timezone="UTC").frame
     assert prices.iloc[0].tolist() == [pd.Timestamp("2025-06-01T00:00Z"), pytest.approx(64.5)]
+
+
+def test_a_plain_files_last_zeros_within_the_plan_are_a_shutdown(tmp_path):
+    load_kw = np.r_[LOAD, LOAD[:19], np.zeros(5)]
+    path = plain_file(tmp_path / "l.csv", "2021-02-24 23:00", len(load_kw), load_kw=load_kw)
+    forecast = make_forecast(small_site(), DAY, files={"load": path})
+    assert "load_slumps" not in codes(forecast)
+    assert day_of(forecast) == pytest.approx(load_kw[-24:])

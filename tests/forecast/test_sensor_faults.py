@@ -152,3 +152,33 @@ def test_a_spike_in_a_devices_column(tmp_path):
 def test_a_gust_factor_and_the_least_wind_are_passed_over():
     columns = {"Min wind speed (m/s)": [1, 2], "Avg wind speed (m/s)": [5, 6], "Gust factor": [1.5, 1.6]}
     assert read("weather", columns).frame.drop(columns="time").to_dict("list") == {"wind_m_s": [5, 6]}
+
+
+@pytest.mark.parametrize("hours", [1, 3, 5])
+def test_a_meter_that_stops_in_its_last_hours_is_left_out(hours):
+    used = np.r_[LOAD[: -hours - 1], LOAD[-hours - 1] / 3, np.zeros(hours)]
+    total, whole = 5000 + np.r_[0, used.cumsum()], 5000 + np.r_[0, LOAD.cumsum()]
+    for columns, unit, times in [
+        ({"Meter": total}, "kWh total", 1),
+        ({"Meter": used}, "kWh per interval", 1),
+        ({"Meter": used}, "kW", 1),
+        ({"L1": total, "L2": whole, "L3": whole}, "kWh total", 3),
+    ]:
+        reading = read("load", columns, unit=unit)
+        assert reading.frame["load_kw"].to_numpy() == pytest.approx(times * LOAD[: -hours - 1])
+        assert "stops counting" in reading.warnings[0]
+        assert "kept" not in " ".join(reading.warnings)
+
+
+def test_last_zeros_are_kept_where_the_site_often_rests_or_exports():
+    shop = np.where(OFFICE == 60, LOAD, 0)
+    assert read("load", {"Power": shop}, unit="kW").frame["load_kw"].to_numpy() == pytest.approx(shop)
+    is_last = np.arange(len(LOAD)) >= len(LOAD) - 3
+    reading = read("load", {"Import (kW)": LOAD * ~is_last, "Export (kW)": LOAD * is_last})
+    assert reading.frame["load_kw"].to_numpy() == pytest.approx(LOAD * ~is_last)
+
+
+def test_a_plain_files_last_zeros_do_not_lower_the_next_night(tmp_path):
+    result = forecast(tmp_path, {}, [], load_kw=np.r_[LOAD[:-5], np.zeros(5)])
+    assert day_of(result) == pytest.approx(OFFICE[:24], abs=2)
+    assert codes(result) & {"load_slumps", "load_doubted"} == {"load_slumps"}

@@ -19,7 +19,7 @@ from engine.forecast.readers.measures import measure
 from engine.forecast.readers.quantities import say_columns, scaled
 from engine.forecast.readers.reading import Job, Reading, listing
 from engine.forecast.readers.registers import added, is_phase, take_turns, tariff
-from engine.forecast.readers.rhythms import slumps
+from engine.forecast.readers.rhythms import dead_end, slumps
 from engine.forecast.readers.subjects import doubt_load_names, names_of
 from engine.forecast.readers.time_columns import TimeColumns
 from engine.forecast.readers.timeline import Series, edges, read_series
@@ -67,7 +67,8 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
         for key in chosen.imports:  # a phase or a circuit with a fault would be hidden in the sum
             own = parts[key].to_numpy()
             if unit.per_interval and (own == 0).mean() < _SELDOM:
-                parts[key] = own = counters.thawed(own, hours.to_numpy(), exporting, is_total, tell)
+                own = counters.thawed(own, hours.to_numpy(), exporting, is_total, tell)
+                parts[key] = own = _without_dead_end(own, hours.to_numpy(), exporting, tell) if is_total else own
             _doubt_part(table.title(key), np.where(exporting, np.nan, own), hours.to_numpy(), tell)
     frame = _added_up(series, parts, chosen.imports, exports, is_total, job)
     export_kw = frame["export_kw"].to_numpy()
@@ -92,6 +93,8 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
     tell(
         stuck, f"The value never changes {{}}, as if the meter were stuck. It was {'kept' if is_kept else 'left out'}."
     )
+    if not layout.plain:
+        load_kw = _without_dead_end(np.where(stuck, np.nan, load_kw), hours.to_numpy(), export_kw > 0, tell)
     frame["load_kw"] = load_kw if is_kept else np.where(stuck, np.nan, load_kw)
     _doubt_rests(np.where(stuck, np.nan, load_kw), export_kw, hours.to_numpy(), table, chosen, tell)
     frame = frame.assign(**{name: parts[key] for name, key in chosen.others.items()})
@@ -116,6 +119,14 @@ def read_load(table: Table, when: TimeColumns, names: list[str], layout: Layout,
     label = f"{unit.label} total" if is_total else f"{unit.label} per interval" if unit.per_interval else unit.label
     series = replace(series, frame=frame[list(order)], durations=series.durations[known])
     return job.reading(layout.name, series.frame, table, unit=label, beside=chosen.beside, **series.facts())
+
+
+def _without_dead_end(
+    power_kw: np.ndarray, hours: np.ndarray, exporting: np.ndarray, tell: counters.Teller
+) -> np.ndarray:
+    dead = dead_end(power_kw, hours, exporting)
+    tell(dead, "The meter stops counting {}, where its readings end. That time was left out.")
+    return np.where(dead, np.nan, power_kw)
 
 
 def _doubt_part(title: str, power_kw: np.ndarray, hours: np.ndarray, tell: counters.Teller) -> None:

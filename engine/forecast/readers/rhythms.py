@@ -37,3 +37,23 @@ def slumps(power_kw: np.ndarray, hours: np.ndarray, day: np.ndarray, share: floa
     for first, stop in runs(power_kw[at] < share * base_kw) if base_kw > 0 else ():
         found[at[first:stop]] = hours[at[first:stop]].sum() >= _LEAST_SLUMP_HOURS
     return found
+
+
+def dead_end(power_kw: np.ndarray, hours: np.ndarray, exporting: np.ndarray) -> np.ndarray:
+    """The last readings, if they show nothing on a meter that hardly ever rests.
+
+    No later reading can show it catching up, and a forecast leans on these most, so any length counts.
+    """
+    found = np.zeros(len(power_kw), bool)
+    at = np.flatnonzero(~np.isnan(power_kw))
+    size, hours = np.abs(power_kw[at]), hours[at]
+    if not size.any():
+        return found
+    still = (size <= 0.01 * np.median(size[size > 0])) & ~exporting[at]
+    first = np.flatnonzero(~still)[-1] + 1
+    if first == len(at) or hours[:first].sum() < 24 or np.average(still[:first], weights=hours[:first]) > 0.05:
+        return found
+    # The meter may have stopped partway through the interval before.
+    is_cut_short = first > 1 and size[first - 1] < 0.8 * size[first - 2]
+    found[at[first - int(is_cut_short) :]] = True
+    return found

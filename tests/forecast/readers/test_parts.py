@@ -51,6 +51,7 @@ def test_repeated_stalls_of_an_hour_are_spread_and_named(every, unit):
         ({"kW": np.where((HOURS > 8) & (HOURS < 18), 47.3, KW)}, "never changes from 2025-06-01T09:00Z"),
         ({"kW": np.where(np.arange(96) > 30, 47.3, KW)}, "never changes from 2025-06-02T07:00Z"),
         ({"Import T1 (kWh)": KW * (HOURS > 7)}, "named for a tariff"),
+        ({"Power (kW)": KW * (np.arange(96) < 92)}, "stops counting"),
         ({"Power L1 (kW)": KW}, "all the phases"),
         ({"L1 (kW)": KW, "L2 (kW)": KW * (np.arange(96) < 50), "L3 (kW)": KW}, "'L2 (kW)' does not move"),
         ({"L1 (kW)": KW, "L2 (kW)": 0, "L3 (kW)": KW}, "'L2 (kW)' does not move"),
