@@ -207,7 +207,7 @@ class Store:
         report = screening.screened(report, site, now, unattended, earlier)
         spoken_of = ", ".join(sorted({field for field, _ in measured.subjects(report.reading)}))
         with self.disk.writing():
-            report, grid_changed = self.measurements.add(report, now)
+            report, grid_changed = self.measurements.add(report, now, unattended)
             if grid_changed:
                 news = "the site is islanded" if report.reading.islanded else "the grid is back"
                 self._journal.note(Act(now, who, "reported state", name, f"{spoken_of}: {news}"))

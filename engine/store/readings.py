@@ -14,7 +14,7 @@ from engine.store import measured
 from engine.store.devices import DeviceLog
 from engine.store.disk import Disk, read_json
 from engine.store.schema import CLOCK_SKEW, utc
-from engine.store.screening import MOST_PROBLEMS, Report
+from engine.store.screening import LEAP, MOST_PROBLEMS, Report
 
 QUESTION_STANDS = timedelta(hours=24)
 ISLANDS_KEPT = 500
@@ -41,7 +41,7 @@ class Readings:
     def stored(self) -> list[State]:
         return read_json(self._state, [], lambda kept: [State.model_validate(one) for one in kept])
 
-    def add(self, report: Report, now: datetime) -> tuple[Report, bool]:
+    def add(self, report: Report, now: datetime, unattended: bool = False) -> tuple[Report, bool]:
         """Inside `writing`. Gives the report with any further question, and whether the grid has gone or come back."""
         reading, more = report.reading, []
         try:
@@ -66,6 +66,7 @@ class Readings:
             self._disk.put(self._islands, to_json(spans[-ISLANDS_KEPT:]))
         report = replace(report, questions=(*report.questions, *more))
         answered = {f"{field}.{name}" if name else field for field, name in measured.subjects(reading)}
+        answered |= set() if unattended else {LEAP + name for name in reading.energy_kwh}
         asked = [Question(now, one.place[:200], str(replace(one, file=""))[:500]) for one in report.questions]
         self._ask([*misdated, *asked], answered, now)
         return report, changed

@@ -10,7 +10,7 @@ from engine.errors import InputError
 from engine.site.state import State
 from engine.store import measured
 from engine.store.actuals import Metered, as_frame, read_actuals
-from engine.store.screening import parse_report
+from engine.store.screening import Report, parse_report
 from tests.store.handmade import HOUR, START, plan, site
 
 
@@ -191,3 +191,16 @@ def test_actuals_from_a_spreadsheets_csv(tmp_path):
     path.write_text("time,load_mw\n2021-03-11 07:00,1\n")
     with pytest.raises(InputError, match="load_mw"):
         read_actuals(path, "UTC")
+
+
+@pytest.mark.parametrize(("kwh", "questioned"), [(109, False), (111, True)])
+def test_a_level_that_leaps_on_the_link_is_questioned_until_someone_reports_it(store, kwh, questioned):
+    def asked(hours, level, unattended=True):
+        now = START + hours * HOUR
+        store.report(Report(State(energy_kwh={"store": level})), "someone", site(), now, unattended)
+        return ["faster than it can charge" in one.text for one in store.measurements.questions(now)]
+
+    # 60 kWh, a tenth of an hour at 100 kW, and a fifth of 200 kWh make 110.
+    assert not asked(0, 60)
+    assert asked(0.1, kwh) == asked(0.2, kwh - 5) == [True] * questioned
+    assert not asked(0.3, 50, unattended=False)
