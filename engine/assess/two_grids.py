@@ -28,7 +28,7 @@ def hourly_builder(data: PlanData) -> Builder | None:
         # Turns of a whole hour on a charger would leave vehicles short that shorter ones serve.
         return None
     site = data.site.with_settings(step_minutes=60)
-    state = data.state.model_copy(update={"first_step_charge_kw": {}})
+    state = data.state.model_copy(update={"first_step_charge_kw": {}, "first_step_stay_kw": {}})
     return Builder(PlanData(site, by_the_hour(data.forecast), state))
 
 

@@ -6,8 +6,9 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from engine.assess.plan import Plan
+from engine.forecast.schema import Forecast
 from engine.jobs.course import BEHIND, Course
-from engine.site.state import PluggedVehicle
+from engine.site.state import PluggedVehicle, State
 from engine.store.schema import utc
 
 
@@ -42,6 +43,37 @@ def carried_vehicles(course: Course, planned: dict[str, PluggedVehicle], time: d
             update=seen.model_dump(exclude_none=True) | {"energy_kwh": kwh}
         )
     return found
+
+
+def there_by(forecast: Forecast, now: datetime) -> set[str]:
+    """The vehicles that were due at a charger between the forecast's start and now."""
+    stays = forecast.stays
+    if stays.empty:
+        return set()
+    return set(stays["vehicle"][(stays["arrival"] < now) & (stays["departure"] > forecast.start)])
+
+
+def plugged_inside_the_step(state: State, course: Course, forecast: Forecast) -> State:
+    """Like a store, a vehicle or elastic load may only go on with what it was doing since the step began."""
+    start, entry, vehicles = forecast.start.to_pydatetime(), course.followed, dict(state.vehicles)
+    names = {*there_by(forecast, course.now), *vehicles, *(load.name for load in course.site.elastic_loads)}
+    limits = dict.fromkeys(sorted(names), 0.0)
+    if entry and entry == course.in_force(start):
+        past = [one for one in course.stretches(start) if one.start < course.until]
+        if all(one.adrift_kw is None and not one.cut_off for one in past):
+            tables = course.store.load(entry.id).tables
+            for table, column in ((tables["devices"], "device"), (tables["vehicles"], "vehicle")):
+                if table.empty:
+                    continue
+                rows = table[(table["time"] == start) & table[column].isin(names)]
+                limits |= {name: max(-float(kw), 0.0) for name, kw in zip(rows[column], rows["p_kw"], strict=True)}
+    for name, read_at in {name: utc(one.time) for one in course.readings for name in one.vehicles}.items():
+        if read_at > start and limits.get(name) and name in vehicles:
+            # The reading already holds some of this step's charge, which the plan will add again.
+            gained = moved_kwh(course, name, 0.0, start, read_at)
+            kwh = max(vehicles[name].energy_kwh - gained, 0.0)
+            vehicles[name] = vehicles[name].model_copy(update={"energy_kwh": kwh})
+    return state.model_copy(update={"vehicles": vehicles, "first_step_stay_kw": limits})
 
 
 def left_short(course: Course) -> Iterator[LeftShort]:

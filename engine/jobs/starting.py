@@ -11,7 +11,7 @@ from engine import words
 from engine.assess.plan import Plan
 from engine.bill.calendar import Month
 from engine.forecast.schema import Forecast
-from engine.jobs.charging import carried_vehicles, moved_kwh
+from engine.jobs.charging import carried_vehicles, moved_kwh, plugged_inside_the_step, there_by
 from engine.jobs.course import Course
 from engine.jobs.fuel import delivery_findings
 from engine.jobs.position import approved_position
@@ -75,7 +75,7 @@ def starting_state(site: Site, store: Store, forecast: Forecast, now: datetime) 
         changes["islanded"], changes["islanded_until"] = islanded(course.readings, course.until)
     state = state.model_copy(update=changes | {"energy_kwh": levels})
     if live and now > start + JUST_BEGUN:
-        state = _from_inside_the_step(state, course, start)
+        state = plugged_inside_the_step(_from_inside_the_step(state, course, start), course, forecast)
     return fitted(state, site, forecast)
 
 
@@ -117,6 +117,19 @@ def starting_findings(site: Site, store: Store, forecast: Forecast, now: datetim
             consequence="The stores and tanks are taken to have carried that load too, so they may hold more.",
             action="Shed the load, and enter the measured state.",
             subjects=unshed,
+        )
+    if (
+        now > forecast.start + JUST_BEGUN
+        and now < forecast.start + forecast.step
+        and (there := there_by(forecast, now))
+    ):
+        yield Finding(
+            code="step_begun",
+            severity="info",
+            cause="The plan was made inside its first step.",
+            consequence="No vehicle charges faster in that step than it did, which may leave one short.",
+            action="Charge by hand any that cannot wait for the next step.",
+            subjects=tuple(sorted(there)),
         )
     yield from delivery_findings(course, forecast.start.to_pydatetime())
     if abs(now - forecast.start) <= forecast.step and (asked := store.measurements.questions(now)):
@@ -250,7 +263,8 @@ def _carried(plan: Plan, time: datetime) -> State:
     if time > plan.summary.start:
         return state_at(plan, time)
     origin = "site" if plan.state.origin == "site" else "carried"
-    return plan.state.model_copy(update={"origin": origin, "assumed": (), "first_step_charge_kw": {}})
+    whole_step: dict[str, Any] = {"first_step_charge_kw": {}, "first_step_stay_kw": {}}
+    return plan.state.model_copy(update={"origin": origin, "assumed": ()} | whole_step)
 
 
 def _overlaid(carried: State, measured: State, same_month: bool) -> State:

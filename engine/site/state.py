@@ -55,6 +55,8 @@ class State(Record):
     """The grid position that can no longer change, by step."""
     first_step_charge_kw: dict[str, Amount] = Field(default_factory=dict)
     """Set by Daybreak where the first step has begun. By store: the most charging that the whole step can be given."""
+    first_step_stay_kw: dict[str, Amount] = Field(default_factory=dict)
+    """The same by vehicle or elastic load, for those that were there in the part that is past."""
 
     def in_kwh(self, tanks: Tanks) -> tuple["State", list[Problem]]:
         """With litres and gallons as `energy_kwh`; and what was wrong with those that had to be left out."""

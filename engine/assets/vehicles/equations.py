@@ -100,7 +100,12 @@ def fill(sheet: Sheet, scenario: Scenario) -> None:
     power = charger_kw(scenario)
     sheet.only(plugged, "stay_charge_kw")
     sheet.only(plugged & stays.v2g, "stay_discharge_kw")
-    sheet.bound("stay_charge_kw", 0, power * (stays.planned_kw >= stays.least_kw))
+    most_kw = power * (stays.planned_kw >= stays.least_kw)
+    if limits := data.state.first_step_stay_kw:
+        # Part of the first step is past, and no plan can charge in the past.
+        limit_kw = np.where(step == 0, [limits.get(name, np.inf) for name in stays.table["vehicle"]], np.inf)
+        most_kw = np.minimum(most_kw, limit_kw)
+    sheet.bound("stay_charge_kw", 0, most_kw)
     sheet.bound("stay_discharge_kw", 0, power)
     wear = np.r_[column(lots, "wear_per_kwh"), np.zeros(len(data.site.elastic_loads))][stays.hub]
     sheet.price("wear", "stay_discharge_kw", wear * data.hours)
