@@ -112,9 +112,7 @@ def island_card(view: View) -> Node:
     if island.load_until:
         facts["All load"] = f"Lasts until {_when(plan, clock, island.load_until)}"
     if island.planned_until:
-        facts["As planned"] = (
-            f"Other load is served, and critical load lasts until {_when(plan, clock, island.planned_until)}"
-        )
+        facts["As planned"] = f"Critical load lasts only until {_when(plan, clock, island.planned_until)}"
     if island.under_way:
         facts["Shed now"] = _shed_now(view)
     if island.order_by and island.order_lasts_until:

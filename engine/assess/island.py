@@ -18,7 +18,7 @@ from engine.outage.march import march
 from engine.outage.runs import Runs
 from engine.outage.survival import FIRST_LOSS, lasting, rules_for
 from engine.outage.system import System
-from engine.physics.schedule import SHORT_KWH, switched_off
+from engine.physics.schedule import SHED_KW, SHORT_KWH, switched_off
 from engine.risk.announced import announced_outages, islanding_work
 from engine.risk.schema import Announced
 from engine.site.settings import LONGEST_OUTAGE_HOURS
@@ -152,7 +152,7 @@ class _Island:
         self.run, self.until = self._best_run(first)
         """As the plan has the equipment when the first outage begins. And next, when the plan ends."""
         self.handed_over: Runs | None = None
-        self.planned = min(self._as_planned(), self.until)
+        self.planned = min(self._as_planned(), self._shed_sooner(), self.until)
         many, fuel_kwh = sampled(system, self.run, samples_for(system, 8, 512)), self.run.fuel_kwh[:, 0]
         self.after_storm: Runs | None = None
         """With the fuel that a storm before it leaves nine times in ten."""
@@ -187,6 +187,14 @@ class _Island:
         cut = march(system, runs, FIRST_LOSS).cut
         best = 0 if self.open_ended else int(cut.round(3).argmax())
         return runs.take([best]), float(cut[best])
+
+    def _shed_sooner(self) -> float:
+        """When the plan itself sheds critical load in a step that could be lasted, to get more from its fuel later."""
+        system, buses = self.system, self.survival.timeline.schedule.buses
+        shed = buses.groupby("time")["critical_shed_kw"].max().to_numpy() > SHED_KW
+        steps = np.flatnonzero(shed & system.known_out[: len(shed)])
+        sooner = steps[(steps + 1) * system.hours <= self.until + INSTANT_HOURS]
+        return float(sooner[0] * system.hours) if len(sooner) else np.inf
 
     def _as_planned(self) -> float:
         """When critical load is lost if other load is served: by the plan, and with no end in sight by the rule too."""

@@ -89,7 +89,7 @@ def about_known(data: PlanData, announced: tuple[Announced, ...], island: Island
         since, lost = (words.clock(data, t) for t in (shed_from(data.forecast.start, announced), island.critical_until))
         consequence = f"Even with other load shed from {since}, critical load is lost at {lost}."
     if island.planned_until:
-        consequence += f" With other load served as planned, it is lost at {words.clock(data, island.planned_until)}."
+        consequence += f" As planned, it is lost at {words.clock(data, island.planned_until)}."
     if dark := island.planned_until or island.critical_until:
         consequence += words.out_of_service(data, dark)
     if island.burnt_on_grid_kwh:

@@ -106,7 +106,7 @@ class IslandOutlook(Record):
     enough: bool
     """Whether it lasts to the outages' end, or for the time that is provided for where no end is known."""
     planned_until: AwareDatetime | None
-    """Until when critical load lasts if other load is served as planned, where that is sooner."""
+    """Until when critical load lasts if the plan is followed, where that is sooner."""
     shed_now_kw: dict[str, float]
     """By bus: what the plan sheds in its first step."""
     order_kwh: dict[str, float]

@@ -103,7 +103,7 @@ def island_sentences(data: PlanData, announced: tuple[Announced, ...], island: I
         until = f"{opening} lasts {'only ' * (not island.enough)}until {clock(island.critical_until)}"
         sentences.append(until + f", and until {clock(sure)} nine times in ten" * (sure < island.critical_until) + ".")
     if island.planned_until:
-        sentences.append(f"With other load served as planned, it lasts until {clock(island.planned_until)}.")
+        sentences.append(f"As planned, it lasts only until {clock(island.planned_until)}.")
     sentences += odds_sentences(data, island)
     if island.order_kwh and data.site.has_grid:
         short = island.to_the_end and island.order_lasts_until and island.order_lasts_until < island.followed_until

@@ -61,6 +61,16 @@ def test_the_order_is_for_what_the_plan_leaves():
     assert island.order_kwh == approx({"diesel": 1.1 * 49 * 40 - 40}, 1)
 
 
+def test_a_plan_that_keeps_its_fuel_for_later_says_when_it_sheds_critical_load():
+    # Idling burns 40 kWh an hour. The 240 last four hours at 20 kW and serve 80 kWh, or two at 80 kW and serve 160.
+    small = site(EXACT, 40, generators=[generator(fuel_kwh=240, idle_fuel_kwh_per_h=40)], outages=[out("grid", 0, 24)])
+    result = plan(small, forecast([50] * 24, load=[50] * 4 + [200] * 20))
+    island = result.summary.island
+    assert sum(of(result, "diesel")[:4]) == 0
+    assert (island.critical_until, island.planned_until, island.order_by) == (at(4), at(0), at(0))
+    assert "As planned, it lasts only until" in result.summary.verdict
+
+
 def test_a_site_with_no_critical_load_is_told_when_it_goes_dark():
     small = site(EXACT, generators=[generator(fuel_kwh=2000)], outages=[out("grid", 2, 50)])
     summary = plan(small, forecast([50] * 4)).summary
