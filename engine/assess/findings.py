@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from engine import words
 from engine.model.data import PlanData
 from engine.records import Finding
-from engine.risk.schema import Window
+from engine.risk.schema import Window, foremost
 from engine.risk.windows import Risk
 from engine.solve.run import Solved
 
@@ -25,10 +25,10 @@ def about_storms(data: PlanData, risk: Risk, solved: Solved) -> Iterator[Finding
         action = "No reserve is worth holding for it. Run a drill to see what an outage would do."
     windows, after = (tuple(_threats(data, group)) for group in (risk.windows, risk.later_windows))
     if windows:
-        yield _storm(data, windows, after[:1], action)
+        yield _storm(data, windows, foremost(after, windows), action)
     elif after:
         fuel = "Check the generators' fuel in good time."
-        later = _storm(data, after[:1], (), fuel if data.site.generators else _PREPARED_LATER)
+        later = _storm(data, foremost(after), (), fuel if data.site.generators else _PREPARED_LATER)
         yield later.model_copy(update={"code": "later_window", "severity": "info"})
     if risk.unknown.any() and not any(finding.code == "weather_missing" for finding in data.forecast.findings):
         yield Finding(
@@ -60,7 +60,7 @@ def _storm(data: PlanData, windows: tuple[Window, ...], later: tuple[Window, ...
     for reason, alike in groupby(windows, key=lambda window: window.reason):
         spans = [f"from {words.clock(data, one.start)} to {words.clock(data, one.end)}" for one in alike]
         causes.append(f"{reason}, {words.listed(spans, others='more times')}.")
-    causes += [f"More follows from {words.clock(data, window.start)}." for window in later]
+    causes += [f"More follows from {words.clock(data, one.start)} ({words.chance(one.probability)})." for one in later]
     median = max(window.duration_hours for window in windows)
     long = max(window.long_duration_hours or 0 for window in windows)
     lasting = words.duration(median, up=True) + f", and one in ten {words.duration(long, up=True)} or more" * (

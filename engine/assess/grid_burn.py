@@ -1,5 +1,7 @@
 """Fuel that has to be burnt on a healthy grid after the plan's end, and so is not there for a known outage."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from engine.arrays import Array, column
@@ -8,12 +10,12 @@ from engine.model.data import PlanData
 from engine.outage.system import System
 
 
-def forced_burn_kwh(data: PlanData, system: System) -> Array:
-    """By step and tank. It is booked as the next delivery or outage begins, so that the simulator has few events."""
+def forced_burn_kwh(data: PlanData, system: System, storms: Sequence[int] = ()) -> Array:
+    """By step and tank. It is booked as the next delivery, outage or storm begins, so the simulator has few events."""
     units, tanks, times = data.site.generators, data.site.tanks, system.forecast.times
     booked = np.zeros(system.delivered_kwh.shape)
     later = np.arange(system.length) >= system.steps
-    if not (system.limited.any() and (system.known_out & later).any()):
+    if not (system.limited.any() and ((system.known_out & later).any() or storms)):
         return booked
     up = system.up([unit.name for unit in units]) & (later & ~system.known_out)[:, None]
     on = must_run_on_grid(data, times) & up
@@ -25,6 +27,7 @@ def forced_burn_kwh(data: PlanData, system: System) -> Array:
         kw[:, g], on[:, g], short_kw = kw[:, g] + more_kw, on[:, g] | runs, short_kw - more_kw
     burnt_kwh = (kw + on * tanks.idle_kw) @ tanks.draws * system.hours * system.limited[:-1]
     begins = system.known_out & ~np.r_[False, system.known_out[:-1]]
+    begins[list(storms)] = True
     events = np.flatnonzero(later & (begins | system.delivered_kwh.any(axis=1)))
     events = events[events <= np.flatnonzero(begins).max()]
     booked[events, :-1] = np.diff(burnt_kwh.cumsum(axis=0)[events - 1], axis=0, prepend=0)

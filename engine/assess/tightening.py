@@ -14,6 +14,7 @@ from engine.model.floors import Floor
 from engine.outage.exposure import loss_by_run
 from engine.outage.runs import Runs
 from engine.outage.survival import lasting
+from engine.physics.schedule import SHED_KW
 from engine.risk.windows import Risk
 from engine.solve.methods import DECOMPOSED
 from engine.solve.run import Run, Solved
@@ -29,6 +30,8 @@ GRID_POINTS = 12
 CURVE = np.array([0, 1 / 16, 1 / 4, 1 / 2, 1])
 CURVE_SAMPLES = 32
 SLACK_KWH = 1e-3
+# More than the ratio between an engine's best and worst use of its fuel.
+NOW_BEFORE_LATER = 10
 
 
 def planned(builder: Builder, method: Method, run: Run, for_loss: bool = True) -> tuple[Appraisal, float | None]:
@@ -62,6 +65,8 @@ def tightened(first: Appraisal, method: Method, run: Run, for_loss: bool = True)
         builder = best.builder.with_floors(floors)
         return Appraisal.of(builder, best.risk, method(builder, best.risk, replace(run, warm_start=best.solved)))
 
+    if run.left > 0 and (floors := _for_critical_load_now(best)):
+        best = again(floors)
     for _ in range(REST_ROUNDS):
         if run.left <= 0 or not (floors := for_rest_of_outage(best.survival)):
             break
@@ -82,6 +87,24 @@ def tightened(first: Appraisal, method: Method, run: Run, for_loss: bool = True)
             break
         best = other
     return best
+
+
+def _for_critical_load_now(appraisal: Appraisal) -> list[Floor]:
+    """The optimiser may go dark early, since fuel gives more at a higher load. It must last as the simulator does."""
+    data, system = appraisal.builder.data, appraisal.survival.system
+    out, shed_kw = system.known_out[: data.steps], appraisal.timeline.buses("critical_shed_kw")
+    if not (shed_kw[out] > SHED_KW).any():
+        return []
+    first = int(out.argmax())
+    end = first + int(np.r_[out[first:], False].argmin())
+    lasted = first + int(appraisal.survival.lasting.hours[first] / data.hours + 1e-6)
+    most_kw = np.full(shed_kw.shape, np.nan)
+    most_kw[first : min(lasted, end)] = 0
+    if not (shed_kw > most_kw + SHED_KW).any():
+        return []
+    return [
+        Floor("critical_shed_kw", most_kw, NOW_BEFORE_LATER * data.penalties.critical_per_kwh * data.hours, sign=-1)
+    ]
 
 
 def _total(appraisal: Appraisal) -> float:

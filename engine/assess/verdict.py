@@ -8,7 +8,7 @@ from engine import words
 from engine.assess.plan import Headline, IslandOutlook, shed_from
 from engine.model.data import PlanData
 from engine.physics.schedule import SHORT_KWH, Schedule
-from engine.risk.schema import Announced, Window
+from engine.risk.schema import Announced, Window, foremost
 from engine.risk.windows import Risk
 from engine.site.schema import GRID
 from engine.site.settings import LONGEST_OUTAGE_HOURS
@@ -161,11 +161,15 @@ def _threat(data: PlanData, risk: Risk, besides: bool) -> str:
         named = dict.fromkeys(risk.windows if len(risk.windows) == 2 else (risk.windows[0], likeliest))
         others = len(risk.windows) - len(named)
         times = [*map(between, named), *[f"in {words.count(others, 'other window')}"] * bool(others)]
-        return f"The grid may {'also ' * besides}fail {words.listed(times)}"
+        graver = [
+            one for one in foremost(risk.later_windows, risk.windows) if one.probability > 2 * likeliest.probability
+        ]
+        later = "".join(f", and after this plan {between(one)}" for one in graver[-1:])
+        return f"The grid may {'also ' * besides}fail {words.listed(times)}{later}"
     unknown = risk.unknown.any() or not data.settings.islanding.use_weather
     now = "The storm risk is unknown" if unknown else "No storm is expected"
     if risk.later_windows:
-        return f"{now} in this plan's hours; later the grid may fail {between(risk.later_windows[0])}"
+        return f"{now} in this plan's hours; later the grid may fail {words.listed(map(between, foremost(risk.later_windows)))}"
     return now
 
 

@@ -19,11 +19,13 @@ class Floor:
     """For each unit by which it is missed."""
     once: bool = False
     """Each item pays once, for its worst step."""
+    sign: int = 1
+    """−1 makes it a ceiling."""
 
 
 def laid_over(program: Program, floor: Floor) -> Program:
     groups = np.arange(floor.least.shape[1]) if floor.once else None
-    return at_least(program, program.columns(floor.name), floor.least, floor.price, groups=groups)
+    return at_least(program, program.columns(floor.name), floor.least, floor.price, groups=groups, sign=floor.sign)
 
 
 def at_least(

@@ -1,5 +1,7 @@
 """Hours in which the grid may be lost."""
 
+from collections.abc import Sequence
+
 from pydantic import AwareDatetime
 
 from engine.records import Record
@@ -15,6 +17,15 @@ class Window(Record):
     reason: str
     long_duration_hours: float | None = None
     """One such outage in ten lasts longer."""
+
+
+def foremost(later: Sequence[Window], beside: Sequence[Window] = ()) -> tuple[Window, ...]:
+    """Of the windows after a plan: the first, and the likeliest if that is twice as likely as any before it."""
+    if not later:
+        return ()
+    likeliest = max(later, key=lambda window: window.probability)
+    graver = likeliest.probability > 2 * max(window.probability for window in (*beside, later[0]))
+    return (later[0], likeliest) if graver else (later[0],)
 
 
 class DayRisk(Record):

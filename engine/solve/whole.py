@@ -69,8 +69,8 @@ def solve_whole(cases: Cases, gap: float, start: Array | None = None) -> tuple[O
     found = cases.evaluate(cases.decision(decided, recourse), recourse, [x[own] for own in columns])
     if cases.problem.worst_trunk:
         # Unless the forecast is the worst case, the objective has left its directions to chance.
-        own = min(found.trunk[0], cases.follow(subproblems[0], found.decision), key=lambda one: one.value)
-        found = cases.outcome(found.decision, [own, *found.trunk[1:]], recourse)
+        best = min(found.trunk[0], cases.follow(subproblems[0], found.decision), key=lambda one: one.value)
+        found = cases.outcome(found.decision, [best, *found.trunk[1:]], recourse)
     return found, bound
 
 

@@ -61,7 +61,9 @@ def test_the_order_is_for_what_the_plan_leaves():
     assert island.order_kwh == approx({"diesel": 1.1 * 49 * 40 - 40}, 1)
 
 
-def test_a_plan_that_keeps_its_fuel_for_later_says_when_it_sheds_critical_load():
+def test_a_plan_that_keeps_its_fuel_for_later_says_when_it_sheds_critical_load(monkeypatch):
+    # As when no time is left to solve again.
+    monkeypatch.setattr("engine.assess.tightening._for_critical_load_now", lambda appraisal: [])
     # Idling burns 40 kWh an hour. The 240 last four hours at 20 kW and serve 80 kWh, or two at 80 kW and serve 160.
     small = site(EXACT, 40, generators=[generator(fuel_kwh=240, idle_fuel_kwh_per_h=40)], outages=[out("grid", 0, 24)])
     result = plan(small, forecast([50] * 24, load=[50] * 4 + [200] * 20))
@@ -326,3 +328,31 @@ def test_an_order_that_must_wait_for_room_is_still_due_before_the_fuel_may_run_o
     settings = {"uncertainty": CERTAIN | {"load": 0.1}, "grid": {"connected": False}}
     island = plan(site(settings, 40, generators=[unit], deliveries=[later]), forecast([50] * 4)).summary.island
     assert island.order_kwh and island.order_by <= at(89)
+
+
+def test_a_small_blow_does_not_hide_the_storm_after_it():
+    settings = EXACT | {"islanding": {"windows": [window(30, 32, 0.01), window(72, 80, 0.9)]}}
+    result = plan(site(settings, 40, batteries=[full()]), forecast([50]))
+    assert "(90% chance)" in result.summary.verdict and "90%" in finding(result, "later_window").consequence
+
+
+@pytest.mark.parametrize(
+    ("unit", "outages", "code", "hours"),
+    [
+        ({}, [out("grid", 24, 36)], "fuel_for_storm", (1500 - 12 * 100) / 100),
+        (CHP, [], "fuel_for_storm", (1500 - 3 * 240) / 100),
+        ({}, [out("diesel", 60, 120)], "work_in_storm", 0),
+    ],
+)
+def test_a_later_storm_meets_what_is_scheduled_before_it(unit, outages, code, hours):
+    settings = EXACT | {"islanding": {"windows": [window(72, 79, 0.3)]}}
+    small = site(settings, 100, generators=[generator(fuel_kwh=1500, **unit)], outages=outages)
+    assert f"would last {hours:g} h" in finding(plan(small, forecast([50])), code).consequence
+
+
+def test_critical_load_does_not_go_dark_early_to_get_more_from_the_fuel():
+    # At 10 kW an hour takes 30 kWh of the tank's 120, so four hours are lasted. At 60 kW the fuel would give more.
+    unit = generator(fuel_kwh=120, idle_fuel_kwh_per_h=20)
+    small = site(EXACT, 100, generators=[unit], outages=[out("grid", 0, 8)])
+    shed = plan(small, forecast([50] * 8, [10] * 5 + [60] * 3)).tables["buses"]["critical_shed_kw"]
+    assert shed.tolist() == approx([0, 0, 0, 0, 10, 60, 60, 60])

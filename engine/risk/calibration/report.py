@@ -163,7 +163,9 @@ def _from_indices(
         rows.append(_exact("CAIDI", "min", target, caidi(rules), caidi(prior)))
     if not indices.major_events:
         notes.append("Without major events they say nothing of storms, whose rates stay.")
-    elif not year.own_climate:
+    else:
+        notes.append("They are taken to count major events. If they do not, say so, or storms will be underrated.")
+    if indices.major_events and not year.own_climate:
         notes.append("With less than half a year of past weather, a usual temperate wind is assumed.")
     return prior, rows, notes
 

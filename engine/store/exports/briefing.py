@@ -6,6 +6,7 @@ from html import escape
 from engine.assess.glance import glance
 from engine.assess.plan import Plan
 from engine.records import gravest_first
+from engine.risk.schema import foremost
 from engine.store.exports.charts import charts
 from engine.store.exports.document import approval_words, local, outlook_words, status_words
 from engine.store.exports.outdated import is_withheld
@@ -49,7 +50,7 @@ def briefing(plan: Plan, entry: Entry) -> str:
     status = _text(status_words(entry, summary), 200)
     windows = _announced(plan) + [
         f"<b>{_span(window.start, window.end, zone)}</b>, {window.probability:.0%} chance: {_text(window.reason, 90)}"
-        for window in (*summary.windows, *summary.later_windows[:1])
+        for window in (*summary.windows, *foremost(summary.later_windows, summary.windows))
     ]
     calm = '<b class="warning">▲ The storm risk is unknown.</b>' if summary.storm_risk == "unknown" else "No window."
     week = f'<p class="quiet">By day: {_text(outlook_words(summary), 200)}.</p>' if summary.outlook else ""
