@@ -169,7 +169,7 @@ def test_pv_that_is_logged_as_negative_is_still_added_back(tmp_path):
     given = 20 * np.isin(HOURS, (11, 12, 13))
     result = forecast(tmp_path, PV, ["pv"], load_kw=OFFICE - given, pv_kw=-given)
     assert day_of(result) == pytest.approx(OFFICE[:24])
-    assert "sign was turned" in finding(result, "load_includes_estimated").cause
+    assert any("sign was turned" in one.cause for one in result.findings if one.code == "load_includes_estimated")
 
 
 @pytest.mark.parametrize(("includes", "doubted"), [(None, True), (["pv"], False)])
