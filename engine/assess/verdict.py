@@ -203,7 +203,11 @@ def _lasting(data: PlanData, survival: pd.DataFrame, headline: Headline | None) 
     varies = survival["critical_hours"].max() > 1.02 * headline.hours
     text = f"{_opening(data)}{waits and f'{waits}, then'} lasts {lasts(headline.hours)}"
     text += f" at worst (from {when})" * bool(varies)
-    text += f", and {lasts(headline.hours_90)} nine times in ten"
+    if headline.hours_90:
+        text += f", and {lasts(headline.hours_90)} nine times in ten"
+    else:
+        shakiest = words.clock(data, survival["time"][survival["critical_hours_90"].idxmin()])
+        text += f", but from {shakiest} it is interrupted at once one time in ten or more"
     if headline.largest:
         is_generator = any(unit.name == headline.largest for unit in data.site.generators)
         gone = f"if {headline.largest} does not start" if is_generator else f"without {headline.largest}"
