@@ -169,7 +169,8 @@ def _threat(data: PlanData, risk: Risk, besides: bool) -> str:
     unknown = risk.unknown.any() or not data.settings.islanding.use_weather
     now = "The storm risk is unknown" if unknown else "No storm is expected"
     if risk.later_windows:
-        return f"{now} in this plan's hours; later the grid may fail {words.listed(map(between, foremost(risk.later_windows)))}"
+        later = words.listed(map(between, foremost(risk.later_windows)))
+        return f"{now} in this plan's hours; later the grid may fail {later}"
     return now
 
 
