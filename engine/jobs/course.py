@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 from engine.assets.generator import Refill
@@ -195,7 +195,8 @@ class Course:
             kwh = self._moved(name, reading.energy_kwh[name], utc(reading.time), False, [])
             level = replace(level, kwh=min(level.kwh, kwh))
         if reading and level.read_at and (since := inference.frozen_since(self.evidence, name, level.read_at)):
-            others = [self._moved(name, reading.energy_kwh[name], max(since, self.until - _DAY), False, [])]
+            moved = partial(self._moved, name, reading.energy_kwh[name], max(since, self.until - _DAY), False, [])
+            others = [moved()]
             if (
                 base
                 and since <= base.created
@@ -204,7 +205,8 @@ class Course:
             ):
                 others.append(carried.kwh)
             if min(others) < level.kwh - 2 * BEHIND * sizes_kwh(self.site)[name]:
-                level = replace(level, kwh=min(others), stuck=True)
+                # A gauge that is stuck cannot show that load was shed.
+                level = replace(level, kwh=min(*others, moved(shed=False)), stuck=True)
         unseen = base if base is self.followed and not level.fresh else None
         if unseen and (burnt_kwh := inference.burnt_unseen_kwh(self.evidence, name, unseen, self.readings)):
             return replace(level, kwh=max(level.kwh - burnt_kwh, 0.0), inferred=True)
@@ -248,7 +250,14 @@ class Course:
         return tank.size_kwh if (tank := self.site.tanks.named.get(name)) else math.inf
 
     def _moved(
-        self, name: str, kwh: float, since: datetime, hopeful: bool, due: list[Refill], gains: bool = True
+        self,
+        name: str,
+        kwh: float,
+        since: datetime,
+        hopeful: bool,
+        due: list[Refill],
+        gains: bool = True,
+        shed: bool = True,
     ) -> float:
         store = next((store for store in self.site.storage if store.name == name), None)
         floor, ceiling = (store.min_soc, store.max_soc) if store else (0.0, 0.0)
@@ -264,7 +273,7 @@ class Course:
                 level = stretch.followed.undelivered_kwh
                 change = level(name, stretch.end) - level(name, stretch.start)
                 change = change if gains and not (stretch.cut_off or name in self.silent) else min(change, 0.0)
-                unshed = name in self.unheard or self.unshed(name, stretch.start)
+                unshed = not shed or name in self.unheard or self.unshed(name, stretch.start)
                 if extra_kw := inference.unplanned_kw(
                     self.evidence, name, stretch.followed, stretch.start, stretch.end, unshed
                 ):

@@ -132,7 +132,8 @@ def test_a_battery_that_does_not_move_is_not_believed(world):
         say(world, at, energy_kwh={"store": 200}, generators=OFF)
     assert codes(world, 0.25) == []
     say(world, 2, energy_kwh={"store": 199.9}, generators=OFF)
-    assert levels(world, 2) == (119.9, 500) and published(world, 2) == (["off_plan"], None)
+    # Nothing shows that any of the 100 kW was shed, and two hours of that take it to its floor.
+    assert levels(world, 2) == (10, 500) and published(world, 2) == (["off_plan"], None)
     assert "store has read 200 kWh since Thu 07:00" in told(world, 2, "reserve_short")[0]
     vouch(site(), world.store, "store", "ann", hour(2))
     assert levels(world, 2) == (199.9, 500)
@@ -142,7 +143,8 @@ def test_nor_is_a_fuel_gauge(world):
     island(world, 38)
     for at in (0, 2):
         say(world, at, energy_kwh={"diesel": 500}, generators=ON)
-    assert levels(world, 2) == (200, 424) and codes(world, 2) == ["level_stuck"]
+    # With no load known to be shed, the diesel has run at its full 50 kW.
+    assert levels(world, 2) == (200, 400) and codes(world, 2) == ["level_stuck"]
 
 
 def test_load_that_was_not_shed_drains_the_island(world):

@@ -76,3 +76,11 @@ def test_survival_under_a_plan_that_waits_says_so(world):
         (notice,) = (one for one in due_notices(loop.site.settings, world.store, world.now) if one.key == "window")
         assert notice.body.startswith("Until the new plan is approved") == waits
         world.store.approve(made.id, "ann", world.now)
+
+
+def test_a_stuck_gauge_is_not_credited_with_shedding(world):
+    island(world, 0)
+    for tenth in range(16):
+        say(world, tenth / 10, energy_kwh={"store": 200})
+    # The plan serves 38 kW of the forecast's 100, and nothing shows that the rest went off.
+    assert levels(world, 1.5)[0] == 200 - 1.5 * 100 / 0.95
