@@ -278,7 +278,7 @@ class Course:
                     self.evidence, name, stretch.followed, stretch.start, stretch.end, unshed
                 ):
                     change = max(change - extra_kw * hours, min(change, floor * size - kwh))
-                kwh = min(max(kwh + change, 0.0), max(kwh, ceiling * size))
+                kwh = min(max(kwh + change, 0.0 if shed else min(kwh, floor * size)), max(kwh, ceiling * size))
             elif store:
                 kwh *= math.exp(-store.leak_per_h * hours)
         return kwh

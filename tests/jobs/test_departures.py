@@ -133,7 +133,7 @@ def test_a_battery_that_does_not_move_is_not_believed(world):
     assert codes(world, 0.25) == []
     say(world, 2, energy_kwh={"store": 199.9}, generators=OFF)
     # Nothing shows that any of the 100 kW was shed, and two hours of that take it to its floor.
-    assert levels(world, 2) == (10, 500) and published(world, 2) == (["off_plan"], None)
+    assert levels(world, 2) == (20, 500) and published(world, 2) == (["reserve_short", "off_plan"], None)
     assert "store has read 200 kWh since Thu 07:00" in told(world, 2, "reserve_short")[0]
     vouch(site(), world.store, "store", "ann", hour(2))
     assert levels(world, 2) == (199.9, 500)

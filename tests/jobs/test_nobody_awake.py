@@ -12,7 +12,7 @@ from engine.jobs.unshed import WHO
 from engine.risk.schema import Window
 from engine.site.operations import Approval
 from engine.store import Store
-from tests.jobs.test_departures import island, levels, meter, published, say
+from tests.jobs.test_departures import OFF, island, levels, meter, published, say
 from tests.jobs.test_fuel import hour
 from tests.jobs.test_grid import told
 from tests.jobs.test_standing import NOW, READINESS, costed
@@ -81,6 +81,6 @@ def test_survival_under_a_plan_that_waits_says_so(world):
 def test_a_stuck_gauge_is_not_credited_with_shedding(world):
     island(world, 0)
     for tenth in range(16):
-        say(world, tenth / 10, energy_kwh={"store": 200})
+        say(world, tenth / 10, energy_kwh={"store": 200}, generators=OFF)
     # The plan serves 38 kW of the forecast's 100, and nothing shows that the rest went off.
-    assert levels(world, 1.5)[0] == 200 - 1.5 * 100 / 0.95
+    assert levels(world, 1.5) == (200 - 1.5 * 100 / 0.95, 500)
