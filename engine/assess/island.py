@@ -190,9 +190,8 @@ class _Island:
 
     def _shed_sooner(self) -> float:
         """When the plan itself sheds critical load in a step that could be lasted, to get more from its fuel later."""
-        system, buses = self.system, self.survival.timeline.schedule.buses
-        shed = buses.groupby("time")["critical_shed_kw"].max().to_numpy() > SHED_KW
-        steps = np.flatnonzero(shed & system.known_out[: len(shed)])
+        system, shed = self.system, (self.survival.timeline.buses("critical_shed_kw") > SHED_KW).any(axis=1)
+        steps = np.flatnonzero(shed & system.known_out[: system.steps])
         sooner = steps[(steps + 1) * system.hours <= self.until + INSTANT_HOURS]
         return float(sooner[0] * system.hours) if len(sooner) else np.inf
 

@@ -9,6 +9,7 @@ import numpy as np
 from engine import words
 from engine.assess.fuel_orders import fuel_to_order
 from engine.assess.grid_burn import forced_burn_kwh
+from engine.assess.islanding import MOVE_WORK
 from engine.assess.simulation import system_of
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
 from engine.model.data import PlanData
@@ -67,7 +68,7 @@ def about_later_storm(survival: Survival) -> Iterator[Finding]:
                 cause=f"The grid may fail from {words.clock(data, window.start)} ({words.chance(window.probability)}), "
                 f"and one such outage in ten lasts {words.duration(long_hours, up=True)} or more.{out}",
                 consequence=f"On what is left by then, critical load would last {words.duration(hours)}.",
-                action=" ".join(["Move that work if you can."] * bool(out) + _to_order(data, run, order)),
+                action=(MOVE_WORK * bool(out) + " ".join(_to_order(data, run, order))).strip(),
                 start=window.start,
                 end=window.end,
                 subjects=tuple(order),

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from engine import arrays
 from engine.arrays import Array
 from engine.assess.appraisal import Appraisal
 from engine.assess.raising import energy_floors, for_rest_of_outage, raised, room
@@ -95,8 +96,7 @@ def _for_critical_load_now(appraisal: Appraisal) -> list[Floor]:
     out, shed_kw = system.known_out[: data.steps], appraisal.timeline.buses("critical_shed_kw")
     if not (shed_kw[out] > SHED_KW).any():
         return []
-    first = int(out.argmax())
-    end = first + int(np.r_[out[first:], False].argmin())
+    first, end = arrays.runs(out)[0]
     lasted = first + int(appraisal.survival.lasting.hours[first] / data.hours + 1e-6)
     most_kw = np.full(shed_kw.shape, np.nan)
     most_kw[first : min(lasted, end)] = 0
