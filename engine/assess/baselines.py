@@ -1,4 +1,8 @@
-"""What being ready, the change-over and following the incentives cost, against plans by the same method that do not."""
+"""What being ready, the change-over and following the incentives cost, against plans by the same method that do not.
+
+On a large feeder the calm plan has only the forecast's case, unless the two then commit different generators outside
+the windows.
+"""
 
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace

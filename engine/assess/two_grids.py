@@ -1,4 +1,8 @@
-"""A large feeder at steps under an hour: commitment and reserves are decided by the hour, and the schedule refined."""
+"""A large feeder at steps under an hour: commitment and reserves are decided by the hour, and the schedule refined.
+
+Where the hourly decisions shed load, miss a target or leave too wide a gap, everything is solved again at the short
+steps, which takes about ten times as long.
+"""
 
 from contextlib import suppress
 from dataclasses import replace

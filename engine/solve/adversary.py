@@ -1,4 +1,8 @@
-"""The search for the member of a budget set that costs one case the most."""
+"""The search for the member of a budget set that costs one case the most.
+
+The exact search enumerates, since the usual dual MILP needs a bound on the dual prices, which lost load makes very
+loose. The gap does not cover a worse day that the local search misses.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

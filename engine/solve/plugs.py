@@ -1,4 +1,9 @@
-"""Whole plugs for the published case: who is on a charger in each step. A *pattern* says so, by plug."""
+"""Whole plugs for the published case: who is on a charger in each step. A *pattern* says so, by plug.
+
+The relaxation lets a vehicle at half power hold half a charger. Cuts on each need's remainder tighten it, a dive fixes
+the plugs (plug_dive.py), vehicles that are short are repaired (plug_repair.py), and sessions are joined for fewer
+starts (sessions.py). Starts have no price of their own.
+"""
 
 from contextlib import suppress
 from dataclasses import replace

@@ -1,6 +1,9 @@
 """`robust`: the worst day in the budget sets, plus the worst outage in the islanding set.
 
 The day and the outage each get the whole budgets, so the cost is never below that of any one bad day with its outage.
+
+That also keeps the two searches apart. Every outage in the set is tried, but those other than the worst may be left
+nearly as bad.
 """
 
 from dataclasses import replace
