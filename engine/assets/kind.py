@@ -1,4 +1,10 @@
-"""What a kind of asset says about itself. docs/architecture.md shows how to add one."""
+"""What a kind of asset says about itself. docs/architecture.md shows how to add one.
+
+A kind gives a `Device`, whose fields are its table's columns; `equations` and `fill` for the model; `output`, `level`
+and `cash_terms` for the tables, the carried state and the cash cost; and `island_kw` for the simulator. A row that
+extends `Storage` is a store instead, and may lead an island. The Site page takes a column's unit from its name, and its
+help from its docstring.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,9 @@
 
 At voltage u the load draws Z·u² + I·u + P, which near 1 pu is 1 + (Z + I/2)·(u² − 1). The bus's voltage moves it
 by itself, and the spring's series voltage moves it on purpose.
+
+The AC flow uses the true curve. In an island the load is taken as at 1 pu, and the leader carries the difference: about
+1% of that load for each 0.01 pu.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""An outage that starts from the trunk's reserves and commitment, and its links to them."""
+"""An outage that starts from the trunk's reserves and commitment, and its links to them.
+
+It only approximates: it relaxes the commitment, sheds continuously and knows its end. The day's promises lapse in it:
+vehicle targets, elastic loads, shifting and end targets.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

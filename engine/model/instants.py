@@ -2,6 +2,9 @@
 
 A vehicle that comes or goes inside a step draws the step's energy while it is there, so more than its mean. Each
 stretch between two such events is a *moment*, and gets a row wherever it could pass a limit.
+
+Under a limit in kW, or where vehicles take turns, a vehicle gives reactive power only in steps that it is there
+throughout. Under `rating_kva` alone it may in others, and the audit warns if that overloads the station.
 """
 
 from collections.abc import Iterator

@@ -1,6 +1,9 @@
 """Lots with fewer chargers than vehicles, or with a least power. A binary for each stay and step says who has a plug.
 
 Every trunk case holds the convex hull of that choice, which needs no columns. The published case also has the binaries.
+
+So the other cases may share a charger within a step and pass over `min_kw`, and their cost is a little low. A need
+under one step at `min_kw` is missed if the battery has no space for the rest.
 """
 
 from dataclasses import dataclass
