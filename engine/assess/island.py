@@ -1,4 +1,8 @@
-"""An outage that is announced or under way: how long critical load lasts in it, and the fuel that it needs."""
+"""An outage that is announced or under way: how long critical load lasts in it, and the fuel that it needs.
+
+With too little fuel a plan serves the most critical energy, and so may shed some sooner than it must. An order is due
+by the step in which load could first be lost, one time in ten or as planned.
+"""
 
 from datetime import datetime
 
