@@ -1,4 +1,15 @@
-"""The five papers behind the model, each run on a small site and set beside what it published."""
+"""The five papers behind the model, each run on a small site and set beside what it published.
+
+Where the model departs from them, and why:
+
+- A failure is a branch, not a dimension of the unscented transform: at a rate of 1%, no unscented point is an outage.
+- Each vehicle is planned, since a lot taken as one battery promises what its vehicles cannot do.
+- Flexibility held is rewarded. The paper rewards U + D with only U − D tied down, which is unbounded.
+- WSI's last term is subtracted, since only then is it zero at collapse, and the weakest bus is found, not assumed.
+- A spring adds a bounded series voltage to its load, as real ones do. 0 gives the paper's form.
+- δ gives back at most σ, since the equipment must be able to follow the schedule.
+- Lost load is worth more than the paper's 100 $/MWh: below the cost of diesel, no generator would start.
+"""
 
 from collections.abc import Mapping
 
