@@ -1,4 +1,9 @@
-"""The stays of vehicles.csv, and those that a charger log holds or leads us to expect."""
+"""The stays of vehicles.csv, and those that a charger log holds or leads us to expect.
+
+A log does not say how full a vehicle is. Each is taken to have `capacity_kwh`, or more if its session needs that, and
+to leave at `departure_soc`. It charges in `lot`, else in the lot that its site or station names, else in the lots in
+turn.
+"""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,8 @@
-"""A meter's running total as power, without what a faulty counter adds: drops to zero, freezes and jumps."""
+"""A meter's running total as power, without what a faulty counter adds: drops to zero, freezes and jumps.
+
+A hole, a dip or spike that returns, or a standstill that catches up is spread evenly if it is short, and is else a gap.
+A reset, a rollover, a huge jump and a row that carries the energy of missing ones are always gaps.
+"""
 
 from collections.abc import Callable
 
