@@ -1,4 +1,7 @@
-"""A month's demand charges, each on the highest billing interval in its own hours."""
+"""A month's demand charges, each on the highest billing interval in its own hours.
+
+One that holds at all hours takes the whole billing month's peak, even where its season is only a part of that month.
+"""
 
 import datetime as dt
 from dataclasses import dataclass, replace
