@@ -1,4 +1,8 @@
-"""Collects a feeder in the site's units, whichever file it comes from."""
+"""Collects a feeder in the site's units, whichever file it comes from.
+
+Line charging and magnetising become shunts at the buses, and stay there when a drill switches the line. An open branch
+becomes a normally open line, and other elements that are out of service are left out.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
