@@ -14,6 +14,7 @@ TITLES = {
     "gust_m_s": "Gusts (m/s)",
     "wind_m_s": "Wind (m/s)",
     "ghi_w_m2": "Sun (W/m²)",
+    "cloud_percent": "Cloud (%)",
     "temperature_c": "Air (°C)",
     "energy_kwh": "Energy by arrival (kWh)",
 }

@@ -8,7 +8,7 @@ from engine.forecast.horizon import DAY, QUARTER
 from engine.forecast.inputs import TYPICAL_YEAR, extent
 from engine.forecast.production import given_kw
 from engine.forecast.readers import Reading
-from engine.forecast.readers.weather import member_columns
+from engine.forecast.readers.weather import CLOUD, member_columns
 from engine.forecast.renewables import clear_sky_w_m2, pv_power_kw, sun_position, wind_power_kw
 from engine.forecast.report import Report
 from engine.forecast.resample import to_quarters
@@ -32,8 +32,10 @@ def weather_series(site: Site, report: Report) -> tuple[pd.DataFrame, pd.DataFra
         report.origin, report.status = "generated", "example"
     else:
         weather = pd.DataFrame(index=span.quarters)
-    weather = weather.reindex(columns=COLUMNS).astype(float)
     given = given_kw(site, report)
+    if site.pv and CLOUD in weather:
+        weather["ghi_w_m2"] = _under_cloud(site, weather[CLOUD].to_numpy(), report, given)
+    weather = weather.reindex(columns=COLUMNS).astype(float)
     own = _pv_kw(site, weather, report, given) | _wind_kw(site, weather, report, given)
     available = {name: np.where(np.isnan(given[name]), kw, given[name]) for name, kw in own.items()}
     return _with_gusts(weather, settings.islanding.gust_factor, report), pd.DataFrame(available, span.quarters)
@@ -79,6 +81,19 @@ def _with_gusts(weather: pd.DataFrame, factor: float, report: Report) -> pd.Data
 
 def _left_to_us(given: dict[str, np.ndarray], names: tuple[str, ...]) -> np.ndarray:
     return np.asarray(np.isnan([given[name] for name in names]).any(axis=0))
+
+
+def _under_cloud(site: Site, cloud_percent: np.ndarray, report: Report, given: dict[str, np.ndarray]) -> np.ndarray:
+    """A straight line from a clear sky to a heavy overcast. Measured sunlight mostly lies above it."""
+    names, settings = tuple(array.name for array in site.pv), site.settings
+    zenith = sun_position(report.span.quarters + QUARTER / 2, settings.latitude, settings.longitude)[0]
+    if (used := ~np.isnan(cloud_percent) & (zenith < 90) & _left_to_us(given, names)).any():
+        cause = f"{report.origin} has no sunlight, so PV is estimated from its cloud cover."
+        if (during := used & report.in_plan).any():
+            report.mark("estimated", cause)
+        action = "For a closer figure, use a weather source with sunlight."
+        report.add("pv_from_cloud", "info", cause, "That is rough, and mostly a little low.", action, during, names)
+    return np.asarray(clear_sky_w_m2(zenith) * (1 - (1 - OVERCAST_SHARE) * cloud_percent / 100))
 
 
 def _pv_kw(site: Site, weather: pd.DataFrame, report: Report, given: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

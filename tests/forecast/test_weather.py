@@ -3,6 +3,7 @@ import os
 import numpy as np
 import pandas as pd
 import pytest
+from pvlib.iotools import read_epw
 
 from engine.assets.renewables import Pv, Wind
 from engine.errors import InputError
@@ -48,6 +49,30 @@ def test_no_weather_is_unknown_and_never_calm():
     assert {"weather_missing", "pv_estimated", "wind_unknown"} <= codes(forecast)
     assert forecast.available_kw.notna().all(axis=None)
     assert forecast.available_kw["roof"].iloc[0] == 0 < forecast.available_kw["roof"].iloc[12] < 20
+
+
+@pytest.mark.parametrize(
+    ("title", "cover", "share"),
+    [("cloud_cover (%)", 40, 0.7), ("Sky cover (percent)", 0, 1), ("cloud_cover", 4, None), ("clouds (%)", 0.9, None)],
+)
+def test_without_sunlight_a_stated_percentage_of_cloud_stands_in(tmp_path, title, cover, share):
+    path = plain_file(tmp_path / "w.csv", MIDNIGHT, 48, gust_m_s=9, **{title: cover})
+    forecast = make_forecast(small_site(tables={"pv": [PV]}), DAY, files={"weather": path})
+    assert ("pv_from_cloud" if share else "pv_estimated") in codes(forecast)
+    assert note(forecast, "weather").status == "estimated"
+    # At noon the sun stands 34° high, for which Haurwitz gives 1098 · 0.559 · exp(−0.059 / 0.559) W/m².
+    assert forecast.series["ghi_w_m2"].max() == pytest.approx(552 * (share or np.nan), rel=0.02, nan_ok=True)
+
+
+def test_cloud_cover_errs_low_against_a_year_of_measured_sunlight(tmp_path, shared_data):
+    year, place = read_epw(shared_data / "weather" / "typical_year" / "NLD_Amsterdam062400_IWEC.epw", coerce_year=2021)
+    june = year.loc["2021-06-01":"2021-06-14"]
+    path = plain_file(
+        tmp_path / "w.csv", "2021-05-31 23:00", 336, gust_m_s=9, cloud_percent=10 * june["total_sky_cover"].to_numpy()
+    )
+    site = small_site(tables={"pv": [PV]}, latitude=place["latitude"], longitude=place["longitude"])
+    estimate = make_forecast(site, "2021-06-01", files={"weather": path}).whole.series["ghi_w_m2"]
+    assert 0.75 < estimate.loc[june.index.tz_convert("UTC")].sum() / june["ghi"].sum() < 1
 
 
 def test_a_short_and_old_file_shows_its_age_and_uncovered_hours(tmp_path):

@@ -11,7 +11,13 @@ from engine.forecast.readers.sky import weather_code
 from engine.tables import Table, limits
 from engine.tables.table import quoted
 
-_LAYERS = {"windGust": "gust", "windSpeed": "wind speed", "temperature": "temperature", "weather": "weather_code"}
+_LAYERS = {
+    "windGust": "gust",
+    "windSpeed": "wind speed",
+    "temperature": "temperature",
+    "skyCover": "sky cover",
+    "weather": "weather_code",
+}
 _DURATION = re.compile(r"P(?:([0-9]{1,4})D)?(?:T([0-9]{1,4})H(?:0+M)?)?")
 _LONGEST_HOURS = 24 * 366
 

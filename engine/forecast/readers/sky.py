@@ -3,6 +3,8 @@
 import re
 from dataclasses import replace
 
+import pandas as pd
+
 from engine.forecast.readers.layouts import MISSING, Layout
 from engine.forecast.readers.reading import Job
 from engine.tables import Table, key_of
@@ -15,6 +17,7 @@ _WMO_CODES = {
 }
 _SKY = r"weather|condition|summary|descri|forecast|(^|_)(wx|sky|text|icon|symbol|remarks?)(_|$)"
 _UNLIKELY = "chance|isolated|scattered|patchy"
+_CLOUD = r"(total_)?(cloud|sky)s?(_?cover)?(_total)?(_percent)?"
 _BRIGHT_SKY = {
     "wind_gust_speed": "gust_m_s",
     "wind_speed": "wind_m_s",
@@ -27,6 +30,15 @@ def weather_code(words: str) -> str:
     """The WMO code of a threat to the grid that a forecast calls likely or sure, else nothing."""
     likely = [part for part in map(key_of, re.split(r"(?i) then |;", words)) if not re.search(_UNLIKELY, part)]
     return next((code for pattern, code in _WMO_CODES.items() if any(re.search(pattern, p) for p in likely)), "")
+
+
+def cloud_cover(table: Table) -> tuple[str, pd.Series] | None:
+    """Its column and values. Only a stated percentage counts: eighths or tenths would pass for a clear sky."""
+    for key, title in table.titles.items():
+        if re.fullmatch(_CLOUD, key) and re.search("%|percent", title):
+            values = pd.to_numeric(table.frame[key].str.replace(",", "."), errors="coerce").astype(float)
+            return (key, values.where(values.between(0, 100))) if values.max() > 1 or values.max() == 0 else None
+    return None
 
 
 def in_known_terms(table: Table, layout: Layout, job: Job) -> tuple[Table, Layout]:

@@ -13,7 +13,7 @@ from engine.forecast.readers.layouts import Layout, columns
 from engine.forecast.readers.lengths import HOUR
 from engine.forecast.readers.measures import is_letters, measure, stated_unit
 from engine.forecast.readers.reading import Job, Reading, listing
-from engine.forecast.readers.sky import in_known_terms
+from engine.forecast.readers.sky import cloud_cover, in_known_terms
 from engine.forecast.readers.time_columns import TimeColumns
 from engine.forecast.readers.timeline import Series, read_series
 from engine.forecast.readers.units import Unit
@@ -34,6 +34,7 @@ _GUSTS = r"gust|boe|windstoot|rafale|racha|raffic|windspitze|vindkast|byvind|wpg
 _COMPASS = r"(?i)[nesw]{1,3}|north|east|south|west|calm|var(iable)?"
 _WINDS = rf"{_GUSTS}|wind(?!ow)|(^|_)(vent|viento|vind|bft|beaufort|ft_s|ws_?\d+_?m)(_|$)"
 _NO_SPEED = r"dir|drct|richt|deg|bearing|chill|source_id|time|flag|quality|(^|_)(run|[km]wh?)(_|$)"
+CLOUD = "cloud_percent"
 _MEMBER = "gust_m_s_member"
 _HEIGHT = r"(?<!\d)([1-9]\d{0,2})_?m(?:_(?!s)|$)"
 
@@ -108,6 +109,8 @@ def read_weather(table: Table, when: TimeColumns, names: list[str], layout: Layo
     keys |= _members(table)
     raw, sizes = _measured(table, keys, layout, job)
     peaks = _with_peak_gusts(table, keys, names, raw, sizes, layout, job)
+    if "ghi_w_m2" not in raw and (cloud := cloud_cover(table)):
+        (keys[CLOUD], raw[CLOUD]), sizes[CLOUD] = cloud, Unit("%", 1)
     series = read_series(table, when, raw, layout, job, sampled=not any(unit.per_interval for unit in sizes.values()))
     frame, labels = series.frame.dropna(axis=1, how="all"), []
     for name in frame.columns[1:]:
@@ -158,6 +161,8 @@ def _members(table: Table) -> dict[str, str]:
 
 
 def _quantity(name: str) -> _Quantity:
+    if name == CLOUD:
+        return _Quantity((), lambda _: None, (), 0, 100)
     return QUANTITIES["gust_m_s" if name.startswith(_MEMBER) else name]
 
 
