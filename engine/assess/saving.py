@@ -8,8 +8,10 @@ from engine.assess.appraisal import Appraisal
 from engine.assess.plain_rule import by_plain_rule
 from engine.assess.plan import Saving
 from engine.assess.tables import stay_results
+from engine.assets.storage import band_kwh
 from engine.errors import InputError
 from engine.model.data import PlanData
+from engine.model.deferral import later_price_per_kwh
 from engine.model.later_days import Intervals, RestOfMonth
 from engine.physics.schedule import SHORT_KWH
 from engine.site.schema import GRID
@@ -34,7 +36,7 @@ def saving(plan: Appraisal) -> Saving | None:
     if (own["leaves"] & (own["short_kwh"] > other["short_kwh"] + SHORT_KWH)).any():
         return None
     ahead_kwh = np.subtract(*(np.minimum(one["final_kwh"].to_numpy(), data.stays.wanted_kwh) for one in (own, other)))
-    left = _of_stores(data, plan.timeline.store_kwh[-1] - rule.timeline.store_kwh[-1]) + _of_stays(data, ahead_kwh)
+    left = _of_stores(data, plan.timeline.store_kwh[-1], rule.timeline.store_kwh[-1]) + _of_stays(data, ahead_kwh)
     left += idle_fuel_cost(rule) - idle_fuel_cost(plan)
     plan_cost, rule_cost = (one.cash_cost - one.cash_costs["demand_charge"] for one in (plan, rule))
     # Load that a spring turns down is a service not given.
@@ -63,11 +65,25 @@ def refill_per_kwh(data: PlanData) -> float:
     return max(float((later if len(later) else data.base.buy_per_kwh).mean()), 0.0)
 
 
-def _of_stores(data: PlanData, ahead_kwh: Array) -> float:
+def _of_stores(data: PlanData, own_kwh: Array, rule_kwh: Array) -> float:
     """More is worth the least that it can later replace. Less costs a refill at the mean price."""
-    into, out, _ = np.array([store.losses for store in data.site.storage]).reshape(-1, 3).T
-    least = out * (data.later_price_per_kwh - column(data.site.storage, "wear_per_kwh")).clip(0)
+    stores, ahead_kwh = data.site.storage, own_kwh - rule_kwh
+    into, out, _ = np.array([store.losses for store in stores]).reshape(-1, 3).T
+    reserve_kwh = np.maximum(data.settings.plain_rule.reserve_soc * column(stores, "capacity_kwh"), band_kwh(data)[0])
+    # What the site draws before its next surplus replaces bought energy. The rule's own spare energy goes there first.
+    open_kwh = max(_drawn_before_surplus_kwh(data) - (rule_kwh - reserve_kwh).clip(0) @ out, 0)
+    used = min(open_kwh / max(ahead_kwh.clip(0) @ out, 1e-9), 1)
+    bought = later_price_per_kwh(data.forecast, data.base, np.ones(len(data.load_kw)))
+    price = used * bought + (1 - used) * data.later_price_per_kwh
+    least = out * (price - column(stores, "wear_per_kwh")).clip(0)
     return float(ahead_kwh @ np.where(ahead_kwh > 0, least, np.maximum(refill_per_kwh(data) / into, least)))
+
+
+def _drawn_before_surplus_kwh(data: PlanData) -> float:
+    """From the plan's end, as far as the stores' power could cover it."""
+    net_kw = (data.load_kw.sum(axis=1) - data.base.available_kw.sum(axis=1))[data.steps :]
+    before = np.logical_and.accumulate(net_kw >= 0)
+    return float(np.minimum(net_kw, column(data.site.storage, "power_kw").sum()) @ before * data.hours)
 
 
 def _of_stays(data: PlanData, ahead_kwh: Array) -> float:

@@ -86,6 +86,15 @@ def test_at_one_price_neither_emptying_nor_filling_a_battery_saves_anything(end_
     assert (saving.total, saving.energy_left) == approx((0, left), abs=1e-6)
 
 
+@pytest.mark.parametrize(("dark_hours", "left"), [(6, 4), (1, 10 * 0.1 + 30 * 0.01), (0, 0.4)])
+def test_energy_left_replaces_imports_until_the_sun_is_back(dark_hours, left):
+    site = small.site(batteries=[small.battery(initial_soc=0.6)], pv=[ROOF])
+    sun = [0] * (5 + dark_hours) + [50]
+    saving = small.plan(site, small.forecast([100] * 5, load=10, sell=10, available={"roof": sun})).summary.saving
+    # The rule has used the 40 kWh above its reserve, and the plan has kept them.
+    assert (saving.total, saving.energy_left) == approx((left - 4, left), abs=1e-6)
+
+
 def test_a_loss_is_shown_as_a_loss():
     store = small.battery(initial_soc=0.2, end_soc=0.6, charge_efficiency=0.8)
     summary = small.plan(small.site(batteries=[store]), small.forecast([100] * 2)).summary
