@@ -27,8 +27,8 @@ BC_CUSTOMERS, WINDY_M_S, IRMA_GUST_M_S = 1_250_000, 18, 45
 
 
 def town(folder, given):
-    """Every so-manyth week of 2021 from 8 February, by when there are five weeks of history."""
-    mondays = pd.date_range("2021-02-08", "2021-12-20", freq=f"{7 * given.weeks_apart}D").date
+    """Every so-manyth week of 2021 from 11 January, by when there are ten days of history."""
+    mondays = pd.date_range("2021-01-11", "2021-12-20", freq=f"{7 * given.weeks_apart}D").date
     files = {kind: SHARED / "year-2021" / f"{kind}.csv" for kind in ("prices", "load", "weather")}
     return engine.load_site(ROOT / "data" / "example", {"solver.threads": 1}), map(week_from, mondays), files, None
 
@@ -119,7 +119,7 @@ def main():
     cases = {case.__name__: case for case in (town, clinic, bc, irma)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(cases), help=", ".join(cases))
-    parser.add_argument("--weeks-apart", type=int, default=13, help="Of the town. 1 is every week.")
+    parser.add_argument("--weeks-apart", type=int, default=1, help="Of the town.")
     parser.add_argument("--months-apart", type=int, default=1, help="Of the clinic.")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--store", type=Path)

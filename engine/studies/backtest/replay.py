@@ -157,6 +157,9 @@ def _about_log(outages: OutageLog | None, record: list[Stretch]) -> list[str]:
     notes = [f"The log has {count(int(met), 'outage')} in these days. Each is met by itself, and counts by its share."]
     if log.empty or log["start"].min() > record[0].actual.end or log["start"].max() < record[-1].actual.start:
         notes.append("Some days lie before the log's first outage or after its last. They count as days without one.")
+    starts = {one.actual.start for one in record} - {one.actual.end for one in record}
+    if under_way := sum(((log["start"] < start) & (start < log["end"])).sum() for start in starts):
+        notes.append(f"Left out: {count(int(under_way), 'outage')} under way as a range begins. Start it earlier.")
     if log["end"].hasnans:
         notes.append("Where the log has no end, the site's repair times stand in.")
     return [*notes, *outages.notes]

@@ -27,12 +27,14 @@ def screen(clinic, tmp_path):
 
 def test_the_table_the_json_and_the_tab_agree(daybreak, command, screen, tmp_path):
     assert "daybreak backtest" in screen.says(TAB)
-    (tmp_path / "log.csv").write_text(f"start,end,share\n{farm.STORM}T19:00Z,{farm.STORM}T23:00Z,0.25\n")
+    rows = f"2021-01-01T00:00Z,{farm.STORM}T12:00Z,0.5\n{farm.STORM}T19:00Z,{farm.STORM}T23:00Z,0.25\n"
+    (tmp_path / "log.csv").write_text(f"start,end,share\n{rows}")
     command += f" --outages {tmp_path / 'log.csv'}"
     printed, found = daybreak(command), daybreak(f"{command} --json").json
     assert "100%" in printed.err
     assert "outages are simulated" in printed.out
     assert "Logged ones, for each customer: 0.25." in " ".join(printed.out.split())
+    assert any("1 outage under way as a range begins" in note for note in found["notes"])
     row = next(line for line in printed.out.splitlines() if line.startswith("| Daybreak "))
     cash = float(row.split("|")[3].replace(",", ""))
     assert cash == approx(found["results"]["assumed"]["means"]["daybreak"]["cash_cost"], abs=0.5)
