@@ -19,7 +19,7 @@ from engine.assess.operation import Operation, operate
 from engine.assess.peaks import about_lost_load, about_peaks, explained, metered_kw, peak_rows
 from engine.assess.planned_work import about_planned_work
 from engine.assess.short_vehicles import about_vehicles
-from engine.assess.storm_risk import about_later_storm, about_mild_alerts
+from engine.assess.storm_risk import about_coming_storms, about_mild_alerts
 from engine.assess.supply import about_supply
 from engine.assess.survival import CHANCE_COLUMNS, COLUMNS, Survival
 from engine.assess.tables import tabulate
@@ -147,7 +147,7 @@ class Appraisal:
             *(() if draft else about_survival(self.survival)),
             *say.about_storms(data, risk, solved),
             *about_mild_alerts(data),
-            *(() if draft else about_later_storm(self.survival)),
+            *(() if draft else about_coming_storms(self.survival)),
             *about_generators(self.timeline),
             *about_vehicles(data, self.switched),
             *about_peaks(data, peaks, believed_kw(solved.published.built.program, solved.published.x, data)),

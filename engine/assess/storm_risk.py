@@ -1,15 +1,16 @@
-"""Threats that hold no reserve in this plan, so that none passes without a word: mild alerts, and later storms."""
+"""What no reserve answers, so that it does not pass without a word: mild alerts, and too little fuel for a storm."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
 
 from engine import words
-from engine.assess.fuel_orders import fuel_to_order
+from engine.assess.fuel_orders import AMPLE_KWH, fuel_to_order
 from engine.assess.grid_burn import forced_burn_kwh
-from engine.assess.islanding import MOVE_WORK
+from engine.assess.islanding import MOVE_WORK, RUNS_OUT
 from engine.assess.simulation import system_of
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
 from engine.model.data import PlanData
@@ -19,6 +20,7 @@ from engine.outage.survival import lasting
 from engine.outage.system import System
 from engine.records import Finding
 from engine.risk.rates import alert_rate, calm_rate
+from engine.risk.schema import Window
 from engine.risk.week import DAYS
 
 
@@ -29,7 +31,7 @@ def about_mild_alerts(data: PlanData) -> Iterator[Finding]:
     rates = {
         str(alert.event): rate
         for alert in forecast.alerts.itertuples()
-        if not alert.start >= forecast.end
+        if not alert.start >= forecast.start + timedelta(days=DAYS)
         and (rate := alert_rate(alert.event, alert.severity, rules)) <= rules.window_rate
     }
     if rates:
@@ -43,37 +45,80 @@ def about_mild_alerts(data: PlanData) -> Iterator[Finding]:
         )
 
 
-def about_later_storm(survival: Survival) -> Iterator[Finding]:
-    """The likeliest window after the plan whose outage may well outlast the fuel, or meet a unit out of service."""
+@dataclass(frozen=True)
+class _Short:
+    """A window in which one outage in ten would outlast the site."""
+
+    window: Window
+    run: Runs
+    outage_hours: float
+    hours: float
+
+
+def about_coming_storms(survival: Survival) -> Iterator[Finding]:
+    """The first window that fuel can help sets an order's deadline, and the worst its amount."""
     data, risk = survival.timeline.data, survival.timeline.data.risk
-    starts = (first for first, _ in risk.spans[len(risk.windows) :])
-    ahead = dict(zip(starts, risk.later_windows, strict=True))
-    steps = [first for first in ahead if first <= data.steps_in(24 * DAYS) and not data.whole_known_out[first]]
-    if not (steps and data.critical_share.any() and (data.site.tanks.named or data.site.outages)):
+    ahead = {
+        first: window
+        for (first, _), window in zip(risk.spans, (*risk.windows, *risk.later_windows), strict=True)
+        if 0 < first <= data.steps_in(24 * DAYS) and not data.whole_known_out[first]
+    }
+    marked = bool(data.critical_share.any())
+    if not (ahead and (data.site.tanks.named or marked)):
         return
-    system = system_of(survival.timeline)
-    system.delivered_kwh = system.delivered_kwh - forced_burn_kwh(data, system, steps)
-    for first in sorted(steps, key=lambda first: -ahead[first].probability):
-        window, long_hours = ahead[first], float(risk.repairs.hours(first, 1 - SURE))
+    system = system_of(survival.timeline, all_critical=not marked)
+    system.delivered_kwh = system.delivered_kwh - forced_burn_kwh(data, system, list(ahead))
+    short = []
+    for first, window in ahead.items():
+        long_hours = float(risk.repairs.hours(first, 1 - SURE))
         run = _as_left(system, first, long_hours)
-        hours = float(lasting(system, run).hours_after_wait[0])
-        if hours >= long_hours - INSTANT_HOURS:
-            continue
-        order = fuel_to_order(system, run, int(run.stop[0])) if system.limited.any() else {}
-        out = words.out_of_service(data, window.start + timedelta(hours=hours))
-        if order or out:
-            yield Finding(
-                code="fuel_for_storm" if order else "work_in_storm",
-                severity="warning",
-                cause=f"The grid may fail from {words.clock(data, window.start)} ({words.chance(window.probability)}), "
-                f"and one such outage in ten lasts {words.duration(long_hours, up=True)} or more.{out}",
-                consequence=f"On what is left by then, critical load would last {words.duration(hours)}.",
-                action=(MOVE_WORK * bool(out) + " ".join(_to_order(data, run, order))).strip(),
-                start=window.start,
-                end=window.end,
-                subjects=tuple(order),
-            )
-            return
+        if (hours := float(lasting(system, run).hours_after_wait[0])) < long_hours - INSTANT_HOURS:
+            short.append(_Short(window, run, long_hours, hours))
+    fuelled = [(one, order) for one in short if (order := _order_for(system, one))]
+    if fuelled:
+        (soonest, _), (worst, most) = fuelled[0], max(fuelled, key=lambda pair: sum(pair[1].values()))
+        order = {name: max(each.get(name, 0) for _, each in fuelled) for _, one in fuelled for name in one}
+        action = _to_order(data, soonest.run, order)
+        if sum(most.values()) > 1.05 * sum(fuelled[0][1].values()):
+            action.append(f"That allows for the worse storm from {words.clock(data, worst.window.start)}.")
+        if not _fuel_is_enough(system, worst):
+            action.append("Fuel alone is not enough: run a drill to see what else runs out.")
+        yield _told(data, "fuel_for_storm", soonest, " ".join(action), tuple(order))
+    # The plan's own windows have findings of their own, and one for fuel has said all that there is.
+    rest = [one for one in short if one.window.start >= data.forecast.end and all(one is not f for f, _ in fuelled)]
+    if rest and marked:
+        one = max(rest, key=lambda one: (bool(_work(data, one)), one.window.probability))
+        yield _told(data, *(("work_in_storm", one, "") if _work(data, one) else ("storm_outlasts", one, RUNS_OUT)))
+
+
+def _order_for(system: System, short: _Short) -> dict[str, float]:
+    return fuel_to_order(system, short.run, int(short.run.stop[0])) if system.limited.any() else {}
+
+
+def _fuel_is_enough(system: System, short: _Short) -> bool:
+    ample = short.run.take([0])
+    ample.fuel_kwh[system.limited] = AMPLE_KWH
+    return bool(lasting(system, ample).hours_after_wait[0] >= short.outage_hours - INSTANT_HOURS)
+
+
+def _work(data: PlanData, short: _Short) -> str:
+    return words.out_of_service(data, short.window.start + timedelta(hours=short.hours))
+
+
+def _told(data: PlanData, code: str, short: _Short, action: str, tanks: tuple[str, ...] = ()) -> Finding:
+    window, out = short.window, _work(data, short)
+    load = "critical load" if data.critical_share.any() else "the load"
+    return Finding(
+        code=code,
+        severity="warning",
+        cause=f"The grid may fail from {words.clock(data, window.start)} ({words.chance(window.probability)}), "
+        f"and one such outage in ten lasts {words.duration(short.outage_hours, up=True)} or more.{out}",
+        consequence=f"On what is left by then, {load} would last {words.duration(short.hours)}.",
+        action=(MOVE_WORK * bool(out) + action).strip(),
+        start=window.start,
+        end=window.end,
+        subjects=tanks,
+    )
 
 
 def _as_left(system: System, first: int, hours: float) -> Runs:

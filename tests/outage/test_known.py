@@ -297,6 +297,34 @@ def test_fuel_is_ordered_for_a_storm_in_three_days(fuel_kwh, order):
     assert [one.action[:13] for one in findings if one.code == "fuel_for_storm"] == [order] * bool(order)
 
 
+def storms(*windows, critical_kw=40, **tables):
+    return plan(site(EXACT | {"islanding": {"windows": windows}}, critical_kw, **tables), forecast([50] * 4))
+
+
+@pytest.mark.parametrize("first", [2, 30])
+def test_the_first_storm_sets_the_deadline_for_fuel_and_the_worst_the_amount(first):
+    # With five hours of repair, the first needs 280 kWh and the second 600.
+    result = storms(window(first, first + 2, 0.2), window(72, 82, 0.6), generators=[generator(fuel_kwh=200)])
+    told = finding(result, "fuel_for_storm")
+    assert told.start == at(first) and told.action.startswith("Order 460 kWh") and "worse storm" in told.action
+    assert "not enough" not in told.action and "storm_outlasts" not in codes(result)
+
+
+def test_with_no_load_marked_as_critical_fuel_is_ordered_for_all():
+    result = storms(window(72, 79, 0.3), critical_kw=0, generators=[generator(fuel_kwh=200)])
+    assert finding(result, "fuel_for_storm").action.startswith("Order 1,120 kWh")
+
+
+def test_a_storm_that_fuel_cannot_answer_is_told_with_an_order_and_without():
+    # The battery makes up the 20 kW that the generator lacks for five of the twelve hours.
+    def met(fuel_kwh):
+        return storms(window(72, 79, 0.3), generators=[generator(p_max_kw=20, fuel_kwh=fuel_kwh)], batteries=[full()])
+
+    assert "Fuel alone is not enough" in finding(met(20), "fuel_for_storm").action
+    assert "would last 5 h" in finding(met(2000), "storm_outlasts").consequence
+    assert "would last 2.5 h" in finding(storms(window(72, 79, 0.3), batteries=[full()]), "storm_outlasts").consequence
+
+
 def test_what_a_van_feeds_after_the_plans_end_counts_against_its_departure():
     # It carries 40 kW from 02:00 to 06:00, and has an hour at 50 kW to make up for that.
     tables = {"batteries": [full(capacity_kwh=0)], "lots": [lot(v2g=True)], "outages": [out("grid", 2, 6)]}
