@@ -44,6 +44,7 @@ class Input:
     ensemble: Reading | None = None
     """Fetched beside the weather."""
     ensemble_failure: str = ""
+    is_feed: bool = False
 
 
 def obtain(
@@ -135,7 +136,11 @@ def _from_feed(kind: Kind, site: Site, span: Horizon, now: pd.Timestamp, cache: 
         return reading
 
     got = download(kind, site.settings, span, now, cache, read)
-    found = Input(name, got.reading, got.fetched, got.failure, bool(got.failure), ATTRIBUTIONS.get(source.feed, ""))
+    credit = ATTRIBUTIONS.get(source.feed, "")
+    found = Input(name, got.reading, got.fetched, got.failure, bool(got.failure), credit, is_feed=True)
+    issued = got.reading.issued if kind == "weather" and got.reading and not got.failure else None
+    if issued is not None and is_stale(kind, source, min(now, span.start) - issued):
+        found = replace(found, as_of=issued, stale=True)
     if kind == "weather" and not got.failure and (url := ensemble_address(site.settings, span, now)):
         members = download_ensemble(url, site.settings.sources, read)
         return replace(found, ensemble=members.reading, ensemble_failure=members.failure)

@@ -105,9 +105,11 @@ class Report:
             action = f"Check the connection and [sources.{self.kind}] in site.toml, then plan again."
             self.add(f"{self.kind}_feed_failed", "warning", f"{cause} {kept}", consequence, action)
         elif source.stale:
-            cause = f"The {self.kind} file {source.origin} is {age} old."
+            cause, action = f"The {self.kind} file {source.origin} is {age} old.", "Renew the file and plan again."
+            if source.is_feed:
+                cause, action = f"The forecast from {source.origin} was issued {age} ago.", "Check it against another."
             self.mark("stale", cause)
-            self.add(f"{self.kind}_stale", "warning", cause, _IF_OLD[self.kind], "Renew the file and plan again.")
+            self.add(f"{self.kind}_stale", "warning", cause, _IF_OLD[self.kind], action)
 
     def _describe_reading(self, source: Input) -> None:
         reading = source.reading

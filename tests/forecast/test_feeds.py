@@ -351,5 +351,9 @@ def test_the_nws_gridpoint_is_found_by_the_sites_place_on_the_same_host(server):
     assert make_forecast(site, now=NOW).series["gust_m_s"].iloc[0] == pytest.approx(25)
     assert [one.path for one in server.requests] == ["/points/52.318,4.79", "/gridpoints/LOT/76,73"]
 
+    old = {"properties": {"windGust": gusts, "updateTime": "2021-03-07T00:00:00+00:00"}}
+    server.replies = [json.dumps(one).encode() for one in (point, old)]
+    assert "was issued 4" in finding(make_forecast(site, now=NOW), "weather_stale").cause
+
     server.replies = [b'{"properties": {"forecastGridData": null}}']
     assert "no forecast for this place" in finding(make_forecast(site, now=NOW), "weather_feed_failed").cause

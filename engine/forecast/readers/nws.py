@@ -46,6 +46,7 @@ def gridpoint_table(layers: dict[str, Any], job: Job) -> Table:
             value = _code(value) if name == "weather" else value
             if any(by_hour.setdefault(hour, value) != value for hour in hours):
                 raise job.refuse("This entry and an earlier one overlap with different values", "Keep one", place)
+    job.notes.append("Its watches and warnings are not read. Those come from [sources.alerts].")
     job.notes.append("Thunder and freezing rain become a weather code where likely, not where there is a chance.")
     times = sorted({hour for by_hour in columns.values() for hour in by_hour})
     edges = {"start": [t.isoformat() for t in times], "end": [(t + pd.Timedelta(hours=1)).isoformat() for t in times]}
