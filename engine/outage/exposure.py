@@ -74,7 +74,7 @@ def _of_grid(system: System, rule: Array, samples: int) -> Array:
     share = np.sqrt(chance[steps]) / np.sqrt(chance[steps]).sum()
     counts = 2 ** np.round(np.log2(np.clip(share * samples * len(steps), min(samples, FEWEST), MOST))).astype(int)
     # An expectation is as good for the same number of samples in each hour, however short the steps.
-    shared_by = 1 if is_sure(system) and not system.rules.repair_spread else system.forecast.steps_per_hour
+    shared_by = 1 if is_sure(system) and not system.risk.repairs.spread.any() else system.forecast.steps_per_hour
     many = sampled(system, _as_run(system, steps, rule), counts, seek_rare=True, shared_by=shared_by)
     starts = many.start.astype(int)
     reach = system.steps + system.steps_in(FOLLOWING_HOURS)
@@ -126,7 +126,7 @@ def _of_equipment(system: System, rule: Array) -> tuple[Array, dict[str, float]]
             draws = np.resize((np.arange(EQUIPMENT_REPAIRS) + 0.5) / EQUIPMENT_REPAIRS, len(steps))
             hours = repairs.hours(steps, draws)
             # Evenly spaced chances miss the longest repairs, so the lengths are stretched to the true mean.
-            hours *= repairs.median_hours[0] * np.exp(repairs.spread**2 / 2) / hours[:EQUIPMENT_REPAIRS].mean()
+            hours *= repairs.median_hours[0] * np.exp(repairs.spread[0] ** 2 / 2) / hours[:EQUIPMENT_REPAIRS].mean()
             started.ends[:] = np.minimum(steps + hours / system.hours, system.length)
             started.stop[:] = np.ceil(started.ends - 1e-9)
             added = _unserved(march(system, started, Outage([name], repairs)))

@@ -83,7 +83,7 @@ def _seek_rare(system: System, points: Array) -> Array:
     units = system.units
     hazard = units.resting_hazard + units.start_hazard + units.hazard_per_h * RARE_RUNNING_HOURS
     rare = np.r_[
-        RARE_REPAIR * bool(system.rules.repair_spread), -np.expm1(-hazard[:, 0]), 1 - system.stores.availability[:, 0]
+        RARE_REPAIR * system.risk.repairs.spread.any(), -np.expm1(-hazard[:, 0]), 1 - system.stores.availability[:, 0]
     ]
     events = np.flatnonzero((rare > 1e-6) & (rare < 0.1))
     if not len(events):

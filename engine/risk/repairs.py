@@ -29,15 +29,26 @@ def after_gusts(gust_m_s: Array) -> Array:
     return np.asarray(np.exp(np.interp(np.nan_to_num(gust_m_s), gusts, np.log(hours))).round(6))
 
 
+def _lesser(median_hours: Array) -> Array:
+    """From 1 for a calm day's damage to 0 for a great storm's."""
+    return np.asarray((np.log(_GREAT_STORM_HOURS / median_hours) / np.log(_GREAT_STORM_HOURS / CALM_HOURS)).clip(0, 1))
+
+
 def scaled(median_hours: Array, scale: Array | float) -> Array:
     """Quick repairs after lesser storms say nothing of a great one's, so a scale below 1 fades out by 14 h."""
-    share = np.clip(np.log(_GREAT_STORM_HOURS / median_hours) / np.log(_GREAT_STORM_HOURS / CALM_HOURS), 0, 1)
-    return np.asarray(median_hours * scale ** np.where(np.asarray(scale) < 1, share, 1))
+    return np.asarray(median_hours * scale ** np.where(np.asarray(scale) < 1, _lesser(median_hours), 1))
 
 
 def sites_own(median_hours: Array, in_window: Array, rules: Islanding) -> Array:
     own = scaled(median_hours, np.where(in_window, rules.storm_repair_scale, rules.repair_scale))
     return np.full(len(own), rules.repair_hours or own)
+
+
+def sites_spread(median_hours: Array, in_window: Array, rules: Islanding) -> Array:
+    """A storms' spread below 1 fades out as their scale does."""
+    if (storms := rules.storm_repair_spread) is None:
+        return np.full(len(median_hours), rules.repair_spread)
+    return np.where(in_window, storms + max(1 - storms, 0) * (1 - _lesser(median_hours)), rules.repair_spread)
 
 
 def protected_chance(value: LostLoad) -> float:
@@ -52,7 +63,7 @@ class Repairs:
     wait_hours: Array
     """Nobody mends the grid while the storm lasts."""
     median_hours: Array
-    spread: float
+    spread: Array
 
     @staticmethod
     def of(rules: Islanding, median_hours: Array, spans: list[tuple[int, int]], step_hours: float) -> "Repairs":
@@ -60,20 +71,21 @@ class Repairs:
         wait, median = np.zeros(len(median_hours)), median_hours.copy()
         for first, last in spans:
             wait[first:last], median[first:last] = np.arange(last - first, 0, -1) * step_hours, median[first:last].max()
-        return Repairs(wait, sites_own(median, wait > 0, rules), rules.repair_spread)
+        return Repairs(wait, sites_own(median, wait > 0, rules), sites_spread(median, wait > 0, rules))
 
     @staticmethod
     def of_equipment(rules: Islanding, steps: int) -> "Repairs":
-        return Repairs(np.zeros(steps), np.full(steps, rules.repair_hours or EQUIPMENT_HOURS), rules.repair_spread)
+        median = np.full(steps, rules.repair_hours or EQUIPMENT_HOURS)
+        return Repairs(np.zeros(steps), median, np.full(steps, rules.repair_spread))
 
     @staticmethod
     def fixed(hours: float, steps: int) -> "Repairs":
-        return Repairs(np.zeros(steps), np.full(steps, hours), 0.0)
+        return Repairs(np.zeros(steps), np.full(steps, hours), np.zeros(steps))
 
     def hours(self, start: ArrayLike, chance: ArrayLike) -> Array:
         """The length that an outage passes with this chance."""
         at = np.asarray(start)
-        repair = self.median_hours[at] * np.exp(-self.spread * ndtri(chance))
+        repair = self.median_hours[at] * np.exp(-self.spread[at] * ndtri(chance))
         return np.asarray(np.minimum(self.wait_hours[at] + repair, LONGEST_OUTAGE_HOURS))
 
     def still_out(self, start: ArrayLike, hours: ArrayLike) -> Array:
@@ -87,11 +99,13 @@ class Repairs:
         """
         wait, median = self.wait_hours[start], self.median_hours[start]
         again = np.where(elapsed >= wait + median - _INSTANT, elapsed + median, 0)
-        if not self.spread:
+        if not self.spread.any():
             return np.asarray(np.maximum(wait + median, again))
         score = ndtri_exp(log_ndtr(self._score(start, elapsed)) + np.log(chance))
-        return np.asarray(np.maximum(wait + median * np.exp(-self.spread * score), again))
+        spread = self.spread[start]
+        return np.asarray(np.maximum(wait + median * np.exp(-spread * np.where(spread > 0, score, 0)), again))
 
     def _score(self, start: Array, hours: Array) -> Array:
         share = np.maximum(hours - self.wait_hours[start], _INSTANT) / self.median_hours[start]
-        return -np.log(share) / self.spread if self.spread else np.where(share < 1 - _INSTANT, np.inf, -np.inf)
+        spread, fixed = self.spread[start], np.where(share < 1 - _INSTANT, np.inf, -np.inf)
+        return np.where(spread > 0, -np.log(share) / np.maximum(spread, _INSTANT), fixed)

@@ -67,6 +67,8 @@ class Islanding(Record):
     """Likewise inside windows."""
     repair_spread: float = Field(1.0, ge=0, le=2)
     """The standard deviation of the repair time's logarithm; 0 is a fixed time."""
+    storm_repair_spread: float | None = Field(None, ge=0, le=2)
+    """Likewise inside windows. Unset: as outside. Calibration sets it."""
     windows: tuple[ManualWindow, ...] = ()
     min_branch_probability: float | None = Field(None, ge=0, le=1)
     """Outage starts less likely than this, per hour, hold no reserve. Unset: those with next to nothing at stake."""

@@ -101,6 +101,10 @@ def _period(
             cause = "So few outages do not show for how long the log was kept"
             raise refuse(cause, "Give its first and last day")
         raise refuse("There is nothing to fit to", "Give a log of outages, or the utility's SAIFI and CAIDI")
+    if spans and last == now and parse_day(records.last_day or "") > now.tz_convert(zone).date():
+        notes.append(
+            "The last day lies ahead, so the period ends today. If the log ended sooner, the rates are too low."
+        )
     if spans and (first is None or last is None):
         notes.append(
             "The period is taken to begin or end with an outage, so the rates err high. "

@@ -12,6 +12,7 @@ from engine.errors import InputError
 from engine.risk.calibration.climate import Weather
 from engine.risk.calibration.log import OutageLog, read_log
 from engine.risk.calibration.report import Indices, calibrate
+from engine.risk.repairs import Repairs
 from engine.site.islanding import Islanding
 from engine.site.loading import load_site
 from engine.site.state import State
@@ -73,6 +74,20 @@ def test_a_few_outages_move_the_default_a_little(tmp_path):
     # Taken at its word, the log says 12 a year.
     assert 1.5 < fitted(found)["outages_per_year"].value < 5
     assert (found.comparisons[0].seen, found.basis) == (3, "Fitted to 3 outages in 91 days.")
+
+
+def test_even_repairs_in_calm_weather_do_not_shorten_a_hurricanes_long_outage(tmp_path):
+    rows = "".join(f"2024-0{month}-03 10:00,2024-0{month}-03 13:00\n" for month in range(1, 10))
+    found = of(tmp_path, "start,end\n" + rows, first_day="2024-01-01", last_day="2031-01-01")
+    assert any("period ends today" in note for note in found.notes)
+    rules = Islanding(**{name: one.value for name, one in fitted(found).items()})
+    # A calm hour and a hurricane's, then a gale's, for which logged storms have given a small spread.
+    repairs = Repairs.of(rules, np.array([2.5, 45]), [(1, 2)], 1)
+    assert 0.3 <= rules.repair_spread < 0.4 and repairs.hours(0, 0.1) < 5
+    # Crews that take 3 h for the default's 2.5 are as slow after storms.
+    assert repairs.hours(1, 0.1) == pytest.approx(1 + 45 * 3 / 2.5 * np.exp(1.2816), rel=0.03)
+    narrow = Repairs.of(Islanding(storm_repair_spread=0.5), np.array([2.5, 2.5, 45]), [(0, 1), (2, 3)], 1)
+    assert narrow.spread.tolist() == [0.5, 1, 1]
 
 
 def test_a_utilitys_figures_are_met(tmp_path):

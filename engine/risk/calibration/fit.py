@@ -17,6 +17,8 @@ from engine.site.islanding import Islanding
 # The storms' spans Taiwan, Vancouver and Cook County. A grid that is weak in calm weather tends to be so in storms too.
 CALM_PRIOR, STORM_PRIOR, PRIOR_CORRELATION = 0.6, 0.8, 0.5
 REPAIR_PRIOR, SPREAD_PRIOR = 0.4, 0.2
+# Lengths that are more alike than this were rounded, or entered by rule.
+LEAST_SPREAD = 0.3
 # Student's t, so that a long log from a very weak grid is believed.
 _FREEDOM = 4
 _POINTS, _ZOOMS, _NEGLIGIBLE = 41, 3, 9.0
@@ -109,7 +111,7 @@ def waits_and_medians(rules: Islanding, exposure: Exposure) -> tuple[Array, Arra
 
 
 def fit_repairs(scale: float, wait: Array, median: Array, hours: Array, weight: Array) -> Posterior:
-    """Of a scale on the medians, and of `repair_spread`. Wait and repair together are taken as lognormal."""
+    """Of a scale on the medians, and of their spread. Wait and repair together are taken as lognormal."""
     sums = pd.DataFrame({"wait": wait.round(1), "median": median.round(1), "n": weight})
     sums = sums.assign(x=weight * np.log(hours), xx=weight * np.log(hours) ** 2).groupby(["wait", "median"]).sum()
     wait, median, n, x, xx = sums.reset_index().to_numpy(float).T
@@ -119,4 +121,4 @@ def fit_repairs(scale: float, wait: Array, median: Array, hours: Array, weight: 
         likelihood = -n.sum() * b - (xx - 2 * mean * x + n * mean**2).sum() / (2 * np.exp(2 * b))
         return likelihood + _log_prior((a - np.log(scale)) / REPAIR_PRIOR, b / SPREAD_PRIOR)
 
-    return _posterior(log_density, [(np.log(0.02), np.log(100)), (np.log(0.05), np.log(2))])
+    return _posterior(log_density, [(np.log(0.02), np.log(100)), (np.log(LEAST_SPREAD), np.log(2))])

@@ -19,7 +19,7 @@ from engine.risk.calibration.climate import Exposure, Weather
 from engine.risk.calibration.fit import LEVELS, fit_rates, fit_repairs, waits_and_medians, with_rates
 from engine.risk.calibration.log import OutageLog
 from engine.risk.calibration.schema import Calibration, Comparison, Interval, Setting
-from engine.risk.repairs import sites_own
+from engine.risk.repairs import sites_own, sites_spread
 from engine.site.islanding import Islanding
 
 Span = tuple[pd.Timestamp, pd.Timestamp]
@@ -30,7 +30,8 @@ _MEANINGS = {
     "repair_scale": "Repair times in calm weather, times the default",
     "storm_repair_scale": "Repair times after storms, times the default",
     "repair_hours": "Median repair time, in hours",
-    "repair_spread": "Spread of repair times",
+    "repair_spread": "Spread of repair times in calm weather",
+    "storm_repair_spread": "Spread of repair times after storms",
 }
 
 
@@ -54,7 +55,7 @@ def calibrate(rules: Islanding, log: OutageLog, spans: list[Span], weather: Weat
     """`spans` are the times in which every outage was logged. The fit starts from the defaults, never from an earlier
     fit, so that no outage counts twice."""
     fresh = Islanding()
-    reset = ("outages_per_year", "storm_scale", "repair_scale", "storm_repair_scale", "repair_spread")
+    reset = set(_MEANINGS) - {"repair_hours"}
     prior = rules.model_copy(update={name: getattr(fresh, name) for name in reset})
     prior, comparisons, notes = _from_indices(rules, prior, weather, indices)
     hours = pd.DatetimeIndex([], tz="UTC").append([grid(a.floor("h"), b.ceil("h"), HOUR) for a, b in spans]).unique()
@@ -90,8 +91,11 @@ def calibrate(rules: Islanding, log: OutageLog, spans: list[Span], weather: Weat
     if len(hours):
         # The log has moved the fit on from the utility's figures.
         comparisons = [one for one in comparisons if one.what not in ("SAIFI", "CAIDI")]
+    if "repair_hours" in found:
+        notes.append("repair_hours holds in a hurricane too. Remove it, and repairs take longer after worse weather.")
+    now = {name: rules.repair_spread if (own := getattr(rules, name)) is None else own for name in found}
     settings = [
-        Setting(key=f"islanding.{name}", meaning=_MEANINGS[name], now=getattr(rules, name), fitted=_rounded(*values))
+        Setting(key=f"islanding.{name}", meaning=_MEANINGS[name], now=now[name], fitted=_rounded(*values))
         for name, values in found.items()
     ]
     basis = _basis(len(frame), len(hours), indices)
@@ -105,16 +109,19 @@ def _repairs(
     stormy = (wait > 0) & (not prior.repair_hours)
     calm = fit_repairs(prior.repair_scale, *(each[~stormy] for each in (wait, median, hours, weight)))
     found = {"repair_scale": calm.quantiles(calm.first)}
-    spreads = [calm.quantiles(calm.second)] * bool((~stormy).any())
     if prior.repair_hours:
         found = {"repair_hours": calm.quantiles(calm.first * rates.CALM_HOURS)}
-    elif of_storms:
+    if (~stormy).any():
+        found["repair_spread"] = calm.quantiles(calm.second)
+    if of_storms:
         # Crews that are slow in calm weather are slow after storms too. Quick ones need not be quick.
-        expected = max(found["repair_scale"][1], 1.0)
+        expected = max(calm.quantiles(calm.first)[1], 1.0)
         storm = fit_repairs(expected, *(each[stormy] for each in (wait, median, hours, weight)))
-        found["storm_repair_scale"] = storm.quantiles(storm.first)
-        spreads += [storm.quantiles(storm.second)] * bool(stormy.any())
-    return found | ({"repair_spread": max(spreads, key=lambda values: values[1])} if spreads else {})
+        if not prior.repair_hours:
+            found["storm_repair_scale"] = storm.quantiles(storm.first)
+        if len(hours):
+            found["storm_repair_spread"] = storm.quantiles(storm.second)
+    return found
 
 
 def _take_out_hours_without_grid(exposure: Exposure, hour: Array, length: Array) -> None:
@@ -141,7 +148,7 @@ def _from_indices(
 
     def caidi(one: Islanding) -> float:
         wait, median = waits_and_medians(one, year)
-        mean = wait + sites_own(median, wait > 0, one) * np.exp(one.repair_spread**2 / 2)
+        mean = wait + sites_own(median, wait > 0, one) * np.exp(sites_spread(median, wait > 0, one) ** 2 / 2)
         return float(60 * np.average(mean, weights=year.rates(one)[year.kind]))
 
     def with_repairs(scale: float) -> Islanding:
@@ -215,7 +222,7 @@ def _lengths(
 ) -> list[Comparison]:
     def foreseen(one: Islanding, level: float) -> Interval:
         wait, median = (each[hour] for each in waits_and_medians(one, exposure))
-        repair, spread = sites_own(median, wait > 0, one), max(one.repair_spread, 1e-3)
+        repair, spread = sites_own(median, wait > 0, one), sites_spread(median, wait > 0, one).clip(1e-3)
 
         def length(share: float) -> float:
             def over(log_hours: float) -> float:
