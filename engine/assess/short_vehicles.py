@@ -19,6 +19,7 @@ NEARLY = 0.99
 # Each cause, and its remedy.
 CAUSES = {
     "stay": ("the stay is too short for the vehicle's charging power", "lengthen the stay"),
+    "begun": ("part of the plan's first step was already past", "charge by hand until the next step"),
     "chargers": ("every charger is taken", "add chargers"),
     "lot": ("the lot is at its limit", "raise the lot's limit_kw"),
     "connection": ("the connection is at its limit", "move other load out of those hours"),
@@ -98,6 +99,9 @@ class _Yard:
         lot, in_lot = self.data.site.lots[stays.hub[stay]], stays.hub == stays.hub[stay]
         if not self.lit[step, stays.hub[stay]]:
             return "out" if self.connected[step] else "island"
+        begun_kw = self.data.state.first_step_stay_kw.get(row.vehicle, np.inf) if step == 0 else np.inf
+        if self.connected[step] and self.drawn_kw[step, stay] >= NEARLY * begun_kw * stays.share[step, stay] - IDLE_KW:
+            return "begun"
         idle = abs(self.drawn_kw[step, stay]) <= IDLE_KW
         most_in = np.sqrt(max((grid.rating_kva or np.inf) ** 2 - self.grid_kvar[step] ** 2, 0))
         most_in = min(most_in, np.inf if grid.import_limit_kw is None else grid.import_limit_kw)

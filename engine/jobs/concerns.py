@@ -15,7 +15,7 @@ from engine.jobs.fit import NOT_TO_BE_FOLLOWED, UNSEEN, Fit, fit, grid_unseen
 from engine.jobs.fuel import delivery_findings
 from engine.jobs.grid import outages_at
 from engine.jobs.shortfall import shortfalls, uncounted
-from engine.jobs.standing import ruling
+from engine.jobs.standing import for_another_grid, ruling
 from engine.site.operations import NoticeKind
 from engine.site.schema import Site
 from engine.store import Store
@@ -181,6 +181,11 @@ class _Look:
             # The plan that follows, or the run's failure, is what is sent.
             yield Concern("approval_needed", "A new plan is needed", edited.message, None, True)
         if not (waiting and approved and reasons) or waiting.approval:
+            return
+        if for_another_grid(self.site, self.store, waiting, self.now):
+            # Approving it would not help, and its notice would stand for that of the plan which will.
+            text = "The grid has come or gone since the newest plan was made."
+            yield Concern("approval_needed", "A new plan is needed", text, None, True)
             return
         refusal = ruling(self.site, self.store, waiting, self.now)
         text = f"Approve plan {waiting.id}: until then its figures do not hold, as devices follow {approved.id}."

@@ -116,6 +116,10 @@ def _generators(course: Course) -> Iterator[Departure]:
         name = unit.name
         if (since := evidence.stopped.get(name)) and name not in site.settings.adjust.devices_out:
             cause = f"{name} should have run from {_at(course, since)}, and was measured off."
+            if (word := evidence.words.get(name)) and word[0] < since and not word[1].on:
+                # A contact that reports only changes says no more when a start fails, so silence counts as off.
+                cause = f"{name} should have run from {_at(course, since)}, and has not been heard of since "
+                cause += f"{_at(course, word[0])}, when it was off."
             if any((one.what, one.end) == (name, since) for one in site.outages):
                 cause = f"{name} was due back in service {_at(course, since)}, and nobody has confirmed it."
             action = "Start it, or say that it works under Site, Outages."

@@ -171,8 +171,10 @@ def _legs(course: Course, name: str, since: datetime, size: float) -> list[_Leg]
 
 
 def _suspects(course: Course, fall: _Fall, time: datetime) -> str:
-    if not fall.served_kw or not course.islanded_at(time):
+    if not course.islanded_at(time):
         return "whether the grid is really there, and whether its inverter follows the plan"
+    if not fall.served_kw:
+        return "what it carries, since no plan for the island was there to follow"
     found, load_kw = [], course.evidence.load_kw(fall.since, time)
     if load_kw is not None and load_kw > FASTER * fall.served_kw:
         found.append(f"the load, which is metered at {load_kw:,.0f} kW where the plan serves {fall.served_kw:,.0f}")

@@ -148,17 +148,22 @@ class Loop:
             watch, waiting = True, False
         if not due(settings, self._store, now):
             if not waiting and (watch or status.failure):
-                self._succeed(self._run(WATCHING, tasks.watch, *self._place, now), now)
+                self._succeed(self._task(WATCHING, tasks.watch, now), now)
             return
         if not waiting:
-            self._guarded(lambda _: self._succeed(self._run(PLANNING, tasks.morning, *self._place, now), now), settings)
+            self._guarded(lambda _: self._succeed(self._task(PLANNING, tasks.morning, now), now), settings)
         if watch and self._store.status().failure and self.site and self._store.operating(now):
             self._watch_meanwhile(now)
+
+    def _task(self, label: str, task: Callable[..., tasks.Outcome], now: datetime) -> tasks.Outcome:
+        """It may wait minutes for its turn, so it reads a real clock itself."""
+        outcome: tasks.Outcome = self._run(label, task, *self._place, None if self._clock is utc else now)
+        return outcome
 
     def _watch_meanwhile(self, now: datetime) -> None:
         """A morning run that fails must not stop the watch over the last good plan, nor be hidden by it."""
         try:
-            outcome = self._run(WATCHING, tasks.watch, *self._place, now)
+            outcome = self._task(WATCHING, tasks.watch, now)
         except DaybreakError as error:
             outcome = tasks.Outcome(warning=str(error))
         self._watched(outcome, now)

@@ -16,7 +16,7 @@ from engine.forecast.report import age_text
 from engine.jobs.changes import blindness, threats
 from engine.jobs.concerns import concerns
 from engine.jobs.delivery import Courier, Notice, Sender, addresses, send_by_apprise
-from engine.jobs.fit import overtaken
+from engine.jobs.fit import UNSEEN, grid_unseen, overtaken
 from engine.jobs.set_points import share_held
 from engine.jobs.shortfall import SHORT
 from engine.jobs.starting import JUST_BEGUN
@@ -52,7 +52,7 @@ def due_notices(settings: Settings, store: Store, now: datetime, site: Site | No
         lambda: _run_failed(settings, store, now),
         lambda: _concerns(site, store, now),
         lambda: _self_approved(store, now),
-        lambda: _plan_ready(store, entry, now, why()) if entry else (),
+        lambda: _plan_ready(store, entry, now, why(), site) if entry else (),
         lambda: _unquoted(_announced(store.load(entry.id), now, why()), why()) if entry else (),
         lambda: _unquoted(_running_down(store, entry, now, site), why()) if entry else (),
         lambda: _unquoted(_deliveries_needed(store.load(entry.id)), why()) if entry else (),
@@ -74,7 +74,17 @@ def due_notices(settings: Settings, store: Store, now: datetime, site: Site | No
         except Exception:  # one notice's fault must not silence the others
             log.exception("A notice could not be written")
     found = [one for one in found if one.kind in wanted and (one.hours is None or one.hours[1] > now)]
-    return sorted(found, key=lambda notice: get_args(NoticeKind).index(notice.kind))
+    return sorted(_together(found), key=lambda notice: get_args(NoticeKind).index(notice.kind))
+
+
+def _together(notices: list[Notice]) -> Iterator[Notice]:
+    """Risks to critical load in the same hours get the same words, which the courier sends only once."""
+    spans = [(one, one.hours) for one in notices if one.kind == "critical_at_risk" and one.hours]
+    for one in notices:
+        if one.kind == "critical_at_risk" and one.hours:
+            near = (other.body for other, (start, end) in spans if start < one.hours[1] and one.hours[0] < end)
+            one = replace(one, body="\n".join(dict.fromkeys(near)))
+        yield one
 
 
 def _unquoted(notices: Iterable[Notice], why: str) -> Iterator[Notice]:
@@ -106,9 +116,9 @@ def _self_approved(store: Store, now: datetime) -> Iterator[Notice]:
             yield Notice("self_approved", entry.id, "a plan approved itself", f"{act.detail} Plan {entry.id}.")
 
 
-def _plan_ready(store: Store, entry: Entry, now: datetime, why: str) -> Iterator[Notice]:
+def _plan_ready(store: Store, entry: Entry, now: datetime, why: str, site: Site | None) -> Iterator[Notice]:
     plan = withheld(store.load(entry.id), why)
-    summary, lines = plan.summary, []
+    summary, lines = plan.summary, [UNSEEN] * (not plan.state.islanded and grid_unseen(site or plan.site, store))
     old = [note for note in summary.sources if note.kind in ("weather", "alerts") and note.as_of]
     if blind := blindness(plan.forecast, ("weather", "alerts")):
         ages = [f"{note.kind} {age_text(pd.Timestamp(now) - note.as_of)} old" for note in old if note.status == "stale"]
@@ -121,7 +131,7 @@ def _plan_ready(store: Store, entry: Entry, now: datetime, why: str) -> Iterator
         if not store.is_whole(entry.parent) or (parent := store.entry(entry.parent)).approval:
             break
         entry = parent
-    yield Notice("plan_ready", entry.id, "a plan is ready", "\n".join(lines))
+    yield Notice("plan_ready", entry.id, "a plan is ready", "\n".join(dict.fromkeys(lines)))
 
 
 def _nearness(lost: datetime | None, now: datetime) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from engine.store.exports.document import TIME_FORMAT
 from engine.store.schema import utc
 
 _ROUNDING_KWH = 0.01
+_METERED_LATELY = timedelta(minutes=30)
 _ASKED = ("p_kw", "q_kvar", "on", "target_kwh", "target_soc_percent", "reserve_kwh")
 
 
@@ -30,13 +31,18 @@ def survival_now(store: Store, found: Fit, now: datetime, site: Site | None = No
 
 
 def share_held(site: Site, store: Store, entry: Entry, now: datetime) -> float:
-    """Of the usable energy that the plan expects now, in the store or tank that lags most."""
-    planned, share = track(store, entry.id), 1.0
+    """Of the usable energy that the plan expects now, in the store or tank that lags most, for the load metered."""
+    planned, course, share = track(store, entry.id), Course(site, store, now, now), 1.0
     floors = {one.name: one.min_soc * one.capacity_kwh for one in site.storage}
-    for name, level in Course(site, store, now, now).levels().items():
+    for name, level in course.levels().items():
         floor = floors.get(name, 0.0)
         if name in planned.levels_kwh and (usable := planned.level_kwh(name, now) - floor) > 1e-3:
             share = min(share, max(level.kwh + _ROUNDING_KWH - floor, 0.0) / usable)
+    rows = course.evidence.load
+    if len(rows) and len(rows := rows[rows["end"] > now - _METERED_LATELY]):
+        expected_kw = sum(planned.load_kw[planned.step(start)] for start in rows["start"])
+        if 0 < expected_kw < rows["kw"].sum():
+            share *= float(expected_kw / rows["kw"].sum())
     return share
 
 

@@ -68,17 +68,28 @@ def ruling(site: Site, store: Store, entry: Entry, now: datetime) -> Ruling:
     return Ruling(False, " ".join(refusals) or "No rule covers it.")
 
 
+def for_another_grid(site: Site, store: Store, entry: Entry, now: datetime) -> bool:
+    """It counts on a grid that is reported gone, or is for an island that is over."""
+    if site.has_grid and islanded(store.readings(now), now)[0]:
+        planned = track(store, entry.id)
+        return not planned.islanded[planned.step(now)]
+    return store.load(entry.id).state.islanded
+
+
 def _bar(site: Site, store: Store, entry: Entry, before: Entry | None, now: datetime) -> str | None:
     """What no rule may pass over."""
-    plan, planned = store.load(entry.id), track(store, entry.id)
+    plan = store.load(entry.id)
     approved_already = before.overrides if before else {}
     if entry.kind == "what_if" or entry.adoption or entry.overrides not in ({}, approved_already):
         return "It rests on someone's own choice or assumptions."
     island = site.has_grid and islanded(store.readings(now), now)[0]
-    if (island and not planned.islanded[planned.step(now)]) or (plan.state.islanded and not island):
+    if for_another_grid(site, store, entry, now):
         return "The grid has come or gone since it was made."
     if edits(site, store, entry):
         return "The site has been edited since it was made."
+    if island and (before is None or for_another_grid(site, store, before, now)):
+        # With nothing to follow, the site departs from each plan while it is solved. Any is better than none.
+        return None
     if any(one.needed_by for one in shortfalls(site, store, entry, now)):
         return "It counts on energy that is not there."
     if any(not one.known_to(plan) for one in departures(site, store, now)):
@@ -92,9 +103,11 @@ def _bar(site: Site, store: Store, entry: Entry, before: Entry | None, now: date
 
 
 def _provides_for_outage(plan: Plan, old: Plan | None) -> bool:
-    """For an announced one, in which the plan in force counts on the grid."""
-    if old is None or plan.state.islanded or not plan.summary.announced:
+    """For an announced one, in which the plan in force counts on the grid, or for which none is in force."""
+    if plan.state.islanded or not plan.summary.announced:
         return False
+    if old is None:
+        return plan.site.has_grid and bool(plan.tables["steps"]["islanded"].any())
     new, was = (one.tables["steps"].set_index("time")["islanded"].astype(bool) for one in (plan, old))
     return bool((new & ~was.reindex(new.index, fill_value=True)).any())
 
@@ -145,4 +158,15 @@ def _extra_cost(plan: Plan, old: Plan | None) -> float:
         repriced = was["cash_cost"] + dearer * import_kw * old.forecast.step_hours
         shared = (was.index >= start) & (was.index < plan.summary.end)
         costs.append(float(new["cash_cost"][new.index < end].sum() - repriced[shared].sum()))
+    elif _provides_for_outage(plan, None):
+        costs.append(_cost_over_resting(plan))
     return max(costs, default=float("inf"))
+
+
+def _cost_over_resting(plan: Plan) -> float:
+    """Devices with no plan rest, so the grid serves the load that sun and wind leave, and nothing serves an outage."""
+    steps, forecast = plan.tables["steps"], plan.forecast
+    net_kw = (Track.of(plan).load_kw - forecast.available_kw.sum(axis=1).to_numpy(float))[: len(steps)]
+    price = np.where(net_kw > 0, steps["buy_per_mwh"], steps["sell_per_mwh"]) / 1000
+    resting = (net_kw * price)[~steps["islanded"].to_numpy(bool)].sum() * forecast.step_hours
+    return float(steps["cash_cost"].sum() - resting)

@@ -61,7 +61,7 @@ def plan_now(
 
     `overrides` are those already applied to `site`. They are kept with the plan, so that its re-plans have them too.
     """
-    now, kept = utc(now), dict(overrides or {})
+    store, now, kept = store.with_readings_held(), utc(now), dict(overrides or {})
     if date:
         from engine.forecast.build import make_forecast
 
@@ -142,20 +142,22 @@ def prepare_drills(store: Store, plan_id: str) -> None:
 
 
 def morning(
-    folder: Path, store: Store, overrides: Overrides, now: dt.datetime, progress: Progress | None = None
+    folder: Path, store: Store, overrides: Overrides, now: dt.datetime | None, progress: Progress | None = None
 ) -> Outcome:
     """Make the plan that is due, unless another process has just made it."""
     site = load_site(folder, overrides)
     with _one_planner(store):
+        store, now = store.with_readings_held(), utc(now)
         kind = due(site.settings, store, now)
         return _afresh(site, store, kind, now, progress) if kind else Outcome()
 
 
 def watch(
-    folder: Path, store: Store, overrides: Overrides, now: dt.datetime, progress: Progress | None = None
+    folder: Path, store: Store, overrides: Overrides, now: dt.datetime | None, progress: Progress | None = None
 ) -> Outcome:
     """Read the sources, and plan the remaining hours again if something that matters has changed."""
     with _one_planner(store):
+        store, now = store.with_readings_held(), utc(now)
         try:
             site, fault = usable_site(folder, store, overrides)
             entry = covering(site, store, now)
@@ -185,7 +187,7 @@ def replan(
     site, fault = usable_site(folder, store, overrides)
     store.note(who, "asked for a re-plan", now=now)
     with _one_planner(store):
-        now = utc(now)
+        store, now = store.with_readings_held(), utc(now)
         kind, entry = due(site.settings, store, now), covering(site, store, now)
         if fault and not islanded(store.readings(now), now)[0]:
             # Whoever asks is there to mend it, and may be asking for the sake of that very edit.

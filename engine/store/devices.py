@@ -1,5 +1,6 @@
 """What the readings say of devices over time, since only the newest value of each thing is kept."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
 
@@ -22,6 +23,14 @@ _SAME = 0.002
 _LONGEST_HOURS = 24 * 365
 
 
+class Leap(Record):
+    time: AwareDatetime
+    gained_kwh: float
+    """By changes that were faster than the store's power allows."""
+    sent_kwh: float
+    """The monitor's last value."""
+
+
 class Seen(Record):
     runs: dict[str, list[tuple[AwareDatetime, AwareDatetime | None]]] = Field(default_factory=dict)
     """By generator, oldest first. One that has no end is going on."""
@@ -35,6 +44,8 @@ class Seen(Record):
     """By generator: since when it should have been running, or fit to run."""
     vouched: dict[str, AwareDatetime] = Field(default_factory=dict)
     """By device: when someone last said that it works."""
+    leaps: dict[str, Leap] = Field(default_factory=dict)
+    """By store."""
 
 
 class DeviceLog:
@@ -47,7 +58,7 @@ class DeviceLog:
             return read_json(self._path, Seen(), Seen.model_validate)
         return Seen()
 
-    def add(self, reading: State, before: list[State]) -> None:
+    def add(self, reading: State, before: list[State], leaps: Mapping[str, Leap]) -> None:
         """Inside `writing`. A value that is older than the last one changes nothing."""
         seen, time = self.read(), utc(reading.time)
         later = [one for one in before if utc(one.time) > time]
@@ -69,7 +80,7 @@ class DeviceLog:
             if name not in steady or steady[name][0] > time or abs(kwh - steady[name][1]) > _SAME * kwh:
                 steady[name] = (time, kwh)
             levels[name] = _with_level(levels.get(name, []), time, kwh)
-        self._put(seen, runs=runs, steady=steady, levels=levels, last_ran=last_ran)
+        self._put(seen, runs=runs, steady=steady, levels=levels, last_ran=last_ran, leaps=dict(leaps))
 
     def keep_stopped(self, stopped: dict[str, datetime]) -> None:
         """The next plan no longer runs them, so the evidence would be gone."""

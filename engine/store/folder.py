@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -45,6 +46,7 @@ class Store:
         self._plans = Plans(self.disk)
         self._journal = Journal(self.disk)
         self._status = StatusFile(self.disk)
+        self._held: list[State] | None = None
 
     def __reduce__(self) -> tuple[type[Store], tuple[Path]]:
         return Store, (self.folder,)
@@ -207,7 +209,7 @@ class Store:
         report = screening.screened(report, site, now, unattended, earlier)
         spoken_of = ", ".join(sorted({field for field, _ in measured.subjects(report.reading)}))
         with self.disk.writing():
-            report, grid_changed = self.measurements.add(report, now, unattended)
+            report, grid_changed = self.measurements.add(report, now, site if unattended else None)
             if grid_changed:
                 news = "the site is islanded" if report.reading.islanded else "the grid is back"
                 self._journal.note(Act(now, who, "reported state", name, f"{spoken_of}: {news}"))
@@ -219,7 +221,7 @@ class Store:
     def measurements(self) -> Readings:
         from engine.store.readings import Readings
 
-        return Readings(self.disk)
+        return Readings(self.disk, self._held)
 
     @property
     def devices(self) -> DeviceLog:
@@ -229,8 +231,15 @@ class Store:
         """Those that later ones have not replaced, oldest first. Given `now`, without those dated after it."""
         from engine.store import measured
 
-        stored = self.measurements.stored()
+        stored = self.measurements.known()
         return stored if now is None else measured.until(stored, utc(now))
+
+    def with_readings_held(self) -> Store:
+        """For long work. Only the newest values are kept, and later ones would look dated in its future."""
+        held = copy(self)
+        with suppress(DaybreakError):  # the work will meet that too, and say so
+            held._held = self.measurements.stored()
+        return held
 
     def state(self, now: datetime | None = None) -> State | None:
         """The newest measured value of each thing, however old."""

@@ -9,12 +9,14 @@ from pydantic import TypeAdapter
 from pydantic_core import to_json
 
 from engine.errors import DaybreakError, Problem
+from engine.site.schema import Site
 from engine.site.state import State
 from engine.store import measured
 from engine.store.devices import DeviceLog
 from engine.store.disk import Disk, read_json
+from engine.store.leaps import without_leaps
 from engine.store.schema import CLOCK_SKEW, utc
-from engine.store.screening import LEAP, MOST_PROBLEMS, Report
+from engine.store.screening import MOST_PROBLEMS, Report
 
 QUESTION_STANDS = timedelta(hours=24)
 ISLANDS_KEPT = 500
@@ -32,8 +34,8 @@ _QUESTIONS, _ISLANDS = TypeAdapter(list[Question]), TypeAdapter(list[Island])
 
 
 class Readings:
-    def __init__(self, disk: Disk) -> None:
-        self._disk, self.devices = disk, DeviceLog(disk)
+    def __init__(self, disk: Disk, held: list[State] | None = None) -> None:
+        self._disk, self.devices, self._held = disk, DeviceLog(disk), held
         self._state, self._questions, self._islands = (
             disk.folder / f"{name}.json" for name in ("state", "questions", "islands")
         )
@@ -41,8 +43,14 @@ class Readings:
     def stored(self) -> list[State]:
         return read_json(self._state, [], lambda kept: [State.model_validate(one) for one in kept])
 
-    def add(self, report: Report, now: datetime, unattended: bool = False) -> tuple[Report, bool]:
-        """Inside `writing`. Gives the report with any further question, and whether the grid has gone or come back."""
+    def known(self) -> list[State]:
+        return self.stored() if self._held is None else list(self._held)
+
+    def add(self, report: Report, now: datetime, linked: Site | None = None) -> tuple[Report, bool]:
+        """Inside `writing`. Gives the report with any further question, and whether the grid has gone or come back.
+
+        `linked` is the site, if the reading came over its link and nobody has looked at it.
+        """
         reading, more = report.reading, []
         try:
             before = self.stored()
@@ -53,6 +61,12 @@ class Readings:
             more.append(Problem("The earlier readings could not be opened, and are lost", "Report them again", "state"))
         misdated = self._misdated(before, now)
         before = measured.until(before, now)
+        seen = self.devices.read()
+        if linked:
+            report, leaps = without_leaps(report, linked, before, seen)
+            reading = report.reading
+        else:
+            leaps = {name: leap for name, leap in seen.leaps.items() if name not in reading.energy_kwh}
         kept = measured.still_counting([*before, reading])
         kept = measured.still_counting(measured.without_departed(kept, utc(reading.time)))
         islands, changed = self.islands(before), measured.islanded(before, now)[0] != measured.islanded(kept, now)[0]
@@ -60,13 +74,12 @@ class Readings:
             cause = "By its times this island is already over, so the site counts as connected"
             more.append(Problem(cause, "If it is not, check the sender's clock", "state", "islanded"))
         self._put(kept)
-        self.devices.add(reading, before)
+        self.devices.add(reading, before, leaps)
 
         if (spans := _with_word(islands, kept)) != self._kept(self._islands, _ISLANDS):
             self._disk.put(self._islands, to_json(spans[-ISLANDS_KEPT:]))
         report = replace(report, questions=(*report.questions, *more))
         answered = {f"{field}.{name}" if name else field for field, name in measured.subjects(reading)}
-        answered |= set() if unattended else {LEAP + name for name in reading.energy_kwh}
         asked = [Question(now, one.place[:200], str(replace(one, file=""))[:500]) for one in report.questions]
         self._ask([*misdated, *asked], answered, now)
         return report, changed
@@ -87,7 +100,7 @@ class Readings:
     def questions(self, now: datetime) -> list[Question]:
         """Those of the last day that no later value has answered."""
         kept = [one for one in self._kept(self._questions, _QUESTIONS) if abs(now - one.time) < QUESTION_STANDS]
-        return kept + self._misdated(self.stored(), now)
+        return kept + self._misdated(self.known(), now)
 
     def islands(self, readings: list[State]) -> list[Island]:
         """Oldest first. One that has no end is going on."""

@@ -26,10 +26,6 @@ MOST_REFILL = 4
 """Times the fuel in generators.csv, where the tank's size is not known. A slip of the unit is tenfold at least."""
 OFF_SCHEDULE = timedelta(days=7)
 """How early or late a delivery may come, and still explain a full tank."""
-MOST_LEAP = 0.2
-"""Of a store's capacity, beyond what it could have charged. A monitor corrects itself by less near full."""
-LEAP = "leap."
-"""Begins the place of a question that the link's later values do not answer, since they count on from the leap."""
 MOST_PROBLEMS = 20
 
 
@@ -90,8 +86,6 @@ def screened(
         check.names(site)
         check.sizes(site, earlier)
         check.vehicles(site)
-        if unattended:
-            check.leaps(site, earlier)
     kept = without(state.model_copy(update=check.changes), check.dropped)
     if (check.faults and not lenient) or not (subjects(kept) or unattended):
         raise InputError(*check.faults, *check.implausible)
@@ -197,19 +191,6 @@ class _Check:
             cause = f"{peak:,.0f} kW is far above the {most_kw:,.0f} that the site could draw"
             remedy = "Give it in kW. If it is true, set grid.month_peak_kw"
             self.drop(self.implausible, "month_peak_kw", None, cause, remedy)
-
-    def leaps(self, site: Site, earlier: Sequence[State]) -> None:
-        """A battery monitor that loses power may start again at full. Nothing here can tell which level is true."""
-        for store in site.storage:
-            name, kwh = store.name, self.state.energy_kwh.get(store.name)
-            last = next((one for one in earlier[::-1] if name in one.energy_kwh), None)
-            if kwh is None or last is None or ("energy_kwh", name) in self.dropped:
-                continue
-            was, hours = last.energy_kwh[name], (self.time - utc(last.time)) / timedelta(hours=1)
-            if hours >= 0 and kwh > was + store.powers_kw[0] * hours + MOST_LEAP * store.capacity_kwh:
-                cause = f"{name} rose from {was:,.0f} to {kwh:,.0f} kWh, faster than it can charge"
-                remedy = "If its monitor was reset, survival is shorter than shown. Check it, and report the level"
-                self.doubts.append(Problem(cause, remedy, "state", LEAP + name))
 
     def _tank(self, site: Site, tank: Tank, rated_kw: float, earlier: Sequence[State]) -> None:
         fuel = self.state.energy_kwh[tank.name]

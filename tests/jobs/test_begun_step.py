@@ -31,7 +31,8 @@ def test_a_grid_that_is_back_late_in_a_step_has_charged_no_vehicle(world, loop):
     stay = made.tables["stays"].iloc[0]
     assert made.summary.start == local(f"{DAY} 08:00")
     assert (stay["final_kwh"], stay["short_kwh"]) == pytest.approx((20 + 18.2, 18.2), abs=0.01)
-    assert "step_begun" in {finding.code for finding in made.summary.findings}
+    causes = {finding.code: finding.cause for finding in made.summary.findings}
+    assert "step_begun" in causes and causes["vehicle_short"].endswith("first step was already past.")
 
 
 def test_a_vehicle_goes_on_charging_and_its_reading_is_not_counted_twice(world, loop):

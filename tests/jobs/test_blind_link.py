@@ -69,6 +69,7 @@ def test_a_lost_broker_hides_an_island_only_where_it_carried_the_contact(world, 
     world.store.set_status(link_failure="No broker.", link_down_since=hour(0), link_gaps=((hour(0), None),))
     (found,) = (one for one in concerns(linked, world.store, hour(1)) if one.kind == "link_down")
     assert (found.title == "An island could pass unseen") == contact
+    assert told(world, 1, "plan_ready", linked)[0].startswith("The link does not hear") == contact
 
 
 @pytest.mark.parametrize(("kw", "left_kwh"), [(-20, 60), (20, 120)])

@@ -73,7 +73,8 @@ def test_a_contact_that_reports_only_changes_shows_it_too(world):
     island(world, 38)
     say(world, -1, generators=OFF)
     assert codes(world, 0.2) == []
-    assert codes(world, 0.2, site().with_settings(mqtt=Mqtt(host="broker", inputs=[contact]))) == ["generator_stopped"]
+    (found,) = departures(site().with_settings(mqtt=Mqtt(host="broker", inputs=[contact])), world.store, hour(0.2))
+    assert found.code == "generator_stopped" and "has not been heard of since Thu 06:00" in found.cause
 
 
 @pytest.mark.parametrize("how", ["runs", "vouched", "taken out"])
@@ -154,13 +155,16 @@ def test_load_that_was_not_shed_drains_the_island(world):
     assert "store is down to about 120 kWh" in told(world, 1, "reserve_short")[0]
 
 
-@pytest.mark.parametrize(("minutes", "kw", "scale"), [(30, 160, 1.6), (20, 160, 1), (30, 120, 1)])
-def test_load_far_above_the_forecast_raises_the_next_plans(world, minutes, kw, scale):
+@pytest.mark.parametrize(
+    ("minutes", "kw", "scale", "hours"), [(30, 160, 1.6, None), (20, 160, 1, 4.28), (30, 120, 1, 5), (30, 80, 1, 6)]
+)
+def test_load_far_above_the_forecast_raises_the_next_plans(world, minutes, kw, scale, hours):
     follow(world.store, plan(windows=[]))
     meter(world, 0, 1, 100)
     meter(world, 1 - minutes / 60, 1, kw)
     assert as_measured(site(), departures(site(), world.store, hour(1))).settings.adjust.load_scale == scale
-    assert published(world, 1) == (([], 6) if scale == 1 else (["off_plan"], None))
+    # Six hours at 100 kW are five at 120.
+    assert published(world, 1) == (["off_plan"] * (scale > 1), hours)
     assert len(told(world, 1, "reserve_short")) == (scale > 1)
 
 

@@ -170,7 +170,8 @@ def test_an_island_is_planned_at_once_from_the_step_under_way(world):
     assert island.tables["steps"]["islanded"].tolist()[:3] == [True, True, False]
     assert island.tables["devices"].query("kind == 'grid'")["p_kw"].tolist()[:2] == pytest.approx([0, 0])
     # 8 kWh above the floor give 7.6, which carry 30 kW for 15 minutes and leave 52.4 of two hours' 60 unserved.
-    lost, shed = (notice.body for notice in world.sent if notice.kind == "critical_at_risk")
+    (both,) = (notice.body for notice in world.sent if notice.kind == "critical_at_risk")
+    lost, shed = both.splitlines()
     assert "shed from Thu 08:00, critical load is lost at Thu 08:15" in lost
     assert "cannot serve 52.4 kWh" in shed
     # It is planned again after one of the two hours that were assumed.

@@ -14,7 +14,7 @@ from engine.site.operations import Approval
 from engine.store import Store
 from tests.jobs.test_departures import OFF, island, levels, meter, published, say
 from tests.jobs.test_fuel import hour
-from tests.jobs.test_grid import told
+from tests.jobs.test_grid import known, told
 from tests.jobs.test_standing import NOW, READINESS, costed
 from tests.jobs.test_watch import DAY, follow, storm
 from tests.jobs.world import local, stored_kwh
@@ -84,3 +84,14 @@ def test_a_stuck_gauge_is_not_credited_with_shedding(world):
         say(world, tenth / 10, energy_kwh={"store": 200}, generators=OFF)
     # The plan serves 38 kW of the forecast's 100, and nothing shows that the rest went off.
     assert levels(world, 1.5) == (200 - 1.5 * 100 / 0.95, 500)
+
+
+@pytest.mark.parametrize(("cost", "approved"), [(7, True), (9, False)])
+def test_with_no_plan_in_force_an_announced_outage_is_held_against_resting(world, cost, approved):
+    made = costed("new", cost, windows=[], announced=[known(2, 4)])
+    steps = made.tables["steps"]
+    made.tables["steps"] = steps.assign(sell_per_mwh=0.0, islanded=steps.index.isin([2, 3]))
+    world.store.save(replace(made, summary=made.summary.model_copy(update={"readiness": None})))
+    # It costs 120 and `cost`. At rest, 22 hours of 90 kW at 50 a MWh cost 99.
+    rules = Approval(standing=["readiness"], max_extra_cost=29)
+    assert bool(approve_standing(site().with_settings(approval=rules), world.store, NOW)) == approved

@@ -204,3 +204,29 @@ def test_a_level_that_leaps_on_the_link_is_questioned_until_someone_reports_it(s
     assert not asked(0, 60)
     assert asked(0.1, kwh) == asked(0.2, kwh - 5) == [True] * questioned
     assert not asked(0.3, 50, unattended=False)
+
+
+@pytest.mark.parametrize(
+    ("sent", "counted"),
+    [
+        ({0: 40, 0.01: 190, 0.2: 180}, 30),
+        ({0: 40, 0.01: 190, 0.02: 40}, 40),
+        ({0: 100, 0.01: 0, 0.02: 100}, 100),
+        ({0: 100, 0.01: 0, 0.02: 200}, 100),
+        ({0: 100, 0.01: 0, 0.3: 0, 0.31: 100}, 0),
+        ({0: 40, 0.01: 190, 0.02: "works", 0.03: 190}, 190),
+        ({0: 40, 0.01: 190, 25: 190}, 190),
+        ({0: 40, 0.01: 190, 0.02: "island", 25: 190}, 40),
+    ],
+)
+def test_what_a_battery_gains_by_a_leap_is_not_counted_but_a_tank_may_be_refilled(store, sent, counted):
+    for hours, kwh in sent.items():
+        now = START + hours * HOUR
+        if kwh == "works":
+            store.devices.vouch("store", now)
+        else:
+            levels = {"store": kwh, "diesel": 500 if hours else 50}
+            reading = State(islanded=True) if kwh == "island" else State(energy_kwh=levels)
+            store.report(Report(reading), "link", site(), now, True)
+    assert store.state(now).energy_kwh == {"store": counted, "diesel": 500}
+    assert bool(store.measurements.questions(now)) == (counted < kwh)
