@@ -119,7 +119,7 @@ def main():
     cases = {case.__name__: case for case in (town, clinic, bc, irma)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(cases), help=", ".join(cases))
-    parser.add_argument("--weeks-apart", type=int, default=1, help="Of the town.")
+    parser.add_argument("--weeks-apart", type=int, default=4, help="Of the town. 1 is every week.")
     parser.add_argument("--months-apart", type=int, default=1, help="Of the clinic.")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--store", type=Path)
