@@ -128,7 +128,7 @@ def island_card(view: View) -> Node:
         and plan.site.tanks.named
         and not island.further_kwh
     ):
-        facts["Fuel to order"] = "None for critical load" if "Critical load" in facts else "None"
+        facts["Fuel to order"] = f"None{' for critical load' * ('Critical load' in facts)} in this outage"
     if island.further_kwh:
         facts["Further fuel"] = f"{_by_tank(plan, island.further_kwh)}, which fits only as the tank empties again"
     if island.later_order_kwh:

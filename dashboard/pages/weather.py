@@ -60,15 +60,20 @@ def _day(view: View, day: DayRisk) -> Node:
     chance = words.chance(day.probability).replace("under ", "<").replace("over ", ">")
     chance = chance if day.known else f"≥{chance}" if day.window else "?"
     gust = words.UNKNOWN if day.gust_m_s is None else f"{scale * day.gust_m_s:.0f}"
-    state = "Window" if day.window else "Calm" if day.known else "Not known"
+    off = any(
+        (one.start or day.start) < day.end and day.start < (one.end or day.end) for one in view.plan.summary.announced
+    )
+    states = {"Outage": off, "Window": day.window, "Raised": day.raised, "Calm": day.known, "Not known": True}
+    state = next(name for name, holds in states.items() if holds)
+    tone = "warning" if off or day.window else "normal" if state == "Calm" else "info"
     return html.Li(
         [
             html.Time(f"{local:%a} {local.day}"),
-            parts.icon("warning" if day.window else "normal" if day.known else "info"),
+            parts.icon(tone),
             html.Strong(chance),
             html.Span(gust),
             html.Small(state),
         ],
-        className="warning" if day.window else "info",
+        className="warning" if tone == "warning" else "info",
         title=day.reason or None,
     )

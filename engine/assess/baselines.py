@@ -15,6 +15,7 @@ from engine.model.data import PlanData
 from engine.records import Record
 from engine.risk.outages import LATER_WINDOW_HOURS, SMALL_BUSES
 from engine.risk.rates import calm_rate
+from engine.risk.week import MUCH_RAISED
 from engine.risk.windows import steps_in
 from engine.site.settings import Incentives
 from engine.solve.methods import METHODS
@@ -22,9 +23,6 @@ from engine.solve.methods.expected import forecast_with_branches
 from engine.solve.run import Run
 
 Others = tuple[Appraisal | None, Appraisal | None, Appraisal | None]
-
-# A breeze lifts the failure rate a little on most days, which is not worth a second plan to compare with.
-MUCH_RAISED = 3
 
 
 class Baselines:

@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from engine import words
 from engine.assess.plan import IslandOutlook, Plan
 from engine.physics.schedule import SHED_KW
+from engine.risk.schema import calm_words
 
 # By a finding's code: what is said in place of a survival time, the gravest first.
 _INSTEAD = {
@@ -55,8 +56,10 @@ def _situation(plan: Plan) -> str:
     if summary.storm_risk == "unknown":
         return "The storm risk is unknown."
     if summary.later_windows:
-        return f"Calm until {_when(plan, summary.later_windows[0].start)}."
-    return "No storm is expected."
+        start = summary.later_windows[0].start
+        raised = any(day.raised and day.end <= start for day in summary.outlook)
+        return f"{'The grid may fail from' if raised else 'Calm until'} {_when(plan, start)}."
+    return f"{calm_words(summary.outlook)}."
 
 
 def _outcome(plan: Plan) -> str:

@@ -21,6 +21,7 @@ from engine.outage.system import System
 from engine.records import Finding
 from engine.risk.rates import alert_rate, calm_rate
 from engine.risk.schema import Window
+from engine.risk.threshold import alert_opens
 from engine.risk.week import DAYS
 
 
@@ -29,10 +30,10 @@ def about_mild_alerts(data: PlanData) -> Iterator[Finding]:
     if not (rules.use_weather and data.site.has_grid):
         return
     rates = {
-        str(alert.event): rate
+        str(alert.event): alert_rate(alert.event, alert.severity, rules)
         for alert in forecast.alerts.itertuples()
         if not alert.start >= forecast.start + timedelta(days=DAYS)
-        and (rate := alert_rate(alert.event, alert.severity, rules)) <= rules.window_rate
+        and not alert_opens(alert.event, alert.severity, rules)
     }
     if rates:
         daily = -math.expm1(-24 * max(calm_rate(rules), *rates.values()))

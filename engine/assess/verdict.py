@@ -8,7 +8,8 @@ from engine import words
 from engine.assess.plan import Headline, IslandOutlook, shed_from
 from engine.model.data import PlanData
 from engine.physics.schedule import SHORT_KWH, Schedule
-from engine.risk.schema import Announced, Window, foremost
+from engine.risk.schema import Announced, Window, calm_words, foremost
+from engine.risk.week import week_ahead
 from engine.risk.windows import Risk
 from engine.site.schema import GRID
 from engine.site.settings import LONGEST_OUTAGE_HOURS
@@ -167,7 +168,8 @@ def _threat(data: PlanData, risk: Risk, besides: bool) -> str:
         later = "".join(f", and after this plan {between(one)}" for one in graver[-1:])
         return f"The grid may {'also ' * besides}fail {words.listed(times)}{later}"
     unknown = risk.unknown.any() or not data.settings.islanding.use_weather
-    now = "The storm risk is unknown" if unknown else "No storm is expected"
+    until = data.forecast.end if risk.later_windows else None
+    now = "The storm risk is unknown" if unknown else calm_words(week_ahead(data.site, data.forecast, risk), until)
     if risk.later_windows:
         later = words.listed(map(between, foremost(risk.later_windows)))
         return f"{now} in this plan's hours; later the grid may fail {later}"

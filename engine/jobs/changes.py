@@ -12,7 +12,7 @@ from engine.assess.plan import Plan
 from engine.forecast.schema import Forecast
 from engine.jobs.fuel import still_to_come
 from engine.jobs.track import Track
-from engine.risk.rates import alert_rate
+from engine.risk.threshold import alert_opens
 from engine.site.schema import Site
 from engine.site.state import State
 from engine.store.exports.document import local
@@ -54,8 +54,8 @@ def blindness(forecast: Forecast, kinds: Collection[str] = ("weather", "alerts")
 def threats(site: Site, forecast: Forecast) -> pd.DataFrame:
     """The official alerts that are grave enough to open a window."""
     rules, alerts = site.settings.islanding, forecast.alerts
-    rates = (alert_rate(alert.event, alert.severity, rules) for alert in alerts.itertuples())
-    return alerts.loc[[rules.use_weather and rate > rules.window_rate for rate in rates]]
+    opens = (alert_opens(alert.event, alert.severity, rules) for alert in alerts.itertuples())
+    return alerts.loc[[rules.use_weather and each for each in opens]]
 
 
 def blinded(plan: Plan, forecast: Forecast) -> list[str]:

@@ -1,6 +1,7 @@
 """Hours in which the grid may be lost."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 from pydantic import AwareDatetime
 
@@ -41,6 +42,14 @@ class DayRisk(Record):
     """Of its likeliest window."""
     known: bool
     """False: the forecast of wind does not cover it, so its probability may be far too low."""
+    raised: bool = False
+    """It has an official alert, or several times the calm rate, whether or not that opens a window."""
+
+
+def calm_words(outlook: tuple[DayRisk, ...], until: datetime | None = None) -> str:
+    """For hours with no window."""
+    raised = any(day.raised and not day.window and (until is None or day.start < until) for day in outlook)
+    return "The storm risk is somewhat raised" if raised else "No storm is expected"
 
 
 class Announced(Record):

@@ -7,11 +7,14 @@ import numpy as np
 
 from engine.forecast.horizon import midnight
 from engine.forecast.schema import Forecast
+from engine.risk.rates import calm_rate
 from engine.risk.schema import DayRisk
-from engine.risk.windows import Risk
+from engine.risk.windows import Risk, overlap
 from engine.site.schema import Site
 
 DAYS = 7
+# A breeze lifts the failure rate a little on most days.
+MUCH_RAISED = 3
 
 
 def week_ahead(site: Site, forecast: Forecast, risk: Risk) -> tuple[DayRisk, ...]:
@@ -22,6 +25,9 @@ def week_ahead(site: Site, forecast: Forecast, risk: Risk) -> tuple[DayRisk, ...
     today, gust = forecast.start.tz_convert(zone).date(), whole.series["gust_m_s"].to_numpy(float)
     # A service stamps a gust at its hour's end, so the last day of its forecast may lack an hour.
     days, spared = [], forecast.steps_per_hour
+    rules, alerted = site.settings.islanding, np.zeros(len(gust), bool)
+    for alert in whole.alerts.itertuples() if rules.use_weather else ():
+        alerted |= overlap(whole, alert.start, alert.end) > 0
     for number in range(DAYS):
         start, end = (midnight(today + dt.timedelta(days=number + more), zone) for more in (0, 1))
         steps = (whole.times >= start) & (whole.times < end)
@@ -35,7 +41,8 @@ def week_ahead(site: Site, forecast: Forecast, risk: Risk) -> tuple[DayRisk, ...
                 gust_m_s=None if blind.all() else float(np.nanmax(gust[steps])),
                 reason=max(windows, key=lambda one: one.probability).reason if windows else "",
                 window=bool(windows),
-                known=site.settings.islanding.use_weather and not (blind.all() or blind.sum() > spared),
+                known=rules.use_weather and not (blind.all() or blind.sum() > spared),
+                raised=bool(alerted[steps].any() or (risk.rate[steps] - MUCH_RAISED * calm_rate(rules)).sum() > 0),
             )
         )
     return tuple(days)

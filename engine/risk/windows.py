@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from engine.forecast.schema import Forecast
 from engine.risk import rates
 from engine.risk.repairs import ENTERED_WINDOW_HOURS, Repairs, after_gusts
 from engine.risk.schema import Window
-from engine.risk.threshold import opening_rate
+from engine.risk.threshold import alert_opens, gravity, gusts_open, opening_rate
 from engine.site.schema import Site
 from engine.site.settings import Islanding, Settings
 
@@ -47,6 +48,15 @@ class Risk:
         return starts
 
 
+class _Cause(NamedTuple):
+    name: str
+    """Empty for gusts."""
+    rate: Array
+    """By step and minute."""
+    opens: Array
+    """By step: whether it opens a window."""
+
+
 def overlap(forecast: Forecast, start: datetime | None, end: datetime | None) -> Array:
     """The share of each step that lies between two times. None is open-ended."""
     return _by_minute(forecast, start, end).mean(axis=1)
@@ -78,21 +88,20 @@ def assess_risk(site: Site, forecast: Forecast) -> Risk:
     rules, forecast = site.settings.islanding, forecast.whole
     gust = forecast.series["gust_m_s"].to_numpy(float)
     by_gusts, damaging = _gusts(forecast, rules)
-    causes = _weather_causes(forecast, rules, by_gusts) if rules.use_weather else []
+    causes = _weather_causes(forecast, rules, by_gusts, damaging) if rules.use_weather else []
     entered = np.zeros(len(gust), bool)
     for window in rules.windows:
         hours = (window.end - window.start).total_seconds() / 3600
         share = _by_minute(forecast, window.start, window.end)
-        causes.append((window.reason, share * -math.log1p(-window.probability) / hours))
-        entered |= share.any(axis=1)
+        causes.append(_Cause(window.reason, share * -math.log1p(-window.probability) / hours, share.any(axis=1)))
+        entered |= causes[-1].opens
     # The causes describe one storm, so the strongest counts and they are not added.
     calm = np.full((len(gust), 1), rates.calm_rate(rules))
-    by_minute = np.max(np.broadcast_arrays(calm, *(part for _, part in causes)), axis=0)
+    by_minute = np.max(np.broadcast_arrays(calm, *(cause.rate for cause in causes)), axis=0)
     # Not the mean of equal minutes, whose rounding would make a calm day differ from itself.
     rate = np.where(np.ptp(by_minute, axis=1) > 0, by_minute.mean(axis=1), by_minute[:, 0]) * site.has_grid
 
-    opens = [entered, (by_minute > opening_rate(rules)).any(axis=1)]
-    opens += [(part > rules.window_rate).any(axis=1) for name, part in causes if name]
+    opens = [calm[:, 0] > opening_rate(rules), *(cause.opens for cause in causes)]
     spans = runs(np.any(opens, axis=0) & site.has_grid)
     repairs = Repairs.of(rules, _median_repair_hours(forecast, rules, entered, damaging), spans, forecast.step_hours)
     windows = [
@@ -140,13 +149,17 @@ def _median_repair_hours(forecast: Forecast, rules: Islanding, entered: Array, g
     return hours
 
 
-def _weather_causes(forecast: Forecast, rules: Islanding, by_gusts: Array) -> list[tuple[str, Array]]:
-    """Each cause's rate, by step and minute."""
+def _weather_causes(forecast: Forecast, rules: Islanding, by_gusts: Array, gust_m_s: Array) -> list[_Cause]:
     thunder, ice = rates.code_rate(forecast.series[["weather_code"]].to_numpy(float), rules)
-    causes = [("", by_gusts[:, None]), ("thunderstorms", thunder), ("freezing rain", ice)]
+    causes = [
+        _Cause("", by_gusts[:, None], gusts_open(by_gusts, gust_m_s, rules)),
+        _Cause("thunderstorms", thunder, thunder[:, 0] > rules.window_rate),
+        _Cause("freezing rain", ice, ice[:, 0] * gravity(rates.FREEZING_RAIN_HOURS, rules) > rules.window_rate),
+    ]
     for alert in forecast.alerts.itertuples():
-        rate = rates.alert_rate(alert.event, alert.severity, rules)
-        causes.append((f"official alert ({alert.event})", _by_minute(forecast, alert.start, alert.end) * rate))
+        share, rate = _by_minute(forecast, alert.start, alert.end), rates.alert_rate(alert.event, alert.severity, rules)
+        opens = share.any(axis=1) & alert_opens(alert.event, alert.severity, rules)
+        causes.append(_Cause(f"official alert ({alert.event})", share * rate, opens))
     return causes
 
 
@@ -161,12 +174,7 @@ def _gust_words(forecast: Forecast, span: slice, settings: Settings) -> str:
     return f"gusts up to {scale * top:.0f} {unit}{estimated}{further}"
 
 
-def _reason(causes: list[tuple[str, Array]], forecast: Forecast, span: slice, settings: Settings) -> str:
-    rules = settings.islanding
-    entered = {window.reason for window in rules.windows}
-    reasons = []
-    for name, rate in causes:
-        if rate[span].max() > (0 if name in entered else rules.window_rate if name else opening_rate(rules)):
-            reasons.append(name or _gust_words(forecast, span, settings))
+def _reason(causes: list[_Cause], forecast: Forecast, span: slice, settings: Settings) -> str:
+    reasons = [one.name or _gust_words(forecast, span, settings) for one in causes if one.opens[span].any()]
     text = "; ".join(dict.fromkeys(reasons)) or "the site's own outage rate"
     return text[0].upper() + text[1:]

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
+from engine.assess.glance import glance
 from engine.forecast.build import make_forecast
 from engine.forecast.hourly import by_the_hour
 from engine.planning import make_plan
@@ -74,6 +75,22 @@ def test_alerts_go_by_their_event(event, severity, opens):
     assert bool(under(event, severity).windows) == opens
 
 
+@pytest.mark.parametrize("event", ["Hurricane Watch", "Ice Storm Warning", "Tropical Storm Warning"])
+def test_a_sturdy_grid_still_prepares_for_what_takes_days_to_mend(event):
+    assert under(event, storm_scale=0.11).windows and not under("High Wind Warning", storm_scale=0.11).windows
+    assert not under(event, storm_scale=0.11, window_rate=0.002).windows, "a site's own threshold is kept"
+
+
+def test_a_great_storm_of_uncertain_timing_opens_one_window():
+    # In each of eight hours one member in fifty has 40 m/s, and so a mean rate of about 0.1 / 50.
+    day = weather([5] * 12)
+    members = pd.DataFrame(5.0, day.times[:12], ["gust_m_s", *(f"gust_m_s_member{n}" for n in range(49))])
+    for hour in range(2, 10):
+        members.iloc[hour, hour] = 40
+    risk = assess_risk(plain(), replace(day, gust_members=members))
+    assert risk.rate.max() < 0.0025 and [(one.start, one.end) for one in risk.windows] == [(at(2), at(10))]
+
+
 def test_a_sites_own_rates_go_first():
     assert under("Flood Watch", event_rates={"flood": 0.1, "flood watch": 0.02}).rate[0] == pytest.approx(0.02)
     assert under("Flood Watch", alert_rates={"severe": 0.05}).rate[0] == pytest.approx(0.05)
@@ -83,7 +100,10 @@ def test_a_sites_own_rates_go_first():
 
 def test_an_alert_that_opens_no_window_is_still_told():
     day = weather([5, 5], alerts=[(at(0), at(1), "Flood Watch", "severe")])
-    (told,) = [one for one in make_plan(plain(), day).summary.findings if one.code == "alert_mild"]
+    plan = make_plan(plain(), day)
+    (told,) = [one for one in plan.summary.findings if one.code == "alert_mild"]
+    assert all(text.startswith("The storm risk is somewhat raised") for text in (plan.summary.verdict, glance(plan)[0]))
+    assert [one.raised for one in plan.summary.outlook[:2]] == [True, False]
     assert "Flood Watch" in told.cause and "0.41%" in told.consequence  # 1.5 / 365
 
 

@@ -10,7 +10,7 @@ from engine.arrays import Array, runs
 from engine.risk import rates
 from engine.risk.calibration.climate import DAY_SHAPE, Exposure
 from engine.risk.repairs import after_gusts, scaled
-from engine.risk.threshold import opening_rate
+from engine.risk.threshold import gravity, gusts_open, opening_rate
 from engine.site.islanding import Islanding
 
 # Standard deviations of the logarithm. The calm rate's 90% range is that of utilities, from the Netherlands to Maine.
@@ -100,12 +100,13 @@ def waits_and_medians(rules: Islanding, exposure: Exposure) -> tuple[Array, Arra
         median = np.full(len(gust), rates.CALM_HOURS)
     if exposure.daily:
         rate = rates.forecast_gust_rate(gust[:, None] * DAY_SHAPE, rules)
-        inside = rate > opening_rate(rules)
+        inside = gusts_open(rate, gust[:, None] * DAY_SHAPE, rules)
         likely = (rate * inside).sum(axis=1) > rate.sum(axis=1) / 2
         return np.asarray(likely * inside.sum(axis=1) / 2), median
-    rate = np.maximum.reduce([rates.forecast_gust_rate(gust, rules), *rates.code_rate(code, rules)])
+    thunder, ice = rates.code_rate(code, rules)
+    opens = np.maximum(thunder, ice * gravity(rates.FREEZING_RAIN_HOURS, rules)) > opening_rate(rules)
     wait = np.zeros(len(gust))
-    for first, last in runs(rate > opening_rate(rules)):
+    for first, last in runs(opens | gusts_open(rates.forecast_gust_rate(gust, rules), gust, rules)):
         wait[first:last], median[first:last] = np.arange(last - first, 0, -1) - 0.5, median[first:last].max()
     return wait, median
 

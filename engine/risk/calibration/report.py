@@ -91,6 +91,8 @@ def calibrate(rules: Islanding, log: OutageLog, spans: list[Span], weather: Weat
     if len(hours):
         # The log has moved the fit on from the utility's figures.
         comparisons = [one for one in comparisons if one.what not in ("SAIFI", "CAIDI")]
+    if any(one.what.startswith("Outages in storms") and one.seen < one.fitted.low for one in comparisons):
+        notes.append("An outage in a storm is taken to last until the wind drops, so its foreseen length errs long.")
     if "repair_hours" in found:
         notes.append("repair_hours holds in a hurricane too. Remove it, and repairs take longer after worse weather.")
     now = {name: rules.repair_spread if (own := getattr(rules, name)) is None else own for name in found}
