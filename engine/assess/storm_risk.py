@@ -73,7 +73,7 @@ def about_coming_storms(survival: Survival) -> Iterator[Finding]:
     for first, window in ahead.items():
         long_hours = float(risk.repairs.hours(first, 1 - SURE))
         run = _as_left(system, first, long_hours)
-        if (hours := float(lasting(system, run).hours_after_wait[0])) < long_hours - INSTANT_HOURS:
+        if (hours := _hours(system, run, long_hours)) < long_hours - INSTANT_HOURS:
             short.append(_Short(window, run, long_hours, hours))
     fuelled = [(one, order) for one in short if (order := _order_for(system, one))]
     if fuelled:
@@ -92,14 +92,31 @@ def about_coming_storms(survival: Survival) -> Iterator[Finding]:
         yield _told(data, *(("work_in_storm", one, "") if _work(data, one) else ("storm_outlasts", one, RUNS_OUT)))
 
 
+def _shrunk(system: System, run: Runs, hours: float) -> tuple[Runs, float]:
+    """A long outage of a late storm outruns the simulator. It then gets that share of its energy, and of its hours."""
+    share, part, floor = min(float(run.hours_to(system, np.inf)[0]) / hours, 1), run.take([0]), system.stores.floor_kwh
+    part.fuel_kwh[:] *= share
+    part.store_kwh[:] -= (1 - share) * (run.store_kwh - floor).clip(0)
+    return part, share
+
+
+def _hours(system: System, run: Runs, outage_hours: float) -> float:
+    hours, (part, share) = float(lasting(system, run).hours_after_wait[0]), _shrunk(system, run, outage_hours)
+    if share < 1 and hours >= share * outage_hours - INSTANT_HOURS:
+        return max(hours, float(lasting(system, part).hours_after_wait[0]) / share)
+    return hours
+
+
 def _order_for(system: System, short: _Short) -> dict[str, float]:
-    return fuel_to_order(system, short.run, int(short.run.stop[0])) if system.limited.any() else {}
+    part, share = _shrunk(system, short.run, short.outage_hours)
+    order = fuel_to_order(system, part, int(part.stop[0])) if system.limited.any() else {}
+    return {name: kwh / share for name, kwh in order.items()}
 
 
 def _fuel_is_enough(system: System, short: _Short) -> bool:
     ample = short.run.take([0])
     ample.fuel_kwh[system.limited] = AMPLE_KWH
-    return bool(lasting(system, ample).hours_after_wait[0] >= short.outage_hours - INSTANT_HOURS)
+    return _hours(system, ample, short.outage_hours) >= short.outage_hours - INSTANT_HOURS
 
 
 def _work(data: PlanData, short: _Short) -> str:

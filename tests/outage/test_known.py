@@ -310,6 +310,18 @@ def test_the_first_storm_sets_the_deadline_for_fuel_and_the_worst_the_amount(fir
     assert "not enough" not in told.action and "storm_outlasts" not in codes(result)
 
 
+@pytest.mark.parametrize(("fuel_kwh", "hours"), [(2000, 50), (10_000, 250), (12_100, None)])
+def test_fuel_for_a_late_storm_covers_an_outage_longer_than_is_simulated(fuel_kwh, hours):
+    # 300 h of 40 kW, from 150 h ahead.
+    settings = EXACT | {"islanding": {"windows": [window(150, 160, 0.5)], "repair_hours": 290}}
+    result = plan(site(settings, 40, generators=[generator(fuel_kwh=fuel_kwh)]), forecast([50]))
+    assert codes(result) & {"fuel_for_storm", "storm_outlasts"} == ({"fuel_for_storm"} if hours else set())
+    if hours:
+        told = finding(result, "fuel_for_storm")
+        assert f"would last {hours} h" in told.consequence and "not enough" not in told.action
+        assert float(told.action.split()[1].replace(",", "")) == approx(1.1 * 12_000 - fuel_kwh, 2)
+
+
 def test_with_no_load_marked_as_critical_fuel_is_ordered_for_all():
     result = storms(window(72, 79, 0.3), critical_kw=0, generators=[generator(fuel_kwh=200)])
     assert finding(result, "fuel_for_storm").action.startswith("Order 1,120 kWh")
