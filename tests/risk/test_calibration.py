@@ -90,6 +90,18 @@ def test_even_repairs_in_calm_weather_do_not_shorten_a_hurricanes_long_outage(tm
     assert narrow.spread.tolist() == [0.5, 1, 1]
 
 
+def test_short_outages_in_long_storms_do_not_lengthen_the_fitted_ones():
+    hours = pd.date_range("2020-01-01", periods=8760, freq="h", tz="UTC", unit="us")
+    gust = np.where(np.arange(8760) % 219 < 18, 26.0, 5)
+    starts = hours[::219] + HOUR
+    lengths = 2 * np.exp(0.5 * np.random.default_rng(0).normal(size=len(starts)))
+    log = OutageLog(pd.DataFrame({"start": starts, "end": starts + pd.to_timedelta(lengths, "h"), "share": 1.0}))
+    weather = Weather(pd.DataFrame({"gust_m_s": gust, "weather_code": np.nan}, hours))
+    found = calibrate(Islanding(), log, [(hours[0], hours[-1] + HOUR)], weather, Indices())
+    assert fitted(found)["storm_repair_scale"].value < 1 and fitted(found)["storm_repair_spread"].value < 0.7
+    assert any("until the wind drops" in note for note in found.notes)
+
+
 def test_a_utilitys_figures_are_met(tmp_path):
     found = fitted(of(tmp_path, saifi=0.3, caidi_minutes=85, major_events=False))
     assert set(found) == {"outages_per_year", "repair_scale"}

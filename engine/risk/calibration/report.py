@@ -109,6 +109,8 @@ def _repairs(
 ) -> dict[str, tuple[float, float, float]]:
     """Storms are fitted apart, or many short outages in calm weather would hide a few long ones in gales."""
     stormy = (wait > 0) & (not prior.repair_hours)
+    # An outage that was mended while the wind still blew did not wait. Counting the wait would blow up the spread.
+    wait = np.where(hours > wait, wait, 0)
     calm = fit_repairs(prior.repair_scale, *(each[~stormy] for each in (wait, median, hours, weight)))
     found = {"repair_scale": calm.quantiles(calm.first)}
     if prior.repair_hours:
