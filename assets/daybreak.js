@@ -211,17 +211,41 @@
   addEventListener("popstate", () => load(null));
   narrow.addEventListener("change", () => $("#part") && send("part-address", visit()));
 
-  // A trace whose `meta` is {opens: "bus", names: [...]} opens the bus that was clicked.
-  function clicked(click, figure) {
-    const point = click?.points[0];
-    const trace = point && figure.data[point.curveNumber];
-    if (!trace?.meta?.opens) return;
+  // ---- A trace whose `meta` is {opens: "bus", names: [...]} opens the bus that was clicked. Plotly's own click needs
+  // the last hover and the layer that was pressed, and a redraw drops both. So the point is found as the press begins.
+
+  const REACH_PX = 20, SLIP_PX = 6;
+  function pointAt(plot, { clientX, clientY }) {
+    const { xaxis, yaxis } = plot._fullLayout, box = plot.getBoundingClientRect();
+    const x = clientX - box.left - xaxis._offset, y = clientY - box.top - yaxis._offset;
+    let best = null;
+    for (const trace of plot._fullData.filter((one) => one.visible === true && one.meta?.opens)) {
+      const inside = x >= 0 && x <= xaxis._length && y >= 0 && y <= yaxis._length;
+      trace.meta.names.forEach((name, at) => {
+        const down = yaxis.d2p(trace.y[at]) - y;
+        const off = trace.type !== "heatmap" ? Math.hypot(xaxis.d2p(trace.x[at]) - x, down) : inside ? Math.abs(down) / 1000 : Infinity;
+        if (off <= (best?.off ?? REACH_PX)) best = { off, opens: trace.meta.opens, name };
+      });
+    }
+    return best;
+  }
+
+  let pressed = null;
+  document.addEventListener("pointerdown", (event) => {
+    const plot = !event.button && !event.target.closest(".modebar") && event.target.closest("[data-clicks] .js-plotly-plot");
+    const point = plot?._fullData && plot._fullLayout.xaxis && pointAt(plot, event);
+    pressed = point && { ...point, x: event.clientX, y: event.clientY };
+  }, true);
+
+  document.addEventListener("pointerup", ({ clientX, clientY }) => {
+    const point = pressed;
+    pressed = null;
+    if (!point || Math.hypot(clientX - point.x, clientY - point.y) > SLIP_PX) return;
     const url = new URL(location.href);
     for (const key of ["bus", "line"]) url.searchParams.delete(key);
-    const index = trace.type === "heatmap" ? trace.y.indexOf(point.y) : point.pointNumber;
-    url.searchParams.set(trace.meta.opens, trace.meta.names[index]);
+    url.searchParams.set(point.opens, point.name);
     go(url.pathname + url.search, { reveal: true });
-  }
+  }, true);
 
   // ---- dashboard/ui/markup.py: plain HTML as one component
 
@@ -229,5 +253,5 @@
     Array.isArray(node) ? React.createElement(node[0], node[1], ...node[2].map(element)) : node;
   window.daybreak = { Markup: ({ tree }) => element(tree) };
 
-  window.dash_clientside = { ...window.dash_clientside, daybreak: { visit, arrived, pulsed, answered, clicked } };
+  window.dash_clientside = { ...window.dash_clientside, daybreak: { visit, arrived, pulsed, answered } };
 })();

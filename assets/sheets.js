@@ -62,8 +62,11 @@
 
   const problemAt = (row, key) =>
     problems.find((one) => one.table === sheet.table && one.row === row && one.columns.includes(key));
+  const growing = () => (pending.buses?.rows.filter((cells) => cells.bus).length ?? 0) > 1;
+  // With one meter, every row is at the same bus.
+  const isPlain = (column) => column.key === "bus" && sheet.onlyBus && !growing();
   const inSight = (column) =>
-    sheet.all || column.usual || sheet.rows.some((row) => row.cells[column.key]) ||
+    sheet.all || (!isPlain(column) && (column.usual || sheet.rows.some((row) => row.cells[column.key]))) ||
     problems.some((one) => one.table === sheet.table && one.columns.includes(column.key));
 
   // Fuel has a column for each unit, and may be in another's tank. Then "unlimited" beside it would be untrue.
@@ -127,6 +130,7 @@
       "Someone else has changed this table since you began, so these edits cannot be saved. Copy what you need, then discard them.";
     $(".sheet-problems", element).replaceChildren(...problems.slice(0, 20).map(listed));
     for (const link of document.querySelectorAll("[data-table]")) {
+      if (growing() || pending[link.dataset.table]) link.hidden = false;
       link.classList.toggle("is-edited", Boolean(sheet.check && pending[link.dataset.table]));
       link.classList.toggle("is-wrong", problems.some((one) => one.table === link.dataset.table));
     }
@@ -235,7 +239,9 @@
     const left = headed ? lines[0].filter((title, at) => title && (!heads[at] || heads[at].fixed)) : [];
     const lost = left.length ? ` Left out, as no one column here has that name: ${left.join(", ")}.`
       : beyond > 0 ? ` Left out: ${beyond} past the last column.` : "";
-    say(`Pasted ${body.length} ${body.length === 1 ? "row" : "rows"}.${lost}`);
+    const note = $(".sheet-pasted", sheet.element);
+    note.textContent = `Pasted ${body.length} ${body.length === 1 ? "row" : "rows"}.${lost}`;
+    note.classList.toggle("is-lossy", Boolean(lost));
   }
 
   const inGrid = () => onScreen() && document.activeElement?.closest(".sheet-grid");
@@ -282,6 +288,7 @@
       // Only the table that someone else has changed, if this is one.
       for (const table of sheet.base === sheet.version ? Object.keys(pending) : [sheet.table]) delete pending[table];
       Object.assign(sheet, { rows: sheet.saved.map(rowOf), base: sheet.version });
+      $(".sheet-pasted", sheet.element).textContent = "";
       problems = [];
       changed();
     },

@@ -3,7 +3,7 @@
 import logging
 from typing import Any
 
-from dash import MATCH, ClientsideFunction, Dash, Input, Output, State, dcc, html, remount
+from dash import ClientsideFunction, Dash, Input, Output, dcc, html, remount
 from flask import Flask
 from werkzeug.datastructures import MultiDict
 
@@ -89,7 +89,6 @@ def create_app(server: Flask, context: Context) -> Dash:
     in_browser("arrived", Input("shown", "data"))
     in_browser("pulsed", Input("pulsed", "data"))
     in_browser("answered", Input("reply", "data"))
-    in_browser("clicked", Input({"clicks": MATCH}, "clickData"), State({"clicks": MATCH}, "figure"))
     return app
 
 

@@ -5,14 +5,15 @@ import pandas as pd
 
 from dashboard.figures.chart import AMBER, BLUE, Figure, axis, figure, plain, tint, values
 from engine.forecast.readers import Reading
+from engine.site.units import PER_M_S, WindUnit
 from engine.words import Clock
 
 MOST_POINTS = 4000
 TITLES = {
     "price_per_mwh": "Price ({currency}/MWh)",
     "load_kw": "Load (kW)",
-    "gust_m_s": "Gusts (m/s)",
-    "wind_m_s": "Wind (m/s)",
+    "gust_m_s": "Gusts ({wind})",
+    "wind_m_s": "Wind ({wind})",
     "ghi_w_m2": "Sun (W/m²)",
     "cloud_percent": "Cloud (%)",
     "temperature_c": "Air (°C)",
@@ -29,19 +30,19 @@ def thinned(column: pd.Series) -> pd.Series:
     return column.loc[np.union1d(stretches.idxmin(), stretches.idxmax())]
 
 
-def reading_figure(reading: Reading, clock: Clock) -> Figure:
+def reading_figure(reading: Reading, clock: Clock, wind_unit: WindUnit = "m/s") -> Figure:
     frame = reading.frame
     times = frame[frame.columns[0]].dt.tz_convert(clock.zone)
     columns = [column for column in TITLES if column in frame and frame[column].notna().any()]
     traces, axes = [], {}
     for index, column in enumerate(columns):
         shown, suffix = thinned(frame[column]), index + 1 if index else ""
-        title = TITLES[column].format(currency=reading.currency or "currency")
+        title = TITLES[column].format(currency=reading.currency or "currency", wind=wind_unit)
         traces.append(
             {
                 "name": plain(title),
                 "x": times[shown.index].dt.strftime("%Y-%m-%d %H:%M").tolist(),
-                "y": values(shown),
+                "y": values(shown * PER_M_S[wind_unit] if column.endswith("_m_s") else shown),
                 "yaxis": f"y{suffix}",
                 "mode": "markers" if reading.kind == "sessions" or len(shown) < 2 else "lines",
                 "line": {"color": BLUE, "width": 1.3, "shape": "hv"},

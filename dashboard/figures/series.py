@@ -65,6 +65,16 @@ def finds_energy(plan: Plan) -> bool:
     return plan.site.has_grid and (is_flexible(plan) or bool(plan.site.renewables or plan.site.shiftable_loads))
 
 
+def grid_proviso(plan: Plan) -> str:
+    """What the schedule's cost takes for granted, as the end of a sentence."""
+    islanded = plan.tables["steps"]["islanded"].astype(bool)
+    if islanded.all():
+        return ""
+    if islanded.iloc[0]:
+        return ", if the grid is back when expected"
+    return ", if the grid is off only as announced" if islanded.any() else ", if the grid holds"
+
+
 def survival_class(plan: Plan) -> str:
     """Whose survival leads: `critical`, or `all` on a site that marks no load as critical."""
     return "critical" if any(bus.critical_kw > 0 for bus in plan.site.buses) else "all"

@@ -9,7 +9,7 @@ from dashboard.figures import series
 from dashboard.figures.chart import AMBER, COLOURS, HOUR, Span
 from engine.arrays import runs
 from engine.assess.plan import Plan
-from engine.words import listed, number, percent
+from engine.words import chance, listed, number
 
 NO_TIME = pd.Timedelta(0)
 Item = tuple[datetime, str, str | None]
@@ -38,7 +38,7 @@ def _grid(plan: Plan, span: Span) -> Iterator[Item]:
     for window in plan.summary.windows:
         # A grid that is off cannot be lost.
         if not islanded[(islanded.index + span.step > window.start) & (islanded.index < window.end)].all():
-            risk = f"{percent(window.probability)} chance of losing the grid by {span.clock.day_time(window.end)}"
+            risk = f"{chance(window.probability)} chance of losing the grid by {span.clock.day_time(window.end)}"
             opens = "opens" if window.start > span.start else "is open"
             yield max(window.start, span.start), f"Window {opens}: {risk}. {window.reason.rstrip('.')}.", AMBER
     for start, end in spells_of(islanded, span.step):
@@ -65,11 +65,18 @@ def _reserves(plan: Plan, span: Span) -> Iterator[Item]:
         yield start + span.step, f"{text}{kept}.", COLOURS["battery"]
         before = energy[:peak]
         lacking = before.index[before < held.max() - noticeable]
-        filled = lacking[-1] + span.step if len(lacking) else None
-        for began, ended in spells_of(power < -1e-3, span.step):
-            if filled is not None and began <= filled < ended:
-                stormy = any(window.start <= end and window.end > start for window in plan.summary.windows)
-                yield began, f"Start charging for the {'outage window' if stormy else 'reserve'}.", COLOURS["battery"]
+        if len(lacking) and (began := _charging_from(power[: lacking[-1] + span.step], noticeable, span)) is not None:
+            stormy = any(window.start <= end and window.end > start for window in plan.summary.windows)
+            yield began, f"Start charging for the {'outage window' if stormy else 'reserve'}.", COLOURS["battery"]
+
+
+def _charging_from(power_kw: pd.Series, noticeable_kwh: float, span: Span) -> pd.Timestamp | None:
+    """The first charge since the stores last gave energy. Filling them may take several spells."""
+    given_kwh = power_kw * (span.step / HOUR)
+    gave = given_kwh.index[given_kwh > noticeable_kwh]
+    since = given_kwh[gave[-1] :] if len(gave) else given_kwh
+    spells = spells_of(since < -1e-3, span.step)
+    return next((began for began, ended in spells if -since[began : ended - span.step].sum() > noticeable_kwh), None)
 
 
 def _generators(plan: Plan, span: Span) -> Iterator[Item]:

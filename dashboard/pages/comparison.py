@@ -10,13 +10,15 @@ from dash import html
 from dashboard.figures import compare, series
 from dashboard.figures.chart import Span
 from dashboard.pages.dispatch import energies
-from dashboard.ui import parts
+from dashboard.ui import parts, wording
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import table
 from dashboard.ui.view import View
 from engine import words
 from engine.assess.plan import Plan
 from engine.physics.schedule import SHORT_KWH
+from engine.site.draft import site_tables
+from engine.site.fields import table_title
 from engine.words import number
 
 
@@ -132,7 +134,10 @@ def assumptions(first: Plan, second: Plan) -> list[list[str]]:
     for key in before:
         if before[key] != after.get(key):
             old, new = _written(before[key]), _written(after.get(key))
-            rows.append([key.removeprefix("settings."), old, new + (", edited" if old == new else "")])
+            name = wording.setting_title(key.removeprefix("settings."), second.summary.currency)
+            rows.append(
+                [table_title(key) if key in site_tables() else name, old, new + (", edited" if old == new else "")]
+            )
     return rows
 
 

@@ -72,7 +72,7 @@ def _result(view: View, drill: Drill) -> Node:
         change_over = parts.tile("Change-over", f"{wait} break", "Within the break that the site accepts")
     elif rough:
         change_over = parts.tile(
-            "Change-over", "Black start", f"Short of headroom by {number(short_kw, 'kW')}", tone="warning"
+            "Change-over", "Black start", f"Short of headroom by {words.amount(short_kw, 'kW')}", tone="warning"
         )
     else:
         dark = len(summary.islands) - len(live)
@@ -113,8 +113,8 @@ def _result(view: View, drill: Drill) -> Node:
             change_over if view.plan.site.has_grid or black or not live else None,
             parts.tile(
                 "Unserved energy",
-                number(summary.unserved_kwh, "kWh"),
-                f"Of which critical: {number(summary.critical_unserved_kwh, 'kWh')}",
+                words.amount(summary.unserved_kwh, "kWh"),
+                f"Of which critical: {words.amount(summary.critical_unserved_kwh, 'kWh')}",
             ),
         ),
         parts.card("What ran out first", html.P(summary.ran_out)) if summary.ran_out else None,
@@ -141,7 +141,9 @@ def _headline(view: View, drill: Drill) -> str:
         return "The whole site is dark."
     if series.survival_class(view.plan) != "critical":
         return (
-            f"{number(summary.unserved_kwh, 'kWh')} is not served." if summary.unserved_kwh else "All load is served."
+            f"{words.amount(summary.unserved_kwh, 'kWh')} is not served."
+            if summary.unserved_kwh
+            else "All load is served."
         )
     if summary.survives:
         black = any(finding.code == "black_start" for finding in summary.findings)

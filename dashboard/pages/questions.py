@@ -10,15 +10,17 @@ from datetime import timedelta
 
 from dashboard.figures import series
 from dashboard.pages import drill_form, what_if_form
-from dashboard.ui import forms, parts
+from dashboard.ui import forms, parts, wording
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
-from dashboard.ui.view import Done, View
+from dashboard.ui.view import Done, View, address
 from engine import words
 from engine.assess.event import Event
 from engine.assess.plan import Plan
 from engine.errors import DaybreakError
+from engine.model.changeover import can_take_over
 from engine.records import Finding
+from engine.site.fields import table_title
 from engine.site.settings import LONGEST_OUTAGE_HOURS
 
 DRILLED = ("critical_at_risk", "critical_may_run_out", "ride_through", "island_limits", "long_break", "storm_window")
@@ -61,12 +63,13 @@ def _usual(plan: Plan) -> Iterator[Question]:
 def _remedy(plan: Plan, finding: Finding) -> Question | None:
     site, settings, code = plan.site, plan.site.settings, finding.code
     rules = settings.islanding
-    if code in ("black_start", "long_break") and rules.change_over != "always":
+    if code in ("black_start", "long_break") and rules.change_over != "always" and can_take_over(site):
         return Question("we always keep headroom to take over", {"islanding.change_over": "always"})
     if code in ("critical_at_risk", "critical_may_run_out") and plan.summary.windows:
         likely = code == "critical_at_risk"
         lengths = (one.duration_hours if likely else one.long_duration_hours or 0 for one in plan.summary.windows)
-        if (hours := min(math.ceil(max(lengths)), LONGEST_OUTAGE_HOURS)) > rules.ride_through_hours:
+        hours = min(math.ceil(max(lengths)), LONGEST_OUTAGE_HOURS)
+        if rules.ride_through_hours < hours <= _with_full_stores(plan, finding):
             return Question(f"critical load must always last {hours} h", {"islanding.ride_through_hours": hours})
     if code in ("generator_idling", "generator_on_grid", "tank_used") and "standby_only" in finding.action:
         named = [
@@ -85,6 +88,18 @@ def _remedy(plan: Plan, finding: Finding) -> Question | None:
         seconds = 4 * settings.solver.time_limit_seconds
         return Question(f"the solver gets {words.duration(seconds / 3600)}", {"solver.time_limit_seconds": seconds})
     return None
+
+
+def _with_full_stores(plan: Plan, finding: Finding) -> float:
+    """Roughly how long critical load could last from a finding's worst start. A ride-through can only fill stores."""
+    table = series.survival(plan)
+    if not (finding.start and finding.end and len(table)):
+        return math.inf
+    stored = series.total(series.of_kind(plan.tables["devices"], *series.STORES), "energy_kwh")
+    room_kwh = sum(store.max_soc * store.capacity_kwh for store in plan.site.storage) - stored.shift()
+    critical_kw = plan.tables["buses"].groupby("time")["critical_kw"].sum().mean()
+    hours = table["hours"] + room_kwh.reindex(table.index).fillna(0) / max(critical_kw, 1e-9)
+    return float(hours[(hours.index >= finding.start) & (hours.index < finding.end)].min())
 
 
 def _known(plan: Plan) -> dict[str, Question]:
@@ -108,10 +123,26 @@ def remedies(view: View, finding: Finding) -> list[Node]:
         steps = series.by_step(view.plan)
         start = steps.index[max(int((steps.index <= finding.start).sum()) - 1, 0)]
         ride = view.plan.site.settings.islanding.ride_through_hours * (finding.code == "ride_through")
+        # What only may run out does so in the long outage, not the expected one.
+        long = max((one.long_duration_hours or 0 for one in view.plan.summary.windows), default=0)
+        ride = long if finding.code == "critical_may_run_out" else ride
         hours = min(math.ceil(max(steps.loc[start, "outage_hours"], ride)) or 24, LONGEST_OUTAGE_HOURS)
         href = drill_form.link(view, Event(start=start.to_pydatetime(), hours=hours))
         tools.append(parts.link_button(f"Drill an outage at {view.clock.day_time(start)}", href, small=True))
-    return tools
+    return tools + _places(view, finding.action)
+
+
+def _places(view: View, action: str) -> list[Node]:
+    """Where on the Site page an action is done."""
+    if view.context.example:
+        return []
+    tables = wording.tables_named(action) or ["deliveries"] * ("to arrive" in action)
+    links = {f"Open {table_title(table)}": address("/site", tab="tables", table=table) for table in tables}
+    if wording.names_a_setting(action):
+        links["Open Settings"] = address("/site", tab="settings")
+    if "Sources and uploads" in wording.advice(action):
+        links["Open Sources"] = address("/site", tab="sources")
+    return [parts.link_button(text, href, small=True) for text, href in links.items()]
 
 
 def asked(view: View, plan: Plan) -> str:

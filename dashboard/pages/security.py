@@ -86,7 +86,7 @@ def _costs(plan: Plan) -> Node:
             None
             if following is None
             else parts.muted(f"Following the incentives adds {money(following, summary.currency)} to it."),
-            note=f"Of this schedule{', if the grid holds' * plan.site.has_grid}. Below zero is income.",
+            note=f"Of this schedule{series.grid_proviso(plan)}. Below zero is income.",
         ),
         parts.card(
             "Not cash",

@@ -9,7 +9,7 @@ from dashboard.pages.lasting import island_card, survival_card, survival_tile
 from dashboard.pages.peaks import peaks_card
 from dashboard.pages.saving import saving_tile
 from dashboard.pages.weather import weather_card
-from dashboard.ui import forms, parts, shell
+from dashboard.ui import forms, parts, shell, wording
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, Page, View
@@ -83,7 +83,7 @@ def cost_tile(plan: Plan) -> Node:
     hours = (summary.end - summary.start).total_seconds() / 3600
     guessed = f" Prices for {estimated.sum() * plan.forecast.step_hours:g} h are estimated." if estimated.any() else ""
     earns = " Below zero: the site earns." if summary.cash_cost < -0.5 else ""
-    holds = ", if the grid holds" * (not plan.tables["steps"]["islanded"].all())
+    holds = series.grid_proviso(plan)
     parts_of = (
         ("new peaks, paid once for the month", summary.cash_costs.get("demand_charge")),
         ("the change-over's headroom", summary.change_over_cash_cost),
@@ -128,7 +128,11 @@ def _changes(view: View) -> Node:
     compare = summary.parent and parts.link_button(
         "Compare", view.to("/history", plan=None, a=summary.parent, b=summary.id), small=True
     )
-    return parts.card("What changed, and why", parts.bullets(summary.changes), tools=compare)
+    return parts.card(
+        "What changed, and why",
+        parts.bullets(wording.changes(one, summary.currency) for one in summary.changes),
+        tools=compare,
+    )
 
 
 def _findings(view: View) -> Node:

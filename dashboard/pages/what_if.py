@@ -5,7 +5,7 @@ from dash import html
 from dashboard.pages import questions, what_if_form
 from dashboard.pages.comparison import side_by_side
 from dashboard.pages.security import worst_case
-from dashboard.ui import parts, shell
+from dashboard.ui import parts, shell, wording
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, Page, View, address
@@ -82,7 +82,10 @@ def _result(view: View, plan: Plan) -> Node:
 
 def _earlier(view: View) -> Node:
     def item(job: Job, summary_changes: tuple[str, ...]) -> Node:
-        link = html.A(" ".join(summary_changes) or job.result, href=view.to(PATH, job=job.id))
+        link = html.A(
+            wording.changes(" ".join(summary_changes), view.plan.summary.currency) or job.result,
+            href=view.to(PATH, job=job.id),
+        )
         return html.Li(
             html.Div([link, html.Small(f"Made {words.age(view.store.entry(job.result).created, view.now)}")])
         )

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from dash import dcc, html
 
+from dashboard.ui import wording
 from dashboard.ui.legend import legend
 from dashboard.ui.markup import Node
 from engine.records import Finding, gravest_first
@@ -76,6 +77,9 @@ def card(title: str, *children: Node, note: str = "", tools: Node = None, reveal
 
 def verdict(kicker: Node, text: str, tone: Tone, *, rest: str = "", first: bool = False) -> Node:
     """The answer as a headline, with the `rest` beneath it. `first` makes it the page's title."""
+    text, rest = (
+        re.sub(r"(?<=\d) (?=(h|min|kWh?)\b)", "\N{NO-BREAK SPACE}", wording.changes(one)) for one in (text, rest)
+    )
     words = html.H1(text, tabIndex=-1) if first else html.H2(text)
     body = [icon(tone), html.P(kicker, className="kicker"), words, html.P(rest, className="rest") if rest else None]
     return html.Div(body, className=f"verdict {tone}", **attributes(data_reveal=""))
@@ -182,8 +186,8 @@ def _finding(finding: Finding, clock: Clock, tools: Node) -> Node:
     about = "".join(f" · {part}" for part in (when, "" if named else listed(finding.subjects)) if part)
     body = [
         html.Small([html.B(SEVERITIES[finding.severity]), about]),
-        html.P([html.Strong(finding.cause), " ", finding.consequence]),
-        html.P([html.B("Do: "), finding.action], className="action") if finding.action else None,
+        html.P([html.Strong(wording.changes(finding.cause)), " ", wording.tables(finding.consequence)]),
+        html.P([html.B("Do: "), wording.advice(finding.action)], className="action") if finding.action else None,
         row(*tools) if tools else None,
     ]
     return html.Li([icon(finding.severity), html.Div(body)], className=f"finding {finding.severity}")
@@ -200,11 +204,13 @@ def chart(figure: dict[str, Any], description: str, *, clicks: str = "") -> Node
         "showTips": False,
     }
     size = {"height": f"{layout['height']}px"}
-    named: dict[str, Any] = {"id": {"clicks": clicks}} if clicks else {}
+    named: dict[str, Any] = {"id": f"chart-{clicks}"} if clicks else {}
     bare = figure | {"layout": layout | {"showlegend": False}}
     graph = dcc.Graph(figure=bare, config=config, responsive=True, style=size, **named)
     plot = html.Div(graph, style=size)
-    return html.Figure([legend(figure), plot], className="chart", **attributes(aria_label=description))
+    return html.Figure(
+        [legend(figure), plot], className="chart", **attributes(aria_label=description, data_clicks=clicks or None)
+    )
 
 
 def linked(credit: str) -> Node:

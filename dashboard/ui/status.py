@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import html
 
-from dashboard.ui import forms, parts
+from dashboard.ui import forms, parts, wording
 from dashboard.ui.markup import Node
 from dashboard.ui.view import View
 from engine import words
@@ -87,7 +87,7 @@ def banners(view: View, shown: str | None) -> list[Node]:
 def _concern(view: View, concern: Concern) -> Node:
     name, url = PLACES.get(concern.kind, ("", view.url))
     door = parts.link_button(name, url, small=True) if url != view.url else None
-    text = [html.Strong(f"{concern.title}. "), concern.text]
+    text = [html.Strong(f"{concern.title}. "), wording.changes(concern.text)]
     return parts.banner(text, "critical" if concern.critical else "warning", door, folds=True)
 
 

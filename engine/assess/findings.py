@@ -68,7 +68,7 @@ def _storm(data: PlanData, windows: tuple[Window, ...], later: tuple[Window, ...
     )
     chances = [words.chance(window.probability) for window in windows]
     if len(windows) == 1:
-        chance, start = f"then is {chances[0]}", "its start"
+        chance, start = f"{'in the first' if later else 'then'} is {chances[0]}", "its start"
     else:
         each = f"{chances[0]} each time" if len(set(chances)) == 1 else words.listed(chances, len(chances))
         chance, start = f"is {each}", "the start of the worst"

@@ -11,6 +11,7 @@ from engine.assess.island import SERIES
 from engine.assess.plan import IslandOutlook, shed_from
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
 from engine.assess.verdict import further_words, known_words, later_words, odds_sentences, order_words
+from engine.model.changeover import can_take_over
 from engine.model.data import PlanData
 from engine.records import Finding, Severity
 from engine.risk.announced import announced_outages
@@ -201,7 +202,10 @@ def about_survival(survival: Survival) -> Iterator[Finding]:
             consequence="An outage then leaves the site dark until a black start. Survival leaves that break out, "
             "unless critical load must wait for a generator.",
             action="Have the black-start steps ready, or keep a grid-forming unit running with headroom "
-            "(islanding.change_over). If a generator starts by itself, give its start_delay_minutes.",
+            "(islanding.change_over). If a generator starts by itself, give its start_delay_minutes."
+            if can_take_over(data.site)
+            else "Have the black-start steps ready. If a generator starts by itself, give its start_delay_minutes."
+            + " If a battery can power the site by itself, mark it as grid_forming." * bool(data.site.storage),
             **_during(data, rough),
         )
     if broken := survival.ac_breach():

@@ -88,6 +88,8 @@ def _why(data: PlanData, schedule: Schedule, step: int) -> tuple[str, str]:
     if saving and data.peaks.charges:
         remedy = f"Check the month's peak so far. {worth}"
         return "A higher monthly peak would cost more than the load is said to be worth", remedy
+    if not data.site.lines:
+        return "The plan puts its reserves and limits before this load", MORE_SUPPLY
     return "The feeder cannot carry the load at an acceptable voltage", MORE_SUPPLY
 
 

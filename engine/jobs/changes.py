@@ -19,6 +19,8 @@ from engine.store.exports.document import local
 from engine.store.news import arrived_prices, window_changes
 
 MOST_DIFFERENCES = 12
+# The first fields of a period or a window tell which one it is.
+FIELDS_TOLD = 4
 
 
 def reasons(plan: Plan, site: Site, forecast: Forecast, state: State) -> list[str]:
@@ -89,7 +91,7 @@ def differences(before: Site, after: Site, counts: Callable[[str], bool] = lambd
         if row in old and row in new:
             changed = [key for key in old[row] | new[row] if old[row].get(key) != new[row].get(key)]
             changed = [key for key in changed if counts(row + key)]
-            found += [f"{row}{key}: {_shown(old[row].get(key))} → {_shown(new[row].get(key))}." for key in changed]
+            found += [said for key in changed for said in _change(row + key, old[row].get(key), new[row].get(key))]
         elif counts(row):
             found.append(f"{row[:-1]}: {'added' if row in new else 'removed'}.")
     more = len(found) - MOST_DIFFERENCES
@@ -143,9 +145,27 @@ def _flat(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]
         yield from _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
 
 
+def _change(key: str, old: Any, new: Any) -> list[str]:
+    """Of a list of entries, such as the tariff's periods, only what differs is told."""
+    if not any(isinstance(side, list) and side and isinstance(side[0], dict) for side in (old, new)):
+        return [f"{key}: {_shown(old)} → {_shown(new)}."]
+    old, new = old or [], new or []
+    if len(old) == len(new):
+        return [
+            f"{key}.{number}.{name}: {_shown(was[name])} → {_shown(now[name])}."
+            for number, (was, now) in enumerate(zip(old, new, strict=True), 1)
+            for name in was
+            if was[name] != now[name]
+        ]
+    sides = (("removed", old, new), ("added", new, old))
+    found = [f"{key}: {what} one with {_shown(one)}." for what, own, other in sides for one in own if one not in other]
+    return found or [f"{key}: {len(old)} entries → {len(new)}."]
+
+
 def _shown(value: Any) -> str:
     if isinstance(value, dict):
-        return "(" + ", ".join(_shown(item) for item in value.values()) + ")"
+        given = {name: item for name, item in value.items() if item not in (None, "") and not isinstance(item, list)}
+        return ", ".join(f"{name.replace('_', ' ')} {_shown(item)}" for name, item in [*given.items()][:FIELDS_TOLD])
     if isinstance(value, list):
         return ", ".join(map(_shown, value)) or "none"
     return "none" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)

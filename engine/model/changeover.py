@@ -8,11 +8,20 @@ from engine.assets.storage import band_kwh
 from engine.model.data import Scenario
 from engine.model.floors import at_least, with_rows, with_shortfalls
 from engine.model.program import Program, Rows
+from engine.site.schema import Site
 
 # A store with less than this left gives no headroom.
 BRIDGE_HOURS = 1 / 60
 # For the losses and reactive power that a balance over the whole site misses.
 MARGIN = 0.02
+
+
+def can_take_over(site: Site) -> bool:
+    """Whether any grid-forming unit may be running when the grid is lost, or starts in time."""
+    in_time = site.settings.islanding.starts_in_time
+    return any(store.grid_forming for store in site.storage) or any(
+        unit.grid_forming and (not unit.standby_only or in_time(unit.start_delay_minutes)) for unit in site.generators
+    )
 
 
 def with_headroom(program: Program, scenario: Scenario) -> Program:
@@ -21,7 +30,7 @@ def with_headroom(program: Program, scenario: Scenario) -> Program:
     wanted = np.asarray(scenario.topology.on_grid.any(axis=1)) & (
         rules.change_over == "always" or data.risk.in_window[span]
     )
-    if rules.change_over == "any" or not wanted.any():
+    if rules.change_over == "any" or not wanted.any() or not can_take_over(site):
         return program
     stores = scenario.usable(site.storage) * column(site.storage, "grid_forming")
     fuelled = scenario.start.fuel_kwh[site.tanks.at] > DRY_KWH
@@ -49,6 +58,9 @@ def with_headroom(program: Program, scenario: Scenario) -> Program:
         ("generator_kw", -units),
         ("on", (units - quick) * most_kw),
         ("stay_charge_kw", trip),
+        # Nobody is switched off while the grid is there, to spare them a break when it goes.
+        ("critical_shed_kw", -1.0 * scenario.topology.on_grid),
+        ("ordinary_shed_kw", -1.0 * scenario.topology.on_grid),
     )
     at = [program.columns(name) for name, _ in terms]
     values = [np.broadcast_to(value, columns.shape) for columns, (_, value) in zip(at, terms, strict=True)]

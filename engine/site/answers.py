@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from importlib.resources import files
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -25,6 +26,8 @@ NAMEPLATES = {
 """The columns that a nameplate or a data sheet answers, and those whose default would surprise an owner."""
 # Western China's clocks are the furthest from the sun, by a little over three hours.
 MOST_HOURS_FROM_THE_SUN = 4
+# No time zone reaches this far on both sides of the equator from a city that is itself this far from it.
+OFF_THE_EQUATOR_DEG = 6
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ def copy_site(source: Path, folder: Path) -> None:
 
 
 def check_place(site: Site) -> None:
-    """A longitude without its minus would bring the weather and the sun of another continent."""
+    """A longitude or a latitude without its minus would bring the weather and the sun of another continent."""
     settings = site.settings
     if settings.latitude == settings.longitude == 0:
         raise refuse("0, 0 is in the Gulf of Guinea", "Give the site's own place", place="latitude")
@@ -79,3 +82,24 @@ def check_place(site: Site) -> None:
     if hours > MOST_HOURS_FROM_THE_SUN and "UTC" not in settings.timezone:
         cause = f"The sun there is {hours:.0f} hours from the clocks of {settings.timezone}"
         raise refuse(cause, "West of Greenwich it is negative. Check the time zone too", place="longitude")
+    cities = _latitudes(settings.timezone)
+    if cities and all(
+        city * settings.latitude < 0 and min(abs(city), abs(settings.latitude)) > OFF_THE_EQUATOR_DEG for city in cities
+    ):
+        cause = (
+            f"That is {'north' if settings.latitude > 0 else 'south'} of the equator, and {settings.timezone} is not"
+        )
+        raise refuse(cause, "South of it the latitude is negative. Check the time zone too", place="latitude")
+
+
+def _latitudes(timezone: str) -> list[float]:
+    """Of the city that the zone is named for. An older name stands for every zone with the same rules."""
+    data = files("tzdata.zoneinfo")
+    rows = (line.split("\t") for line in data.joinpath("zone.tab").read_text("utf-8").splitlines() if line[:1] != "#")
+    known = {row[2]: float(row[1][:3]) + float(row[1][0] + row[1][3:5]) / 60 for row in rows}
+    if timezone in known:
+        return [known[timezone]]
+    if not (own := data.joinpath(timezone)).is_file():
+        return []
+    rules = own.read_bytes()
+    return [latitude for name, latitude in known.items() if data.joinpath(name).read_bytes() == rules]

@@ -50,6 +50,7 @@ def _of_settings(old: Mapping[str, Any], new: Mapping[str, Any], currency: str) 
         if before.get(key) != after.get(key):
             entry, parts = setting(key, currency), key.split(".")
             subject = f"Tariff period {parts[2]}" if key.startswith(_PERIODS) else "Settings"
+            subject = f"Source of {parts[1]}" if parts[0] == "sources" and len(parts) == 3 else subject
             texts = (side.get(key, f"default ({entry.default})") for side in (before, after))
             yield Difference(SETTINGS_FILE, subject, entry.title, *texts)
 

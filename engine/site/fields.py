@@ -51,8 +51,10 @@ _LABELS = {
         "fixed_per_month": "Fixed charge",
     },
     **{"watch_minutes": "Read the sources every", "includes": "The meter's readings include", "days": "Weekdays"},
+    **{"change_over": "Keep headroom to take over", "use_weather": "Follow the weather"},
     **{"ride_through_hours": "Ride-through", "step_minutes": "Length of a step", "outages_per_year": "Outages"},
 }
+_COMPASS = {"latitude": "NS", "longitude": "EW"}
 _SO_TOO = re.compile(r"\s*So too (?:the next ?(\w*)|[^.]*)\.")
 _DEFAULT = re.compile(r"\s*(?:Default|Unset|Empty): (.*)\.$")
 _COUNTS = {"": 1, "two": 2, "three": 3, "four": 4, "five": 5}
@@ -90,7 +92,8 @@ class Entry:
             return int(text) if text in self.choices and text.isdigit() else text
         if self.unit == "0–1" and text.endswith("%"):
             return round(_number(text[:-1]) / 100, 12)
-        value = _number(text)
+        found = self.key in _COMPASS and re.fullmatch(rf"([\d.,]+)\s*°?\s*([{_COMPASS[self.key]}]?)", text.upper())
+        value = _number(found[1]) * (-1 if found[2] in ("S", "W") else 1) if found else _number(text)
         return int(value) if value.is_integer() and abs(value) < 1e15 else value
 
 

@@ -38,7 +38,9 @@ class Revision(BaseModel):
         return editor.with_files({name: self.before[name] for name in self.after})
 
 
-def save_revision(store: Store, folder: Path, change: Change, who: str, now: datetime, undoes: str | None) -> Revision:
+def save_revision(
+    store: Store, folder: Path, change: Change, who: str, now: datetime, undoes: str | None, noted: bool = True
+) -> Revision:
     """The way back is on the disk before the site is touched."""
     after = {name: data for name, data in change.after.items() if name in change.before}
     with store.disk.writing():
@@ -63,7 +65,8 @@ def save_revision(store: Store, folder: Path, change: Change, who: str, now: dat
         old.unlink(missing_ok=True)
     shown, more = "; ".join(map(str, change.differences[:10]))[:2000], len(change.differences) - 10
     action = "undid an edit of the site" if undoes else "edited the site"
-    store.note(who, action, ", ".join(after), shown + f"; and {more} more" * (more > 0), now)
+    if noted:
+        store.note(who, action, ", ".join(after), shown + f"; and {more} more" * (more > 0), now)
     return revision
 
 

@@ -4,7 +4,6 @@ import io
 import json
 import re
 import zipfile
-from contextlib import suppress
 from datetime import UTC, datetime
 
 from playwright.sync_api import expect
@@ -17,6 +16,11 @@ from engine.paths import example_site_dir
 from engine.site.loading import load_site
 from tests.browser.driving import TABLET, assert_sound, drawn, follow
 from tests.dashboard.village import BATTERY, FAR_BUS, GENERATOR
+
+# In one go, since a redraw replaces the element.
+LAST_POINT = """bus => [...[...document.querySelectorAll("[data-clicks=diagram] .scatterlayer .trace")]
+    .findLast(trace => trace.textContent.includes(bus)).querySelectorAll(".point")]
+    .at(-1).getBoundingClientRect().toJSON()"""
 
 
 def strip(page):
@@ -46,18 +50,11 @@ def test_morning_review(village, todays_village, visit):
     slider = page.get_by_role("slider", name="Time")
     slider.press("End")
     expect(page.get_by_role("heading", name=f"at {slider.get_attribute('aria-valuetext')}")).to_be_visible()
-    # The heading changes before the diagram is drawn again, and Plotly drops a click that falls into a redraw.
-    for _ in range(3):
-        drawn(page).wait_for_timeout(300)
-        box = diagram.locator(".scatterlayer .trace", has_text=FAR_BUS).locator(".point").last.bounding_box()
-        page.mouse.move(0, 0)
-        page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-        expect(diagram.locator(".hoverlayer")).to_contain_text(f"Bus {FAR_BUS}")
-        page.mouse.down()
-        page.mouse.up()
-        with suppress(AssertionError):
-            expect(page).to_have_url(re.compile("bus="), timeout=10_000)
-            break
+    box = drawn(page).evaluate(LAST_POINT, FAR_BUS)
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    page.mouse.down()
+    diagram.locator(".js-plotly-plot").evaluate("plot => Plotly.redraw(plot).then(() => Plotly.Fx.unhover(plot))")
+    page.mouse.up()
     expect(page.get_by_role("region", name=f"Bus {FAR_BUS}")).to_be_visible()
     assert_sound(drawn(page))
     assert "time=" in page.url and "bus=" in page.url

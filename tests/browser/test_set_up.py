@@ -143,6 +143,8 @@ def test_a_table_is_pasted_into_reviewed_saved_and_undone(clinic, visit):
     expect(cell(page, 0, "min_soc")).to_have_text("0.1")
     cell(page, 0, "name").click()
     page.evaluate(PASTE, "Power (kW)\tname\tcapacity_kwh\tColour\r\n50\tsecond\t80,5\tred\r\n100\tstore\t250\t\r\n")
+    cell(page, 1, "name").click()  # what was left out stays on screen
+    expect(page.locator("[col-id=bus]")).to_have_count(0)
     expect(page.get_by_text("Pasted 2 rows. Left out, as no one column here has that name: Colour.")).to_be_visible()
     page.get_by_role("navigation", name="Tables").get_by_role("link", name="Buses").click()
     cell(page, 0, "load_kw").click()

@@ -22,7 +22,7 @@ from engine.words import count, listed, number
 DEFAULTS = (
     *("lost_load.critical_per_kwh", "lost_load.ordinary_per_kwh", "islanding.ride_through_hours"),
     *("islanding.outages_per_year", "islanding.repair_hours", "grid.import_limit_kw", "grid.export_limit_kw"),
-    *("step_minutes", "schedule.run_at"),
+    *("tariff.export_price_per_mwh", "step_minutes", "schedule.run_at"),
 )
 
 
@@ -86,6 +86,10 @@ def _answered(progress: Progress) -> dict[str, str]:
     elif tariff.price_per_mwh is not None:
         stated = (tariff.price_per_mwh, *(one.price_per_mwh for one in tariff.periods if one.price_per_mwh is not None))
         prices = f"{' and '.join(f'{price / 1000:g}' for price in stated)} {settings.currency}/kWh"
+        if per_kw := settings.grid.demand_charge_per_kw:
+            prices += f", and {per_kw:g} {settings.currency}/kW on the month's peak"
+        if tariff.export_price_per_mwh is not None:
+            prices += f". Export earns {tariff.export_price_per_mwh / 1000:g} {settings.currency}/kWh"
     else:
         prices = missing
     meter, weather = progress.of("load").file, progress.of("weather").file
@@ -104,12 +108,14 @@ def _defaults(site: Site) -> dict[str, Node]:
     """Without those that an example has set otherwise."""
     found: dict[str, Node] = {}
     for key in DEFAULTS:
+        if key.startswith("tariff.") and (site.settings.tariff.imported or not site.has_grid):
+            continue
         table, _, name = key.rpartition(".")
         record = getattr(site.settings, table) if table else site.settings
         unchanged = getattr(record, name) == type(record).model_fields[name].default
         if unchanged or name not in record.model_fields_set:
             entry = entry_of(key, site)
-            found[entry.label] = f"{entry.default} {entry.unit * entry.default[0].isdigit()}".strip()
+            found[entry.label] = f"{entry.default} {entry.unit * entry.default[0].isdigit()}".split(", plus")[0].strip()
     return found
 
 

@@ -9,7 +9,7 @@ from dash import html
 from dashboard.pages.setup.layout import CRITICAL, PEAK, meter_keys
 from dashboard.pages.setup.progress import File, Progress, keep, progress_of, step_form
 from dashboard.pages.site.controls import controls, file_field, includes_question, one_of, read_includes
-from dashboard.pages.site.reading import OPTIONS, as_read, in_fields, open_options, option_fields
+from dashboard.pages.site.reading import OPTIONS, accepted, as_read, in_fields, open_options, option_fields, peak_beside
 from dashboard.pages.site.uploads import sent_file
 from dashboard.ui import forms, parts
 from dashboard.ui.forms import Fields
@@ -20,11 +20,9 @@ from engine.forecast.build import check_sources
 from engine.forecast.readers import Reading
 from engine.site.answers import staged
 from engine.site.schema import Site
-from engine.words import Clock, capitalised, number, percent
+from engine.words import Clock, capitalised, number
 
 KINDS = ("load", "weather")
-# Within this share, the peak that was typed is as good as the measured one.
-CLOSE_ENOUGH = 0.15
 
 
 def render_load(view: View, progress: Progress) -> Node:
@@ -100,7 +98,7 @@ def _preview(view: View, progress: Progress, kind: str, file: File, question: No
     return [
         parts.card(
             "The file, as it was read",
-            as_read(reading, Clock(zone)),
+            as_read(reading, Clock(zone), progress.site.settings.wind_shown[0]),
             parts.more("Read it another way", again(entries(list(OPTIONS)), primary=False)),
             note=f"{file.name}. Times are shown in {zone}.",
             tools=another,
@@ -110,20 +108,9 @@ def _preview(view: View, progress: Progress, kind: str, file: File, question: No
 
 
 def _peak(progress: Progress, reading: Reading) -> Node:
-    """Critical load is a share of the readings, so a wrong peak makes it wrong too."""
-    buses = progress.site.buses
-    stated, critical = sum(bus.load_kw for bus in buses), sum(bus.critical_kw for bus in buses)
-    measured = float(reading.frame["load_kw"].quantile(0.99))
-    if stated <= 0 or not measured > 0:
+    text, far = peak_beside(progress.site, reading)
+    if not text:
         return None
-    text = (
-        f"The readings usually peak near {number(measured, 'kW')}, and the site's peak load is {number(stated, 'kW')}."
-    )
-    if far := abs(measured / stated - 1) > CLOSE_ENOUGH:
-        text += (
-            f" Critical load is {percent(critical / stated)} of the readings, so it would peak near "
-            f"{number(measured * critical / stated, 'kW')}, not {number(critical, 'kW')}."
-        ) * bool(critical)
     one_meter = progress.of("layout").typed.get("layout") == "meter"
     remedy = " Correct the two figures, or the file's unit." if one_meter else " Check the file's unit."
     return [
@@ -181,9 +168,10 @@ def answer_weather(view: View, fields: Fields) -> Done:
 
 def _with_file(view: View, progress: Progress, kind: str, keys: dict[str, Any]) -> Progress:
     file = progress.of(kind).file
-    if file is None or isinstance(file.read(kind, progress.site.settings.timezone), InputError):
+    if file is None or isinstance(reading := file.read(kind, progress.site.settings.timezone), InputError):
         raise refuse("The file cannot be read as it stands", "Reload the page")
-    keys |= {f"sources.{kind}.{key}": value for key, value in {"file": file.path, **file.options}.items()}
+    source = dict.fromkeys(OPTIONS) | {"file": file.path, **accepted(reading, file.options)}
+    keys |= {f"sources.{kind}.{key}": value for key, value in source.items()}
     progress = progress.answered(kind, keys=keys, done=True)
     with staged(progress.answers) as site:
         require_plannable(view, site)

@@ -15,8 +15,8 @@ _HELP = {
     "name": "Shown on every page and export.",
     "timezone": "The site's own. It starts as this browser's.",
     "currency": "Its code, such as USD, GBP or KES.",
-    "latitude": "North is positive, such as 52.37.",
-    "longitude": "East is positive, so the Americas have a minus.",
+    "latitude": "Such as 52.37, or 33.92 S: south has a minus or an S.",
+    "longitude": "Such as 4.89, or 80.19 W: west has a minus or a W.",
 }
 ENTRIES = [replace(setting(key, ""), help=text) for key, text in _HELP.items()]
 
@@ -35,6 +35,10 @@ def answer(view: View, fields: Fields) -> Done:
     progress = progress_of(view)
     if keys["currency"] != progress.of("place").keys.get("currency"):
         progress = progress.answered("tariff", done=False)
+    if keys["timezone"] != progress.of("place").keys.get("timezone"):
+        # They were accepted as read in the old zone.
+        for kind in ("load", "weather"):
+            progress = progress.answered(kind, done=False) if progress.of(kind).file else progress
     progress = progress.answered("place", typed=fields.to_dict(), keys=keys, done=True)
     with blaming(ENTRIES):
         check_place(progress.site)

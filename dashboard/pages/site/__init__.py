@@ -8,7 +8,7 @@ from engine.errors import InputError
 
 PATH = "/site"
 TABS = {
-    "equipment": ("Feeder and devices", equipment.render),
+    "equipment": ("Overview", equipment.render),
     "tables": ("Tables", sheets.render),
     "settings": ("Settings", settings.render),
     "edits": ("Edits", edits.render),
@@ -36,7 +36,7 @@ def render(view: View) -> Node:
     return [
         parts.heading("Site", lead, forms.action_button(view, "replan", "Re-plan now")),
         parts.tabs(links, name),
-        parts.banner(uploads.EXAMPLE_IS_FIXED, "info", set_up) if fixed else None,
+        parts.banner(edits.EXAMPLE_IS_FIXED, "info", set_up) if fixed else None,
         parts.banner("Only an operator can change these.", "info") if read_only and not fixed else None,
         body(view),
     ]

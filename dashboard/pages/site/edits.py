@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from dash import html
 
 from dashboard.pages.site.held import Held
-from dashboard.pages.site.uploads import EXAMPLE_IS_FIXED
 from dashboard.ui import forms, parts
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
@@ -17,10 +16,12 @@ from engine.bill.invoice import tariff_notes
 from engine.errors import refuse
 from engine.site.differences import Difference
 from engine.site.doubts import about_equipment, about_tariff
+from engine.site.draft import SETTINGS_FILE
 from engine.site.editing import Change, Editor
 from engine.store.revisions import MOST_KEPT, Revision, revisions, save_revision
 
 EDITS = address("/site", tab="edits")
+EXAMPLE_IS_FIXED = "This is the bundled example, which cannot be changed."
 LISTED = 6
 
 
@@ -45,6 +46,13 @@ def editor(view: View) -> Editor:
     if view.context.example:
         raise refuse(EXAMPLE_IS_FIXED)
     return Editor(view.context.site_dir, view.service.overrides)
+
+
+def set_at_once(view: View, keys: Mapping[str, object]) -> None:
+    """For a form that needs no review, and records its own act. It is listed and undone like any other edit."""
+    now = editor(view)
+    if (change := now.with_keys(keys, now.version(SETTINGS_FILE))).differences:
+        save_revision(view.store, view.context.site_dir, change, view.user.name, view.now, None, noted=False)
 
 
 def offer(
@@ -105,7 +113,7 @@ def _differences(found: Sequence[Difference]) -> Node:
 
 def _history(view: View) -> Node:
     if not (kept := revisions(view.store)):
-        advice = "Changes to the tables and the settings are listed here, and can be undone."
+        advice = "Changes to the tables, the settings and the sources are listed here, and can be undone."
         return parts.empty("Nothing has been edited here yet", advice, symbol="history")
     now, undone = Editor(view.context.site_dir), {revision.undoes for revision in kept}
     shown, pager = page_of(view, kept, size=10)

@@ -34,7 +34,7 @@ def render(view: View) -> Node:
         return [
             device.name,
             [parts.swatch(COLOURS[device.kind]), _kind(device)],
-            device.bus,
+            *[device.bus] * bool(site.lines),
             device.nameplate,
             status,
         ]
@@ -51,12 +51,14 @@ def render(view: View) -> Node:
                 words.count(len(site.generators), "unit"),
             ),
             parts.tile(
-                "Batteries and springs",
+                "Batteries and springs" if site.springs else "Batteries",
                 number(sum(unit.capacity_kwh for unit in site.storage), "kWh"),
                 words.count(len(site.storage), "unit"),
             ),
             parts.tile("PV and wind", number(renewable, "kW"), words.count(len(site.renewables), "unit")),
-            parts.tile("Vehicles listed", number(vehicles), f"In {words.count(len(site.lots), 'lot')}"),
+            parts.tile("Vehicles listed", number(vehicles), f"In {words.count(len(site.lots), 'lot')}")
+            if site.lots
+            else None,
         ),
         parts.card("Worth a look", parts.findings(doubts, view.clock)) if doubts else None,
         parts.card(
@@ -68,7 +70,14 @@ def render(view: View) -> Node:
         else None,
         parts.card(
             "Devices",
-            paged_table(view, "Devices", ["Device", "Kind", "Bus", "Size", "Status"], devices, cells, size=15)
+            paged_table(
+                view,
+                "Devices",
+                ["Device", "Kind", *["Bus"] * bool(site.lines), "Size", "Status"],
+                devices,
+                cells,
+                size=15,
+            )
             if devices
             else parts.muted("None yet. Add them under Tables."),
         ),

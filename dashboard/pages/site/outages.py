@@ -2,6 +2,7 @@
 
 import threading
 
+from dashboard.pages.site import edits
 from dashboard.ui import forms, parts
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
@@ -13,7 +14,7 @@ from engine.jobs.departures import Departure, departures, vouch
 from engine.site.equipment import PlannedOutage
 from engine.site.loading import load_site
 from engine.site.schema import GRID
-from engine.site.writing import save_table, set_keys
+from engine.site.writing import save_table
 
 # Two operators who each add a row must not lose each other's.
 _editing = threading.Lock()
@@ -115,7 +116,7 @@ def set_devices_out(view: View, fields: Fields) -> Done:
     # The key may also name lines, which this form does not show.
     lines = {line.line for line in view.site.lines}
     out = [*fields.getlist("out"), *(name for name in view.site.settings.adjust.devices_out if name in lines)]
-    set_keys(view.context.site_dir, {"adjust.devices_out": out or None})
+    edits.set_at_once(view, {"adjust.devices_out": out or None})
     return _changed(view, "set the devices out of service", ", ".join(out) or "none", "")
 
 

@@ -11,8 +11,13 @@ from dashboard.ui.markup import Node
 from engine import words
 from engine.errors import InputError
 from engine.forecast.readers import Reading
+from engine.site.schema import Site
+from engine.site.units import WindUnit
 from engine.tables.questions import Question
+from engine.words import number
 
+# Within this share, the peak that was typed is as good as the measured one.
+CLOSE_ENOUGH = 0.15
 OPTIONS = {
     "select": "Select",
     "column": "Column",
@@ -41,6 +46,31 @@ def in_fields(text: str) -> str:
     return _FLAG.sub(lambda flag: f"“{OPTIONS[flag[1].replace('-', '_')]}”", text)
 
 
+def accepted(reading: Reading, options: Mapping[str, str]) -> dict[str, str]:
+    """The options to keep with a file. Whoever accepts it has seen the zone that was assumed, and so settles it."""
+    assumed = reading.timezone and any("was assumed" in text and "--timezone" in text for text in reading.warnings)
+    return {key: options[key] for key in OPTIONS if options.get(key)} | (
+        {"timezone": str(reading.timezone)} if assumed else {}
+    )
+
+
+def peak_beside(site: Site, reading: Reading) -> tuple[str, bool]:
+    """Both peaks in words, and whether they are far apart. Critical load is a share of the readings."""
+    stated, critical = sum(bus.load_kw for bus in site.buses), sum(bus.critical_kw for bus in site.buses)
+    measured = float(reading.frame["load_kw"].quantile(0.99)) * site.settings.sources.load.scale
+    if stated <= 0 or not measured > 0:
+        return "", False
+    text = (
+        f"The readings usually peak near {number(measured, 'kW')}, and the site's peak load is {number(stated, 'kW')}."
+    )
+    if far := abs(measured / stated - 1) > CLOSE_ENOUGH:
+        text += (
+            f" Critical load is {words.percent(critical / stated)} of the readings, so it would peak near "
+            f"{number(measured * critical / stated, 'kW')}, not {number(critical, 'kW')}."
+        ) * bool(critical)
+    return text, far
+
+
 def open_options(error: InputError) -> list[str]:
     named = {flag.replace("-", "_") for flag in _FLAG.findall(str(error))}
     return [key for key in OPTIONS if key in named or (isinstance(error, Question) and key in error.trials)]
@@ -55,7 +85,7 @@ def option_fields(values: Mapping[str, str], keys: Collection[str] = OPTIONS) ->
     ]
 
 
-def as_read(reading: Reading, clock: words.Clock, body: Node = None) -> list[Node]:
+def as_read(reading: Reading, clock: words.Clock, wind_unit: WindUnit, body: Node = None) -> list[Node]:
     """`body` stands in for the chart."""
     frame = reading.frame
     times = frame[frame.columns[0]]
@@ -73,7 +103,7 @@ def as_read(reading: Reading, clock: words.Clock, body: Node = None) -> list[Nod
     return [
         [parts.banner(in_fields(warning), "warning") for warning in reading.warnings],
         parts.facts(facts),
-        body or parts.chart(reading_figure(reading, clock), f"The values in {reading.name}"),
+        body or parts.chart(reading_figure(reading, clock, wind_unit), f"The values in {reading.name}"),
         parts.more("The gaps" if len(reading.gaps) <= 20 else "The first 20 gaps", parts.bullets(gaps))
         if gaps
         else None,

@@ -21,6 +21,7 @@ from dashboard.ui import forms, parts
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
 from dashboard.ui.view import Done, View, address
+from dashboard.ui.wording import SETTINGS
 from engine import words
 from engine.errors import refuse
 from engine.site.answers import check_place
@@ -28,17 +29,8 @@ from engine.site.draft import SETTINGS_FILE
 from engine.site.editing import Editor
 from engine.site.fields import Entry, as_text, setting
 from engine.site.schema import Site
+from engine.site.sources import KINDS
 
-GROUPS = {
-    "Place": "name timezone latitude longitude currency step_minutes wind_unit",
-    "Grid connection": "grid.connected grid.import_limit_kw grid.export_limit_kw grid.rating_kva",
-    "Tariff": "tariff.price_per_mwh tariff.import_adder_per_mwh tariff.export_price_per_mwh grid.demand_charge_per_kw "
-    "tariff.fixed_per_month tariff.vat tariff.billing_day tariff.holidays",
-    "Outages": "islanding.ride_through_hours islanding.repair_hours islanding.outages_per_year "
-    "islanding.survival_hours islanding.accepted_break_seconds islanding.instant_trip_share "
-    "lost_load.critical_per_kwh lost_load.ordinary_per_kwh",
-    "Inputs": "schedule.run_at schedule.watch_minutes sources.load.scale",
-}
 PERIOD = ("days", "start", "end", "price_per_mwh", "demand_charge_per_kw")
 FEEDS = {
     "weather": ("Weather forecast", {"open-meteo": "Open-Meteo", "nws": "US National Weather Service"}),
@@ -58,7 +50,7 @@ def entry_of(key: str, site: Site) -> Entry:
 
 
 def _group(title: str, site: Site) -> list[Entry]:
-    return [entry_of(key, site) for key in GROUPS[title].split()]
+    return [entry_of(key, site) for key in SETTINGS[title].split()]
 
 
 def _period(number: int, site: Site) -> list[Entry]:
@@ -123,7 +115,7 @@ def render(view: View) -> Node:
     }
     cards = [
         parts.card(title, fields(_group(title, site), *feeds * (title == "Inputs")), extras.get(title))
-        for title in GROUPS
+        for title in SETTINGS
     ]
     body = html.Fieldset(cards, className="stack", disabled=not edits.may_edit(view))
     version = forms.hidden([("version", editor.version(SETTINGS_FILE))])
@@ -162,7 +154,7 @@ def review(view: View, fields: Fields) -> Done:
     editor = edits.editor(view)
     site = editor.with_files({}).site
     count, feeds = len(site.settings.tariff.periods), _feeds(site)
-    entries = [entry for title in GROUPS for entry in _group(title, site)] + list(feeds.values())
+    entries = [entry for title in SETTINGS for entry in _group(title, site)] + list(feeds.values())
     entries += [
         replace(entry, label=f"Period {number}, {entry.label}")
         for number in range(1, count + 2)
@@ -180,6 +172,11 @@ def review(view: View, fields: Fields) -> Done:
             if feed not in FEEDS[kind][1]:
                 raise refuse("Choose one from the list", place=entry.title)
             keys |= dict.fromkeys(f"sources.{kind}.{name}" for name in ("file", *OPTIONS))
+    if "timezone" in keys:
+        # A file that was read in the site's zone goes along with it, and is then asked about again.
+        for kind in KINDS:
+            if site.settings.sources.of(kind).timezone == site.settings.timezone:
+                keys[f"sources.{kind}.timezone"] = None
     if "includes" in fields:
         answer, was = read_includes(site, fields), site.settings.sources.load.includes
         if (answer is None) != (was is None) or set(answer or ()) != set(was or ()):

@@ -51,6 +51,7 @@ def render(view: View) -> Node:
         parts.muted(f"{how * editable}A value in italics is a default."),
         html.P(className="sheet-conflict form-error", role="alert"),
         html.Div(AgGrid(id=grid, getRowId="params.data.id", style={"height": "100%"}), className="sheet-grid"),
+        html.P(className="sheet-pasted", role="status"),
         html.P(className="sheet-help"),
         html.Ul(className="sheet-problems", **parts.attributes(aria_live="polite", aria_label="Problems")),
     ]
@@ -84,6 +85,8 @@ def _tables(site: Site, current: str) -> Node:
         html.A(
             [table_title(table), html.Small(len(site.table(table))) if site.table(table) else None],
             href=address("/site", tab="tables", table=table),
+            # Until a second bus is being added.
+            hidden=table == "lines" != current and len(site.buses) == 1,
             **parts.attributes(aria_current="page" if table == current else None, data_table=table),
         )
         for table in site_tables()
@@ -94,6 +97,8 @@ def _tables(site: Site, current: str) -> Node:
 def _columns(site: Site, table: str, sheet: Sheet) -> list[dict[str, Any]]:
     entries = columns(table, site.settings.currency)
     usual = {*NAMEPLATES.get(table, ()), "name", "load_kw", "critical_kw"}
+    if any(row.get("fuel_gallons") for row in sheet.rows) and not any(row.get("fuel_litres") for row in sheet.rows):
+        usual = {key.replace("litres", "gallons") for key in usual}
     found = [
         {
             **{key: getattr(entry, key) for key in ("key", "label", "unit", "help", "default", "choices")},

@@ -3,7 +3,7 @@
 from dash import html
 
 from dashboard.pages.site import uploads
-from dashboard.ui import parts
+from dashboard.ui import parts, wording
 from dashboard.ui.markup import Node
 from dashboard.ui.tables import table
 from dashboard.ui.view import View
@@ -35,6 +35,8 @@ def render(view: View) -> Node:
 
 def _health(note: SourceNote) -> Node:
     tone: parts.Tone = "normal" if note.status == "ok" else "warning" if note.status in ("stale", "missing") else "info"
-    uncovered = f" No value for {note.uncovered_hours:g} h." if note.uncovered_hours else ""
+    uncovered = (
+        f" No value for {note.uncovered_hours:g} h." if note.uncovered_hours and note.status != "estimated" else ""
+    )
     name = "Good" if note.status == "ok" else words.label(note.status)
-    return [parts.badge(name, tone), html.Small(note.detail + uncovered)]
+    return [parts.badge(name, tone), html.Small(wording.tables(note.detail) + uncovered)]

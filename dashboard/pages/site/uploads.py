@@ -9,8 +9,9 @@ from pathlib import PurePosixPath
 
 from dash import html
 
+from dashboard.pages.site import edits
 from dashboard.pages.site.held import Held
-from dashboard.pages.site.reading import OPTIONS, as_read, in_fields, option_fields
+from dashboard.pages.site.reading import OPTIONS, accepted, as_read, in_fields, option_fields, peak_beside
 from dashboard.ui import forms, parts
 from dashboard.ui.forms import Fields
 from dashboard.ui.markup import Node
@@ -18,11 +19,9 @@ from dashboard.ui.tables import paged_table
 from dashboard.ui.view import Done, View, address
 from engine.errors import DaybreakError, InputError, refuse
 from engine.forecast.readers import Place, Reading, read_data
-from engine.site.writing import set_keys
 from engine.store.disk import publish
 
 KINDS = {"prices": "Prices", "load": "Load", "weather": "Weather", "sessions": "Charger log", "alerts": "Alerts"}
-EXAMPLE_IS_FIXED = "This is the bundled example, which cannot be changed."
 SOURCES = address("/site", tab="sources")
 FOLDER = "uploads"
 MOST_HELD = 4
@@ -115,9 +114,11 @@ def _as_read(view: View, reading: Reading, discard: Node) -> Node:
         body = body if alerts else parts.muted("No alert in it threatens the grid at this site.")
     current = view.site.settings.sources.of(reading.kind)  # type: ignore[arg-type]
     replaced = f" It replaces {current.file or current.feed or 'the address in site.toml'}." if current.is_set else ""
+    peaks, far = peak_beside(view.site, reading) if reading.kind == "load" else ("", False)
     return parts.card(
         f"{KINDS[reading.kind]} in {reading.name}",
-        as_read(reading, clock, body),
+        as_read(reading, clock, view.site.settings.wind_shown[0], body),
+        parts.banner(f"{peaks} Check the file's unit, or correct the Buses table.", "warning") if far else None,
         html.Div(
             [
                 forms.action_form(
@@ -134,13 +135,11 @@ def _as_read(view: View, reading: Reading, discard: Node) -> Node:
 def accept(view: View, fields: Fields) -> Done:
     upload = _find(view, fields.get("upload", ""))
     if view.context.example:
-        raise refuse(EXAMPLE_IS_FIXED)
-    _read(view, upload, fields)
+        raise refuse(edits.EXAMPLE_IS_FIXED)
+    options = accepted(_read(view, upload, fields), fields)
     relative = kept_as(upload.name, upload.data)
     path = view.context.site_dir / relative
-    keys = (
-        {key: fields.get(key) or None for key in OPTIONS} | dict.fromkeys(("feed", "url", "zone")) | {"file": relative}
-    )
+    keys = dict.fromkeys((*OPTIONS, "feed", "url", "zone")) | options | {"file": relative}
     is_new = not path.exists()
     try:
         path.parent.mkdir(exist_ok=True)
@@ -150,7 +149,7 @@ def accept(view: View, fields: Fields) -> Done:
             f"The file cannot be saved in {path.parent}: {error.strerror}. Nothing was changed."
         ) from None
     try:
-        set_keys(view.context.site_dir, {f"sources.{upload.kind}.{key}": value for key, value in keys.items()})
+        edits.set_at_once(view, {f"sources.{upload.kind}.{key}": value for key, value in keys.items()})
     except DaybreakError:
         if is_new:
             path.unlink()

@@ -17,7 +17,7 @@ from engine.jobs.service import Service
 from engine.paths import example_site_dir
 from engine.site.loading import load_site
 from tests.dashboard.clinic import contents, write_site
-from tests.dashboard.screens import FAULT, OPERATOR, VIEWER, Screen, filled, text
+from tests.dashboard.screens import FAULT, OPERATOR, VIEWER, Screen, filled, of_type, text
 
 NOW = datetime(2026, 3, 11, 9, tzinfo=UTC)
 PLACE = {"name": "../Mine", "timezone": "Europe/Amsterdam", "latitude": "52,3", "longitude": "4.8"}
@@ -118,6 +118,9 @@ def test_a_copy_of_an_example_with_ones_own_prices(set_up, example, tariff, pric
     ("step", "fields", "expected"),
     [
         ("place", PLACE | {"longitude": "-97"}, "Longitude (°): The sun there is 7 hours from"),
+        ("place", PLACE | {"timezone": "Africa/Johannesburg"}, "Latitude (°): That is north of the equator"),
+        ("place", PLACE | {"latitude": "52.3 S"}, "Latitude (°): That is south of the equator"),
+        ("place", PLACE | {"timezone": "Australia/NSW", "longitude": "151° E"}, "Latitude (°): That is north of"),
         ("place", PLACE | {"latitude": "152"}, "Latitude (°): 152 is out of range"),
         ("layout", METER | {"buses.meter.critical_kw": "130"}, "Critical load (kW): It is part of the peak"),
         ("layout", {"layout": "example", "example": "../studies"}, "Example: Choose one"),
@@ -133,6 +136,20 @@ def test_a_bad_answer_is_refused_by_its_field_and_loses_nothing(set_up, step, fi
     error = set_up.send(step, fields)["error"]
     assert expected in error and "daybreak-" not in error
     assert "What does electricity cost?" in set_up.says()
+
+
+def test_an_accepted_file_keeps_its_zone_until_the_place_changes(set_up):
+    hours = "".join(f"2026-03-{11 + hour // 24} {hour % 24:02}:00,5\n" for hour in range(72))
+    bill = BILL | {"grid.demand_charge_per_kw": "14"}
+    steps = {"place": PLACE, "layout": METER, "equipment": {}, "tariff": bill, "load": {"source": "none"}}
+    set_up.through(**steps, weather={"source": "file", **sent("w.csv", f"time,gust_m_s\n{hours}")})
+    set_up.through(weather={})
+    assert "14 EUR/kW" in set_up.says() and "Export price the energy price" in set_up.says()
+    set_up.through(place=PLACE | {"timezone": "Europe/London", "longitude": "0.1 W"})
+    assert "The file, as it was read" in set_up.says()
+    set_up.through(weather={}, finish={})
+    settings = load_site(set_up.context.site_dir).settings
+    assert (settings.sources.weather.timezone, settings.longitude) == ("Europe/London", -0.1)
 
 
 def test_weather_of_another_time_is_refused_before_the_first_plan(set_up):
@@ -196,6 +213,26 @@ def test_settings_change_only_what_was_changed(clinic):
     assert (settings.islanding.survival_hours, settings.step_minutes) == (168, 30)
     written = (clinic.folder / "site.toml").read_text()
     assert all(kept in written for kept in ("# evenings", "# since May", '"5:00 pm"', "# no reserve in calm weather"))
+
+
+def test_an_upload_is_compared_settled_listed_and_undone(clinic):
+    before = (clinic.folder / "site.toml").read_text()
+    url = clinic.send(
+        "upload", {"kind": "load", **sent("m.csv", "time,load_kw\n2026-03-10 00:00,25\n2026-03-10 01:00,25\n")}
+    )["url"]
+    assert "it would peak near 7.5 kW, not 30 kW" in clinic.says(url)
+    clinic.send("accept_upload", filled(clinic.open(url), "accept_upload"))
+    assert load_site(clinic.folder).settings.sources.load.timezone == "Europe/Amsterdam"
+    assert "Source of load Time zone was Europe/Amsterdam" in clinic.says(
+        review(clinic, timezone="Europe/Paris")["url"]
+    )
+    saved(clinic, clinic.send("undo_edit", filled(clinic.open("/site?tab=edits"), "undo_edit")))
+    assert (clinic.folder / "site.toml").read_text() == before
+
+
+def test_one_meter_is_offered_no_lines(clinic):
+    hidden = [text(link) for link in of_type(clinic.open("/site?tab=tables"), "A") if getattr(link, "hidden", False)]
+    assert hidden == ["Lines"] and "Bus" not in clinic.says("/site")
 
 
 def test_an_openei_tariff_is_written_only_when_saved(clinic):
