@@ -199,7 +199,12 @@ def test_a_bad_cell_is_refused_and_so_is_an_edit_over_someone_elses(clinic, visi
 def test_fuel_in_gallons_or_in_anothers_tank_is_not_shown_as_unlimited(clinic, visit):
     rows = ("name,bus,p_max_kw,cost_per_kwh,fuel_gallons,shares_tank_with", "a,1,50,1,90,", "b,1,50,1,,a")
     (clinic.site_folder / "generators.csv").write_text("\n".join((*rows, "gas,1,50,1,,")))
-    page = visit(clinic, "/site?tab=tables&table=generators", viewport={"width": 1800, "height": 800})
+    page = visit(clinic, "/site?tab=tables&table=generators", viewport={"width": 2400, "height": 800})
+    expect(cell(page, 2, "fuel_gallons")).to_have_text("unlimited")
+    expect(cell(page, 2, "fuel_litres")).to_have_count(0)
+    press(page, "All columns")
+    grid = json.loads(page.locator("[data-sheet]").get_attribute("data-sheet"))["grid"]
+    page.evaluate("id => dash_ag_grid.getApi(id).ensureColumnVisible('fuel_litres')", grid)
     expect(cell(page, 2, "fuel_litres")).to_have_text("unlimited")
     assert [cell(page, row, "fuel_litres").inner_text() for row in (0, 1)] == ["", ""]
 
