@@ -147,7 +147,9 @@ def _about_islands(operation: Operation, islands: list[Island]) -> Iterator[Find
                 + (f" ({words.amount(short, 'kW')} short)." if short >= 0.5 else "."),
                 consequence=f"The {'site' if whole else f'island of {names}'} is dark until {island.leader} has "
                 "black-started it.",
-                action="Keep a grid-forming unit running with headroom, or let more load trip at once.",
+                action="Keep a grid-forming unit running with headroom, or let more load trip at once."
+                if can_take_over(data.site)
+                else "Have the black-start steps ready. If a generator starts by itself, give its start_delay_minutes.",
                 subjects=island.buses,
             )
 

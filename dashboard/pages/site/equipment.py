@@ -1,5 +1,7 @@
 """The feeder and the devices, as the site's tables have them."""
 
+from dash import html
+
 from dashboard.figures.chart import COLOURS
 from dashboard.figures.diagram import one_line
 from dashboard.figures.series import KINDS
@@ -31,10 +33,9 @@ def render(view: View) -> Node:
     def cells(device: Device) -> list[Node]:
         status = parts.badge("Out of service", "warning") if device.name in out else "In service"
         status = parts.badge("Not counted on", "warning") if device.name in stopped else status
+        kind = [parts.swatch(COLOURS[device.kind]), _kind(device)]
         return [
-            device.name,
-            [parts.swatch(COLOURS[device.kind]), _kind(device)],
-            *[device.bus] * bool(site.lines),
+            *([device.name, kind, device.bus] if site.lines else [[device.name, html.Small(kind)]]),
             device.nameplate,
             status,
         ]
@@ -73,7 +74,7 @@ def render(view: View) -> Node:
             paged_table(
                 view,
                 "Devices",
-                ["Device", "Kind", *["Bus"] * bool(site.lines), "Size", "Status"],
+                ["Device", *["Kind", "Bus"] * bool(site.lines), "Size", "Status"],
                 devices,
                 cells,
                 size=15,

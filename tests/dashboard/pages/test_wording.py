@@ -8,9 +8,13 @@ from dashboard.figures.series import grid_proviso
 from dashboard.pages import questions
 from dashboard.pages.agenda import agenda
 from dashboard.ui import wording
+from engine.assess.drill import run_drill
+from engine.assess.event import Event
 from engine.jobs.changes import differences
+from engine.records import Finding
 from tests.cases.checks import approx, finding
 from tests.cases.small import at, battery, forecast, generator, plan, site, window
+from tests.dashboard.screens import links
 
 STANDBY = {"standby_only": True, "start_delay_minutes": 0}
 
@@ -57,6 +61,18 @@ def test_headroom_is_not_advised_where_no_unit_may_run():
     made = plan(site(None, 20, generators=[generator(**STANDBY)]), forecast([50]))
     rough = finding(made, "black_start")
     assert "headroom" not in rough.action and questions._remedy(made, rough) is None
+    drilled = run_drill(made, Event(start=at(0), hours=1)).summary.findings
+    assert ["headroom" in one.action for one in drilled if one.code == "black_start"] == [False]
+
+
+def test_what_only_may_run_out_is_drilled_for_the_long_outage(screen, village):
+    made = village[1]
+    storm = made.summary.windows[0].model_copy(update={"long_duration_hours": 33.5})
+    view = screen.view()
+    view.plan = replace(made, summary=made.summary.model_copy(update={"windows": (storm,)}))
+    said = {"severity": "warning", "cause": "", "consequence": "", "action": "Enter it in deliveries.csv."}
+    drill, table = links(questions.remedies(view, Finding(code="critical_may_run_out", start=storm.start, **said)))
+    assert drill.endswith("hours=34") and table.endswith("table=deliveries")
 
 
 def test_a_ride_through_is_offered_only_if_fuller_stores_could_hold_it():
