@@ -8,7 +8,7 @@ from dashboard.ui.tables import table
 from dashboard.ui.view import View
 from engine.assess.plan import Peak
 from engine.bill.origins import ORIGINS
-from engine.words import amount, capitalised, number
+from engine.words import UNKNOWN, amount, capitalised, number
 
 
 def peaks_card(view: View) -> Node:
@@ -19,7 +19,10 @@ def peaks_card(view: View) -> Node:
     def cells(peak: Peak) -> list[Node]:
         later = " of the next month" * (peak.start > summary.start)
         about = f"{number(peak.per_kw, summary.currency, 2)}/kW. So far: {ORIGINS[peak.so_far_origin]}."
-        figures = [amount(kw, "").strip() for kw in (peak.so_far_kw, peak.planned_kw, peak.target_kw)]
+        figures = [
+            UNKNOWN if kw is None else amount(kw, "").strip()
+            for kw in (peak.so_far_kw, peak.planned_kw, peak.target_kw)
+        ]
         return [[capitalised(peak.hours) + later, parts.muted(about)], *figures[:2], html.Strong(figures[2])]
 
     margin_kw = max(peak.margin_kw for peak in summary.peaks)

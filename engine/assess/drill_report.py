@@ -13,6 +13,7 @@ from engine.assess.event import Drill, DrillSummary, Event, Island
 from engine.assess.operation import Operation
 from engine.assess.replay import Replay
 from engine.assess.short_vehicles import about_vehicles
+from engine.model.changeover import can_take_over
 from engine.outage.march import Spell
 from engine.outage.rule.records import EMPTY_KWH
 from engine.physics.schedule import SHED_KW, Schedule
