@@ -122,7 +122,7 @@ def test_what_ifs_are_cancelled_kept_apart_and_adopted(village, todays_village, 
     press(second, "Run the what-if")
     expect(second.get_by_role("progressbar")).to_have_count(1)
     village.queue.cancel(blocker.id, "test")
-    for page, own, other in ((first, "load_scale", "price_scale"), (second, "price_scale", "load_scale")):
+    for page, own, other in ((first, "Load scale", "Price scale"), (second, "Price scale", "Load scale")):
         expect(page.get_by_role("link", name="Open it in full")).to_be_visible()
         expect(strip(page)).to_contain_text("What-if: not the operating plan")
         changed = page.get_by_role("region", name="Assumptions that differ").inner_text()
