@@ -143,6 +143,8 @@ def test_a_table_is_pasted_into_reviewed_saved_and_undone(clinic, visit):
     expect(cell(page, 0, "min_soc")).to_have_text("0.1")
     cell(page, 0, "name").click()
     page.evaluate(PASTE, "Power (kW)\tname\tcapacity_kwh\tColour\r\n50\tsecond\t80,5\tred\r\n100\tstore\t250\t\r\n")
+    cell(page, 1, "name").click()  # what was left out stays on screen
+    expect(page.locator("[col-id=bus]")).to_have_count(0)
     expect(page.get_by_text("Pasted 2 rows. Left out, as no one column here has that name: Colour.")).to_be_visible()
     page.get_by_role("navigation", name="Tables").get_by_role("link", name="Buses").click()
     cell(page, 0, "load_kw").click()
@@ -197,7 +199,12 @@ def test_a_bad_cell_is_refused_and_so_is_an_edit_over_someone_elses(clinic, visi
 def test_fuel_in_gallons_or_in_anothers_tank_is_not_shown_as_unlimited(clinic, visit):
     rows = ("name,bus,p_max_kw,cost_per_kwh,fuel_gallons,shares_tank_with", "a,1,50,1,90,", "b,1,50,1,,a")
     (clinic.site_folder / "generators.csv").write_text("\n".join((*rows, "gas,1,50,1,,")))
-    page = visit(clinic, "/site?tab=tables&table=generators", viewport={"width": 1800, "height": 800})
+    page = visit(clinic, "/site?tab=tables&table=generators", viewport={"width": 2400, "height": 800})
+    expect(cell(page, 2, "fuel_gallons")).to_have_text("unlimited")
+    expect(cell(page, 2, "fuel_litres")).to_have_count(0)
+    press(page, "All columns")
+    grid = json.loads(page.locator("[data-sheet]").get_attribute("data-sheet"))["grid"]
+    page.evaluate("id => dash_ag_grid.getApi(id).ensureColumnVisible('fuel_litres')", grid)
     expect(cell(page, 2, "fuel_litres")).to_have_text("unlimited")
     assert [cell(page, row, "fuel_litres").inner_text() for row in (0, 1)] == ["", ""]
 
