@@ -18,7 +18,6 @@ from engine import words
 from engine.assess.event import Event
 from engine.assess.plan import Plan
 from engine.errors import DaybreakError
-from engine.model.changeover import can_take_over
 from engine.records import Finding
 from engine.site.fields import table_title
 from engine.site.settings import LONGEST_OUTAGE_HOURS
@@ -63,7 +62,7 @@ def _usual(plan: Plan) -> Iterator[Question]:
 def _remedy(plan: Plan, finding: Finding) -> Question | None:
     site, settings, code = plan.site, plan.site.settings, finding.code
     rules = settings.islanding
-    if code in ("black_start", "long_break") and rules.change_over != "always" and can_take_over(site):
+    if code in ("black_start", "long_break") and rules.change_over != "always" and site.can_take_over:
         return Question("we always keep headroom to take over", {"islanding.change_over": "always"})
     if code in ("critical_at_risk", "critical_may_run_out") and plan.summary.windows:
         likely = code == "critical_at_risk"

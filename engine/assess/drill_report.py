@@ -13,7 +13,6 @@ from engine.assess.event import Drill, DrillSummary, Event, Island
 from engine.assess.operation import Operation
 from engine.assess.replay import Replay
 from engine.assess.short_vehicles import about_vehicles
-from engine.model.changeover import can_take_over
 from engine.outage.march import Spell
 from engine.outage.rule.records import EMPTY_KWH
 from engine.physics.schedule import SHED_KW, Schedule
@@ -149,7 +148,7 @@ def _about_islands(operation: Operation, islands: list[Island]) -> Iterator[Find
                 consequence=f"The {'site' if whole else f'island of {names}'} is dark until {island.leader} has "
                 "black-started it.",
                 action="Keep a grid-forming unit running with headroom, or let more load trip at once."
-                if can_take_over(data.site)
+                if data.site.can_take_over
                 else "Have the black-start steps ready. If a generator starts by itself, give its start_delay_minutes.",
                 subjects=island.buses,
             )

@@ -11,7 +11,6 @@ from engine.assess.island import SERIES
 from engine.assess.plan import IslandOutlook, shed_from
 from engine.assess.survival import INSTANT_HOURS, SURE, Survival
 from engine.assess.verdict import further_words, known_words, later_words, odds_sentences, order_words
-from engine.model.changeover import can_take_over
 from engine.model.data import PlanData
 from engine.records import Finding, Severity
 from engine.risk.announced import announced_outages
@@ -203,7 +202,7 @@ def about_survival(survival: Survival) -> Iterator[Finding]:
             "unless critical load must wait for a generator.",
             action="Have the black-start steps ready, or keep a grid-forming unit running with headroom "
             "(islanding.change_over). If a generator starts by itself, give its start_delay_minutes."
-            if can_take_over(data.site)
+            if data.site.can_take_over
             else "Have the black-start steps ready. If a generator starts by itself, give its start_delay_minutes."
             + " If a battery can power the site by itself, mark it as grid_forming." * bool(data.site.storage),
             **_during(data, rough),

@@ -8,20 +8,11 @@ from engine.assets.storage import band_kwh
 from engine.model.data import Scenario
 from engine.model.floors import at_least, with_rows, with_shortfalls
 from engine.model.program import Program, Rows
-from engine.site.schema import Site
 
 # A store with less than this left gives no headroom.
 BRIDGE_HOURS = 1 / 60
 # For the losses and reactive power that a balance over the whole site misses.
 MARGIN = 0.02
-
-
-def can_take_over(site: Site) -> bool:
-    """Whether any grid-forming unit may be running when the grid is lost, or starts in time."""
-    in_time = site.settings.islanding.starts_in_time
-    return any(store.grid_forming for store in site.storage) or any(
-        unit.grid_forming and (not unit.standby_only or in_time(unit.start_delay_minutes)) for unit in site.generators
-    )
 
 
 def with_headroom(program: Program, scenario: Scenario) -> Program:
@@ -30,7 +21,7 @@ def with_headroom(program: Program, scenario: Scenario) -> Program:
     wanted = np.asarray(scenario.topology.on_grid.any(axis=1)) & (
         rules.change_over == "always" or data.risk.in_window[span]
     )
-    if rules.change_over == "any" or not wanted.any() or not can_take_over(site):
+    if rules.change_over == "any" or not wanted.any() or not site.can_take_over:
         return program
     stores = scenario.usable(site.storage) * column(site.storage, "grid_forming")
     fuelled = scenario.start.fuel_kwh[site.tanks.at] > DRY_KWH

@@ -93,8 +93,9 @@ def assess_risk(site: Site, forecast: Forecast) -> Risk:
     for window in rules.windows:
         hours = (window.end - window.start).total_seconds() / 3600
         share = _by_minute(forecast, window.start, window.end)
-        causes.append(_Cause(window.reason, share * -math.log1p(-window.probability) / hours, share.any(axis=1)))
-        entered |= causes[-1].opens
+        inside = np.asarray(share.any(axis=1))
+        causes.append(_Cause(window.reason, share * -math.log1p(-window.probability) / hours, inside))
+        entered |= inside
     # The causes describe one storm, so the strongest counts and they are not added.
     calm = np.full((len(gust), 1), rates.calm_rate(rules))
     by_minute = np.max(np.broadcast_arrays(calm, *(cause.rate for cause in causes)), axis=0)
@@ -158,7 +159,7 @@ def _weather_causes(forecast: Forecast, rules: Islanding, by_gusts: Array, gust_
     ]
     for alert in forecast.alerts.itertuples():
         share, rate = _by_minute(forecast, alert.start, alert.end), rates.alert_rate(alert.event, alert.severity, rules)
-        opens = share.any(axis=1) & alert_opens(alert.event, alert.severity, rules)
+        opens = np.asarray(share.any(axis=1)) & alert_opens(alert.event, alert.severity, rules)
         causes.append(_Cause(f"official alert ({alert.event})", share * rate, opens))
     return causes
 

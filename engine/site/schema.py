@@ -79,6 +79,13 @@ class Site(Record):
         never = any(one.what == GRID and not (one.start or one.end or one.reason) for one in self.outages)
         return self.settings.grid.connected and not never
 
+    @property
+    def can_take_over(self) -> bool:
+        """Whether any grid-forming unit may be running when the grid is lost, or starts in time."""
+        in_time = self.settings.islanding.starts_in_time
+        ready = (unit for unit in self.generators if not unit.standby_only or in_time(unit.start_delay_minutes))
+        return any(unit.grid_forming for unit in (*self.storage, *ready))
+
     def out_of_service(self, time: datetime) -> set[str]:
         listed = (one for one in self.outages if (one.start or time) <= time and (one.end is None or time < one.end))
         return {*self.settings.adjust.devices_out, *(one.what for one in listed)} - {GRID}
