@@ -84,7 +84,7 @@ class Site(Record):
         """Whether any grid-forming unit may be running when the grid is lost, or starts in time."""
         in_time = self.settings.islanding.starts_in_time
         ready = (unit for unit in self.generators if not unit.standby_only or in_time(unit.start_delay_minutes))
-        return any(unit.grid_forming for unit in (*self.storage, *ready))
+        return any(store.grid_forming for store in self.storage) or any(unit.grid_forming for unit in ready)
 
     def out_of_service(self, time: datetime) -> set[str]:
         listed = (one for one in self.outages if (one.start or time) <= time and (one.end is None or time < one.end))
