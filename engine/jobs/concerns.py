@@ -16,6 +16,7 @@ from engine.jobs.fuel import delivery_findings
 from engine.jobs.grid import outages_at
 from engine.jobs.shortfall import shortfalls, uncounted
 from engine.jobs.standing import for_another_grid, ruling
+from engine.jobs.unshed import to_shed
 from engine.site.operations import NoticeKind
 from engine.site.schema import Site
 from engine.store import Store
@@ -65,6 +66,7 @@ def concerns(site: Site | None, store: Store, now: datetime) -> list[Concern]:
         look.measurements,
         look.deliveries,
         look.energy,
+        look.shedding,
         look.approval_needed,
         look.approval_ending,
         look.watch,
@@ -173,6 +175,11 @@ class _Look:
             yield Concern("reserve_short", "The reserve is short", text, key, True, hours, (lack, 0.25))
         else:
             yield Concern("reserve_short", "There is less energy than planned", text, None)
+
+    def shedding(self) -> Iterator[Concern]:
+        course, entry = Course(self.site, self.store, self.now, self.now), self.fit.approved
+        if entry and self.fit.in_force and course.islanded_at(self.now) and (text := to_shed(course.evidence, entry)):
+            yield Concern("reserve_short", "Load must be shed", text, "shed", True)
 
     def approval_needed(self) -> Iterator[Concern]:
         waiting, approved = self.fit.successor, self.fit.approved

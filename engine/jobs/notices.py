@@ -181,7 +181,7 @@ def _running_down(store: Store, entry: Entry, now: datetime, site: Site | None) 
         )
         body = (
             f"The island has no known end. Even with all other load shed by {by}, critical load lasts only until "
-            f"{until}. The plan serves other load as if the grid were back by {back}. "
+            f"{until}. The plan is made as if the grid were back by {back}. "
             "Shed load, order fuel, or report when the grid is expected."
         )
         title = "critical load is at risk"

@@ -83,7 +83,7 @@ def _grid_has_news(site: Site, store: Store, now: dt.datetime, following: dt.dat
     if islanded(store.readings(now), now)[0]:
         return True
     for outage in site.outages:
-        if outage.what == GRID and (outage.start or now) < following and (outage.end or following) > now:
+        if outage.what == GRID and (outage.start or now) <= following and (outage.end or following) > now:
             return True
     plans = (store.operating(now, site.settings.name), store.approved(now))
     tracks = (track(store, entry.id) for entry in plans if entry and entry.start <= now < entry.end)

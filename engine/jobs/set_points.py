@@ -3,10 +3,13 @@
 from datetime import datetime, timedelta
 from typing import Any
 
-from engine.jobs.course import Course
+import pandas as pd
+
+from engine.jobs.course import BEHIND, Course
 from engine.jobs.fit import NOT_TO_BE_FOLLOWED, SURVIVAL_STANDS, Fit, fit
 from engine.jobs.shortfall import shortfalls
 from engine.jobs.track import track
+from engine.jobs.unshed import beyond_plan_kw
 from engine.site.schema import GRID, Site
 from engine.store import Entry, Store
 from engine.store.exports.document import TIME_FORMAT
@@ -72,7 +75,11 @@ def set_points(store: Store, now: datetime, site: Site) -> dict[str, Any]:
     # A plan that does not know of a device's outage has nothing to ask of it.
     unusable = site.out_of_service(now) - store.load(found.approved.id).site.out_of_service(now)
     unusable |= _not_to_be_stopped(course, found.approved)
-    for row in rows[(rows["time"] == planned.time(step)) & rows["device"].isin(devices.keys() - unusable)].itertuples():
+    rows = rows[(rows["time"] == planned.time(step)) & rows["device"].isin(devices.keys() - unusable)]
+    if beyond_plan_kw(course.evidence, found.approved)[0] > _spare_kw(course, rows):
+        # To stop a generator now would take the whole island down.
+        rows = rows[(rows["kind"] != "generator") | rows["on"].astype(bool)]
+    for row in rows.itertuples():
         p_kw, target_kwh, reserve_kwh, percent = row.p_kw, row.energy_kwh, row.reserve_kwh, None
         if found.has("site_edited") and row.device in ratings:
             p_kw = min(max(p_kw, -ratings[row.device][0]), ratings[row.device][1])
@@ -107,6 +114,17 @@ def _not_to_be_stopped(course: Course, entry: Entry) -> set[str]:
     grid_seen = [utc(one.time) for one in course.readings if "islanded" in one.model_fields_set]
     began = {unit.name: course.evidence.unasked(unit.name, timedelta()) for unit in site.generators}
     return {name for name, time in began.items() if time and not any(seen > time for seen in grid_seen)}
+
+
+def _spare_kw(course: Course, rows: pd.DataFrame) -> float:
+    """What stores and running generators could give beyond these set-points. An empty store can only stop charging."""
+    site, levels = course.site, course.levels()
+    most_kw = {unit.name: unit.p_max_kw for unit in site.generators if unit.name not in course.evidence.stopped}
+    for one in site.storage:
+        holds = one.name in levels and levels[one.name].kwh > (one.min_soc + BEHIND) * one.capacity_kwh
+        most_kw[one.name] = one.powers_kw[1] * holds
+    giving = (row for row in rows.itertuples() if row.device in most_kw and (row.on or row.kind != "generator"))
+    return sum(max(most_kw[row.device] - row.p_kw, 0.0) for row in giving)
 
 
 def _stamp(time: datetime) -> str:

@@ -2,6 +2,7 @@
 
 from datetime import datetime, timedelta
 
+from engine.jobs.evidence import Evidence
 from engine.jobs.track import track
 from engine.site.mqtt import LEVELS
 from engine.site.schema import Site
@@ -11,7 +12,9 @@ from engine.store.schema import utc
 
 WHO = "standing approval"
 _WATCHED = timedelta(minutes=15)
-"""A level so new shows by itself whether load is being shed."""
+"""A level or a metered load so new shows by itself whether load is being shed."""
+_METER_ERROR = 0.1
+"""The share by which the load that is left on may pass its forecast without a call to shed more."""
 
 
 def sheds_unattended(store: Store, entry: Entry | None, time: datetime) -> bool:
@@ -21,6 +24,31 @@ def sheds_unattended(store: Store, entry: Entry | None, time: datetime) -> bool:
     planned = track(store, entry.id)
     step = planned.step(time)
     return bool(planned.islanded[step] and planned.served_kw[step] < planned.load_kw[step] - 0.01)
+
+
+def beyond_plan_kw(evidence: Evidence, entry: Entry) -> tuple[float, bool]:
+    """What an island draws now beyond what this plan serves, and whether a meter says so."""
+    now, rows, planned = evidence.now, evidence.load, track(evidence.store, entry.id)
+    step = planned.step(now)
+    metered = bool(len(rows) and rows["end"].iloc[-1] > now - _WATCHED)
+    if not (planned.islanded[step] and (metered or sheds_unattended(evidence.store, entry, now))):
+        return 0.0, metered
+    drawn_kw = rows["kw"].iloc[-1] if metered else planned.load_kw[step]
+    return max(float(drawn_kw - planned.served_kw[step]), 0.0), metered
+
+
+def to_shed(evidence: Evidence, entry: Entry) -> str:
+    """What a person must do for this plan to hold. Empty if it sheds nothing now, or that has been done."""
+    planned, (kw, metered) = track(evidence.store, entry.id), beyond_plan_kw(evidence, entry)
+    step = planned.step(evidence.now)
+    served_kw = planned.served_kw[step]
+    if min(kw, planned.load_kw[step] - served_kw) <= _METER_ERROR * served_kw + 0.01:
+        return ""
+    drawn, served, beyond = (f"{round(value, 1):,g} kW" for value in (served_kw + kw, served_kw, kw))
+    return (
+        f"Shed {beyond} now{', unless that has been done' * (not metered)}. The plan serves {served} of the {drawn} "
+        f"{'metered' if metered else 'forecast'}, and no set-point sheds load. Its times hold only with that load off."
+    )
 
 
 def gauged(site: Site, name: str, reading: State | None, now: datetime) -> bool:

@@ -7,10 +7,12 @@ import pytest
 
 from engine.jobs.concerns import concerns
 from engine.jobs.notices import due_notices
+from engine.jobs.set_points import set_points
 from engine.jobs.standing import approve_standing
 from engine.jobs.unshed import WHO
 from engine.risk.schema import Window
 from engine.site.operations import Approval
+from engine.site.overrides import apply_overrides
 from engine.store import Store
 from tests.jobs.test_departures import OFF, island, levels, meter, published, say
 from tests.jobs.test_fuel import hour
@@ -36,6 +38,39 @@ def test_a_plan_that_approved_itself_sheds_no_load_until_something_shows_it(worl
     assert levels(world, 1) == (160 if shown_by else 200 - 100 / 0.95, 500)
     assert (published(world, 1)[1] is None) == (not shown_by)
     assert any("Nothing shows that load was shed" in body for body in told(world, 1, "reserve_short")) == (not shown_by)
+
+
+@pytest.mark.parametrize(
+    ("who", "metered_kw", "stopped", "said"),
+    [
+        (WHO, None, False, "Shed 62 kW now, unless that has been done."),
+        ("ann", None, True, ""),
+        ("ann", 100, False, "Shed 62 kW now. The plan serves 38 kW of the 100 kW metered"),
+        (WHO, 45, True, "Shed 7 kW now."),
+        (WHO, 39, True, ""),
+    ],
+)
+def test_load_that_is_still_on_is_told_and_keeps_its_generator(world, monkeypatch, who, metered_kw, stopped, said):
+    approve = Store.approve
+    monkeypatch.setattr(Store, "approve", lambda store, plan_id, _, now: approve(store, plan_id, who, now))
+    # The plan serves 38 kW from a battery that can give 50, and has the diesel off.
+    described = apply_overrides(site(), {"batteries.store.power_kw": 50})
+    island(world, 0, described)
+    if metered_kw:
+        meter(world, 0, 1 / 12, metered_kw)
+    devices = set_points(world.store, hour(0.1), described)["devices"]
+    assert devices["diesel"]["on"] is (False if stopped else None) and devices["store"]["p_kw"] is not None
+    calls = [body for body in told(world, 0.1, "reserve_short", described) if body.startswith("Shed")]
+    assert [body[: len(said)] for body in calls] == [said] * bool(said)
+
+
+def test_an_outage_from_the_next_step_is_not_told_as_begun(world):
+    loop = follow(world)
+    start = local(f"{DAY} 12:00")
+    (world.site / "outages.csv").write_text(f"what,start,end\ngrid,{start},{start + HOUR}\n")
+    (made,) = world.tick(loop, f"{DAY} 11:06")
+    assert made.summary.start == start - HOUR
+    assert [one.title for one in world.sent if one.kind == "outage_announced"] == ["Clinic: an outage is announced"]
 
 
 def test_a_battery_stops_selling_at_once_when_an_outage_is_announced(world):
