@@ -1,5 +1,7 @@
 """The feeder and the devices, as the site's tables have them."""
 
+from dash import html
+
 from dashboard.figures.chart import COLOURS
 from dashboard.figures.diagram import one_line
 from dashboard.figures.series import KINDS
@@ -31,10 +33,9 @@ def render(view: View) -> Node:
     def cells(device: Device) -> list[Node]:
         status = parts.badge("Out of service", "warning") if device.name in out else "In service"
         status = parts.badge("Not counted on", "warning") if device.name in stopped else status
+        kind = [parts.swatch(COLOURS[device.kind]), _kind(device)]
         return [
-            device.name,
-            [parts.swatch(COLOURS[device.kind]), _kind(device)],
-            device.bus,
+            *([device.name, kind, device.bus] if site.lines else [[device.name, html.Small(kind)]]),
             device.nameplate,
             status,
         ]
@@ -51,12 +52,14 @@ def render(view: View) -> Node:
                 words.count(len(site.generators), "unit"),
             ),
             parts.tile(
-                "Batteries and springs",
+                "Batteries and springs" if site.springs else "Batteries",
                 number(sum(unit.capacity_kwh for unit in site.storage), "kWh"),
                 words.count(len(site.storage), "unit"),
             ),
             parts.tile("PV and wind", number(renewable, "kW"), words.count(len(site.renewables), "unit")),
-            parts.tile("Vehicles listed", number(vehicles), f"In {words.count(len(site.lots), 'lot')}"),
+            parts.tile("Vehicles listed", number(vehicles), f"In {words.count(len(site.lots), 'lot')}")
+            if site.lots
+            else None,
         ),
         parts.card("Worth a look", parts.findings(doubts, view.clock)) if doubts else None,
         parts.card(
@@ -68,7 +71,14 @@ def render(view: View) -> Node:
         else None,
         parts.card(
             "Devices",
-            paged_table(view, "Devices", ["Device", "Kind", "Bus", "Size", "Status"], devices, cells, size=15)
+            paged_table(
+                view,
+                "Devices",
+                ["Device", *["Kind", "Bus"] * bool(site.lines), "Size", "Status"],
+                devices,
+                cells,
+                size=15,
+            )
             if devices
             else parts.muted("None yet. Add them under Tables."),
         ),
