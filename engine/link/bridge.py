@@ -44,6 +44,8 @@ class Bridge:
         self._line = Connection(site.settings.mqtt, site.folder or Path(), wanted, self._topics.status, self._receive)
         self._began, self._greeted, self._home_started = clock(), 0, threading.Event()
         self._store_fault = ""
+        self._heard_in: dict[str, int] = {}
+        """By topic: the connection in which its last message came."""
         self._published: dict[str, Any] | None = None
         self._published_at = self._kept_alive_at = self._began
 
@@ -94,14 +96,18 @@ class Bridge:
 
     def silent(self, now: datetime, before: Mapping[str, datetime]) -> dict[str, datetime]:
         """Since when each input has been at fault. Only a fresh value ends that, and a restart does not."""
-        stale = (one for one in self.inbox.heard() if not one.fresh(now))
-        names = (one.name for one in stale if one.name in before or self._input_fault(one, now))
+        stale = (one for one in self.inbox.heard() if not one.fresh(now) or self._missed(one))
+        names = (one.name for one in stale if one.name in before or self._missed(one) or self._input_fault(one, now))
         return {name: min(before.get(name, now), now) for name in names}
+
+    def _missed(self, one: Heard) -> bool:
+        """The grid may have gone while nobody listened, and a contact that sends only changes would not say so again."""
+        return one.source.quantity == "islanded" and self._heard_in.get(one.source.topic) != self._line.sessions
 
     def _input_fault(self, one: Heard, now: datetime) -> str:
         """One bad message among good ones is no fault, and a first value is given its time to come."""
         if one.fresh(now):
-            return ""
+            return "It has not been heard since the broker came back" * self._missed(one)
         waiting = one.time is None and abs(now - self._began) <= timedelta(seconds=one.source.max_age_seconds)
         if waiting and one.fault in ("", RETAINED):
             return ""
@@ -112,3 +118,4 @@ class Bridge:
             self._home_started.set()
         if topic in self.inbox.topics:
             self.inbox.receive(topic, payload, retained, self._clock())
+            self._heard_in[topic] = self._line.sessions

@@ -131,6 +131,28 @@ def test_tls_and_a_password_are_checked_and_the_password_is_never_shown(rig, tmp
 
 
 @needs_broker
+def test_the_grid_is_unseen_until_its_contact_is_heard_on_each_connection(rig, tmp_path):
+    rig.store.save(plan(hours=6))
+    rig.store.approve("p1", "ann", rig.now)
+
+    def survival():
+        return (rig.live.health().published or {}).get("survival_hours")
+
+    with Broker(tmp_path) as broker:
+        rig.wire(broker, inputs=[{"topic": "grid", "quantity": "islanded", "max_age_seconds": 3600}])
+        for session in (1, 2):
+            rig.until(lambda session=session: rig.live.bridge._line.sessions == session)
+            for _ in range(2):
+                rig.live.beat(rig.site)
+            assert survival() is None and not rig.live.health().published["fits"]
+            with peer_of(broker) as peer:
+                peer.send("grid", "off")
+                assert rig.until(survival) == 6 and rig.store.status().link_failure is None
+            broker.stop()
+            broker.start()
+
+
+@needs_broker
 def test_a_client_that_has_given_up_is_replaced(rig, tmp_path, monkeypatch):
     with Broker(tmp_path) as broker:
         rig.wire(broker)
