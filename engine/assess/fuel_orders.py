@@ -54,27 +54,34 @@ def fitted(
     return {name: float(kwh) for name, kwh in zip(needed_kwh, fits, strict=True) if kwh > 0}, step, then
 
 
-def fuel_to_order(system: System, run: Runs, until: int) -> dict[str, float]:
-    """The least that saves all the critical load that fuel can save, with every tank filled for equally long."""
+def fuel_to_order(system: System, run: Runs, until: int, spill: bool = False) -> dict[str, float]:
+    """The least that saves all the critical load that fuel can save, with every tank filled for equally long.
+
+    With `spill`, what does not fit one tank goes to the others, if that does as well.
+    """
     tanks, rules = system.site.tanks, rules_for(system)
     rated_kw = (tanks.draws.T @ system.units.most_kw[:-1])[system.limited[:-1]]
 
-    def lost_kwh(hours: Array) -> Array:
+    def lost_kwh(hours: Array, most_kwh: Array | float) -> Array:
         # The rule that suits too little fuel may not suit enough.
         filled, each = run.take(np.zeros(len(hours) * len(rules), int)), np.tile(hours, len(rules))
-        filled.fuel_kwh[system.limited] = np.maximum(filled.fuel_kwh[system.limited], rated_kw * each)
+        wanted_kwh = np.minimum(rated_kw * each, most_kwh)
+        filled.fuel_kwh[system.limited] = np.maximum(filled.fuel_kwh[system.limited], wanted_kwh)
         filled.stop[:], filled.rule[:] = until, np.repeat(rules, len(hours))
         return np.asarray(march(system, filled).critical_kwh.reshape(len(rules), -1).min(axis=0))
 
     low, high = 0.0, 4.0 * LONGEST_OUTAGE_HOURS
-    now, least = lost_kwh(np.array([low, high]))
+    now, least = lost_kwh(np.array([low, high]), np.inf)
     if now <= least + SHORT_KWH:
         return {}
+    size_kwh = system.tank_kwh[system.limited]
+    spill = spill and len(size_kwh) > 1 and lost_kwh(np.array([high]), size_kwh)[0] <= least + SHORT_KWH
+    most_kwh = size_kwh if spill else np.inf
     for _ in range(5):
         hours = np.linspace(low, high, 17)
-        enough = max(int(np.r_[lost_kwh(hours[:-1]) <= least + SHORT_KWH, True].argmax()), 1)
+        enough = max(int(np.r_[lost_kwh(hours[:-1], most_kwh) <= least + SHORT_KWH, True].argmax()), 1)
         low, high = hours[enough - 1], hours[enough]
-    lacking = ((1 + ORDER_MARGIN) * high * rated_kw - run.fuel_kwh[system.limited])[:, 0]
+    lacking = (np.minimum((1 + ORDER_MARGIN) * high * rated_kw, most_kwh) - run.fuel_kwh[system.limited])[:, 0]
     names = [system.generators[g].name for g in np.flatnonzero(system.limited)]
     return {name: float(np.ceil(kwh - 0.5)) for name, kwh in zip(names, lacking, strict=True) if kwh > 0.5}
 

@@ -1,4 +1,4 @@
-"""Fuel that has to be burnt on a healthy grid after the plan's end, and so is not there for a known outage."""
+"""Fuel that is burnt on a healthy grid after the plan's end, and so is not there for a known outage or a storm."""
 
 from collections.abc import Sequence
 
@@ -8,6 +8,7 @@ from engine.arrays import Array, column
 from engine.assets.generator.duties import must_run_on_grid, permitted_on_grid
 from engine.model.data import PlanData
 from engine.outage.system import System
+from engine.risk.outages import LATER_WINDOW_HOURS
 
 
 def forced_burn_kwh(data: PlanData, system: System, storms: Sequence[int] = ()) -> Array:
@@ -26,12 +27,28 @@ def forced_burn_kwh(data: PlanData, system: System, storms: Sequence[int] = ()) 
         more_kw = runs * (np.clip(kw[:, g] + short_kw, units[g].p_min_kw, units[g].p_max_kw) - kw[:, g])
         kw[:, g], on[:, g], short_kw = kw[:, g] + more_kw, on[:, g] | runs, short_kw - more_kw
     burnt_kwh = (kw + on * tanks.idle_kw) @ tanks.draws * system.hours * system.limited[:-1]
+    if storms:
+        burnt_kwh = np.maximum(burnt_kwh.cumsum(axis=0), _at_this_plans_pace_kwh(data, system, min(storms)))
+        burnt_kwh = np.diff(burnt_kwh, axis=0, prepend=0)
     begins = system.known_out & ~np.r_[False, system.known_out[:-1]]
     begins[list(storms)] = True
     events = np.flatnonzero(later & (begins | system.delivered_kwh.any(axis=1)))
     events = events[events <= np.flatnonzero(begins).max()]
     booked[events, :-1] = np.diff(burnt_kwh.cumsum(axis=0)[events - 1], axis=0, prepend=0)
     return booked
+
+
+def _at_this_plans_pace_kwh(data: PlanData, system: System, storm: int) -> Array:
+    """By step and tank, in all: later plans burn to save money as this one does, until the storm comes into view."""
+    course, tanks, on_grid = system.course, data.site.tanks, ~system.known_out[: system.steps]
+    burning_kw = (course.generator_kw + course.on * tanks.idle_kw) @ tanks.draws * system.limited[:-1]
+    pace_kwh = on_grid @ burning_kw / max(on_grid.sum(), 1) * system.hours
+    last = storm - system.steps_in(LATER_WINDOW_HOURS)
+    steps = (np.minimum(np.arange(1, system.length + 1), last) - system.steps).clip(0)
+    ordered_kwh = system.delivered_kwh[system.steps : max(last, 0), :-1].sum(axis=0)
+    return np.asarray(
+        np.minimum(steps[:, None] * pace_kwh, (course.fuel_kwh[-1] + ordered_kwh - tanks.floor_kwh).clip(0))
+    )
 
 
 def _beyond_the_connection_kw(system: System, given_kw: Array) -> Array:

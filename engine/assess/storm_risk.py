@@ -109,7 +109,7 @@ def _hours(system: System, run: Runs, outage_hours: float) -> float:
 
 def _order_for(system: System, short: _Short) -> dict[str, float]:
     part, share = _shrunk(system, short.run, short.outage_hours)
-    order = fuel_to_order(system, part, int(part.stop[0])) if system.limited.any() else {}
+    order = fuel_to_order(system, part, int(part.stop[0]), share == 1) if system.limited.any() else {}
     return {name: kwh / share for name, kwh in order.items()}
 
 
@@ -156,5 +156,8 @@ def _to_order(data: PlanData, run: Runs, order: dict[str, float]) -> list[str]:
     room_kwh = dict(zip(tanks.names, tanks.size_kwh - run.fuel_kwh[:-1, 0].clip(max=1e12), strict=True))
     fits = {name: kwh for name in order if (kwh := min(order[name], room_kwh[name])) >= 1}
     each = words.listed(f"{tanks.told(name, kwh)} for {name}" for name, kwh in fits.items())
-    more = ["A full tank is not enough: arrange a refill for the outage."] * (fits != order)
+    rest = [f"{tanks.told(name, kwh)} for {name}" for name in order if (kwh := order[name] - fits.get(name, 0)) >= 1]
+    more = (
+        [f"A full tank is not enough: arrange a further {words.listed(rest)}, to come in the outage."] if rest else []
+    )
     return [f"Order {each}, to arrive before then."] * bool(fits) + more

@@ -8,7 +8,7 @@ from engine import words
 from engine.assess.plan import Headline, IslandOutlook, shed_from
 from engine.model.data import PlanData
 from engine.physics.schedule import SHORT_KWH, Schedule
-from engine.risk.schema import Announced, Window, calm_words, foremost
+from engine.risk.schema import Announced, Window, calm_words, foremost, is_graver
 from engine.risk.week import week_ahead
 from engine.risk.windows import Risk
 from engine.site.schema import GRID
@@ -162,9 +162,7 @@ def _threat(data: PlanData, risk: Risk, besides: bool) -> str:
         named = dict.fromkeys(risk.windows if len(risk.windows) == 2 else (risk.windows[0], likeliest))
         others = len(risk.windows) - len(named)
         times = [*map(between, named), *[f"in {words.count(others, 'other window')}"] * bool(others)]
-        graver = [
-            one for one in foremost(risk.later_windows, risk.windows) if one.probability > 2 * likeliest.probability
-        ]
+        graver = [one for one in foremost(risk.later_windows, risk.windows) if is_graver(one, risk.windows)]
         later = "".join(f", and after this plan {between(one)}" for one in graver[-1:])
         return f"The grid may {'also ' * besides}fail {words.listed(times)}{later}"
     unknown = risk.unknown.any() or not data.settings.islanding.use_weather

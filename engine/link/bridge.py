@@ -101,7 +101,7 @@ class Bridge:
         return {name: min(before.get(name, now), now) for name in names}
 
     def _missed(self, one: Heard) -> bool:
-        """The grid may have gone while nobody listened, and a contact that sends only changes would not say so again."""
+        """The grid may have gone while nobody listened, and a contact that sends only changes would not repeat it."""
         return one.source.quantity == "islanded" and self._heard_in.get(one.source.topic) != self._line.sessions
 
     def _input_fault(self, one: Heard, now: datetime) -> str:

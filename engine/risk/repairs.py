@@ -21,6 +21,8 @@ from engine.site.settings import LONGEST_OUTAGE_HOURS, Islanding
 ENTERED_WINDOW_HOURS = EQUIPMENT_HOURS = 5.0
 _BY_GUST = ((15.0, CALM_HOURS), (24.0, 3.0), (30.0, 6.5), (35.0, 14.0), (45.0, HURRICANE_HOURS))
 _GREAT_STORM_HOURS = 14.0
+# Crews do not go out in so short a lull between two windows that both do more than light damage.
+_LULL_HOURS, LIGHT_DAMAGE_HOURS = 6.0, 3.0
 _INSTANT = 1e-9
 
 
@@ -69,8 +71,13 @@ class Repairs:
     def of(rules: Islanding, median_hours: Array, spans: list[tuple[int, int]], step_hours: float) -> "Repairs":
         """Crews meet the damage of the whole storm, so its worst hour counts throughout a window."""
         wait, median = np.zeros(len(median_hours)), median_hours.copy()
-        for first, last in spans:
-            wait[first:last], median[first:last] = np.arange(last - first, 0, -1) * step_hours, median[first:last].max()
+        following = 0
+        for first, last in reversed(spans):
+            worst, end = median[first:last].max(), last
+            lull = following and not rules.repair_hours and (following - last) * step_hours <= _LULL_HOURS
+            if lull and min(worst, median[following]) > LIGHT_DAMAGE_HOURS:
+                worst, end = max(worst, median[following]), following + round(wait[following] / step_hours)
+            wait[first:last], median[first:last], following = (end - np.arange(first, last)) * step_hours, worst, first
         return Repairs(wait, sites_own(median, wait > 0, rules), sites_spread(median, wait > 0, rules))
 
     @staticmethod

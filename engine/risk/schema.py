@@ -20,12 +20,17 @@ class Window(Record):
     """One such outage in ten lasts longer."""
 
 
+def is_graver(window: Window, others: Sequence[Window]) -> bool:
+    """It brings as many failures as two of any other, which 97% does against 73%."""
+    return all(1 - window.probability < (1 - other.probability) ** 2 for other in others)
+
+
 def foremost(later: Sequence[Window], beside: Sequence[Window] = ()) -> tuple[Window, ...]:
-    """Of the windows after a plan: the first, and the likeliest if that is twice as likely as any before it."""
+    """Of the windows after a plan: the first, and the likeliest if that is graver than any before it."""
     if not later:
         return ()
     likeliest = max(later, key=lambda window: window.probability)
-    graver = likeliest.probability > 2 * max(window.probability for window in (*beside, later[0]))
+    graver = is_graver(likeliest, (*beside, later[0]))
     return (later[0], likeliest) if graver else (later[0],)
 
 

@@ -4,11 +4,10 @@ import numpy as np
 
 from engine.arrays import Array
 from engine.risk.rates import alert_rate, alert_repair_hours, calm_rate, forecast_gust_rate
-from engine.risk.repairs import after_gusts
+from engine.risk.repairs import LIGHT_DAMAGE_HOURS, after_gusts
 from engine.site.islanding import WINDOW_RATE, Islanding
 
 _GUSTS_M_S = np.arange(0, 80, 0.05)
-_USUAL_REPAIR_HOURS = 3.0
 
 
 def opening_rate(rules: Islanding) -> float:
@@ -18,7 +17,7 @@ def opening_rate(rules: Islanding) -> float:
 
 def gravity(repair_hours: Array | float, rules: Islanding) -> Array:
     """What an outage counts for against the default threshold. A sturdy grid must still prepare for a hurricane."""
-    return np.maximum(np.asarray(repair_hours) / _USUAL_REPAIR_HOURS * (rules.window_rate == WINDOW_RATE), 1)
+    return np.maximum(np.asarray(repair_hours) / LIGHT_DAMAGE_HOURS * (rules.window_rate == WINDOW_RATE), 1)
 
 
 def gusts_open(rate: Array, gust_m_s: Array, rules: Islanding) -> Array:

@@ -178,4 +178,7 @@ def _gust_words(forecast: Forecast, span: slice, settings: Settings) -> str:
 def _reason(causes: list[_Cause], forecast: Forecast, span: slice, settings: Settings) -> str:
     reasons = [one.name or _gust_words(forecast, span, settings) for one in causes if one.opens[span].any()]
     text = "; ".join(dict.fromkeys(reasons)) or "the site's own outage rate"
+    cut_off = forecast.series["gust_m_s"].iloc[span.stop : span.stop + 1].isna().all()
+    if cut_off and any(one.opens[span.stop - 1] for one in causes if not one.name):
+        text += " (the forecast ends there, and the storm may not)"
     return text[0].upper() + text[1:]

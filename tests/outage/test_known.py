@@ -322,6 +322,23 @@ def test_fuel_for_a_late_storm_covers_an_outage_longer_than_is_simulated(fuel_kw
         assert float(told.action.split()[1].replace(",", "")) == approx(1.1 * 12_000 - fuel_kwh, 2)
 
 
+def test_what_does_not_fit_one_tank_is_ordered_for_another():
+    units = [generator(name="big", fuel_kwh=50, tank_kwh=100), generator(name="small", p_max_kw=50, fuel_kwh=50)]
+    action = finding(storms(window(72, 79, 0.3), generators=units), "fuel_for_storm").action
+    # 480 kWh are needed, and the one tank holds 100.
+    assert action == "Order 50 kWh for big and 368 kWh for small, to arrive before then."
+    alone = finding(storms(window(72, 79, 0.3), generators=units[:1]), "fuel_for_storm").action
+    assert "a further 428 kWh for big" in alone
+
+
+@pytest.mark.parametrize(("floor_kwh", "hours"), [(0, 10), (440, 11)])
+def test_fuel_that_is_burnt_to_save_money_is_not_there_for_the_storm(floor_kwh, hours):
+    # It burns 50 kWh in the plan's four hours, and 100 in the eight until the storm is three days off.
+    unit = generator(p_max_kw=50, fuel_kwh=550, min_fuel_kwh=floor_kwh)
+    small = site(EXACT | {"islanding": {"windows": [window(84, 91, 0.3)]}}, 40, generators=[unit])
+    assert f"would last {hours} h" in finding(plan(small, forecast([900, 50, 50, 50])), "fuel_for_storm").consequence
+
+
 def test_with_no_load_marked_as_critical_fuel_is_ordered_for_all():
     result = storms(window(72, 79, 0.3), critical_kw=0, generators=[generator(fuel_kwh=200)])
     assert finding(result, "fuel_for_storm").action.startswith("Order 1,120 kWh")

@@ -91,6 +91,20 @@ def test_a_great_storm_of_uncertain_timing_opens_one_window():
     assert risk.rate.max() < 0.0025 and [(one.start, one.end) for one in risk.windows] == [(at(2), at(10))]
 
 
+def test_nobody_mends_the_grid_in_the_eye_of_a_hurricane():
+    def met(gust):
+        return assess_risk(plain(gust_error=0), weather([gust] * 2 + [5] * 3 + [gust] * 8 + [5]))
+
+    assert met(45).repairs.wait_hours[:7].tolist() == [13, 12, 0, 0, 0, 8, 7]
+    assert met(22).repairs.wait_hours[:7].tolist() == [2, 1, 0, 0, 0, 8, 7]
+
+
+def test_a_storm_that_outlasts_its_forecast_says_so():
+    for after, told in ((np.nan, True), (5, False)):
+        (window,) = assess_risk(plain(), weather([5, 30, after])).windows
+        assert ("the forecast ends there" in window.reason) == told
+
+
 def test_a_sites_own_rates_go_first():
     assert under("Flood Watch", event_rates={"flood": 0.1, "flood watch": 0.02}).rate[0] == pytest.approx(0.02)
     assert under("Flood Watch", alert_rates={"severe": 0.05}).rate[0] == pytest.approx(0.05)
