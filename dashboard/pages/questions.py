@@ -149,6 +149,12 @@ def asked(view: View, plan: Plan) -> str:
     return text if (text := view.query.get("asked", "")) in _known(plan) else ""
 
 
+def unsettled(base: Plan, tried: Plan, text: str) -> list[Finding]:
+    """The what-if's findings of the kinds that this question was offered as the remedy for."""
+    codes = {one.code for one in base.summary.findings if (remedy := _remedy(base, one)) and remedy.text == text}
+    return [one for one in tried.summary.findings if one.code in codes]
+
+
 def ask(view: View, fields: Fields) -> Done:
     plan = view.store.load(fields.get("plan", ""))
     if (question := _known(plan).get(fields.get("question", ""))) is None:

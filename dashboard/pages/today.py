@@ -66,7 +66,7 @@ def trust_tile(plan: Plan) -> Node:
         ).removesuffix(".")
     )
     state = "Starting state " + (
-        "assumed" if plan.state.origin != "measured" else "partly assumed" if plan.state.assumed else "measured"
+        "assumed" if plan.state.origin != "measured" else "partly assumed" if plan.unmeasured else "measured"
     )
     unproven = shell.UNPROVEN.get(summary.status)
     return parts.tile(
@@ -163,7 +163,7 @@ def _agenda(view: View) -> Node:
 
 def _made_from(view: View) -> Node:
     plan = view.plan
-    state = ORIGINS[plan.state.origin] + (f", except {words.listed(plan.state.assumed)}" if plan.state.assumed else "")
+    state = ORIGINS[plan.state.origin] + (f", except {words.listed(plan.unmeasured)}" if plan.unmeasured else "")
     facts: dict[str, Node] = {
         words.label(source.kind): [source.origin, "" if source.status == "ok" else f" ({source.status})"]
         for source in plan.summary.sources

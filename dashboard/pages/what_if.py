@@ -74,6 +74,10 @@ def _result(view: View, plan: Plan) -> Node:
     ]
     return [
         parts.verdict(f"What-if · {asked}" if asked else "What-if", headline, "trial", rest=rest),
+        [
+            parts.banner(f"This does not settle it. {wording.changes(one.cause)}", "warning")
+            for one in questions.unsettled(base, plan, asked)[:1]
+        ],
         html.Div(tools, className="row end"),
         side_by_side(view, base, plan, names),
         worst_case(view, plan),

@@ -240,6 +240,15 @@ class Plan:
         return self.summary.id
 
     @property
+    def unmeasured(self) -> tuple[str, ...]:
+        """In a measured start: what was carried instead, and the stores and tanks that were left to the tables."""
+        if self.state.origin != "measured":
+            return self.state.assumed
+        holders = (*(store.name for store in self.site.storage), *self.site.tanks.named)
+        listed = (name for name in holders if name not in self.state.energy_kwh)
+        return tuple(dict.fromkeys((*self.state.assumed, *listed)))
+
+    @property
     def schedule(self) -> Schedule:
         tables = (self.tables[name] for name in ("devices", "buses", "lines", "vehicles", "stays"))
         return Schedule(self.forecast.step_hours, *tables)

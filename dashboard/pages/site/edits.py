@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from dash import html
 
+from dashboard.pages.site import knock_on
 from dashboard.pages.site.held import Held
 from dashboard.ui import forms, parts
 from dashboard.ui.forms import Fields
@@ -78,10 +79,12 @@ def render(view: View) -> Node:
     shown, pager = page_of(view, change.differences, size=50)
     known, raised = ([*about_tariff(site.settings), *about_equipment(site)] for site in (view.site, change.site))
     doubts = [one for one in raised if one not in known]
+    doubts += knock_on.about_critical_share(view.site, change.site)
     notes = [n for n in tariff_notes(change.site.settings, today) if n not in tariff_notes(view.site.settings, today)]
     back = found.back + f"&resume={view.query['review']}" * bool(found.typed)
     button = "Undo it" if found.undoes else "Save the changes"
-    saving = forms.action_form(view, "save_edit", button, forms.keep(view, "review"), inline=True)
+    levels = knock_on.level_fields(knock_on.lost_levels(view, change.site))
+    saving = forms.action_form(view, "save_edit", button, forms.keep(view, "review"), *levels, inline=True)
     count = words.count(len(change.differences), "change")
     return parts.card(
         "Review the undoing" if found.undoes else "Review the changes",
@@ -140,7 +143,10 @@ def _history(view: View) -> Node:
 def save(view: View, fields: Fields) -> Done:
     if (found := held.get(view.owner, fields.get("review", ""))) is None:
         raise refuse("This change is no longer held", "Go back, and review it again")
+    levels = knock_on.read_levels(view, found.change.site, fields)
     save_revision(view.store, view.context.site_dir, found.change, view.user.name, view.now, found.undoes)
+    if levels:
+        view.store.report(levels, view.user.name, found.change.site, view.now)
     held.drop(view.owner, fields["review"])
     view.service.wake()
     return Done(f"{'Undone' if found.undoes else 'Saved'}. It takes effect in the next plan.", EDITS)

@@ -197,7 +197,7 @@ def _inputs(plan: Plan) -> str:
         "carried": "<b>assumed</b>, from the previous plan",
         "site": "<b>assumed</b>, from the site's tables",
     }
-    partly = ", <b>partly assumed</b>" if plan.state.assumed else ""
+    partly = ", <b>partly assumed</b>" if plan.unmeasured else ""
     credits = " ".join(dict.fromkeys(source.attribution for source in plan.summary.sources if source.attribution))
     return "; ".join([*parts, f"starting state {state[plan.state.origin]}{partly}"]) + f". {_text(credits)}"
 

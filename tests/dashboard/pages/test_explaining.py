@@ -13,7 +13,7 @@ import pytest
 
 from dashboard.figures.chart import Span
 from dashboard.figures.weather import weather
-from dashboard.pages import PAGES, questions
+from dashboard.pages import PAGES, questions, what_if
 from dashboard.ui import shell
 from engine.assess.glance import glance
 from engine.assess.plan import Headline, IslandOutlook
@@ -175,3 +175,12 @@ def test_one_click_asks_and_only_listed_questions_can_be_asked(screen, village, 
     assert started[0][:2] == (village[1].id, {"adjust.devices_out": [BATTERY]})
     assert parse_qs(urlsplit(reply["url"]).query)["out"] == [BATTERY]
     assert "no such question" in screen.send("ask", {"plan": village[1].id, "question": "anything"})["error"]
+
+
+def test_a_remedy_that_leaves_its_finding_is_said_not_to_settle_it(screen, village, monkeypatch):
+    base = varied(village[1], findings=(finding("black_start"),))
+    monkeypatch.setattr(screen.store, "load", lambda plan_id: base)
+    view = screen.view("/what-if?asked=we+always+keep+headroom+to+take+over")
+    assert "does not settle it" in text(what_if._result(view, base))
+    assert "does not settle it" not in text(what_if._result(view, varied(base, findings=())))
+    assert "does not settle it" not in text(what_if._result(screen.view("/what-if"), base))
