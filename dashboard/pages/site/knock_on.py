@@ -33,6 +33,8 @@ class LostLevel:
 def lost_levels(view: View, after: Site) -> list[LostLevel]:
     """Levels are kept by name and in kWh, so a new name loses one, and a new consumption changes its litres."""
     before, listed = view.site, listed_kwh(view.site)
+    if _measures(before) == _measures(after):
+        return []  # most edits, which need not wait on the store
     known = {
         name: level.kwh
         for name, level in Course(before, view.store, view.now, view.now).levels().items()
