@@ -71,7 +71,7 @@ class Course:
 
     def __init__(self, site: Site, store: Store, now: datetime, until: datetime, as_of: datetime | None = None) -> None:
         self.site, self.store, self.now, self.until = site, store, now, until
-        as_of, known = as_of or now, store.readings(now)
+        as_of, known = as_of or now, inference.at_todays_consumption(site, store, store.readings(now))
         self.readings = [reading for reading in known if utc(reading.time) <= as_of + CLOCK_SKEW]
         self._fresh_for = timedelta(minutes=site.settings.schedule.state_max_age_minutes)
         self.fresh = [reading for reading in self.readings if utc(reading.time) >= as_of - self._fresh_for]
@@ -184,6 +184,8 @@ class Course:
         reading = self.reading(name)
         if (level := self._level(name, base, reading)) is None:
             return None
+        if base and not level.read_at and (had := self.store.load(base.id).site.tanks.named.get(name)):
+            level = replace(level, kwh=level.kwh * inference.kept_share(self.site, name, had.kwh_per_litre))
         if base and not (level.read_at and level.read_at > base.created and level.fresh):
             level = replace(level, kwh=inference.resized_kwh(self.site, self.store, base, name, level.kwh))
         if base and not level.read_at and self.until <= base.start:

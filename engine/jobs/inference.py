@@ -34,6 +34,23 @@ def resized_kwh(site: Site, store: Store, entry: Entry, name: str, kwh: float) -
     return min(kwh, has.on_hand_kwh) if had and has and has.on_hand_kwh < had.on_hand_kwh else kwh
 
 
+def kept_share(site: Site, name: str, kwh_per_litre: float | None) -> float:
+    """Of a tank's kWh at that rate, if its generator has since been said to burn more."""
+    tank = site.tanks.named.get(name)
+    return tank.kwh_per_litre / kwh_per_litre if tank and kwh_per_litre and tank.kwh_per_litre < kwh_per_litre else 1.0
+
+
+def at_todays_consumption(site: Site, store: Store, readings: list[State]) -> list[State]:
+    rates = store.devices.read().kwh_per_litre if site.tanks.named else {}
+    shares = {name: share for name, rate in rates.items() if (share := kept_share(site, name, rate)) < 1}
+    return [
+        one.model_copy(update={"energy_kwh": {name: kwh * shares.get(name, 1) for name, kwh in one.energy_kwh.items()}})
+        if shares.keys() & one.energy_kwh.keys()
+        else one
+        for one in readings
+    ]
+
+
 def listed_kwh(site: Site) -> dict[str, float]:
     """What the site's tables give each store and tank to start with."""
     stores = {one.name: one.initial_soc * one.capacity_kwh for one in site.storage}

@@ -9,6 +9,7 @@ from pydantic_core import to_json
 
 from engine.errors import DaybreakError
 from engine.records import Record
+from engine.site.schema import Site
 from engine.site.state import State
 from engine.store.disk import Disk, read_json
 from engine.store.schema import utc
@@ -46,6 +47,8 @@ class Seen(Record):
     """By device: when someone last said that it works."""
     leaps: dict[str, Leap] = Field(default_factory=dict)
     """By store."""
+    kwh_per_litre: dict[str, float] = Field(default_factory=dict)
+    """By tank: what one litre was taken to give, when its level was last read."""
 
 
 class DeviceLog:
@@ -81,6 +84,13 @@ class DeviceLog:
                 steady[name] = (time, kwh)
             levels[name] = _with_level(levels.get(name, []), time, kwh)
         self._put(seen, runs=runs, steady=steady, levels=levels, last_ran=last_ran, leaps=dict(leaps))
+
+    def keep_fuel_rates(self, reading: State, site: Site) -> None:
+        """Inside `writing`. Levels are kept in kWh, and an edit of the consumption must not add fuel to a tank."""
+        tanks = (tank for tank in site.tanks.named.values() if tank.unit != "kwh" and tank.name in reading.energy_kwh)
+        if rates := {tank.name: tank.kwh_per_litre for tank in tanks}:
+            seen = self.read()
+            self._put(seen, kwh_per_litre=seen.kwh_per_litre | rates)
 
     def keep_stopped(self, stopped: dict[str, datetime]) -> None:
         """The next plan no longer runs them, so the evidence would be gone."""

@@ -210,6 +210,8 @@ class Store:
         spoken_of = ", ".join(sorted({field for field, _ in measured.subjects(report.reading)}))
         with self.disk.writing():
             report, grid_changed = self.measurements.add(report, now, site if unattended else None)
+            if site:
+                self.devices.keep_fuel_rates(report.reading, site)
             if grid_changed:
                 news = "the site is islanded" if report.reading.islanded else "the grid is back"
                 self._journal.note(Act(now, who, "reported state", name, f"{spoken_of}: {news}"))

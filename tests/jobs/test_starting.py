@@ -1,5 +1,6 @@
 """The starting state follows the plan that was in force."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +17,10 @@ from engine.jobs.tasks import plan_now
 from engine.site.loading import load_site
 from engine.site.mqtt import Mqtt
 from engine.site.overrides import apply_overrides
+from engine.site.schema import Site
 from engine.site.state import State
 from engine.store import Store
+from engine.store.screening import Report
 from tests.store.handmade import HOUR, START, at, plan, site
 
 
@@ -43,6 +46,22 @@ def test_a_reading_is_moved_on_to_the_plans_start(tmp_path):
     second = plan_now(described, store, date="2025-01-16")
     assert second.state.energy_kwh["b"] == pytest.approx(93 - 80 / 0.95 * 55 / 60, abs=0.1)
     assert second.tables["survival"]["critical_hours"].iloc[0] <= 0.56
+
+
+@pytest.mark.parametrize("read", [True, False])
+def test_a_corrected_consumption_adds_no_fuel_to_the_tank(tmp_path, read):
+    def burning(litres_per_h):
+        unit = {"name": "diesel", "bus": "1", "p_max_kw": 50, "cost_per_kwh": 0.4, "fuel_litres": 900}
+        unit |= {"full_load_litres_per_h": litres_per_h, "half_load_litres_per_h": litres_per_h / 2}
+        return Site.model_validate(site().model_dump() | {"generators": [unit]})
+
+    store, made, now = Store(tmp_path), plan(), (START + HOUR).to_pydatetime()
+    store.save(replace(made, site=burning(10)))
+    store.approve("p1", "ann", START)
+    if read:
+        store.report(Report(State(fuel_litres={"diesel": 40})), "ann", burning(10), now)
+    before, after = (Course(burning(rate), store, now, now).levels()["diesel"].kwh for rate in (10, 20))
+    assert after == pytest.approx(before / 2) and before == pytest.approx(40 * 5 if read else 500)
 
 
 def test_a_plan_counts_only_from_its_approval(tmp_path):

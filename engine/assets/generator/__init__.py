@@ -187,6 +187,7 @@ class Delivery(Record):
 
     generator: Name
     time: AwareDatetime
+    """The latest that it will arrive. A date alone means 00:00."""
     fuel_kwh: Size | None = None
     """As the electricity that it makes."""
     fuel_litres: Size | None = None
