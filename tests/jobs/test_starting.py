@@ -1,6 +1,5 @@
 """The starting state follows the plan that was in force."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from engine.assets.generator import Generator
 from engine.jobs.course import Course
 from engine.jobs.fit import fit
 from engine.jobs.notices import due_notices
@@ -17,7 +17,6 @@ from engine.jobs.tasks import plan_now
 from engine.site.loading import load_site
 from engine.site.mqtt import Mqtt
 from engine.site.overrides import apply_overrides
-from engine.site.schema import Site
 from engine.site.state import State
 from engine.store import Store
 from engine.store.screening import Report
@@ -50,18 +49,21 @@ def test_a_reading_is_moved_on_to_the_plans_start(tmp_path):
 
 @pytest.mark.parametrize("read", [True, False])
 def test_a_corrected_consumption_adds_no_fuel_to_the_tank(tmp_path, read):
-    def burning(litres_per_h):
-        unit = {"name": "diesel", "bus": "1", "p_max_kw": 50, "cost_per_kwh": 0.4, "fuel_litres": 900}
-        unit |= {"full_load_litres_per_h": litres_per_h, "half_load_litres_per_h": litres_per_h / 2}
-        return Site.model_validate(site().model_dump() | {"generators": [unit]})
+    described, store = load_site(Path(__file__).with_name("reading-before-step")), Store(tmp_path)
 
-    store, made, now = Store(tmp_path), plan(), (START + HOUR).to_pydatetime()
-    store.save(replace(made, site=burning(10)))
-    store.approve("p1", "ann", START)
+    def burning(litres_per_h):
+        unit = {"name": "diesel", "bus": described.grid_bus, "p_max_kw": 50, "cost_per_kwh": 1, "fuel_litres": 900}
+        unit |= {"full_load_litres_per_h": litres_per_h, "half_load_litres_per_h": litres_per_h / 2}
+        return described.model_copy(update={"generators": (Generator(**unit),)})
+
+    store.report(Report(State(fuel_litres={"diesel": 40})), "ann", burning(10), at("2025-01-14 23:30"))
+    store.approve(plan_now(burning(10), store, date="2025-01-15").id, "ann")
+    now = at("2025-01-15 09:00")
     if read:
         store.report(Report(State(fuel_litres={"diesel": 40})), "ann", burning(10), now)
-    before, after = (Course(burning(rate), store, now, now).levels()["diesel"].kwh for rate in (10, 20))
-    assert after == pytest.approx(before / 2) and before == pytest.approx(40 * 5 if read else 500)
+    # 40 L make 200 kWh at 0.2 L each, and 100 at 0.4.
+    levels = [Course(burning(rate), store, now, now).levels()["diesel"].kwh for rate in (10, 20)]
+    assert levels == pytest.approx([200, 100])
 
 
 def test_a_plan_counts_only_from_its_approval(tmp_path):
