@@ -95,8 +95,9 @@ def suggestions(view: View) -> dict[str, str]:
 def form(view: View, event: Event) -> Node:
     site, times = view.plan.site, series.by_step(view.plan).index
     starts = {words.stamp(time): view.clock.day_time(time) for time in times}
-    ties = {line.line: line.line for line in site.lines if line.normally_open}
-    lines = {line.line: line.line for line in site.lines if not line.normally_open}
+    titles = words.line_titles(site)
+    ties = {line.line: titles[line.line] for line in site.lines if line.normally_open}
+    lines = {line.line: titles[line.line] for line in site.lines if not line.normally_open}
     return forms.address_form(
         PATH,
         forms.keep(view, "plan"),

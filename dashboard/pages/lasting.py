@@ -104,11 +104,12 @@ def island_card(view: View) -> Node:
             refill = f" or more. To shed nothing, refill by {_when(plan, clock, island.refill_by)}"
         facts["Fuel at full load"] = words.days(island.fuel_hours) + refill
     if series.survival_class(plan) == "critical":
+        shed = shed_from(plan.summary.start, (*plan.summary.announced, *island.work))
         facts["Critical load"] = (
             f"Lasts until {_when(plan, clock, island.critical_until)}"
             if island.critical_until
             else f"Lasts at least until {_when(plan, clock, island.followed_until)}"
-        ) + f", with other load shed from {_when(plan, clock, shed_from(plan.summary.start, plan.summary.announced))}"
+        ) + f", with other load shed from {_when(plan, clock, shed)}"
     if island.load_until:
         facts["All load"] = f"Lasts until {_when(plan, clock, island.load_until)}"
     if island.planned_until:

@@ -81,7 +81,7 @@ class Headline(Record):
 
 def shed_from(start: datetime, announced: tuple[Announced, ...]) -> datetime:
     """When an island's outlook has other load shed. Its figures are read hours later, so they must say that."""
-    return max(announced[0].start or start, start) if announced else start
+    return min((max(one.start or start, start) for one in announced), default=start)
 
 
 class IslandOutlook(Record):

@@ -40,6 +40,16 @@ def bus_titles(site: Site) -> dict[str, str]:
     }
 
 
+def line_titles(site: Site) -> dict[str, str]:
+    """By id, for lists to choose from: "2-3 (Clinic to bus 3)", or the id alone where neither end has a name."""
+    names, titles = bus_names(site), {}
+    for one in site.lines:
+        ends = (one.from_bus, one.to_bus)
+        between = " to ".join(names.get(end, f"bus {end}") for end in ends)
+        titles[one.line] = f"{one.line} ({between})" if any(end in names for end in ends) else one.line
+    return titles
+
+
 def buses(site: Site, keys: Iterable[str], most: int = 8, among: Collection[str] = ()) -> str:
     """Such as "Clinic, Shelter and buses 2–6 and 9". `among` are those that could be meant; by default, all."""
     chosen = set(keys)

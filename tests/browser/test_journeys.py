@@ -87,7 +87,7 @@ def test_a_drill_is_run_saved_and_run_again(village, todays_village, visit):
     page.get_by_label("For (hours)").fill("6")
     page.get_by_role("checkbox", name=GENERATOR).check()
     open_menu(page, "Lines to open")
-    page.get_by_role("checkbox", name="c", exact=True).check()
+    page.get_by_role("checkbox", name="c (<s>Mill to bus <i>far)", exact=True).check()
     press(page, "Run the drill")
     event = Event(start=plan.summary.windows[0].start, hours=6, without=(GENERATOR,), open_lines=("c",))
     verdict = page.get_by_text(run_drill(plan, event).summary.verdict)

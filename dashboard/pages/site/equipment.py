@@ -28,14 +28,16 @@ def render(view: View) -> Node:
         if (outage.start or view.now) <= view.now and not (outage.end and outage.end <= view.now)
     }
 
+    names = words.bus_names(site)
     stopped = {one.name for one in departures(site, view.store, view.now) if one.code == "generator_stopped"}
 
     def cells(device: Device) -> list[Node]:
         status = parts.badge("Out of service", "warning") if device.name in out else "In service"
         status = parts.badge("Not counted on", "warning") if device.name in stopped else status
         kind = [parts.swatch(COLOURS[device.kind]), _kind(device)]
+        bus = names.get(device.bus, device.bus)
         return [
-            *([device.name, kind, device.bus] if site.lines else [[device.name, html.Small(kind)]]),
+            *([device.name, kind, bus] if site.lines else [[device.name, html.Small(kind)]]),
             device.nameplate,
             status,
         ]

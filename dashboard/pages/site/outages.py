@@ -24,7 +24,7 @@ _DOUBTS = ("generator_stopped", "level_stuck")
 def render(view: View) -> Node:
     site = view.site
     things = {GRID: "The grid connection"} | {device.name: device.name for device in site.devices}
-    things |= {line.line: f"Line {line.line}" for line in site.lines}
+    things |= {key: f"Line {title}" for key, title in words.line_titles(site).items()}
 
     def cells(outage: PlannedOutage) -> list[Node]:
         over, begun = outage.end and outage.end <= view.now, not outage.start or outage.start <= view.now

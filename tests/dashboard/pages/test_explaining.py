@@ -14,6 +14,7 @@ import pytest
 from dashboard.figures.chart import Span
 from dashboard.figures.weather import weather
 from dashboard.pages import PAGES, questions, what_if
+from dashboard.pages.lasting import island_card
 from dashboard.ui import shell
 from engine.assess.glance import glance
 from engine.assess.plan import Headline, IslandOutlook
@@ -108,6 +109,24 @@ def test_today_knows_of_fitted_rates_and_of_fuel_beyond_the_look_ahead(meter, tm
     )
     assert "Calibrate them" in before and "Calibrate them" not in after
     assert "14 days or more" in before.replace("\xa0", " ")
+
+
+@pytest.mark.parametrize("grid_hours", [(), (12,)])
+def test_the_card_has_load_shed_from_the_first_outage_of_the_grid_or_a_line(meter, tmp_path, grid_hours):
+    def outage(hours, **more):
+        return Announced(start=START + timedelta(hours=hours), end=START + timedelta(hours=20), reason="", **more)
+
+    plan = islanded(meter[1], work=(outage(8, line="b"),))
+    coming = plan.summary.island.model_copy(update={"under_way": False})
+    plan = varied(plan, island=coming, announced=tuple(map(outage, grid_hours)))
+    assert "with other load shed from Mon 09:00" in text(island_card(Screen(meter[0], tmp_path, START, plan).view()))
+
+
+def test_devices_and_lines_are_placed_by_the_names_of_their_buses(screen):
+    assert f"{GENERATOR} Generator Clinic 50" in screen.says("/site")
+    assert "Line a (bus 1 to <s>Mill)" in screen.says("/site?tab=outages")
+    drills = screen.says("/drills")
+    assert "b (<s>Mill to Clinic)" in drills and "tie (Clinic to bus <i>far)" in drills
 
 
 def test_one_meter_sees_nothing_of_a_feeder(meter, tmp_path):
