@@ -76,8 +76,10 @@ def set_points(store: Store, now: datetime, site: Site) -> dict[str, Any]:
     unusable = site.out_of_service(now) - store.load(found.approved.id).site.out_of_service(now)
     unusable |= _not_to_be_stopped(course, found.approved)
     rows = rows[(rows["time"] == planned.time(step)) & rows["device"].isin(devices.keys() - unusable)]
-    if beyond_plan_kw(course.evidence, found.approved)[0] > _spare_kw(course, rows):
-        # To stop a generator now would take the whole island down.
+    in_doubt = found.has("off_plan", "reserve_short") or course.silent or any(one.stuck for one in levels.values())
+    overloaded = beyond_plan_kw(course.evidence, found.approved)[0] > _spare_kw(course, rows)
+    if overloaded or (in_doubt and course.islanded_at(now)):
+        # To stop a generator now could take the whole island down.
         rows = rows[(rows["kind"] != "generator") | rows["on"].astype(bool)]
     for row in rows.itertuples():
         p_kw, target_kwh, reserve_kwh, percent = row.p_kw, row.energy_kwh, row.reserve_kwh, None

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from engine.errors import DaybreakError, Problem
+from engine.link.deaf import deaf_since, doubts_after
 from engine.link.inbox import RETAINED_ISLAND, Heard, Inbox
 from engine.link.meter import INTERVAL_SECONDS
 from engine.site.mqtt import METERED, VOLUMES
@@ -41,7 +42,8 @@ class Recorder:
         try:
             was = self._islanded(now)
             if island and not was:
-                self._report(State(time=island, islanded=True), now)
+                # Nobody heard it begin, so it may have begun as soon as the link went deaf.
+                self._report(State(time=self._after_deafness(island, now) or island, islanded=True), now)
             lost = not was and self._islanded(now)
             if not (due or lost):
                 return False
@@ -66,6 +68,14 @@ class Recorder:
     def _report(self, reading: State, now: datetime, *questions: Problem) -> None:
         self._store.report(Report(reading, questions), WHO, self._site, now, unattended=True)
 
+    def _after_deafness(self, heard: datetime, now: datetime) -> datetime | None:
+        """Asks for each level that an unseen island may have lowered. If there is one: since when."""
+        since = deaf_since(self._site, self._store, heard, now)
+        doubts = doubts_after(self._site, since, heard) if since else []
+        for doubt in doubts:
+            self._store.measurements.question(doubt, now)
+        return since if doubts else None
+
     def _grid(self, news: list[Heard], now: datetime) -> None:
         for one in (one for one in news if one.source.quantity == "islanded"):
             if self._said_connected and not one.value and self._islanded(now):
@@ -73,6 +83,7 @@ class Recorder:
                 cause = "The site is reported islanded, while the live link goes on saying that it is connected"
                 self._store.measurements.question(Problem(cause, "Report which is true", "state", "islanded"), now)
                 continue
+            self._after_deafness(utc(one.time), now)
             # A contact knows nothing of the repair, so it must not wipe out an end that the operator has entered.
             until = islanded(self._store.readings(now), now)[1] if one.value else None
             self._report(State(time=one.time, islanded=bool(one.value), islanded_until=until), now)

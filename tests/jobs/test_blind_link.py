@@ -5,13 +5,16 @@ from dataclasses import replace
 import pytest
 
 from engine.jobs.concerns import concerns
+from engine.jobs.course import Course
 from engine.jobs.live import Live
 from engine.jobs.notices import Notifier
 from engine.jobs.set_points import set_points
+from engine.link.inbox import Inbox
+from engine.link.recording import Recorder
 from engine.site.mqtt import Mqtt
 from engine.site.overrides import apply_overrides
 from engine.site.state import State
-from tests.jobs.test_departures import ON, codes, say
+from tests.jobs.test_departures import ON, codes, island, say
 from tests.jobs.test_fuel import follow, hour
 from tests.jobs.test_grid import told
 from tests.jobs.test_nights import STOPPED, with_diesel
@@ -28,7 +31,7 @@ def test_a_silent_contact_is_told_after_a_lesser_fault_and_withholds_survival(wo
     def turn(at, contact):
         world.now = hour(at)
         if contact:
-            live.bridge.inbox.receive("contact", b"false", False, world.now)
+            live.bridge._receive("contact", b"false", False)
         for _ in range(2):
             live.beat(linked)
         world.sent.clear()
@@ -111,3 +114,44 @@ def test_the_notice_of_an_island_says_whether_its_plan_needs_a_person(world, rul
     say(world, 1, islanded=True)
     world.store.set_status(failure=failure)
     assert said in told(world, 1, "islanded", described)[0]
+
+
+@pytest.mark.parametrize(
+    ("holds", "gap", "gone", "since", "asked"),
+    [
+        (900, None, True, 1.25, True),
+        (86400, (2, 3), True, 2, True),
+        (86400, (2, 2.5), True, 3, False),
+        (86400, (2.9, 3), True, 3, False),
+        (900, (1, 3), False, 3, True),
+    ],
+)
+def test_an_ungauged_tank_pays_for_an_island_that_may_have_begun_unheard(world, holds, gap, gone, since, asked):
+    def hear(at, payload):
+        inbox.receive("contact", payload, False, hour(at))
+        recorder.record(hour(at))
+
+    def questions():
+        return [one.place for one in world.store.measurements.questions(hour(3))]
+
+    gauge = {"topic": "soc", "quantity": "soc_percent", "device": "store"}
+    linked = site().with_settings(mqtt=Mqtt(host="broker", inputs=[INPUTS[0] | {"max_age_seconds": holds}, gauge]))
+    follow(world.store, with_diesel("calm", 0, False))
+    recorder = Recorder(linked, world.store, inbox := Inbox(linked))
+    hear(1, b"false")
+    world.store.set_status(link_gaps=(tuple(map(hour, gap)),) if gap else ())
+    hear(3, b"true" if gone else b"false")
+    # The diesel is taken to have run flat out, as the load is no less than its rating.
+    burnt_kwh = linked.generators[0].p_max_kw * (3 - since)
+    assert Course(linked, world.store, hour(3), hour(3)).levels()["diesel"].kwh == pytest.approx(500 - burnt_kwh)
+    assert questions() == ["energy_kwh.diesel"] * asked
+    say(world, 3, energy_kwh={"diesel": 400})
+    assert questions() == []
+
+
+@pytest.mark.parametrize(("kwh", "on"), [(160, False), (200, None), (20, None)])
+def test_no_generator_is_stopped_for_a_battery_that_stands_still_or_is_empty(world, kwh, on):
+    island(world, 0)
+    for at, level in ((0, 200), (1, kwh)):
+        say(world, at, energy_kwh={"store": level})
+    assert set_points(world.store, hour(1), site())["devices"]["diesel"]["on"] is on
