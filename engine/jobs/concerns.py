@@ -113,6 +113,7 @@ class _Look:
         except DaybreakError:
             covered = False
         text = "An approved island plan is in force." if covered else self.uncovered()
+        text += " Survival assumes that vehicles have stopped charging." * bool(self.site.lots)
         key = self.lasting(since, 0)
         if due := overdue(readings, self.now):
             text = (
@@ -178,7 +179,12 @@ class _Look:
 
     def shedding(self) -> Iterator[Concern]:
         course, entry = Course(self.site, self.store, self.now, self.now), self.fit.approved
-        if entry and self.fit.in_force and course.islanded_at(self.now) and (text := to_shed(course.evidence, entry)):
+        if (
+            entry
+            and self.fit.in_force
+            and course.islanded_at(self.now)
+            and (text := to_shed(course.evidence, entry, course.islanded_at))
+        ):
             yield Concern("reserve_short", "Load must be shed", text, "shed", True)
 
     def approval_needed(self) -> Iterator[Concern]:

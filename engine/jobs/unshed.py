@@ -1,5 +1,6 @@
 """Shedding that nobody is known to have done. No set-point sheds load, so a plan that approves itself may not."""
 
+from collections.abc import Callable
 from datetime import datetime, timedelta
 
 from engine.jobs.evidence import Evidence
@@ -37,11 +38,13 @@ def beyond_plan_kw(evidence: Evidence, entry: Entry) -> tuple[float, bool]:
     return max(float(drawn_kw - planned.served_kw[step]), 0.0), metered
 
 
-def to_shed(evidence: Evidence, entry: Entry) -> str:
+def to_shed(evidence: Evidence, entry: Entry, islanded_at: Callable[[datetime], bool]) -> str:
     """What a person must do for this plan to hold. Empty if it sheds nothing now, or that has been done."""
     planned, (kw, metered) = track(evidence.store, entry.id), beyond_plan_kw(evidence, entry)
     step = planned.step(evidence.now)
     served_kw = planned.served_kw[step]
+    if metered and not islanded_at(evidence.load["start"].iloc[-1]):
+        return ""  # that mean holds minutes on the grid
     if min(kw, planned.load_kw[step] - served_kw) <= _METER_ERROR * served_kw + 0.01:
         return ""
     drawn, served, beyond = (f"{round(value, 1):,g} kW" for value in (served_kw + kw, served_kw, kw))
