@@ -34,7 +34,7 @@ def serve(
     work = Workspace(site, store, settings)
     exposure = Exposure(host.strip("[]"), tuple(public_url or ()), trusted_proxy)
     require_credentials(exposure, bool(work.accounts.all()))
-    name = work.site.settings.name
+    name = work.good_site().settings.name
 
     from dashboard.server import running
     from dashboard.server.context import Context

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dashboard.cli.output import say
-from engine.errors import refuse
+from engine.errors import InputError, refuse
 from engine.paths import OWN_SITE_NAME, STORE_NAME, example_site_dir
 
 if TYPE_CHECKING:
@@ -66,6 +66,18 @@ class Workspace:
         elif self.site_dir == self.own_site_dir:
             say(f"Using the site in {self.site_dir}.")
         return load_site(self.site_dir, self.overrides)
+
+    def good_site(self) -> Site:
+        """While the folder is broken, the last good one: a restart in the night must not end the watch."""
+        from engine.jobs.good_site import usable_site
+
+        try:
+            return self.site
+        except InputError:
+            # With sound files the fault is in --set, and whoever typed that is there to mend it.
+            if usable_site(self.site_dir, self.store, {})[1] is None:
+                raise
+            return usable_site(self.site_dir, self.store, self.overrides)[0]
 
     @cached_property
     def store(self) -> Store:
