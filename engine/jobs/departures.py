@@ -10,12 +10,21 @@ from engine.errors import refuse
 from engine.jobs.charging import left_short
 from engine.jobs.course import Course, sizes_kwh
 from engine.jobs.drain import drains
+from engine.jobs.low_output import low_outputs
 from engine.records import Finding
 from engine.site.schema import Site
 from engine.store import Store
 from engine.store.exports.document import local
 
-Code = Literal["falling_fast", "generator_stopped", "generator_unplanned", "level_stuck", "load_high", "vehicle_behind"]
+Code = Literal[
+    "falling_fast",
+    "generator_stopped",
+    "generator_unplanned",
+    "level_stuck",
+    "load_high",
+    "output_low",
+    "vehicle_behind",
+]
 FAR_ABOVE = 1.25
 """Times the load that a plan expects."""
 _LEAST_EXCESS = 0.1
@@ -46,6 +55,11 @@ class Departure:
         return f"{self.cause} {self.consequence} {self.action}"
 
     @property
+    def unanswerable(self) -> bool:
+        """It voids the figures of every plan, old or new, for as long as it lasts."""
+        return self.empty_at is not None or self.code == "output_low"
+
+    @property
     def finding(self) -> Finding:
         words = {"cause": self.cause, "consequence": self.consequence, "action": self.action}
         return Finding(code=self.code, severity="warning", subjects=(self.name,) * bool(self.name), **words)
@@ -56,6 +70,8 @@ class Departure:
             return False
         if self.code == "generator_stopped":
             return self.name in adjust.devices_out
+        if self.code == "output_low":
+            return True  # a new plan would have the same forecast
         if self.code == "load_high":
             return self.load_scale <= FAR_ABOVE * adjust.load_scale
         return any(one.code == self.code and self.name in one.subjects for one in plan.forecast.findings)
@@ -63,7 +79,7 @@ class Departure:
 
 def departures(site: Site, store: Store, now: datetime) -> list[Departure]:
     course = Course(site, store, now, now)
-    return [*_falling(course), *_generators(course), *_stuck(course), *_load(course), *_vehicles(course)]
+    return [one for find in (_falling, _generators, _stuck, _load, _output, _vehicles) for one in find(course)]
 
 
 def as_measured(site: Site, found: list[Departure]) -> Site:
@@ -153,6 +169,19 @@ def _stuck(course: Course) -> Iterator[Departure]:
                 f"It or its gauge may have failed, so it counts as {counted}.",
                 "Check it. Under Site, Outages, say that it works or take it out of service.",
             )
+
+
+def _output(course: Course) -> Iterator[Departure]:
+    for one in low_outputs(course):
+        name = "The PV" if one.kind == "pv" else "Wind power"
+        yield Departure(
+            "output_low",
+            "",
+            f"{name} gives far less than planned",
+            f"{name} was metered at {one.kw:,.0f} kW, where {one.planned_kw:,.0f} were planned.",
+            "Survival may be shorter than plans show.",
+            "Check it and its meter. If it will stay down, take it out of service under Site, Outages.",
+        )
 
 
 def _vehicles(course: Course) -> Iterator[Departure]:

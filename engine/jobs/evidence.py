@@ -12,7 +12,7 @@ from engine.jobs.track import track
 from engine.site.schema import Site
 from engine.site.state import State
 from engine.store import Entry, Store
-from engine.store.actuals import metered_load
+from engine.store.actuals import metered_power
 from engine.store.schema import utc
 
 GRACE = timedelta(minutes=5)
@@ -104,7 +104,7 @@ class Evidence:
     @cached_property
     def load(self) -> pd.DataFrame:
         """start, end, kw: the metered load of the last days, oldest first."""
-        rows = metered_load(self.store.disk, self.now - _METERED, self.now)
+        rows = metered_power(self.store.disk, "load_kw", self.now - _METERED, self.now)
         return rows[(rows["end"] > self.now - _METERED) & (rows["start"] < self.now)] if len(rows) else rows
 
     def load_kw(self, start: datetime, end: datetime) -> float | None:

@@ -124,7 +124,7 @@ def _misfits(
     )
     site, planned, it = site or newest.site, track(store, entry.id), "this plan" if quoting else "the approved plan"
     departed = departures(own, store, now)
-    found = [Misfit("off_plan", f"{one.cause} {one.consequence}") for one in departed if one.empty_at]
+    found = [Misfit("off_plan", f"{one.cause} {one.consequence}") for one in departed if one.unanswerable]
     if listed and (edited := edits(site, store, entry)):
         found.append(Misfit("site_edited", f"The site has been edited since {it} was made: {' '.join(edited[:3])}"))
     step = planned.step(now)
@@ -138,7 +138,7 @@ def _misfits(
         found.append(Misfit("grid_back", f"The grid is back, and {it} is for an island."))
     lacking = shortfalls(site, store, entry, now)
     found += [Misfit("reserve_short", one.text) for one in lacking if one.needed_by or quoting]
-    found += [Misfit("off_plan", one.cause) for one in departed if not (one.empty_at or one.known_to(plan))]
+    found += [Misfit("off_plan", one.cause) for one in departed if not (one.unanswerable or one.known_to(plan))]
     # Without the site's own table, the newest plan lacks what is already in its starting fuel.
     for one in (plan.site if listed else still_to_come(plan.site, newest.forecast)).refills:
         ordered, counted = (

@@ -33,6 +33,8 @@ class Track:
     output_kw: dict[str, Array]
     taken_kwh: tuple[float, ...]
     """By delivery: as much of it as fits."""
+    renewable_kw: dict[str, Array]
+    """By kind: the output that the plan uses."""
 
     @classmethod
     def of(cls, plan: Plan) -> "Track":
@@ -61,7 +63,9 @@ class Track:
             taken.append(float(np.clip(room_kwh, 0, one.fuel_kwh)))
             filled[at] = filled[at] + taken[-1]
         known = (edges, levels, reserves, charge, islanded, load_kw, deliveries, served_kw, running, output)
-        return cls(*known, tuple(taken))
+        kinds = devices[devices["kind"].isin(("pv", "wind"))].groupby("kind")
+        renewable = {kind: rows.groupby("time")["p_kw"].sum().to_numpy(float) for kind, rows in kinds}
+        return cls(*known, tuple(taken), renewable)
 
     def step(self, time: datetime) -> int:
         """The one that holds this time, else the nearest."""

@@ -111,14 +111,14 @@ def between(disk: Disk, start: datetime, end: datetime) -> pd.DataFrame | None:
     return pd.concat(months, ignore_index=True) if months else None
 
 
-def metered_load(disk: Disk, start: datetime, end: datetime) -> pd.DataFrame:
+def metered_power(disk: Disk, quantity: str, start: datetime, end: datetime) -> pd.DataFrame:
     """start, end, kw: the months that touch this span, oldest first. It is shared: do not change it."""
     paths = (disk.folder / "actuals" / f"{month}.parquet" for month in sorted({f"{start:%Y-%m}", f"{end:%Y-%m}"}))
-    return _load_in(tuple((path, seen) for path in paths if (seen := signature(path))))
+    return _power_in(quantity, tuple((path, seen) for path in paths if (seen := signature(path))))
 
 
-@lru_cache(maxsize=2)
-def _load_in(files: tuple[tuple[Path, object], ...]) -> pd.DataFrame:
+@lru_cache(maxsize=6)
+def _power_in(quantity: str, files: tuple[tuple[Path, object], ...]) -> pd.DataFrame:
     """A damaged month must not stop the plans. The pages that show it say so."""
     months = []
     for path, _ in files:
@@ -126,7 +126,8 @@ def _load_in(files: tuple[tuple[Path, object], ...]) -> pd.DataFrame:
             months.append(_month(path))
     if not months:
         return pd.DataFrame(columns=["start", "end", "kw"])
-    rows = pd.concat(months, ignore_index=True).query("quantity == 'load_kw'").sort_values("time")
+    rows = pd.concat(months, ignore_index=True)
+    rows = rows[rows["quantity"] == quantity].sort_values("time")
     ends = rows["time"] + pd.to_timedelta(rows["minutes"], unit="min")
     return pd.DataFrame({"start": rows["time"], "end": ends, "kw": rows["value"]})
 
