@@ -103,12 +103,16 @@ def cost_tile(plan: Plan) -> Node:
 def readiness_tile(plan: Plan) -> Node:
     summary, ready = plan.summary, plan.summary.readiness
     name = "Being ready costs"
-    explain = "This plan against one that ignores the weather, both met by the same chances of an outage."
+    explain = (
+        "This plan against one that ignores the weather, both met by the same chances of an outage. Reserves err on "
+        "the safe side, so like insurance they can cost more than they save on average."
+    )
     if ready:
         saved, critical = ready.eens_saved_kwh, ready.critical_eens_saved_kwh
+        saves = saved > -0.005
         text = (
-            f"It {'saves' if saved >= 0 else 'adds'} an expected {number(abs(saved), 'kWh')} unserved"
-            f" (critical: {number(critical if saved >= 0 else -critical, 'kWh')})."
+            f"It {'saves' if saves else 'adds'} an expected {number(abs(saved), 'kWh')} unserved"
+            f" (critical: {number(critical if saves else -critical, 'kWh')})."
             f" Value saved: {money(ready.lost_load_saved, summary.currency)}."
         )
         return parts.tile(name, money(ready.cash_cost, summary.currency), text, explain=explain)

@@ -142,7 +142,7 @@ class Appraisal:
             *about_known(data, known, island),
             *about_far_outages(data),
             *(() if draft else about_planned_work(self.survival, island)),
-            *(() if draft else about_deliveries(self.survival)),
+            *(() if draft else about_deliveries(self.survival, island)),
             *about_supply(data, self.switched, trimmed=schedule),
             *(() if draft else about_survival(self.survival)),
             *say.about_storms(data, risk, solved),

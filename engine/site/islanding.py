@@ -38,7 +38,7 @@ class ManualWindow(Record):
 
 class Islanding(Record):
     use_weather: bool = True
-    """False: the weather and alerts raise no failure rate. Windows entered here still do."""
+    """If off, the weather and alerts raise no failure rate. Windows entered here still do."""
     outages_per_year: float = Field(1.5, gt=0, le=8760)
     """The grid's failure rate in calm weather."""
     calm_gust_m_s: float = Field(12.0, ge=0)

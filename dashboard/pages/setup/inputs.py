@@ -183,7 +183,7 @@ def require_plannable(view: View, site: Site) -> None:
     if problems := check_sources(site, now=view.now):
         said = {
             "Set sources.load.unit or sources.load.scale, or correct load_kw and critical_kw in buses.csv": (
-                "Correct the peak load, or the file's unit"
+                "Correct the peak load, or the file's unit. If its readings need a meter's multiplier, apply that first"
             ),
             ", or plan another date": "",
         }
