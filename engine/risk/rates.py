@@ -12,7 +12,9 @@ from engine.tables.table import key_of
 HOURS_PER_YEAR = 8760
 THUNDER_CODES = (95, 96, 99)
 FREEZING_RAIN_CODES = (66, 67)
-CALM_HOURS, FREEZING_RAIN_HOURS, HURRICANE_HOURS = 2.5, 6.5, 45.0
+# Median repair times, whose sources repairs.py gives.
+CALM_HOURS, LIGHT_DAMAGE_HOURS, FREEZING_RAIN_HOURS, HURRICANE_HOURS = 2.5, 3.0, 6.5, 45.0
+_BY_GUST = ((15.0, CALM_HOURS), (24.0, LIGHT_DAMAGE_HOURS), (30.0, 6.5), (35.0, 14.0), (45.0, HURRICANE_HOURS))
 # Gauss-Hermite quadrature. Seven points come within 5% of the exact mean, the curve's corners included.
 _ERRORS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 _REPAIR_HOURS = {"severe": 3.0, "extreme": 14.0}
@@ -89,6 +91,11 @@ def alert_rate(event: str, severity: str, rules: Islanding) -> float:
         return own
     known = _event(key, severity) or _Event("", own, CALM_HOURS)
     return known.rate * (known.watch_share if "watch" in key else 1.0) * rules.storm_scale
+
+
+def after_gusts(gust_m_s: Array) -> Array:
+    gusts, hours = zip(*_BY_GUST, strict=True)
+    return np.asarray(np.exp(np.interp(np.nan_to_num(gust_m_s), gusts, np.log(hours))).round(6))
 
 
 def alert_repair_hours(event: str, severity: str) -> float:

@@ -13,22 +13,16 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from engine.arrays import Array
-from engine.risk.rates import CALM_HOURS, HURRICANE_HOURS
+from engine.risk.rates import CALM_HOURS, LIGHT_DAMAGE_HOURS
 from engine.site.lost_load import LostLoad
 from engine.site.settings import LONGEST_OUTAGE_HOURS, Islanding
 
 # Where the weather says nothing of the damage: a window entered by hand, or a line or generator that fails.
 ENTERED_WINDOW_HOURS = EQUIPMENT_HOURS = 5.0
-_BY_GUST = ((15.0, CALM_HOURS), (24.0, 3.0), (30.0, 6.5), (35.0, 14.0), (45.0, HURRICANE_HOURS))
 _GREAT_STORM_HOURS = 14.0
 # Crews do not go out in so short a lull between two windows that both do more than light damage.
-_LULL_HOURS, LIGHT_DAMAGE_HOURS = 6.0, 3.0
+_LULL_HOURS = 6.0
 _INSTANT = 1e-9
-
-
-def after_gusts(gust_m_s: Array) -> Array:
-    gusts, hours = zip(*_BY_GUST, strict=True)
-    return np.asarray(np.exp(np.interp(np.nan_to_num(gust_m_s), gusts, np.log(hours))).round(6))
 
 
 def _lesser(median_hours: Array) -> Array:

@@ -3,8 +3,14 @@
 import numpy as np
 
 from engine.arrays import Array
-from engine.risk.rates import alert_rate, alert_repair_hours, calm_rate, forecast_gust_rate
-from engine.risk.repairs import LIGHT_DAMAGE_HOURS, after_gusts
+from engine.risk.rates import (
+    LIGHT_DAMAGE_HOURS,
+    after_gusts,
+    alert_rate,
+    alert_repair_hours,
+    calm_rate,
+    forecast_gust_rate,
+)
 from engine.site.islanding import WINDOW_RATE, Islanding
 
 _GUSTS_M_S = np.arange(0, 80, 0.05)

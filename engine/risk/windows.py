@@ -11,7 +11,7 @@ import pandas as pd
 from engine.arrays import Array, runs
 from engine.forecast.schema import Forecast
 from engine.risk import rates
-from engine.risk.repairs import ENTERED_WINDOW_HOURS, Repairs, after_gusts
+from engine.risk.repairs import ENTERED_WINDOW_HOURS, Repairs
 from engine.risk.schema import Window
 from engine.risk.threshold import alert_opens, gravity, gusts_open, opening_rate
 from engine.site.schema import Site
@@ -143,7 +143,7 @@ def _median_repair_hours(forecast: Forecast, rules: Islanding, entered: Array, g
     hours = np.where(entered, ENTERED_WINDOW_HOURS, rates.CALM_HOURS)
     if rules.use_weather:
         icy = forecast.series["weather_code"].isin(rates.FREEZING_RAIN_CODES).to_numpy()
-        hours = np.maximum.reduce([hours, after_gusts(gust_m_s), icy * rates.FREEZING_RAIN_HOURS])
+        hours = np.maximum.reduce([hours, rates.after_gusts(gust_m_s), icy * rates.FREEZING_RAIN_HOURS])
         for alert in forecast.alerts.itertuples():
             during = overlap(forecast, alert.start, alert.end) > 0
             hours = np.maximum(hours, during * rates.alert_repair_hours(alert.event, alert.severity))

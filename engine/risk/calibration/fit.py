@@ -9,7 +9,7 @@ import pandas as pd
 from engine.arrays import Array, runs
 from engine.risk import rates
 from engine.risk.calibration.climate import DAY_SHAPE, Exposure
-from engine.risk.repairs import after_gusts, scaled
+from engine.risk.repairs import scaled
 from engine.risk.threshold import gravity, gusts_open, opening_rate
 from engine.site.islanding import Islanding
 
@@ -95,7 +95,7 @@ def fit_rates(prior: Islanding, exposure: Exposure, hour: Array, share: Array) -
 def waits_and_medians(rules: Islanding, exposure: Exposure) -> tuple[Array, Array]:
     """By hour: as a plan would take them for an outage that starts in it, before the site's scales."""
     gust, code = exposure.gust_m_s[exposure.kind], exposure.code[exposure.kind]
-    median = np.maximum(after_gusts(gust), np.isin(code, rates.FREEZING_RAIN_CODES) * rates.FREEZING_RAIN_HOURS)
+    median = np.maximum(rates.after_gusts(gust), np.isin(code, rates.FREEZING_RAIN_CODES) * rates.FREEZING_RAIN_HOURS)
     if rules.repair_hours:
         median = np.full(len(gust), rates.CALM_HOURS)
     if exposure.daily:
