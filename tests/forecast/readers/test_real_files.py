@@ -141,9 +141,11 @@ def assert_open_meteo(reading, columns, units, offset_seconds):
         ("shortwave_radiation_instant", "ghi_w_m2", 0),
         ("temperature_2m", "temperature_c", 0),
         ("weather_code", "weather_code", 1),
+        ("cloud_cover", "cloud_percent", 0),
     ):
-        if theirs in columns:
-            values = pd.Series(map(float, columns[theirs]), times - back * HOUR)
+        # Cloud is read only in place of sunlight.
+        if theirs in columns and not (ours == "cloud_percent" and "ghi_w_m2" in expected):
+            values = pd.Series(np.array(columns[theirs], float), times - back * HOUR)
             expected[ours] = (values / (3.6 if units.get(theirs) == "km/h" else 1)).dropna()
     assert set(frame) == set(expected)
     for name, values in expected.items():
