@@ -39,7 +39,7 @@ def views(service):
         trials[0] if trials else service.queue.result(service.what_if(plan.id, {"adjust.load_scale": 1.2}, "", "local"))
     )
     return {
-        "today": ("/", 1280, 1662, "light"),
+        "today": ("/", 1280, 1730, "light"),
         "phone": ("/", 390, 844, "light"),
         "network": (address("/network", time=event.start.isoformat()), 1280, 760, "dark"),
         "dispatch": ("/dispatch", 1280, 860, "light"),
