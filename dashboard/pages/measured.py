@@ -13,7 +13,7 @@ from dashboard.ui.view import View
 from engine import words
 from engine.assess.plan import Plan
 from engine.errors import DaybreakError
-from engine.jobs.course import BEHIND, sizes_kwh
+from engine.jobs.slack import sizes_kwh, slack_kwh
 from engine.jobs.track import track
 from engine.store.actuals import planned_values
 from engine.store.schema import utc
@@ -51,12 +51,13 @@ def card(view: View) -> Node:
 def _levels(view: View, plan: Plan) -> Iterator[list[Node]]:
     """Each against what was planned for the moment at which it was read."""
     planned, readings = track(view.store, plan.id), view.store.readings(view.now)[::-1]
-    for name, size in sizes_kwh(plan.site).items():
+    for name in sizes_kwh(plan.site):
         reading = next((one for one in readings if name in one.energy_kwh), None)
         if reading and view.now - (time := utc(reading.time)) <= RECENT and name in planned.levels_kwh:
             kwh, wanted = reading.energy_kwh[name], planned.level_kwh(name, time)
             begun = time >= plan.summary.start
-            short = parts.badge("Short", "warning") if begun and kwh < wanted - BEHIND * size else None
+            behind = begun and kwh < wanted - slack_kwh(plan.site, name, wanted)
+            short = parts.badge("Short", "warning") if behind else None
             later = None if begun else html.Small(f"at {view.clock.time(plan.summary.start)}")
             label = [name, html.Small(words.age(time, view.now))]
             per_unit, symbol = plan.site.tanks.measure(name)

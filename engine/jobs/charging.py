@@ -7,7 +7,8 @@ from typing import Any
 
 from engine.assess.plan import Plan
 from engine.forecast.schema import Forecast
-from engine.jobs.course import BEHIND, Course
+from engine.jobs.course import Course
+from engine.jobs.slack import BEHIND
 from engine.site.state import PluggedVehicle, State
 from engine.store.schema import utc
 

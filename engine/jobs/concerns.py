@@ -9,12 +9,13 @@ from functools import cached_property
 from typing import get_args
 
 from engine.errors import DaybreakError
-from engine.jobs.course import REMEMBERED, Course, sizes_kwh
+from engine.jobs.course import REMEMBERED, Course
 from engine.jobs.departures import departures
 from engine.jobs.fit import NOT_TO_BE_FOLLOWED, UNSEEN, Fit, fit, grid_unseen
 from engine.jobs.fuel import delivery_findings
 from engine.jobs.grid import outages_at
 from engine.jobs.shortfall import shortfalls, uncounted
+from engine.jobs.slack import sizes_kwh
 from engine.jobs.standing import for_another_grid, ruling
 from engine.jobs.unshed import to_shed
 from engine.site.operations import NoticeKind

@@ -15,6 +15,7 @@ from engine.jobs import inference
 from engine.jobs.early_fuel import came_early
 from engine.jobs.evidence import Evidence
 from engine.jobs.grid import known_off
+from engine.jobs.slack import BEHIND, sizes_kwh, slack_kwh
 from engine.jobs.track import Track, track
 from engine.jobs.unshed import gauged, sheds_unattended
 from engine.site.mqtt import LEVELS
@@ -23,8 +24,6 @@ from engine.site.state import State
 from engine.store import Entry, Store
 from engine.store.schema import CLOCK_SKEW, utc
 
-BEHIND = 0.05
-"""The share of a store or tank by which it may lag a plan before that counts."""
 REMEMBERED = timedelta(days=7)
 """For how long after its end an approved plan still says something of the site."""
 _DAY = timedelta(days=1)
@@ -54,12 +53,6 @@ class _Stretch:
     """The load, in an island that no approved plan covers."""
     cut_off: bool
     """The link carried no set-points, so the devices may have followed the plan or rested."""
-
-
-def sizes_kwh(site: Site) -> dict[str, float]:
-    """By store or tank."""
-    sizes = {store.name: store.capacity_kwh for store in site.storage}
-    return sizes | {name: tank.scale_kwh for name, tank in site.tanks.named.items()}
 
 
 def _within(spans: Iterable[tuple[datetime, datetime | None]], time: datetime) -> bool:
@@ -206,7 +199,7 @@ class Course:
                 and (carried := self._level(name, base, None))
             ):
                 others.append(carried.kwh)
-            if min(others) < level.kwh - 2 * BEHIND * sizes_kwh(self.site)[name]:
+            if min(others) < level.kwh - 2 * slack_kwh(self.site, name, level.kwh):
                 # A gauge that is stuck cannot show that load was shed.
                 level = replace(level, kwh=min(*others, moved(shed=False)), stuck=True)
         unseen = base if base is self.followed and not level.fresh else None
@@ -224,7 +217,8 @@ class Course:
             # A store that is seen to lag its plan is not trusted to charge as planned either.
             lags = False
             if fresh and (entry := self.in_force(time)) and name in (then := track(self.store, entry.id)).levels_kwh:
-                lags = kwh < then.level_kwh(name, time) - BEHIND * sizes_kwh(self.site)[name]
+                wanted = then.level_kwh(name, time)
+                lags = kwh < wanted - slack_kwh(self.site, name, wanted)
             due = [one for one in due if one.time > time and one not in self.came_early]
             gains = not (fresh and (lags or hopeful))
             return Level(self._moved(name, kwh, time, hopeful, due, gains), time, fresh)

@@ -8,9 +8,10 @@ from typing import Literal
 from engine.assess.plan import Plan
 from engine.errors import refuse
 from engine.jobs.charging import left_short
-from engine.jobs.course import Course, sizes_kwh
+from engine.jobs.course import Course
 from engine.jobs.drain import drains
 from engine.jobs.low_output import low_outputs
+from engine.jobs.slack import sizes_kwh
 from engine.records import Finding
 from engine.site.schema import Site
 from engine.store import Store

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from engine import words
-from engine.jobs.course import Course, sizes_kwh
+from engine.jobs.course import Course
+from engine.jobs.slack import sizes_kwh
 from engine.jobs.track import track
 from engine.store.schema import utc
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from engine.jobs.course import BEHIND, Course
+from engine.jobs.course import Course
 from engine.jobs.fit import NOT_TO_BE_FOLLOWED, SURVIVAL_STANDS, Fit, fit
 from engine.jobs.shortfall import shortfalls
+from engine.jobs.slack import BEHIND
 from engine.jobs.track import track
 from engine.jobs.unshed import beyond_plan_kw
 from engine.site.schema import GRID, Site
@@ -93,6 +94,8 @@ def set_points(store: Store, now: datetime, site: Site) -> dict[str, Any]:
             target_kwh, reserve_kwh = min(target_kwh, most_kwh), min(reserve_kwh, most_kwh)
             p_kw = p_kw if kwh > unit.min_soc * unit.capacity_kwh else min(p_kw, 0.0)
             percent = 100 * target_kwh / unit.capacity_kwh
+        elif row.device in levels and found.has("reserve_short"):
+            target_kwh, reserve_kwh = (min(kwh, levels[row.device].kwh) for kwh in (target_kwh, reserve_kwh))
         values = (p_kw, row.q_kvar, bool(row.on), target_kwh, percent, reserve_kwh)
         devices[row.device] = dict(zip(_ASKED, map(_number, values), strict=True))
     hours = survival_now(store, found, now, site)

@@ -7,8 +7,9 @@ from datetime import datetime
 import numpy as np
 
 from engine import words
-from engine.jobs.course import BEHIND, Course, sizes_kwh
+from engine.jobs.course import Course
 from engine.jobs.inference import sets_levels
+from engine.jobs.slack import BEHIND, slack_kwh
 from engine.jobs.track import track
 from engine.site.schema import Site
 from engine.store import Entry, Store
@@ -46,14 +47,15 @@ def shortfalls(site: Site, store: Store, entry: Entry, now: datetime) -> list[Sh
     planned, at, zone = track(store, entry.id), max(now, entry.start), entry.timezone
     if at >= entry.end:
         return []
-    step, sizes, found = planned.step(at), sizes_kwh(site), []
+    step, found = planned.step(at), []
     floors = {one.name: one.min_soc * one.capacity_kwh for one in site.storage}
     assumed, course = sets_levels(entry), Course(site, store, now, at)
     for name, level in course.levels().items():
         # Whoever set a starting value for this plan is believed until something is measured.
         if name not in planned.levels_kwh or (assumed and not (level.read_at and level.read_at > entry.created)):
             continue
-        wanted, slack = planned.level_kwh(name, at), BEHIND * sizes[name]
+        wanted = planned.level_kwh(name, at)
+        slack = slack_kwh(site, name, wanted)
         if wanted - level.kwh <= max(slack, 1e-3):
             continue
         reserves, left = planned.reserves_kwh[name][step:], planned.levels_kwh[name][step + 1 :] - (wanted - level.kwh)

@@ -7,10 +7,10 @@ import numpy as np
 
 from engine.assess.plan import Plan
 from engine.jobs.changes import blindness
-from engine.jobs.course import sizes_kwh
 from engine.jobs.departures import departures
 from engine.jobs.edits import edits
 from engine.jobs.shortfall import shortfalls
+from engine.jobs.slack import sizes_kwh
 from engine.jobs.track import Track, track
 from engine.jobs.unshed import WHO
 from engine.site.schema import Site
