@@ -47,6 +47,7 @@ class Store:
         self._journal = Journal(self.disk)
         self._status = StatusFile(self.disk)
         self._held: list[State] | None = None
+        self._listed: tuple[object, list[Entry], list[Entry]] = None, [], []
 
     def __reduce__(self) -> tuple[type[Store], tuple[Path]]:
         return Store, (self.folder,)
@@ -73,7 +74,11 @@ class Store:
 
     def entries(self) -> list[Entry]:
         """Newest first."""
-        return self._decided(self._plans.entries())
+        stored, decisions, listed = self._plans.entries(), self._journal.decisions(), self._listed
+        # One page asks dozens of times, and years of approvals are slow to join to their plans.
+        if listed[0] is not decisions or listed[1] != stored:
+            listed = self._listed = decisions, stored, self._decided(list(stored))
+        return list(listed[2])
 
     def damaged(self) -> dict[str, str]:
         """By id, why a plan cannot be opened. Damage to a table shows once that plan has been asked for."""
