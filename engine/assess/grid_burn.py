@@ -26,15 +26,14 @@ def forced_burn_kwh(data: PlanData, system: System, storms: Sequence[int] = ()) 
         runs = may[:, g] & (short_kw > 1e-6)
         more_kw = runs * (np.clip(kw[:, g] + short_kw, units[g].p_min_kw, units[g].p_max_kw) - kw[:, g])
         kw[:, g], on[:, g], short_kw = kw[:, g] + more_kw, on[:, g] | runs, short_kw - more_kw
-    burnt_kwh = (kw + on * tanks.idle_kw) @ tanks.draws * system.hours * system.limited[:-1]
+    burnt_kwh = ((kw + on * tanks.idle_kw) @ tanks.draws * system.hours * system.limited[:-1]).cumsum(axis=0)
     if storms:
-        burnt_kwh = np.maximum(burnt_kwh.cumsum(axis=0), _at_this_plans_pace_kwh(data, system, min(storms)))
-        burnt_kwh = np.diff(burnt_kwh, axis=0, prepend=0)
+        burnt_kwh = np.maximum(burnt_kwh, _at_this_plans_pace_kwh(data, system, min(storms)))
     begins = system.known_out & ~np.r_[False, system.known_out[:-1]]
     begins[list(storms)] = True
     events = np.flatnonzero(later & (begins | system.delivered_kwh.any(axis=1)))
     events = events[events <= np.flatnonzero(begins).max()]
-    booked[events, :-1] = np.diff(burnt_kwh.cumsum(axis=0)[events - 1], axis=0, prepend=0)
+    booked[events, :-1] = np.diff(burnt_kwh[events - 1], axis=0, prepend=0)
     return booked
 
 

@@ -11,7 +11,7 @@ from engine.assess.appraisal import Appraisal
 from engine.assets.generator.duties import on_duty
 from engine.assets.storage import band_kwh, kept_share, out_kw
 from engine.model.build import Builder, Built
-from engine.model.data import Scenario
+from engine.model.data import PlanData, Scenario
 from engine.model.feeder import VOLT
 from engine.model.program import ABSENT
 from engine.solve.run import Dispatch, Solved
@@ -31,6 +31,11 @@ def by_plain_rule(builder: Builder, built: Built) -> Appraisal | None:
         x[at[at != ABSENT]] = np.broadcast_to(values, at.shape)[at != ABSENT]
     solved = Solved(Dispatch(1.0, built, x), np.zeros(program.width), np.zeros(builder.data.steps), np.nan)
     return Appraisal.unaudited(builder, solved)
+
+
+def reserve_kwh(data: PlanData) -> Array:
+    """By store: what the rule keeps back."""
+    return np.clip(data.settings.plain_rule.reserve_soc * column(data.site.storage, "capacity_kwh"), *band_kwh(data))
 
 
 def _set_points(scenario: Scenario) -> dict[str, Array] | None:
@@ -77,8 +82,7 @@ class _Stores:
         data, stores = scenario.data, scenario.data.site.storage
         self.hours, self.kwh, self._kept = data.hours, scenario.start.store_kwh, kept_share(data)
         self._capacity_kwh, self._taper_hours = column(stores, "capacity_kwh"), column(stores, "taper_hours")
-        floor, self._full_kwh = band_kwh(data)
-        self._reserve_kwh = np.clip(data.settings.plain_rule.reserve_soc * self._capacity_kwh, floor, self._full_kwh)
+        self._full_kwh, self._reserve_kwh = band_kwh(data)[1], reserve_kwh(data)
         self._into, self._out, _ = np.array([store.losses for store in stores]).reshape(-1, 3).T
         self._in_kw, self._out_kw = scenario.usable(stores) * column(stores, "in_kw"), out_kw(scenario)
         self._from_grid = np.array([getattr(store, "charge_from_grid", True) for store in stores], bool)

@@ -5,10 +5,9 @@ import pandas as pd
 
 from engine.arrays import Array, column
 from engine.assess.appraisal import Appraisal
-from engine.assess.plain_rule import by_plain_rule
+from engine.assess.plain_rule import by_plain_rule, reserve_kwh
 from engine.assess.plan import Saving
 from engine.assess.tables import stay_results
-from engine.assets.storage import band_kwh
 from engine.errors import InputError
 from engine.model.data import PlanData
 from engine.model.deferral import later_price_per_kwh
@@ -69,9 +68,8 @@ def _of_stores(data: PlanData, own_kwh: Array, rule_kwh: Array) -> float:
     """More is worth the least that it can later replace. Less costs a refill at the mean price."""
     stores, ahead_kwh = data.site.storage, own_kwh - rule_kwh
     into, out, _ = np.array([store.losses for store in stores]).reshape(-1, 3).T
-    reserve_kwh = np.maximum(data.settings.plain_rule.reserve_soc * column(stores, "capacity_kwh"), band_kwh(data)[0])
     # What the site draws before its next surplus replaces bought energy. The rule's own spare energy goes there first.
-    open_kwh = max(_drawn_before_surplus_kwh(data) - (rule_kwh - reserve_kwh).clip(0) @ out, 0)
+    open_kwh = max(_drawn_before_surplus_kwh(data) - (rule_kwh - reserve_kwh(data)).clip(0) @ out, 0)
     used = min(open_kwh / max(ahead_kwh.clip(0) @ out, 1e-9), 1)
     bought = later_price_per_kwh(data.forecast, data.base, np.ones(len(data.load_kw)))
     price = used * bought + (1 - used) * data.later_price_per_kwh

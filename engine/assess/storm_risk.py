@@ -54,6 +54,8 @@ class _Short:
     run: Runs
     outage_hours: float
     hours: float
+    order_kwh: dict[str, float]
+    """Empty where fuel does not help."""
 
 
 def about_coming_storms(survival: Survival) -> Iterator[Finding]:
@@ -74,22 +76,27 @@ def about_coming_storms(survival: Survival) -> Iterator[Finding]:
         long_hours = float(risk.repairs.hours(first, 1 - SURE))
         run = _as_left(system, first, long_hours)
         if (hours := _hours(system, run, long_hours)) < long_hours - INSTANT_HOURS:
-            short.append(_Short(window, run, long_hours, hours))
-    fuelled = [(one, order) for one in short if (order := _order_for(system, one))]
-    if fuelled:
-        (soonest, _), (worst, most) = fuelled[0], max(fuelled, key=lambda pair: sum(pair[1].values()))
-        order = {name: max(each.get(name, 0) for _, each in fuelled) for _, one in fuelled for name in one}
-        action = _to_order(data, soonest.run, order)
-        if sum(most.values()) > 1.05 * sum(fuelled[0][1].values()):
-            action.append(f"That allows for the worse storm from {words.clock(data, worst.window.start)}.")
-        if not _fuel_is_enough(system, worst):
-            action.append("Fuel alone is not enough: run a drill to see what else runs out.")
-        yield _told(data, "fuel_for_storm", soonest, " ".join(action), tuple(order))
-    # The plan's own windows have findings of their own, and one for fuel has said all that there is.
-    rest = [one for one in short if one.window.start >= data.forecast.end and all(one is not f for f, _ in fuelled)]
+            short.append(_Short(window, run, long_hours, hours, _order_for(system, run, long_hours)))
+    if fuelled := [one for one in short if one.order_kwh]:
+        yield _about_fuel(data, system, fuelled)
+    # The plan's own windows have findings of their own.
+    rest = [one for one in short if one.window.start >= data.forecast.end and not one.order_kwh]
     if rest and marked:
         one = max(rest, key=lambda one: (bool(_work(data, one)), one.window.probability))
-        yield _told(data, *(("work_in_storm", one, "") if _work(data, one) else ("storm_outlasts", one, RUNS_OUT)))
+        yield (
+            _told(data, "work_in_storm", one, "") if _work(data, one) else _told(data, "storm_outlasts", one, RUNS_OUT)
+        )
+
+
+def _about_fuel(data: PlanData, system: System, storms: list[_Short]) -> Finding:
+    soonest, worst = storms[0], max(storms, key=lambda one: sum(one.order_kwh.values()))
+    tanks = dict.fromkeys(name for one in storms for name in one.order_kwh)
+    action = _to_order(data, soonest.run, {name: max(one.order_kwh.get(name, 0) for one in storms) for name in tanks})
+    if sum(worst.order_kwh.values()) > 1.05 * sum(soonest.order_kwh.values()):
+        action.append(f"That allows for the worse storm from {words.clock(data, worst.window.start)}.")
+    if not _fuel_is_enough(system, worst):
+        action.append("Fuel alone is not enough: run a drill to see what else runs out.")
+    return _told(data, "fuel_for_storm", soonest, " ".join(action), tuple(tanks))
 
 
 def _shrunk(system: System, run: Runs, hours: float) -> tuple[Runs, float]:
@@ -107,8 +114,8 @@ def _hours(system: System, run: Runs, outage_hours: float) -> float:
     return hours
 
 
-def _order_for(system: System, short: _Short) -> dict[str, float]:
-    part, share = _shrunk(system, short.run, short.outage_hours)
+def _order_for(system: System, run: Runs, outage_hours: float) -> dict[str, float]:
+    part, share = _shrunk(system, run, outage_hours)
     order = fuel_to_order(system, part, int(part.stop[0]), share == 1) if system.limited.any() else {}
     return {name: kwh / share for name, kwh in order.items()}
 

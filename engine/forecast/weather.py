@@ -33,10 +33,14 @@ def weather_series(site: Site, report: Report) -> tuple[pd.DataFrame, pd.DataFra
     else:
         weather = pd.DataFrame(index=span.quarters)
     given = given_kw(site, report)
-    if site.pv and CLOUD in weather:
-        weather["ghi_w_m2"] = _under_cloud(site, weather[CLOUD].to_numpy(), report, given)
-    weather = weather.reindex(columns=COLUMNS).astype(float)
-    own = _pv_kw(site, weather, report, given) | _wind_kw(site, weather, report, given)
+    cloud, weather = weather.get(CLOUD), weather.reindex(columns=COLUMNS).astype(float)
+    own = {}
+    if site.pv:
+        sun = sun_position(span.quarters + QUARTER / 2, settings.latitude, settings.longitude)
+        if cloud is not None:
+            weather["ghi_w_m2"] = _under_cloud(site, cloud.to_numpy(), sun[0], report, given)
+        own = _pv_kw(site, weather, sun, report, given)
+    own |= _wind_kw(site, weather, report, given)
     available = {name: np.where(np.isnan(given[name]), kw, given[name]) for name, kw in own.items()}
     return _with_gusts(weather, settings.islanding.gust_factor, report), pd.DataFrame(available, span.quarters)
 
@@ -83,10 +87,11 @@ def _left_to_us(given: dict[str, np.ndarray], names: tuple[str, ...]) -> np.ndar
     return np.asarray(np.isnan([given[name] for name in names]).any(axis=0))
 
 
-def _under_cloud(site: Site, cloud_percent: np.ndarray, report: Report, given: dict[str, np.ndarray]) -> np.ndarray:
+def _under_cloud(
+    site: Site, cloud_percent: np.ndarray, zenith: np.ndarray, report: Report, given: dict[str, np.ndarray]
+) -> np.ndarray:
     """A straight line from a clear sky to a heavy overcast. Measured sunlight mostly lies above it."""
-    names, settings = tuple(array.name for array in site.pv), site.settings
-    zenith = sun_position(report.span.quarters + QUARTER / 2, settings.latitude, settings.longitude)[0]
+    names = tuple(array.name for array in site.pv)
     if (used := ~np.isnan(cloud_percent) & (zenith < 90) & _left_to_us(given, names)).any():
         cause = f"{report.origin} has no sunlight, so PV is estimated from its cloud cover."
         if (during := used & report.in_plan).any():
@@ -96,11 +101,10 @@ def _under_cloud(site: Site, cloud_percent: np.ndarray, report: Report, given: d
     return np.asarray(clear_sky_w_m2(zenith) * (1 - (1 - OVERCAST_SHARE) * cloud_percent / 100))
 
 
-def _pv_kw(site: Site, weather: pd.DataFrame, report: Report, given: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    if not site.pv:
-        return {}
+def _pv_kw(
+    site: Site, weather: pd.DataFrame, sun: tuple[np.ndarray, np.ndarray], report: Report, given: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
     quarters, names = report.span.quarters, tuple(array.name for array in site.pv)
-    sun = sun_position(quarters + QUARTER / 2, site.settings.latitude, site.settings.longitude)
     ghi, zenith = weather["ghi_w_m2"].to_numpy().clip(0), sun[0]
     if (unknown := np.isnan(ghi) & (zenith < 90) & _left_to_us(given, names)).any():
         consequence = f"PV is planned as under a heavy overcast, at {OVERCAST_SHARE:.0%} of a clear sky."
